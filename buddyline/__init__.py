@@ -1,0 +1,1 @@
+"""Buddyline watches over people in hard places through the sensors that they wear."""

@@ -1,0 +1,1 @@
+"""Causal array functions that more than one service uses."""

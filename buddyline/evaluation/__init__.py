@@ -1,0 +1,1 @@
+"""Data set loaders, splits by person and scores."""

@@ -1,0 +1,55 @@
+"""Runs a recording through the stages."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from buddyline.offline.pipeline import Pipeline
+from buddyline.readers.recording import Recording
+from buddyline.stage.merge import MAX_STEP_S
+from buddyline.stage.streams import StreamMessage
+from buddyline.stage.wearer import describe_wearer
+from buddyline.tables.rows import Row, rows_in, tables
+from buddyline.v1.frames_pb2 import StampedFrame
+from buddyline.v1.header_pb2 import Header, Watch, Wearer
+
+
+def stamp_recording(
+    recording: Recording, wearer: Wearer | None = None, frame_s: float = MAX_STEP_S
+) -> Iterator[StampedFrame]:
+    """The recording's frames as the gateway would pass them on, for a wearer of the same name."""
+    start_us = recording.start_us or 0
+    header = Header(
+        wearer_id=recording.name,
+        wearer=wearer or describe_wearer(placement=recording.placement or "chest"),
+        watch=Watch(id=recording.name, start_us=start_us, recording=True),
+    )
+    for frame in recording.frames(frame_s):
+        header.id = f"{recording.name}/{frame.sequence}"
+        header.time_us = header.received_us = start_us + frame.device_time_us + frame.duration_us
+        yield StampedFrame(
+            header=header, frame=frame, device_id="file", start_us=start_us + frame.device_time_us
+        )
+
+
+def analyze_messages(
+    recording: Recording,
+    wearer: Wearer | None = None,
+    *,
+    frame_s: float = MAX_STEP_S,
+    **options: Any,
+) -> Iterator[StreamMessage]:
+    """Every message that the stages make of a recording. `options` are those of `Pipeline`."""
+    pipeline = Pipeline(**options)
+    for frame in stamp_recording(recording, wearer, frame_s):
+        yield from pipeline.push(frame)
+
+
+def analyze_tables(
+    recording: Recording, wearer: Wearer | None = None, **options: Any
+) -> dict[str, list[Row]]:
+    """The rows of every table, as `buddyline analyze` writes them. Absent values are left out."""
+    found: dict[str, list[Row]] = {name: [] for name in tables()}
+    for message in analyze_messages(recording, wearer, **options):
+        for name, row in rows_in(message):
+            found[name].append(row)
+    return found

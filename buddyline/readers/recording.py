@@ -1,0 +1,109 @@
+"""A recording in memory, and the frames that a device would have sent of it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from math import ceil
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from buddyline.v1.frames_pb2 import KIND_BEAT_INTERVAL, Frame, Kind
+
+
+@dataclass
+class Track:
+    """Evenly spaced samples of one channel. A channel with long holes may be several tracks."""
+
+    kind: Kind.ValueType
+    samples: NDArray[Any]
+    """Shaped (n,) or (n, axes), with NaN in gaps. Beat intervals are in ms, end to end."""
+    rate_hz: float = 0.0
+    start_s: float = 0.0
+    """The time of the first sample, or of the beat that begins the first interval."""
+    site: str = ""
+    name: str = ""
+    unit: str = ""
+    """Empty means the kind's default."""
+
+    @property
+    def end_s(self) -> float:
+        if self.kind == KIND_BEAT_INTERVAL:
+            return float(self._beats_s[-1])
+        return self.start_s + len(self.samples) / self.rate_hz
+
+    @cached_property
+    def _beats_s(self) -> NDArray[np.float64]:
+        elapsed_ms = np.concatenate([[0.0], np.nancumsum(self.samples, dtype=float)])
+        return np.round(self.start_s + elapsed_ms / 1e3, 6)
+
+    def add_to(self, frame: Frame, start_s: float, end_s: float) -> None:
+        """Add the samples of [start_s, end_s), or the intervals that end in (start_s, end_s]."""
+        if self.kind == KIND_BEAT_INTERVAL:
+            first, stop = np.searchsorted(self._beats_s[1:], [start_s, end_s], "right").tolist()
+            first_s = float(self._beats_s[first])
+        else:
+            first = max(0, ceil((start_s - self.start_s) * self.rate_hz - 1e-4))
+            stop = min(len(self.samples), ceil((end_s - self.start_s) * self.rate_hz - 1e-4))
+            first_s = self.start_s + first / self.rate_hz
+        if first < stop:
+            frame.channels.add(
+                kind=self.kind,
+                site=self.site,
+                name=self.name,
+                unit=self.unit,
+                rate_hz=self.rate_hz,
+                offset_us=round((first_s - start_s) * 1e6),
+                samples=self.samples[first:stop].ravel().tolist(),
+            )
+
+
+@dataclass
+class Recording:
+    """One person's channels on one time axis, which starts at 0 with the first sample."""
+
+    tracks: list[Track]
+    name: str = "recording"
+    start_us: int | None = None
+    """The UTC time of the first sample, if the file gives it."""
+    placement: str | None = None
+    """Where the sensors were worn, if the format implies it."""
+    presses: list[tuple[float, str]] = field(default_factory=list)
+    """The time and name (sos, cancel or tag) of each button press."""
+    notes: list[str] = field(default_factory=list)
+    """What the reader dropped or assumed, for the user to see."""
+
+    @property
+    def duration_s(self) -> float:
+        return max((track.end_s for track in self.tracks), default=0.0)
+
+    def frames(self, frame_s: float = 1.0) -> Iterator[Frame]:
+        """Cut it into numbered frames. The last ends the stream; those without content are skipped."""
+        duration_s = self.duration_s
+        count = max(1, ceil(duration_s / frame_s - 1e-6))
+        coming = sorted(self.tracks, key=lambda track: -track.start_s)
+        running: list[Track] = []
+        presses = sorted((p for p in self.presses if 0 <= p[0] <= duration_s), reverse=True)
+        index = sequence = 0
+        while index < count:
+            is_last = index == count - 1
+            start_us, end_us = round(index * frame_s * 1e6), round((index + 1) * frame_s * 1e6)
+            start_s, end_s = start_us / 1e6, duration_s if is_last else end_us / 1e6
+            frame = Frame(sequence=sequence, device_time_us=start_us, end_of_stream=is_last)
+            frame.duration_us = round(end_s * 1e6) - start_us
+            while coming and coming[-1].start_s < end_s:
+                running.append(coming.pop())
+            for track in running:
+                track.add_to(frame, start_s, end_s)
+            while presses and (presses[-1][0] < end_s or is_last):
+                time_s, name = presses.pop()
+                frame.presses.add(name=name, offset_us=round(time_s * 1e6) - start_us)
+            if running or frame.presses or is_last:
+                yield frame
+                sequence += 1
+            running = [track for track in running if track.end_s > end_s]
+            index += 1
+            if not running and coming:
+                next_s = min([coming[-1].start_s, *(time_s for time_s, _ in presses[-1:])])
+                index = max(index, min(int(next_s / frame_s), count - 1))

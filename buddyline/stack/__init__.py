@@ -1,0 +1,1 @@
+"""Installs and supervises the processes of a local stack."""

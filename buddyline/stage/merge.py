@@ -1,0 +1,174 @@
+"""Merges one wearer's input streams by event time."""
+
+from collections.abc import Sequence
+from math import inf
+from typing import Any
+
+import msgspec
+from google.protobuf.message import Message
+
+from buddyline.stage.step import Step
+from buddyline.stage.streams import keep_rows
+from buddyline.v1.header_pb2 import Header
+
+MAX_STEP_S = 60
+MAX_HOLE_S = 3600
+"""A longer stretch that no input covers is skipped, and the stage starts afresh."""
+MAX_HELD = 1200
+"""Messages held for one input. Beyond that, the merge gives up on whatever it waits for."""
+MAX_TRAIL_S = 3
+"""How far a healthy input may trail the others, because its stage looks ahead."""
+PATIENCE_S = 5.0
+"""How long an input may trail by more than that without advancing."""
+REMEMBERED_SEGMENTS = 4
+
+
+class Input(msgspec.Struct, array_like=True):
+    """One stream within one segment."""
+
+    through_s: int
+    covered_s: int
+    """`through_s`, or later if the stream has promised to be quiet."""
+    held: list[Message] = []
+    ended: bool = False
+    given_up: bool = False
+    stalled_s: float = 0.0
+
+
+class Segment(msgspec.Struct, array_like=True):
+    """An unbroken run of seconds within a watch."""
+
+    key: str
+    header: Header
+    position_s: int
+    inputs: dict[str, Input]
+    started: bool = False
+    finished: bool = False
+    sent_s: int = 0
+    """The last `through_s` of the stage's own output."""
+
+    @property
+    def leading_s(self) -> int:
+        return max(source.through_s for source in self.inputs.values())
+
+
+class Merge(msgspec.Struct, array_like=True):
+    """Holds messages until every input has covered their seconds, and drops repeats."""
+
+    segments: list[Segment] = []
+
+    def add(self, streams: Sequence[str], stream: str, message: Any) -> bool:
+        """Take a message from one of `streams`. False means that it brought nothing new."""
+        header = message.header
+        segment = self._segment(streams, stream, header)
+        source = segment.inputs.get(stream)
+        if source is None:  # An upgrade gave the stage this input after the segment began.
+            source = segment.inputs[stream] = Input(header.after_s, header.after_s)
+        through_s, ends = header.through_s, header.HasField("end_s")
+        if source.ended or (through_s <= source.through_s and not ends):
+            return False
+        if header.after_s < source.through_s:  # Sent again after a restart, cut differently.
+            keep_rows(message, source.through_s, inf)
+            header.after_s = source.through_s
+        source.through_s = source.covered_s = max(through_s, source.through_s)
+        if header.HasField("quiet_until_s"):
+            source.covered_s = max(source.covered_s, header.quiet_until_s)
+        source.ended, source.stalled_s = ends, 0.0
+        if source.covered_s >= segment.position_s:
+            source.given_up = False
+        if not segment.finished and through_s > segment.position_s:
+            source.held.append(message)
+        if ends or (
+            header.received_us >= segment.header.received_us
+            and not segment.header.HasField("end_s")
+        ):
+            segment.header = header
+        if len(source.held) > MAX_HELD:
+            for other in segment.inputs.values():
+                other.given_up = (
+                    other.given_up or other.covered_s < source.through_s - MAX_HELD // 2
+                )
+        return True
+
+    def wait(self, elapsed_s: float) -> bool:
+        """Count time in which the runner had no lag. True if that made it give up on an input."""
+        segment = self._head()
+        if segment is None or len(segment.inputs) == 1:
+            return False
+        sources = segment.inputs.values()
+        due_s = inf if any(s.ended for s in sources) else segment.leading_s - MAX_TRAIL_S
+        gave_up = False
+        for source in sources:
+            if source.covered_s < due_s and not source.ended and not source.given_up:
+                source.stalled_s += elapsed_s
+                source.given_up = source.stalled_s >= PATIENCE_S
+                gave_up |= source.given_up
+        return gave_up
+
+    def next_step(self, step_s: int) -> tuple[Segment, Step] | None:
+        """The next stretch that all inputs cover, ending on a multiple of `step_s`."""
+        segment = self._head()
+        if segment is None:
+            return None
+        sources = segment.inputs.values()
+        awaited = [s.covered_s for s in sources if not (s.ended or s.given_up)]
+        horizon_s = segment.leading_s
+        end = not awaited and any(source.ended for source in sources)
+        if not end:
+            horizon_s = min([horizon_s, *awaited]) // step_s * step_s
+            if horizon_s <= segment.position_s:
+                return None
+        if horizon_s - segment.position_s > MAX_HOLE_S:
+            self._skip_hole(segment, horizon_s)
+        after_s = segment.position_s
+        limit_s = (after_s + max(MAX_STEP_S, step_s)) // step_s * step_s
+        through_s = max(after_s, min(horizon_s, limit_s))
+        messages = {stream: _take(source, through_s) for stream, source in segment.inputs.items()}
+        segment.position_s = through_s
+        segment.finished = end and through_s >= horizon_s
+        absent = frozenset(name for name, source in segment.inputs.items() if source.given_up)
+        return segment, Step(segment.header, after_s, through_s, messages, segment.finished, absent)
+
+    def _head(self) -> Segment | None:
+        for segment in self.segments:
+            if not segment.finished:
+                return segment
+        return None
+
+    def _segment(self, streams: Sequence[str], stream: str, header: Header) -> Segment:
+        key = f"{header.watch.id}/{header.segment_s}"
+        if not self.segments or self.segments[-1].key != key:
+            for segment in self.segments:
+                if segment.key == key:
+                    return segment
+            finished = [segment for segment in self.segments if segment.finished]
+            for segment in finished[:-REMEMBERED_SEGMENTS]:
+                self.segments.remove(segment)
+            start_s = header.after_s
+            inputs = {name: Input(start_s, start_s) for name in streams}
+            self.segments.append(Segment(key, header, start_s, inputs, sent_s=start_s))
+        for earlier in self.segments[:-1]:  # A stream that has moved on has left those for good.
+            if stream in earlier.inputs:
+                earlier.inputs[stream].ended = True
+        return self.segments[-1]
+
+    @staticmethod
+    def _skip_hole(segment: Segment, horizon_s: int) -> None:
+        held: list[Any] = [source.held[0] for source in segment.inputs.values() if source.held]
+        resume_s = min([horizon_s, *(message.header.after_s for message in held)])
+        if resume_s - segment.position_s > MAX_HOLE_S:
+            segment.position_s = segment.sent_s = resume_s
+            segment.started = False
+
+
+def _take(source: Input, through_s: int) -> list[Any]:
+    """The held messages that begin before `through_s`. Those that also end by then are let go."""
+    held: list[Any] = source.held
+    count = 0
+    while count < len(held) and held[count].header.after_s < through_s:
+        count += 1
+    taken = held[:count]
+    if taken and taken[-1].header.through_s > through_s:
+        count -= 1
+    del held[:count]
+    return taken

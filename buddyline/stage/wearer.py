@@ -1,0 +1,22 @@
+"""A wearer's details, as stages get them."""
+
+from buddyline.errors import BuddylineError
+from buddyline.v1.header_pb2 import Wearer
+
+PROFILES = ("worker", "seafarer", "diver", "swimmer", "patient", "sleeper")
+PLACEMENTS = ("chest", "waist", "wrist", "body")
+AGE_RANGE_YEARS = (1, 120)
+
+
+def describe_wearer(profile: str = "worker", placement: str = "chest", age: float = 40) -> Wearer:
+    """Check the three details that every stage may rely on."""
+    if profile not in PROFILES:
+        raise BuddylineError(f"Unknown profile {profile!r}. Use one of: {', '.join(PROFILES)}.")
+    if placement not in PLACEMENTS:
+        raise BuddylineError(
+            f"Unknown placement {placement!r}. Use one of: {', '.join(PLACEMENTS)}."
+        )
+    youngest, oldest = AGE_RANGE_YEARS
+    if not youngest <= age <= oldest:
+        raise BuddylineError(f"An age of {age:g} is not between {youngest} and {oldest} years.")
+    return Wearer(profile=profile, placement=placement, age_years=age)

@@ -1,0 +1,1 @@
+"""Turns messages into table rows, for `analyze`, `tail`, the recorder and `export` alike."""

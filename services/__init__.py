@@ -1,0 +1,1 @@
+"""Buddyline's services. None imports another."""

@@ -1,0 +1,5 @@
+"""The affect service."""
+
+from buddyline.stage.service import Service
+
+SERVICE = Service("affect")

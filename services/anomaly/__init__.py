@@ -1,0 +1,5 @@
+"""The anomaly service."""
+
+from buddyline.stage.service import Service
+
+SERVICE = Service("anomaly")

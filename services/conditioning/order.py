@@ -1,0 +1,74 @@
+"""Puts one device's frames back in order and removes duplicates."""
+
+from bisect import bisect_right, insort
+
+import msgspec
+
+from buddyline.v1.frames_pb2 import StampedFrame
+
+WAIT_US = 2_000_000
+"""How far later frames may run on before a missing one is given up."""
+BACKFILL_US = 30_000_000
+"""Frames missing from a longer hole come as backfill, so nothing waits for them."""
+MAX_HELD = 512
+MAX_RANGES = 256
+REMEMBERED_BOOTS = 4
+
+
+class Order(msgspec.Struct, array_like=True):
+    """The sequence numbers seen in each recent boot, and the frames that wait for a missing one."""
+
+    seen: dict[int, list[list[int]]] = {}
+    boot_id: int | None = None
+    next_sequence: int = 0
+    last_start_us: int = 0
+    held: list[StampedFrame] = []
+
+    def is_new(self, boot_id: int, sequence: int) -> bool:
+        """Note a frame. False if it was seen before."""
+        if boot_id not in self.seen and len(self.seen) >= REMEMBERED_BOOTS:
+            del self.seen[next(iter(self.seen))]
+        ranges = self.seen.setdefault(boot_id, [])
+        index = bisect_right(ranges, sequence, key=lambda bounds: bounds[0])
+        if index and sequence <= ranges[index - 1][1]:
+            return False
+        if index and ranges[index - 1][1] == sequence - 1:
+            index -= 1
+            ranges[index][1] = sequence
+        else:
+            ranges.insert(index, [sequence, sequence])
+        if index + 1 < len(ranges) and ranges[index + 1][0] == sequence + 1:
+            ranges[index][1] = ranges.pop(index + 1)[1]
+        if len(ranges) > MAX_RANGES:
+            del ranges[0]
+        return True
+
+    def release(self, stamped: StampedFrame) -> list[StampedFrame]:
+        """Take a new frame, and return those that may now be processed, in order."""
+        frame, ready = stamped.frame, []
+        if frame.boot_id != self.boot_id:
+            if self.boot_id is not None and stamped.start_us < self.last_start_us:
+                return [stamped]  # Stored before the reboot.
+            ready, self.held, self.boot_id = self.held, [], frame.boot_id
+            self.next_sequence = 0 if frame.HasField("playback") else frame.sequence
+        if frame.sequence < self.next_sequence:
+            return [stamped]
+        insort(self.held, stamped, key=lambda held: held.frame.sequence)
+        while self.held and self._first_is_due():
+            first = self.held.pop(0)
+            self.next_sequence, self.last_start_us = first.frame.sequence + 1, first.start_us
+            ready.append(first)
+        return ready
+
+    def _first_is_due(self) -> bool:
+        first, last = self.held[0], self.held[-1]
+        if first.frame.sequence == self.next_sequence or len(self.held) > MAX_HELD:
+            return True
+        if first.frame.HasField("playback"):  # Its sender resends until nothing is missing.
+            return False
+        return (
+            last.start_us - first.start_us >= WAIT_US
+            or first.start_us - self.last_start_us > BACKFILL_US
+            or last.frame.end_of_stream
+            or any(held.frame.presses for held in self.held)
+        )

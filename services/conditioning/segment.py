@@ -1,0 +1,149 @@
+"""An unbroken run of a watch: gathers its devices' frames into whole seconds of signals."""
+
+from math import ceil, floor
+
+import msgspec
+import numpy as np
+
+from buddyline.stage.channels import channel_values
+from buddyline.stage.merge import MAX_STEP_S
+from buddyline.v1 import frames_pb2 as pb
+from buddyline.v1.header_pb2 import Header
+from buddyline.v1.signals_pb2 import QUALITY_LEAD_OFF, Signal, Signals
+
+from .channel import JITTER_S, Channel
+from .grids import GRIDS
+
+DEVICE_PATIENCE_S = 3.0
+"""How far one of several devices may trail the others, beyond the length of its own frames."""
+MAX_CHANNELS = 128
+SAME_RATE = 0.02
+
+
+class Segment(msgspec.Struct, array_like=True):
+    """Every second before `position_s` has been sent."""
+
+    header: Header
+    start_s: int
+    position_s: int
+    reach_s: dict[str, tuple[float, float]] = {}
+    """For each device: the time that its frames cover, and the length of the last one."""
+    channels: dict[str, Channel] = {}
+    intervals: list[tuple[float, float]] = []
+    presses: list[tuple[float, str]] = []
+
+    @property
+    def leading_s(self) -> float:
+        return max((reach_s for reach_s, _ in self.reach_s.values()), default=self.position_s)
+
+    def add(self, stamped: pb.StampedFrame, start_s: float, duration_s: float) -> list[Signals]:
+        """Take the next frame of a device, and return the seconds that are now complete."""
+        self.header, device_id, messages = stamped.header, stamped.device_id, []
+        known_s = self.reach_s.get(device_id, (start_s, 0.0))[0]
+        if start_s >= self.position_s + 2:  # Send the gap first, so that grids stay short.
+            self.reach_s[device_id] = (max(known_s, start_s - 1), duration_s)
+            messages = self._send(self._horizon_s())
+        reach_s = end_s = start_s + duration_s
+        for channel in stamped.frame.channels:
+            channel_end_s = self._feed(device_id, channel, start_s + channel.offset_us / 1e6)
+            if channel_end_s is not None and channel_end_s > end_s - 2 * JITTER_S:
+                reach_s = min(reach_s, channel_end_s)
+        for press in stamped.frame.presses:
+            self.presses.append((self._unsent(start_s + press.offset_us / 1e6), press.name))
+        self.reach_s[device_id] = (max(known_s, reach_s), duration_s)
+        horizon_s = self._horizon_s()
+        if not stamped.frame.channels and stamped.frame.presses:  # Never keep an SOS waiting.
+            horizon_s = max(horizon_s, ceil(self.presses[-1][0]))
+        return messages + self._send(horizon_s)
+
+    def close(self, *, watch_ended: bool) -> list[Signals]:
+        """Send all that is left, the last second filled up with gaps."""
+        end_s = max([self.leading_s, self.position_s, *(time_s for time_s, _ in self.presses)])
+        messages = self._send(ceil(end_s - 1e-4)) or [self._message(self.position_s)]
+        messages[-1].header.end_s = end_s
+        messages[-1].header.watch_ended = watch_ended
+        return messages
+
+    def _horizon_s(self) -> int:
+        leading_s = self.leading_s
+        for device_id, (reach_s, duration_s) in list(self.reach_s.items()):
+            if reach_s < leading_s - duration_s - DEVICE_PATIENCE_S:
+                del self.reach_s[device_id]
+        return floor(min(reach_s for reach_s, _ in self.reach_s.values()) + 1e-4)
+
+    def _unsent(self, time_s: float) -> float:
+        """Events are not lost for being a little late: they move to the first unsent second."""
+        return max(round(time_s, 5), self.position_s + 1e-3)
+
+    def _feed(self, device_id: str, source: pb.Channel, start_s: float) -> float | None:
+        kind, rate_hz = source.kind, source.rate_hz
+        if kind == pb.KIND_BEAT_INTERVAL:
+            intervals_ms = channel_values(source)[:, 0].astype(float)
+            ends_s = start_s + np.nancumsum(intervals_ms) / 1e3
+            for end_s, interval_ms in zip(ends_s.tolist(), intervals_ms.tolist(), strict=True):
+                if interval_ms > 0:
+                    self.intervals.append((self._unsent(end_s), interval_ms))
+            return None
+        if kind not in GRIDS or not len(values := channel_values(source)):
+            return None
+        site = source.site or self.header.wearer.placement
+        key = f"{device_id}/{kind}/{site}/{source.name}"
+        channel = self.channels.get(key)
+        if channel is None or abs(rate_hz / channel.device_rate_hz - 1) > SAME_RATE:
+            if channel is None and len(self.channels) >= MAX_CHANNELS:
+                del self.channels[min(self.channels, key=lambda k: self.channels[k].next_s or 0)]
+            channel = self.channels[key] = Channel.new(device_id, kind, site, source.name, rate_hz)
+        return channel.feed(values, start_s, rate_hz, self.position_s)
+
+    def _send(self, horizon_s: int) -> list[Signals]:
+        messages = []
+        while self.position_s < horizon_s:
+            messages.append(self._message(min(horizon_s, self.position_s + MAX_STEP_S)))
+        return messages
+
+    def _message(self, through_s: int) -> Signals:
+        message = Signals(start_s=self.position_s)
+        header = message.header
+        header.CopyFrom(self.header)
+        header.segment_s, header.after_s, header.through_s = (
+            self.start_s,
+            self.position_s,
+            through_s,
+        )
+        if through_s > self.position_s:
+            self._drain(through_s - self.position_s, message)
+        if self.intervals:
+            for time_s, interval_ms in self.intervals:
+                if time_s <= through_s:
+                    message.device_intervals.add(time_s=time_s, interval_ms=interval_ms)
+            self.intervals = [event for event in self.intervals if event[0] > through_s]
+        if self.presses:
+            for time_s, kind in self.presses:
+                if time_s <= through_s:
+                    message.presses.add(time_s=time_s, kind=kind)
+            self.presses = [event for event in self.presses if event[0] > through_s]
+        self.position_s = through_s
+        return message
+
+    def _drain(self, seconds: int, message: Signals) -> None:
+        sent: dict[tuple[int, str, str], tuple[str, Signal]] = {}
+        for key, channel in list(self.channels.items()):
+            if signal := channel.drain(seconds, message):
+                if (channel.kind, channel.site, channel.name) in sent:  # Two devices have it.
+                    signal.name = f"{channel.name}@{channel.device_id}"
+                sent[channel.kind, channel.site, signal.name] = channel.device_id, signal
+            elif channel.device_id not in self.reach_s:
+                del self.channels[key]
+        for (kind, _, _), (device_id, pins) in sent.items():
+            if kind == pb.KIND_LEAD_OFF:
+                for owner, signal in sent.values():
+                    if signal.kind == pb.KIND_ECG and owner == device_id:
+                        _apply_lead_off(signal, pins)
+
+
+def _apply_lead_off(ecg: Signal, pins: Signal) -> None:
+    raised = np.frombuffer(pins.samples, np.float32).reshape(-1, pins.rate_hz) > 0.5
+    off = 2 * raised.sum(axis=1) >= pins.rate_hz
+    if off.any():
+        verdicts = np.frombuffer(ecg.quality, np.uint8)
+        ecg.quality = np.where(off, QUALITY_LEAD_OFF, verdicts).astype(np.uint8).tobytes()

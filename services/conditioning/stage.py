@@ -1,0 +1,97 @@
+"""The conditioning stage: decides which watch, segment and lane each frame belongs to."""
+
+from math import floor
+
+import msgspec
+
+from buddyline.stage.channels import frame_duration_us
+from buddyline.stage.interface import Outputs, Stage
+from buddyline.stage.streams import StreamMessage
+from buddyline.v1.commands_pb2 import Command
+from buddyline.v1.frames_pb2 import StampedFrame
+from buddyline.v1.header_pb2 import Header
+
+from .order import Order
+from .segment import Segment
+
+MAX_GAP_S = 600.0
+"""A shorter gap is sent as seconds without signal. A longer one begins a new segment."""
+MAX_BACKFILL_GAP_S = 5.0
+"""The holes between stretches of backfill were covered live, so they are not filled."""
+MAX_DEVICES = 16
+REMEMBERED_WATCHES = 8
+
+
+class ConditioningState(msgspec.Struct):
+    orders: dict[str, Order] = {}
+    segment: Segment | None = None
+    past_watches: list[str] = []
+
+
+class ConditioningStage(Stage[ConditioningState]):
+    """Frames in; whole seconds of signals out. Frames too late for that go to the backfill lane."""
+
+    inputs = ("frames",)
+    output = "signals"
+    state_type = ConditioningState
+
+    def start(self, header: Header, previous: ConditioningState | None) -> ConditioningState:
+        if previous is None:
+            return ConditioningState()
+        return ConditioningState(previous.orders, None, previous.past_watches)
+
+    def receive(self, state: ConditioningState, message: StampedFrame) -> Outputs:
+        order = state.orders.pop(message.device_id, None) or Order()
+        state.orders[message.device_id] = order
+        if len(state.orders) > MAX_DEVICES:
+            del state.orders[next(iter(state.orders))]
+        if not order.is_new(message.frame.boot_id, message.frame.sequence) or message.off_watch:
+            return ()
+        is_late_data = message.header.backfill and not message.header.watch.recording
+        outputs: list[StreamMessage] = []
+        for stamped in [message] if is_late_data else order.release(message):
+            outputs += _process(state, stamped)
+        return outputs
+
+    def command(self, state: ConditioningState, command: Command) -> Outputs:
+        if command.action != Command.ACTION_END_WATCH or state.segment is None:
+            return ()
+        if state.segment.header.watch.id != command.header.watch.id:
+            return ()
+        return _close(state, watch_ended=True)
+
+
+def _process(state: ConditioningState, stamped: StampedFrame) -> list[StreamMessage]:
+    header, segment = stamped.header, state.segment
+    start_s = (stamped.start_us - header.watch.start_us) / 1e6
+    duration_s = frame_duration_us(stamped.frame) / 1e6
+    same_watch = segment is not None and segment.header.watch.id == header.watch.id
+    is_sent = segment is not None and same_watch and start_s + duration_s <= segment.position_s
+    is_sent = is_sent and duration_s > 0
+    if not header.backfill and (is_sent or header.watch.id in state.past_watches):
+        late = StampedFrame()
+        late.CopyFrom(stamped)
+        late.header.backfill = True
+        return [late]
+    outputs: list[StreamMessage] = []
+    if segment is not None:
+        is_late_data = header.backfill and not header.watch.recording
+        longest_gap_s = MAX_BACKFILL_GAP_S if is_late_data else MAX_GAP_S
+        if not same_watch or is_sent or start_s - segment.leading_s > longest_gap_s:
+            outputs += _close(state, watch_ended=not same_watch and not header.backfill)
+    if state.segment is None:
+        first_s = floor(start_s + 1e-4)
+        state.segment = Segment(header, first_s, first_s)
+    outputs += state.segment.add(stamped, start_s, duration_s)
+    if stamped.frame.end_of_stream:
+        outputs += _close(state, watch_ended=True)
+    return outputs
+
+
+def _close(state: ConditioningState, *, watch_ended: bool) -> Outputs:
+    segment, state.segment = state.segment, None
+    if segment is None:
+        return ()
+    if watch_ended:
+        state.past_watches = [*state.past_watches, segment.header.watch.id][-REMEMBERED_WATCHES:]
+    return segment.close(watch_ended=watch_ended)

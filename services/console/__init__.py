@@ -1,0 +1,5 @@
+"""The console service."""
+
+from buddyline.stage.service import Service
+
+SERVICE = Service("console")

@@ -1,0 +1,5 @@
+"""The motion service."""
+
+from buddyline.stage.service import Service
+
+SERVICE = Service("motion")

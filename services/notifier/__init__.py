@@ -1,0 +1,5 @@
+"""The notifier service."""
+
+from buddyline.stage.service import Service
+
+SERVICE = Service("notifier")

@@ -1,0 +1,5 @@
+"""The recorder service."""
+
+from buddyline.stage.service import Service
+
+SERVICE = Service("recorder")

@@ -1,0 +1,5 @@
+"""The respiration service."""
+
+from buddyline.stage.service import Service
+
+SERVICE = Service("respiration")

@@ -1,0 +1,5 @@
+"""The risk service."""
+
+from buddyline.stage.service import Service
+
+SERVICE = Service("risk")

@@ -1,0 +1,5 @@
+"""The sleep service."""
+
+from buddyline.stage.service import Service
+
+SERVICE = Service("sleep")
