@@ -21,28 +21,174 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class AffectResult(_message.Message):
+    """One every 10 s. Each estimate is absent, or "unknown", with a reason: no_sensor, warming_up,
+    poor_signal, exercise, no_model (it did not answer), or not_validated (no model has beaten
+    chance on unseen people).
+    """
+
     DESCRIPTOR: _descriptor.Descriptor
 
     TIME_S_FIELD_NUMBER: _builtins.int
     STRESS_PROBABILITY_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
+    QUALITY_FIELD_NUMBER: _builtins.int
+    SOURCE_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
+    MODEL_VERSION_FIELD_NUMBER: _builtins.int
+    DEGRADED_FIELD_NUMBER: _builtins.int
+    WORKLOAD_PROBABILITY_FIELD_NUMBER: _builtins.int
+    WORKLOAD_REASON_FIELD_NUMBER: _builtins.int
+    WORKLOAD_MODEL_VERSION_FIELD_NUMBER: _builtins.int
+    ADVICE_FIELD_NUMBER: _builtins.int
+    ADVICE_INFORMED_FIELD_NUMBER: _builtins.int
+    PLEASANTNESS_FIELD_NUMBER: _builtins.int
+    PLEASANTNESS_REASON_FIELD_NUMBER: _builtins.int
+    PLEASANTNESS_MODEL_VERSION_FIELD_NUMBER: _builtins.int
+    PLEASURE_FIELD_NUMBER: _builtins.int
+    AROUSAL_FIELD_NUMBER: _builtins.int
+    DOMINANCE_FIELD_NUMBER: _builtins.int
+    PAD_REASON_FIELD_NUMBER: _builtins.int
+    PAD_MODEL_VERSION_FIELD_NUMBER: _builtins.int
+    EMOTION_FIELD_NUMBER: _builtins.int
+    EMOTION_REASON_FIELD_NUMBER: _builtins.int
+    EMOTION_MODEL_VERSION_FIELD_NUMBER: _builtins.int
+    BREATH_TO_HEART_F_FIELD_NUMBER: _builtins.int
+    BREATH_TO_HEART_P_FIELD_NUMBER: _builtins.int
+    EDA_TONIC_US_FIELD_NUMBER: _builtins.int
+    EDA_PHASIC_US_FIELD_NUMBER: _builtins.int
+    EDA_RESPONSES_PER_MIN_FIELD_NUMBER: _builtins.int
     time_s: _builtins.float
     stress_probability: _builtins.float
+    """A stress task against rest, taking both as equally likely beforehand."""
     reason: _builtins.str
+    """Why there is no stress probability."""
+    quality: _builtins.float
+    """0 to 1: how much of the evidence that the model can use was there."""
+    source: _builtins.str
+    """The signals that had weight, joined by "+": heart, beats, pulse, eda, temperature, movement."""
+    model: _builtins.str
+    """The model that gave the stress probability. A personal one has its own name."""
+    model_version: _builtins.int
+    degraded: _builtins.bool
+    """A model that this row needed did not answer."""
+    workload_probability: _builtins.float
+    """Mental load against rest."""
+    workload_reason: _builtins.str
+    workload_model_version: _builtins.int
+    advice: _builtins.str
+    """For adaptive automation: ease_off, hold or give_more. It is never give_more while stress or
+    workload is unknown.
+    """
+    advice_informed: _builtins.bool
+    """Whether recent estimates support the advice. If not, it is a cautious default."""
+    pleasantness: _builtins.str
+    """pleasant, unpleasant or unknown."""
+    pleasantness_reason: _builtins.str
+    pleasantness_model_version: _builtins.int
+    pleasure: _builtins.str
+    """low, neutral, high or unknown."""
+    arousal: _builtins.str
+    dominance: _builtins.str
+    pad_reason: _builtins.str
+    pad_model_version: _builtins.int
+    emotion: _builtins.str
+    """anger, anxiety, disgust, happiness, sadness, surprise or unknown."""
+    emotion_reason: _builtins.str
+    emotion_model_version: _builtins.int
+    breath_to_heart_f: _builtins.float
+    """Granger's test that breathing helps to predict the heart over the last minute. Every 30 s."""
+    breath_to_heart_p: _builtins.float
+    eda_tonic_us: _builtins.float
+    """Skin conductance over the last minute: its tonic level, the mean of what lies above that, and
+    the rises of 0.01 uS or more.
+    """
+    eda_phasic_us: _builtins.float
+    eda_responses_per_min: _builtins.float
     def __init__(
         self,
         *,
         time_s: _builtins.float = ...,
         stress_probability: _builtins.float | None = ...,
         reason: _builtins.str = ...,
+        quality: _builtins.float = ...,
+        source: _builtins.str = ...,
+        model: _builtins.str = ...,
+        model_version: _builtins.int | None = ...,
+        degraded: _builtins.bool = ...,
+        workload_probability: _builtins.float | None = ...,
+        workload_reason: _builtins.str = ...,
+        workload_model_version: _builtins.int | None = ...,
+        advice: _builtins.str = ...,
+        advice_informed: _builtins.bool = ...,
+        pleasantness: _builtins.str = ...,
+        pleasantness_reason: _builtins.str = ...,
+        pleasantness_model_version: _builtins.int | None = ...,
+        pleasure: _builtins.str = ...,
+        arousal: _builtins.str = ...,
+        dominance: _builtins.str = ...,
+        pad_reason: _builtins.str = ...,
+        pad_model_version: _builtins.int | None = ...,
+        emotion: _builtins.str = ...,
+        emotion_reason: _builtins.str = ...,
+        emotion_model_version: _builtins.int | None = ...,
+        breath_to_heart_f: _builtins.float | None = ...,
+        breath_to_heart_p: _builtins.float | None = ...,
+        eda_tonic_us: _builtins.float | None = ...,
+        eda_phasic_us: _builtins.float | None = ...,
+        eda_responses_per_min: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_stress_probability", b"_stress_probability", "stress_probability", b"stress_probability"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_breath_to_heart_f", b"_breath_to_heart_f", "_breath_to_heart_p", b"_breath_to_heart_p", "_eda_phasic_us", b"_eda_phasic_us", "_eda_responses_per_min", b"_eda_responses_per_min", "_eda_tonic_us", b"_eda_tonic_us", "_emotion_model_version", b"_emotion_model_version", "_model_version", b"_model_version", "_pad_model_version", b"_pad_model_version", "_pleasantness_model_version", b"_pleasantness_model_version", "_stress_probability", b"_stress_probability", "_workload_model_version", b"_workload_model_version", "_workload_probability", b"_workload_probability", "breath_to_heart_f", b"breath_to_heart_f", "breath_to_heart_p", b"breath_to_heart_p", "eda_phasic_us", b"eda_phasic_us", "eda_responses_per_min", b"eda_responses_per_min", "eda_tonic_us", b"eda_tonic_us", "emotion_model_version", b"emotion_model_version", "model_version", b"model_version", "pad_model_version", b"pad_model_version", "pleasantness_model_version", b"pleasantness_model_version", "stress_probability", b"stress_probability", "workload_model_version", b"workload_model_version", "workload_probability", b"workload_probability"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_stress_probability", b"_stress_probability", "reason", b"reason", "stress_probability", b"stress_probability", "time_s", b"time_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_breath_to_heart_f", b"_breath_to_heart_f", "_breath_to_heart_p", b"_breath_to_heart_p", "_eda_phasic_us", b"_eda_phasic_us", "_eda_responses_per_min", b"_eda_responses_per_min", "_eda_tonic_us", b"_eda_tonic_us", "_emotion_model_version", b"_emotion_model_version", "_model_version", b"_model_version", "_pad_model_version", b"_pad_model_version", "_pleasantness_model_version", b"_pleasantness_model_version", "_stress_probability", b"_stress_probability", "_workload_model_version", b"_workload_model_version", "_workload_probability", b"_workload_probability", "advice", b"advice", "advice_informed", b"advice_informed", "arousal", b"arousal", "breath_to_heart_f", b"breath_to_heart_f", "breath_to_heart_p", b"breath_to_heart_p", "degraded", b"degraded", "dominance", b"dominance", "eda_phasic_us", b"eda_phasic_us", "eda_responses_per_min", b"eda_responses_per_min", "eda_tonic_us", b"eda_tonic_us", "emotion", b"emotion", "emotion_model_version", b"emotion_model_version", "emotion_reason", b"emotion_reason", "model", b"model", "model_version", b"model_version", "pad_model_version", b"pad_model_version", "pad_reason", b"pad_reason", "pleasantness", b"pleasantness", "pleasantness_model_version", b"pleasantness_model_version", "pleasantness_reason", b"pleasantness_reason", "pleasure", b"pleasure", "quality", b"quality", "reason", b"reason", "source", b"source", "stress_probability", b"stress_probability", "time_s", b"time_s", "workload_model_version", b"workload_model_version", "workload_probability", b"workload_probability", "workload_reason", b"workload_reason"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__breath_to_heart_f: _TypeAlias = _typing.Literal["breath_to_heart_f"]  # noqa: Y015
+    _WhichOneofArgType__breath_to_heart_f: _TypeAlias = _typing.Literal["_breath_to_heart_f", b"_breath_to_heart_f"]  # noqa: Y015
+    _WhichOneofReturnType__breath_to_heart_p: _TypeAlias = _typing.Literal["breath_to_heart_p"]  # noqa: Y015
+    _WhichOneofArgType__breath_to_heart_p: _TypeAlias = _typing.Literal["_breath_to_heart_p", b"_breath_to_heart_p"]  # noqa: Y015
+    _WhichOneofReturnType__eda_phasic_us: _TypeAlias = _typing.Literal["eda_phasic_us"]  # noqa: Y015
+    _WhichOneofArgType__eda_phasic_us: _TypeAlias = _typing.Literal["_eda_phasic_us", b"_eda_phasic_us"]  # noqa: Y015
+    _WhichOneofReturnType__eda_responses_per_min: _TypeAlias = _typing.Literal["eda_responses_per_min"]  # noqa: Y015
+    _WhichOneofArgType__eda_responses_per_min: _TypeAlias = _typing.Literal["_eda_responses_per_min", b"_eda_responses_per_min"]  # noqa: Y015
+    _WhichOneofReturnType__eda_tonic_us: _TypeAlias = _typing.Literal["eda_tonic_us"]  # noqa: Y015
+    _WhichOneofArgType__eda_tonic_us: _TypeAlias = _typing.Literal["_eda_tonic_us", b"_eda_tonic_us"]  # noqa: Y015
+    _WhichOneofReturnType__emotion_model_version: _TypeAlias = _typing.Literal["emotion_model_version"]  # noqa: Y015
+    _WhichOneofArgType__emotion_model_version: _TypeAlias = _typing.Literal["_emotion_model_version", b"_emotion_model_version"]  # noqa: Y015
+    _WhichOneofReturnType__model_version: _TypeAlias = _typing.Literal["model_version"]  # noqa: Y015
+    _WhichOneofArgType__model_version: _TypeAlias = _typing.Literal["_model_version", b"_model_version"]  # noqa: Y015
+    _WhichOneofReturnType__pad_model_version: _TypeAlias = _typing.Literal["pad_model_version"]  # noqa: Y015
+    _WhichOneofArgType__pad_model_version: _TypeAlias = _typing.Literal["_pad_model_version", b"_pad_model_version"]  # noqa: Y015
+    _WhichOneofReturnType__pleasantness_model_version: _TypeAlias = _typing.Literal["pleasantness_model_version"]  # noqa: Y015
+    _WhichOneofArgType__pleasantness_model_version: _TypeAlias = _typing.Literal["_pleasantness_model_version", b"_pleasantness_model_version"]  # noqa: Y015
     _WhichOneofReturnType__stress_probability: _TypeAlias = _typing.Literal["stress_probability"]  # noqa: Y015
     _WhichOneofArgType__stress_probability: _TypeAlias = _typing.Literal["_stress_probability", b"_stress_probability"]  # noqa: Y015
+    _WhichOneofReturnType__workload_model_version: _TypeAlias = _typing.Literal["workload_model_version"]  # noqa: Y015
+    _WhichOneofArgType__workload_model_version: _TypeAlias = _typing.Literal["_workload_model_version", b"_workload_model_version"]  # noqa: Y015
+    _WhichOneofReturnType__workload_probability: _TypeAlias = _typing.Literal["workload_probability"]  # noqa: Y015
+    _WhichOneofArgType__workload_probability: _TypeAlias = _typing.Literal["_workload_probability", b"_workload_probability"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__breath_to_heart_f) -> _WhichOneofReturnType__breath_to_heart_f | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__breath_to_heart_p) -> _WhichOneofReturnType__breath_to_heart_p | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__eda_phasic_us) -> _WhichOneofReturnType__eda_phasic_us | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__eda_responses_per_min) -> _WhichOneofReturnType__eda_responses_per_min | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__eda_tonic_us) -> _WhichOneofReturnType__eda_tonic_us | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__emotion_model_version) -> _WhichOneofReturnType__emotion_model_version | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__model_version) -> _WhichOneofReturnType__model_version | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__pad_model_version) -> _WhichOneofReturnType__pad_model_version | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__pleasantness_model_version) -> _WhichOneofReturnType__pleasantness_model_version | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__stress_probability) -> _WhichOneofReturnType__stress_probability | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__workload_model_version) -> _WhichOneofReturnType__workload_model_version | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__workload_probability) -> _WhichOneofReturnType__workload_probability | None: ...
 
 Global___AffectResult: _TypeAlias = AffectResult  # noqa: Y015
 

@@ -25,15 +25,17 @@ _sym_db = _symbol_database.Default()
 from buddyline.v1 import header_pb2 as buddyline_dot_v1_dot_header__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18\x62uddyline/v1/sleep.proto\x12\x0c\x62uddyline.v1\x1a\x19\x62uddyline/v1/header.proto\"<\n\x0bSleepResult\x12\x0e\n\x06time_s\x18\x01 \x01(\x01\x12\r\n\x05stage\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\"Y\n\x05Sleep\x12$\n\x06header\x18\x01 \x01(\x0b\x32\x14.buddyline.v1.Header\x12*\n\x07results\x18\x02 \x03(\x0b\x32\x19.buddyline.v1.SleepResultb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18\x62uddyline/v1/sleep.proto\x12\x0c\x62uddyline.v1\x1a\x19\x62uddyline/v1/header.proto\"\xb4\x01\n\x0bSleepResult\x12\x0e\n\x06time_s\x18\x01 \x01(\x01\x12\r\n\x05stage\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\x17\n\nconfidence\x18\x04 \x01(\x02H\x00\x88\x01\x01\x12\x0e\n\x06source\x18\x05 \x01(\t\x12\x1a\n\rmodel_version\x18\x06 \x01(\rH\x01\x88\x01\x01\x12\x10\n\x08\x64\x65graded\x18\x07 \x01(\x08\x42\r\n\x0b_confidenceB\x10\n\x0e_model_version\"\xa4\x02\n\x05Night\x12\x0e\n\x06time_s\x18\x01 \x01(\x01\x12\x0f\n\x07start_s\x18\x02 \x01(\x01\x12\x10\n\x08\x63omplete\x18\x03 \x01(\x08\x12\x10\n\x08in_bed_s\x18\x04 \x01(\x02\x12\x10\n\x08\x61sleep_s\x18\x05 \x01(\x02\x12\x1f\n\x12\x65\x66\x66iciency_percent\x18\x06 \x01(\x02H\x00\x88\x01\x01\x12\x16\n\tlatency_s\x18\x07 \x01(\x02H\x01\x88\x01\x01\x12\x12\n\nawakenings\x18\x08 \x01(\r\x12\x0f\n\x07\x61wake_s\x18\t \x01(\x02\x12\x0f\n\x07light_s\x18\n \x01(\x02\x12\x0e\n\x06\x64\x65\x65p_s\x18\x0b \x01(\x02\x12\r\n\x05rem_s\x18\x0c \x01(\x02\x12\x11\n\tunknown_s\x18\r \x01(\x02\x42\x15\n\x13_efficiency_percentB\x0c\n\n_latency_s\"~\n\x05Sleep\x12$\n\x06header\x18\x01 \x01(\x0b\x32\x14.buddyline.v1.Header\x12*\n\x07results\x18\x02 \x03(\x0b\x32\x19.buddyline.v1.SleepResult\x12#\n\x06nights\x18\x03 \x03(\x0b\x32\x13.buddyline.v1.Nightb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'buddyline.v1.sleep_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_SLEEPRESULT']._serialized_start=69
-  _globals['_SLEEPRESULT']._serialized_end=129
-  _globals['_SLEEP']._serialized_start=131
-  _globals['_SLEEP']._serialized_end=220
+  _globals['_SLEEPRESULT']._serialized_start=70
+  _globals['_SLEEPRESULT']._serialized_end=250
+  _globals['_NIGHT']._serialized_start=253
+  _globals['_NIGHT']._serialized_end=545
+  _globals['_SLEEP']._serialized_start=547
+  _globals['_SLEEP']._serialized_end=673
 # @@protoc_insertion_point(module_scope)

@@ -21,28 +21,124 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class SleepResult(_message.Message):
+    """One epoch of 30 s, which ends at `time_s`. A stage judged from the heart comes 4.5 min later."""
+
     DESCRIPTOR: _descriptor.Descriptor
 
     TIME_S_FIELD_NUMBER: _builtins.int
     STAGE_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
+    CONFIDENCE_FIELD_NUMBER: _builtins.int
+    SOURCE_FIELD_NUMBER: _builtins.int
+    MODEL_VERSION_FIELD_NUMBER: _builtins.int
+    DEGRADED_FIELD_NUMBER: _builtins.int
     time_s: _builtins.float
     stage: _builtins.str
+    """awake, light, deep or rem. Empty if unknown."""
     reason: _builtins.str
+    """Why there is no stage: no_sensor, too_few_beats, warming_up or no_model."""
+    confidence: _builtins.float
+    """The probability of the stage, where a model gave it."""
+    source: _builtins.str
+    """What the stage rests on, joined by "+": beats, breathing, motion, temperature."""
+    model_version: _builtins.int
+    degraded: _builtins.bool
+    """The model did not answer."""
     def __init__(
         self,
         *,
         time_s: _builtins.float = ...,
         stage: _builtins.str = ...,
         reason: _builtins.str = ...,
+        confidence: _builtins.float | None = ...,
+        source: _builtins.str = ...,
+        model_version: _builtins.int | None = ...,
+        degraded: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_confidence", b"_confidence", "_model_version", b"_model_version", "confidence", b"confidence", "model_version", b"model_version"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["reason", b"reason", "stage", b"stage", "time_s", b"time_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_confidence", b"_confidence", "_model_version", b"_model_version", "confidence", b"confidence", "degraded", b"degraded", "model_version", b"model_version", "reason", b"reason", "source", b"source", "stage", b"stage", "time_s", b"time_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__confidence: _TypeAlias = _typing.Literal["confidence"]  # noqa: Y015
+    _WhichOneofArgType__confidence: _TypeAlias = _typing.Literal["_confidence", b"_confidence"]  # noqa: Y015
+    _WhichOneofReturnType__model_version: _TypeAlias = _typing.Literal["model_version"]  # noqa: Y015
+    _WhichOneofArgType__model_version: _TypeAlias = _typing.Literal["_model_version", b"_model_version"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__confidence) -> _WhichOneofReturnType__confidence | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__model_version) -> _WhichOneofReturnType__model_version | None: ...
 
 Global___SleepResult: _TypeAlias = SleepResult  # noqa: Y015
+
+@_typing.final
+class Night(_message.Message):
+    """A night, from the first epoch in bed. It is sent each hour once the wearer has slept, and when
+    the night ends; the newest row with the same `start_s` replaces the others.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TIME_S_FIELD_NUMBER: _builtins.int
+    START_S_FIELD_NUMBER: _builtins.int
+    COMPLETE_FIELD_NUMBER: _builtins.int
+    IN_BED_S_FIELD_NUMBER: _builtins.int
+    ASLEEP_S_FIELD_NUMBER: _builtins.int
+    EFFICIENCY_PERCENT_FIELD_NUMBER: _builtins.int
+    LATENCY_S_FIELD_NUMBER: _builtins.int
+    AWAKENINGS_FIELD_NUMBER: _builtins.int
+    AWAKE_S_FIELD_NUMBER: _builtins.int
+    LIGHT_S_FIELD_NUMBER: _builtins.int
+    DEEP_S_FIELD_NUMBER: _builtins.int
+    REM_S_FIELD_NUMBER: _builtins.int
+    UNKNOWN_S_FIELD_NUMBER: _builtins.int
+    time_s: _builtins.float
+    start_s: _builtins.float
+    complete: _builtins.bool
+    """The night is over: the watch ended, or the wearer has been up for an hour."""
+    in_bed_s: _builtins.float
+    asleep_s: _builtins.float
+    efficiency_percent: _builtins.float
+    """Time asleep, as a share of the time in bed whose stage is known."""
+    latency_s: _builtins.float
+    """From `start_s` to the first sleep."""
+    awakenings: _builtins.int
+    """Waking spells of a minute or more, with sleep before and after."""
+    awake_s: _builtins.float
+    light_s: _builtins.float
+    deep_s: _builtins.float
+    rem_s: _builtins.float
+    unknown_s: _builtins.float
+    def __init__(
+        self,
+        *,
+        time_s: _builtins.float = ...,
+        start_s: _builtins.float = ...,
+        complete: _builtins.bool = ...,
+        in_bed_s: _builtins.float = ...,
+        asleep_s: _builtins.float = ...,
+        efficiency_percent: _builtins.float | None = ...,
+        latency_s: _builtins.float | None = ...,
+        awakenings: _builtins.int = ...,
+        awake_s: _builtins.float = ...,
+        light_s: _builtins.float = ...,
+        deep_s: _builtins.float = ...,
+        rem_s: _builtins.float = ...,
+        unknown_s: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_efficiency_percent", b"_efficiency_percent", "_latency_s", b"_latency_s", "efficiency_percent", b"efficiency_percent", "latency_s", b"latency_s"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_efficiency_percent", b"_efficiency_percent", "_latency_s", b"_latency_s", "asleep_s", b"asleep_s", "awake_s", b"awake_s", "awakenings", b"awakenings", "complete", b"complete", "deep_s", b"deep_s", "efficiency_percent", b"efficiency_percent", "in_bed_s", b"in_bed_s", "latency_s", b"latency_s", "light_s", b"light_s", "rem_s", b"rem_s", "start_s", b"start_s", "time_s", b"time_s", "unknown_s", b"unknown_s"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__efficiency_percent: _TypeAlias = _typing.Literal["efficiency_percent"]  # noqa: Y015
+    _WhichOneofArgType__efficiency_percent: _TypeAlias = _typing.Literal["_efficiency_percent", b"_efficiency_percent"]  # noqa: Y015
+    _WhichOneofReturnType__latency_s: _TypeAlias = _typing.Literal["latency_s"]  # noqa: Y015
+    _WhichOneofArgType__latency_s: _TypeAlias = _typing.Literal["_latency_s", b"_latency_s"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__efficiency_percent) -> _WhichOneofReturnType__efficiency_percent | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__latency_s) -> _WhichOneofReturnType__latency_s | None: ...
+
+Global___Night: _TypeAlias = Night  # noqa: Y015
 
 @_typing.final
 class Sleep(_message.Message):
@@ -50,19 +146,23 @@ class Sleep(_message.Message):
 
     HEADER_FIELD_NUMBER: _builtins.int
     RESULTS_FIELD_NUMBER: _builtins.int
+    NIGHTS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def header(self) -> _header_pb2.Header: ...
     @_builtins.property
     def results(self) -> _containers.RepeatedCompositeFieldContainer[Global___SleepResult]: ...
+    @_builtins.property
+    def nights(self) -> _containers.RepeatedCompositeFieldContainer[Global___Night]: ...
     def __init__(
         self,
         *,
         header: _header_pb2.Header | None = ...,
         results: _abc.Iterable[Global___SleepResult] | None = ...,
+        nights: _abc.Iterable[Global___Night] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["header", b"header"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["header", b"header", "results", b"results"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["header", b"header", "nights", b"nights", "results", b"results"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
