@@ -11,6 +11,16 @@ SERVICE = Service(
     models=Path(__file__).parent / "models",
     methods={
         "beats": ("network", "classical"),
-        "heart_rate": ("beats", "peaks", "cwt", "kalman", "pan_tompkins", "cnn", "rnn", "cnn_rnn"),
+        "heart_rate": (
+            "beats",
+            "peaks",
+            "cwt",
+            "kalman",
+            "pan_tompkins",
+            "cnn",
+            "rnn",
+            "cnn_rnn",
+            "cnn_rnn_dry",
+        ),
     },
 )

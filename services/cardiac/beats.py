@@ -1,0 +1,116 @@
+"""Turns a detector's candidates into timed beats, and beats into counted spans."""
+
+from statistics import median
+
+import msgspec
+
+from buddyline.v1.cardiac_pb2 import Beat
+
+from .features import ECG_HZ
+from .rate import Span
+from .window import Flags, Floats, complex_shape, peak_position
+
+CERTAIN = 0.7
+_REFRACTORY_S = 0.18
+_REMEMBERED = 9
+_MOST_DOUBT = 0.4
+_SLOW_INTERVAL_S = 1.5
+_MAY_BE_A_BEAT = 0.7
+
+
+class Found(msgspec.Struct, array_like=True):
+    """A beat, with the detector's running count of beats at that moment."""
+
+    time_s: float
+    confidence: float
+    mass: float
+    bridged: bool
+
+
+class Complexes(msgspec.Struct):
+    """What this wearer's recent QRS complexes looked like. Sizes are 0 until there were three."""
+
+    recent: list[tuple[float, float, float]] = []
+    slope_mv: float = 0.0
+    height_mv: float = 0.0
+    baseline_mv: float = 0.0
+    lean: float = 0.0
+    polarity: float = 0.0
+    last_s: float = -1e9
+
+    def examine(
+        self, ecg_mv: Floats, blind: Flags, start_s: float, at: int, confidence: float, mass: float
+    ) -> Found | None:
+        """Time the candidate at sample `at` of a window, unless it cannot be a beat."""
+        slope_mv, height_mv, mean_mv, baseline_mv = complex_shape(ecg_mv, at)
+        time_s, flags = start_s + at / ECG_HZ, blind.tobytes()
+        is_level = height_mv <= 0.03 * self.height_mv
+        at_rail = is_level and abs(mean_mv - self.baseline_mv) > 0.7 * self.height_mv > 0
+        if at_rail or flags.count(1, at - 6, at + 7) > 10:
+            if not _REFRACTORY_S < time_s - self.last_s < 2 or 0 not in flags[at - 150 : at + 150]:
+                return None
+            return Found(time_s, confidence, mass, bridged=True)
+        # Once beats stop, any detector ends up at the P waves. A weaker ECG is as sharp as before.
+        is_blunt = slope_mv * self.height_mv <= 0.85 * self.slope_mv * height_mv
+        if is_blunt and slope_mv < 0.25 * self.slope_mv and time_s - self.last_s > 2:
+            return None
+        position, lean = peak_position(ecg_mv, at, self.polarity)
+        time_s = start_s + position / ECG_HZ
+        if height_mv == 0 or time_s - self.last_s < _REFRACTORY_S:
+            return None
+        if confidence >= CERTAIN:
+            self._learn((slope_mv, height_mv, baseline_mv), lean)
+        self.last_s = time_s
+        return Found(time_s, confidence, mass, bridged=False)
+
+    def _learn(self, shape: tuple[float, float, float], lean: float) -> None:
+        self.recent = [*self.recent[1 - _REMEMBERED :], shape]
+        if len(self.recent) >= 3:
+            self.slope_mv, self.height_mv, self.baseline_mv = map(
+                median, zip(*self.recent, strict=True)
+            )
+        self.lean += 0.1 * (lean - self.lean)
+        if self.polarity == 0 or self.lean * self.polarity < -0.15:
+            self.polarity = 1.0 if self.lean >= 0 else -1.0
+
+
+class Chain(msgspec.Struct):
+    """Links each certain beat to the one before it."""
+
+    spans: list[Span] = []
+    anchor: Found | None = None
+    previous: Found | None = None
+    doubt: float = 0.0
+    loudest: float = 0.0
+    """The steepest unexplained slope since the anchor, as a share of a QRS complex's."""
+
+    def cut(self) -> None:
+        """Let no interval reach back past this moment."""
+        self.anchor = self.previous = None
+
+    def add(self, found: Found, loudness: float) -> Beat:
+        """Take the next beat, and the loudness of its second. Give the beat's row."""
+        beat = Beat(
+            time_s=found.time_s, confidence=found.confidence, source="ecg", bridged=found.bridged
+        )
+        if found.confidence < CERTAIN:
+            self.doubt += 0.1
+        else:
+            span = self.anchor and self._span(self.anchor, found)
+            if span:
+                self.spans.append(span)
+                is_next = self.previous is not None and self.previous.time_s == span.start_s
+                if is_next and span.intervals == 1 and not (found.bridged or self.previous.bridged):
+                    beat.interval_ms = 1000 * (span.end_s - span.start_s)
+            self.anchor, self.doubt, self.loudest = found, 0.0, loudness
+        self.previous = found
+        return beat
+
+    def _span(self, first: Found, last: Found) -> Span | None:
+        mass = last.mass - first.mass
+        intervals = max(1, round(mass))
+        doubt = abs(mass - intervals) + self.doubt
+        is_slow = (last.time_s - first.time_s) / intervals > _SLOW_INTERVAL_S
+        if doubt > _MOST_DOUBT or (is_slow and self.loudest > _MAY_BE_A_BEAT):
+            return None
+        return Span(first.time_s, last.time_s, intervals, 1 - doubt)

@@ -1,0 +1,110 @@
+"""Feeds a step's ECG and PPG to their trackers, for as long as each is worn."""
+
+import msgspec
+import numpy as np
+
+from buddyline.stage.requests import Asking
+from buddyline.stage.step import Samples, Step
+from buddyline.v1 import frames_pb2 as pb
+from buddyline.v1.cardiac_pb2 import Beat
+
+from .channels import best_of, worn_runs
+from .ecg import EcgSecond, EcgTrack
+from .features import ECG_HZ
+from .ppg import PpgSecond, PpgState, track_ppg
+from .rate import Reading
+
+_PPG_HZ, _MOTION_HZ = 100, 50
+_ECG_GONE = EcgSecond(Reading("ecg", "gap"), "gap")
+
+
+class EcgSource(msgspec.Struct):
+    """The wearer's ECG over all its comings and goings."""
+
+    last_seen_s: int | None = None
+    delay_s: float = 0.0
+    track: EcgTrack | None = None
+
+    def read(
+        self, after_s: int, ecg: Samples, *, use_network: bool
+    ) -> Asking[list[EcgSecond | None]]:
+        """One entry for each second of `ecg`, describing the second `LOOK_AHEAD_S` before it."""
+        was_seen = self.last_seen_s is not None
+        runs, self.last_seen_s = worn_runs(ecg.quality, after_s, self.last_seen_s)
+        self.delay_s = ecg.delay_s or self.delay_s
+        clipped = np.zeros(len(ecg.values), np.uint8) if ecg.clipped is None else ecg.clipped
+        seconds: list[EcgSecond | None] = []
+        for followed, first, end in runs:
+            if not followed:
+                self.track = None
+                seconds += [_ECG_GONE if was_seen else None] * (end - first)
+                continue
+            was_seen, part = True, slice(first * ECG_HZ, end * ECG_HZ)
+            self.track = self.track or EcgTrack(after_s + first)
+            seconds += yield from self.track.advance(
+                after_s + first,
+                ecg.values[part],
+                clipped[part],
+                ecg.quality[first:end],
+                self.delay_s,
+                use_network=use_network,
+            )
+        return seconds
+
+
+class PpgSource(msgspec.Struct):
+    """The wearer's PPG, with the motion and skin temperature of the same site."""
+
+    last_seen_s: int | None = None
+    site: str = ""
+    track: PpgState | None = None
+
+    def read(self, step: Step, seconds: int) -> list[Reading | None]:
+        """One entry for each second, describing the second `LOOK_AHEAD_S` before it."""
+        ppg = best_of(step.samples(pb.KIND_PPG), seconds, _PPG_HZ)
+        was_seen = self.last_seen_s is not None
+        runs, self.last_seen_s = worn_runs(ppg.quality, step.after_s, self.last_seen_s)
+        self.site = ppg.site or self.site
+        channels = [
+            ppg,
+            self._beside(step.samples(pb.KIND_ACCELERATION), seconds, _MOTION_HZ, 3),
+            self._beside(step.samples(pb.KIND_GYROSCOPE), seconds, _MOTION_HZ, 3),
+            self._beside(step.samples(pb.KIND_SKIN_TEMPERATURE), seconds, 1, 1),
+        ]
+        readings: list[Reading | None] = []
+        for followed, first, end in runs:
+            if not followed:
+                self.track = None
+                readings += [Reading("ppg", "gap") if was_seen else None] * (end - first)
+                continue
+            was_seen, self.track = True, self.track or PpgState()
+            pulse, acc_g, gyro_dps, skin_temp_c = (
+                channel and channel.values[first * channel.rate_hz : end * channel.rate_hz]
+                for channel in channels
+            )
+            assert pulse is not None
+            found = track_ppg(self.track, step.after_s + first, pulse, acc_g, gyro_dps, skin_temp_c)
+            readings += [Reading("ppg", "warming_up")] * (end - first - len(found))
+            readings += map(self._reading, found)
+        return readings
+
+    def _beside(
+        self, channels: list[Samples], seconds: int, rate_hz: int, axes: int
+    ) -> Samples | None:
+        near = [channel for channel in channels if channel.site == self.site] or channels
+        return best_of(near[:1], seconds, rate_hz, axes) if near else None
+
+    def _reading(self, second: PpgSecond) -> Reading:
+        beats = tuple(
+            Beat(
+                time_s=time_s,
+                interval_ms=interval_ms if np.isfinite(interval_ms) else None,
+                confidence=second.quality,
+                source="ppg",
+            )
+            for time_s, interval_ms in zip(second.beats_s, second.intervals_ms, strict=True)
+        )
+        reason = "gap" if second.reason == "no_signal" else second.reason
+        return Reading(
+            "ppg", reason, second.heart_rate_bpm, second.heart_rate_bpm, second.quality, beats
+        )

@@ -1,0 +1,172 @@
+"""The cardiac stage: every source of heart beats in, one named answer per second out."""
+
+from collections.abc import Sequence
+
+import msgspec
+
+from buddyline.stage.interface import Outputs, Stage
+from buddyline.stage.requests import Asking
+from buddyline.stage.step import Step
+from buddyline.v1.cardiac_pb2 import Cardiac, CardiacResult, Hrv
+from buddyline.v1.frames_pb2 import KIND_ECG, KIND_PPG
+from buddyline.v1.header_pb2 import Header
+from buddyline.v1.signals_pb2 import BeatInterval
+
+from .alternatives import Counting
+from .channels import best_of
+from .devices import DeviceRate, IntervalTrack
+from .ecg import EcgSecond
+from .features import ECG_HZ
+from .hrv import HrvState, add_interval, measure_hrv
+from .rate import Reading
+from .slow import DEVICE_RATE, STILL, slow_readings
+from .sources import EcgSource, PpgSource
+from .window import LOOK_AHEAD_S
+
+HRV_EVERY_S = 30
+_TRUST = {"ecg": 1.0, "intervals": 0.85, "ppg": 0.7, "device": 0.5}
+"""A source's quality is weighed by this when several have a rate."""
+_SAME_BEAT_S = 0.45
+"""A pulse reaches the wrist within this of its R peak."""
+
+
+class CardiacState(msgspec.Struct):
+    first_s: int | None = None
+    ecg: EcgSource = msgspec.field(default_factory=EcgSource)
+    ppg: PpgSource = msgspec.field(default_factory=PpgSource)
+    intervals: IntervalTrack | None = None
+    device: DeviceRate | None = None
+    slow: list[dict[str, float]] = msgspec.field(default_factory=lambda: [{}, {}])
+    hrv: dict[str, HrvState] = {}
+    last_beat_s: float = -1e9
+    last_beat_source: str = ""
+    counting: Counting | None = None
+
+
+class CardiacStage(Stage[CardiacState]):
+    """Its results trail the signals by `LOOK_AHEAD_S`."""
+
+    inputs = ("signals",)
+    output = "cardiac"
+    state_type = CardiacState
+
+    def start(self, header: Header, previous: CardiacState | None) -> CardiacState:
+        method = self.methods.get("heart_rate", "beats")
+        return CardiacState(counting=None if method == "beats" else Counting(method))
+
+    def step(self, state: CardiacState, step: Step) -> Asking[Outputs]:
+        if state.first_s is None:
+            state.first_s = step.after_s
+        seconds = step.through_s - step.after_s + LOOK_AHEAD_S * step.end
+        signals = step.messages.get("signals", ())
+        kinds = {signal.kind for message in signals for signal in message.signals}
+        ecg: Sequence[EcgSecond | None] = [None] * seconds
+        if KIND_ECG in kinds or state.ecg.last_seen_s is not None:
+            samples = best_of(step.samples(KIND_ECG), seconds, ECG_HZ)
+            use_network = self.methods.get("beats") != "classical" and state.counting is None
+            ecg = yield from state.ecg.read(step.after_s, samples, use_network=use_network)
+            if state.counting:
+                ecg = yield from state.counting.replace_rates(step.after_s, samples.values, ecg)
+        ppg: Sequence[Reading | None] = [None] * seconds
+        if KIND_PPG in kinds or state.ppg.last_seen_s is not None:
+            ppg = state.ppg.read(step, seconds)
+        slow = state.slow + slow_readings(step, kinds, seconds)
+        state.slow = slow[-LOOK_AHEAD_S:]
+        intervals = step.rows_by_second(BeatInterval)
+
+        message = Cardiac()
+        for index in range(seconds):
+            arrived_s = step.after_s + index + 1
+            time_s = arrived_s - LOOK_AHEAD_S
+            if arrived_s in intervals:
+                state.intervals = state.intervals or IntervalTrack(arrived_s - 1)
+                state.intervals.add(intervals[arrived_s])
+            if time_s > state.first_s:
+                _report_second(state, message, time_s, ecg[index], ppg[index], slow[index])
+        message.header.through_s = max(state.first_s, step.after_s + seconds - LOOK_AHEAD_S)
+        return [message]
+
+
+def _report_second(
+    state: CardiacState,
+    message: Cardiac,
+    time_s: int,
+    ecg: EcgSecond | None,
+    ppg: Reading | None,
+    slow: dict[str, float],
+) -> None:
+    readings = [ecg.reading] if ecg else []
+    readings += _other_readings(state, time_s, ppg, slow)
+    row = message.results.add(time_s=time_s, **slow)  # type: ignore[arg-type]
+    rated = [reading for reading in readings if reading.heart_rate_bpm is not None]
+    best = max(rated, key=lambda r: _TRUST[r.source] * r.quality, default=None)
+    if best is not None and best.heart_rate_bpm is not None:
+        row.heart_rate_bpm, row.source, row.quality = best.heart_rate_bpm, best.source, best.quality
+        if best.quick_rate_bpm is not None:
+            row.quick_rate_bpm = best.quick_rate_bpm
+    else:
+        reasons = [reading.reason for reading in readings] or ["no_sensor"]
+        row.reason = next((reason for reason in reasons if reason != "gap"), "gap")
+    if ecg:
+        _add_ecg_findings(row, ecg)
+    _add_beats(state, message, readings, best)
+    if time_s % HRV_EVERY_S == 0:
+        message.hrv.append(_best_hrv(state, time_s))
+
+
+def _other_readings(
+    state: CardiacState, time_s: int, ppg: Reading | None, slow: dict[str, float]
+) -> list[Reading]:
+    """All readings but the ECG's. Takes the device's own values out of `slow`."""
+    readings = [state.intervals.read(time_s)] if state.intervals else []
+    readings += [ppg] if ppg else []
+    rate_bpm, still = slow.pop(DEVICE_RATE, None), bool(slow.pop(STILL, 0))
+    if state.device or rate_bpm is not None:
+        state.device = state.device or DeviceRate()
+        readings.append(state.device.read(time_s, rate_bpm, slow.get("skin_temp_c"), still=still))
+    for reading in readings:
+        if reading.reason == "not_worn":  # Whatever else such a device says, it says of a table.
+            slow.pop("spo2_percent", None)
+            slow.pop("skin_temp_c", None)
+            return [reading]
+    return readings
+
+
+def _add_ecg_findings(row: CardiacResult, ecg: EcgSecond) -> None:
+    row.ecg_status, row.degraded = ecg.status, ecg.degraded
+    if ecg.no_beat_s is not None:
+        row.no_beat_s = ecg.no_beat_s
+    if ecg.chaotic_s is not None:
+        row.chaotic_s = ecg.chaotic_s
+    if ecg.model_version is not None:
+        row.model_version = ecg.model_version
+
+
+def _add_beats(
+    state: CardiacState, message: Cardiac, readings: list[Reading], best: Reading | None
+) -> None:
+    """Report one source's beats, and let every source keep its own variability."""
+    for reading in readings:
+        for beat in reading.beats:
+            if beat.interval_ms:
+                if reading.source not in state.hrv:
+                    state.hrv[reading.source] = HrvState()
+                add_interval(state.hrv[reading.source], beat.time_s, beat.interval_ms)
+    if best is None or best.source == "device":
+        best = next((reading for reading in readings if reading.beats), None)
+    for beat in best.beats if best else ():
+        if beat.source == state.last_beat_source or beat.time_s - state.last_beat_s > _SAME_BEAT_S:
+            message.beats.append(beat)
+            state.last_beat_s, state.last_beat_source = beat.time_s, beat.source
+
+
+def _best_hrv(state: CardiacState, time_s: int) -> Hrv:
+    rows = [
+        Hrv(time_s=time_s, source=source, **measure_hrv(window, time_s))
+        for source, window in state.hrv.items()
+    ]
+    return max(
+        rows,
+        key=lambda row: (not row.reason, _TRUST[row.source] * row.coverage * row.window_s),
+        default=Hrv(time_s=time_s, reason="too_few_beats"),
+    )

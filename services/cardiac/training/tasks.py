@@ -1,0 +1,18 @@
+"""What `buddyline train` and `buddyline evaluate` offer for the heart."""
+
+from buddyline.evaluation.task import Task
+
+TASKS = (
+    Task(
+        "beats",
+        "The ECG beat network, on MIT-BIH and the noise stress test",
+        train=f"{__package__}.beat_model:train",
+        evaluate=f"{__package__}.beat_scores:evaluate",
+    ),
+    Task(
+        "underwater",
+        "Heart rate under imitated water; trains the thesis's counting networks",
+        train=f"{__package__}.counting_models:train",
+        evaluate=f"{__package__}.underwater_scores:evaluate",
+    ),
+)

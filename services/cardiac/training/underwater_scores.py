@@ -1,0 +1,91 @@
+"""Scores the heart rate under imitated water, in the thesis's unit of beats per 10 s."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from buddyline.evaluation.scores import Errors, errors
+from buddyline.evaluation.table import Cell, Table
+from buddyline.evaluation.task import Job
+
+from ..features import ECG_HZ
+from .artefacts import under_water
+from .people import HELD_OUT, mitdb_person
+from .rhythms import r_height
+from .trials import PEERS, Outcome, Series, Trial, run_buddyline, run_peer
+
+TESTS = ("harsh", "overloads", "strokes")
+_FROM_S, _TO_S = 300, 1500  # Record 207 has its flutter before and after.
+_COUNTERS = {
+    "Thesis: peaks": "peaks",
+    "Thesis: CWT": "cwt",
+    "Thesis: Kalman": "kalman",
+    "Thesis: Pan-Tompkins": "pan_tompkins",
+    "Thesis: CNN": "cnn",
+    "Thesis: RNN": "rnn",
+    "Thesis: CNN-RNN ensemble": "cnn_rnn",
+    "Thesis: CNN-RNN without artefact replication": "cnn_rnn_dry",
+}
+
+
+def underwater_trials(mitdb: Path, test: str, seed: int) -> list[Trial]:
+    """Twenty minutes of each held-out person's first lead, with one test's artefacts."""
+    rng, trials = np.random.default_rng([seed, TESTS.index(test)]), []
+    for name in HELD_OUT:
+        person = mitdb_person(mitdb / name)
+        ecg = person.leads[0, _FROM_S * ECG_HZ : _TO_S * ECG_HZ]
+        beats = person.beats - _FROM_S * ECG_HZ
+        beats = beats[(beats >= 0) & (beats < len(ecg))]
+        wet = under_water(rng, ecg / r_height(ecg, beats), test)
+        trials.append(Trial(wet, ECG_HZ, beats / ECG_HZ, np.empty((0, 2))))
+    return trials
+
+
+def _counts(beats_s: Series) -> Series:
+    return np.histogram(beats_s, np.arange(0, _TO_S - _FROM_S + 1, 10))[0].astype(float)
+
+
+def _rates(outcomes: Sequence[Outcome]) -> Series:
+    return np.concatenate([outcome.column("heart_rate_bpm")[9::10] / 6 for outcome in outcomes])
+
+
+def score_rates(trials: Sequence[Trial], outcomes: Sequence[Outcome]) -> Errors:
+    """Compare with a sixth of the true rate, at the end of each 10 s."""
+    return errors(_rates(outcomes), np.concatenate([t.true_rates()[9::10] / 6 for t in trials]))
+
+
+def evaluate(job: Job) -> Table:
+    """Compare the default, the thesis's counters and the peers on the same disturbed ECG."""
+    scores: dict[str, list[Errors]] = {}
+    for test in TESTS:
+        trials = underwater_trials(job.data("mitdb"), test, job.seed)
+        counts = np.concatenate([_counts(trial.beats_s) for trial in trials])
+        ours = [run_buddyline(trial, job) for trial in trials]
+        found = {
+            "Beat network (default)": score_rates(trials, ours),
+            "Beat network, its beats counted": errors(
+                np.concatenate([_counts(o.beats_s) for o in ours]), counts
+            ),
+            "Classical fallback": score_rates(
+                trials, [run_buddyline(t, job, beats="classical") for t in trials]
+            ),
+        }
+        for name, method in _COUNTERS.items():
+            found[name] = errors(
+                _rates([run_buddyline(t, job, heart_rate=method) for t in trials]), counts
+            )
+        for name in PEERS:
+            found[name] = score_rates(trials, [run_peer(trial, name) for trial in trials])
+        for name, score in found.items():
+            scores.setdefault(name, []).append(score)
+    rows: list[list[Cell]] = [
+        [name, *(f"{score.rmse:.2f} on {score.coverage:.1%}" for score in row)]
+        for name, row in scores.items()
+    ]
+    return Table(
+        "Under imitated water: RMSE in beats per 10 s, on a share of the windows",
+        ("Method", "Harsh", "With smooth overloads", "With stroke spikes"),
+        rows,
+        "Counters are compared with the true count, and rates with a sixth of the true rate.",
+    )

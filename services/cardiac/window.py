@@ -1,0 +1,98 @@
+"""Measurements on the last four seconds of ECG, in which each second's work is done.
+
+The first second is history, the second one is being reported, and two more are look-ahead.
+Beats are searched a little later than the reported second, so that none is still to come when
+the filters' delay is taken out of their times.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from buddyline.dsp.jit import jit
+
+from .features import ECG_HZ
+
+WINDOW_S = 4
+LOOK_AHEAD_S = 2
+SEARCH_FROM, SEARCH_TO = 245, 445
+
+Floats = NDArray[np.float32]
+Flags = NDArray[np.uint8]
+
+
+@jit("void(float32[::1], uint8[::1], float32)")
+def fill_gaps(ecg_mv: Floats, blind: Flags, last_mv: float) -> None:
+    """Replace each missing sample by the one before it, and mark it as blind."""
+    for at in range(len(ecg_mv)):
+        if not np.isfinite(ecg_mv[at]):
+            ecg_mv[at], blind[at] = last_mv, 1
+        last_mv = ecg_mv[at]
+
+
+@jit()
+def _slope(ecg_mv: Floats, at: int) -> float:
+    """The change over 20 ms, of means over 20 ms: large in a QRS complex, small in P and T."""
+    total = 0.0
+    for offset in range(4):
+        total += ecg_mv[at + offset] - ecg_mv[at - 1 - offset]
+    return abs(total) / 4
+
+
+@jit("UniTuple(float64, 4)(float32[::1], int64)")
+def complex_shape(ecg_mv: Floats, at: int) -> tuple[float, float, float, float]:
+    """The steepest slope and the height of the wave at a sample, its mean and the baseline."""
+    steepest = 0.0
+    for near in range(at - 14, at + 15):
+        steepest = max(steepest, _slope(ecg_mv, near))
+    wave = ecg_mv[at - 16 : at + 17]
+    baseline = np.median(ecg_mv[at - 80 : at + 81 : 8])
+    return steepest, float(wave.max() - wave.min()), float(wave.mean()), float(baseline)
+
+
+@jit("UniTuple(float64, 2)(float32[::1], int64, float64)")
+def peak_position(ecg_mv: Floats, at: int, polarity: float) -> tuple[float, float]:
+    """Find the peak near a sample, between samples. Also give how far the wave leans upward.
+
+    The peak is the one of the usual `polarity` unless the other is far larger. Otherwise the time
+    of a complex with equal R and S waves would jump between them, and pass for variability.
+    """
+    reach = 13
+    wave = np.empty(2 * reach + 1)
+    for index in range(len(wave)):
+        x = ecg_mv[at - reach + index - 16 : at - reach + index + 17].astype(np.float64)
+        wave[index] = (x[14] + 3 * x[15] + 4 * x[16] + 3 * x[17] + x[18]) / 12 - x.mean()
+    up, down = max(wave.max(), 1e-12), max(-wave.min(), 1e-12)
+    if polarity == 0:
+        polarity = 1 if up >= down else -1
+    wave *= 1 if up * 2.0**polarity > down else -1
+    top = int(np.argmax(wave))
+    position = float(at - reach + top)
+    if 0 < top < 2 * reach:
+        before, after = wave[top] - wave[top - 1], wave[top] - wave[top + 1]
+        position += 0.5 * (before - after) / (before + after)
+    return position, (up - down) / (up + down)
+
+
+@jit("UniTuple(float64, 5)(float32[::1], uint8[::1], float64[::1])")
+def survey_second(
+    ecg_mv: Floats, blind: Flags, beats: NDArray[np.float64]
+) -> tuple[float, float, float, float, float]:
+    """Describe the reported second, given the samples at which it and its neighbours have beats.
+
+    Gives the steepest slope that no beat explains, the range and the mean of the signal, the blind
+    time, and the longest blind stretch that reaches into the second.
+    """
+    unexplained, run, longest = 0.0, 0, 0
+    for at in range(2 * ECG_HZ):
+        run = run + 1 if blind[at] else 0
+        if at >= ECG_HZ:
+            longest = max(longest, run)
+            explained = False
+            for beat in beats:
+                explained |= -0.12 * ECG_HZ < at - beat < 0.45 * ECG_HZ
+            if not explained:
+                unexplained = max(unexplained, _slope(ecg_mv, at))
+    second = ecg_mv[ECG_HZ : 2 * ECG_HZ]
+    blind_s = blind[ECG_HZ : 2 * ECG_HZ].sum() / ECG_HZ
+    spread, mean = float(second.max() - second.min()), float(second.mean())
+    return unexplained, spread, mean, blind_s, longest / ECG_HZ
