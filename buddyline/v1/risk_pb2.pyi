@@ -21,24 +21,72 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class RiskResult(_message.Message):
+    """One each second."""
+
     DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class RulesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
 
     TIME_S_FIELD_NUMBER: _builtins.int
     SCORE_FIELD_NUMBER: _builtins.int
     LEVEL_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    RULES_FIELD_NUMBER: _builtins.int
+    CONDITIONS_FIELD_NUMBER: _builtins.int
+    MISSING_FIELD_NUMBER: _builtins.int
     time_s: _builtins.float
     score: _builtins.float
+    """0 to 100, and at least 25 without a usable heart signal."""
     level: _builtins.str
+    """normal, elevated, high, critical or unknown. Never normal without a usable heart signal."""
+    reason: _builtins.str
+    """Why there is no usable heart signal: the cardiac result's reason, or service_silent,
+    device_silent, submerged, never_sent or data_late.
+    """
+    @_builtins.property
+    def rules(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """The fuzzy rules that fired, and the points that each added."""
+
+    @_builtins.property
+    def conditions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The conditions that hold in this second. Each sets a floor under the score."""
+
+    @_builtins.property
+    def missing(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Input streams that said nothing about this second."""
+
     def __init__(
         self,
         *,
         time_s: _builtins.float = ...,
         score: _builtins.float | None = ...,
         level: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        rules: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        conditions: _abc.Iterable[_builtins.str] | None = ...,
+        missing: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_score", b"_score", "score", b"score"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_score", b"_score", "level", b"level", "score", b"score", "time_s", b"time_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_score", b"_score", "conditions", b"conditions", "level", b"level", "missing", b"missing", "reason", b"reason", "rules", b"rules", "score", b"score", "time_s", b"time_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__score: _TypeAlias = _typing.Literal["score"]  # noqa: Y015
     _WhichOneofArgType__score: _TypeAlias = _typing.Literal["_score", b"_score"]  # noqa: Y015
@@ -72,18 +120,125 @@ Global___Risk: _TypeAlias = Risk  # noqa: Y015
 
 @_typing.final
 class Alert(_message.Message):
+    """One change of an alert, with all that is known of the alert after it."""
+
     DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class RulesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
 
     TIME_S_FIELD_NUMBER: _builtins.int
     ID_FIELD_NUMBER: _builtins.int
     CONDITION_FIELD_NUMBER: _builtins.int
     STATE_FIELD_NUMBER: _builtins.int
     PRIORITY_FIELD_NUMBER: _builtins.int
+    ALERT_ID_FIELD_NUMBER: _builtins.int
+    KIND_FIELD_NUMBER: _builtins.int
+    SUMMARY_FIELD_NUMBER: _builtins.int
+    ACTION_FIELD_NUMBER: _builtins.int
+    ACTIVE_FIELD_NUMBER: _builtins.int
+    SOUNDING_FIELD_NUMBER: _builtins.int
+    ACKNOWLEDGED_BY_FIELD_NUMBER: _builtins.int
+    ESCALATION_FIELD_NUMBER: _builtins.int
+    BY_FIELD_NUMBER: _builtins.int
+    NOTE_FIELD_NUMBER: _builtins.int
+    ONSET_US_FIELD_NUMBER: _builtins.int
+    RAISED_US_FIELD_NUMBER: _builtins.int
+    CHANGED_US_FIELD_NUMBER: _builtins.int
+    SHELVED_UNTIL_US_FIELD_NUMBER: _builtins.int
+    LATE_S_FIELD_NUMBER: _builtins.int
+    RULE_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    INPUT_FIELD_NUMBER: _builtins.int
+    VALUE_FIELD_NUMBER: _builtins.int
+    LIMIT_FIELD_NUMBER: _builtins.int
+    LIMIT_SOURCE_FIELD_NUMBER: _builtins.int
+    ACTIVITY_FIELD_NUMBER: _builtins.int
+    AGE_YEARS_FIELD_NUMBER: _builtins.int
+    BASELINE_HEART_RATE_BPM_FIELD_NUMBER: _builtins.int
+    SIGNAL_QUALITY_FIELD_NUMBER: _builtins.int
+    MISSING_FIELD_NUMBER: _builtins.int
+    RULES_FIELD_NUMBER: _builtins.int
+    WEARERS_FIELD_NUMBER: _builtins.int
+    TEAM_FIELD_NUMBER: _builtins.int
     time_s: _builtins.float
+    """When it changed, in seconds of the header's watch."""
     id: _builtins.str
+    """Of this change. `alert_id` is the same for all changes of one alert."""
     condition: _builtins.str
     state: _builtins.str
+    """The change: raised, worsened, reminded, escalated, acknowledged, shelved, unshelved,
+    ended (the condition is over, but somebody must still acknowledge it), resumed or cleared.
+    """
     priority: _builtins.str
+    """low, medium or high."""
+    alert_id: _builtins.str
+    kind: _builtins.str
+    """physiological (the wearer), technical (the equipment) or platform (many wearers at once)."""
+    summary: _builtins.str
+    """What is wrong, and what to do about it."""
+    action: _builtins.str
+    active: _builtins.bool
+    """The condition still holds."""
+    sounding: _builtins.bool
+    """It wants attention now: not acknowledged, shelved or from a past or imported watch."""
+    acknowledged_by: _builtins.str
+    """Who acknowledged it, if anybody has."""
+    escalation: _builtins.int
+    """How often it has gone unanswered: the place in the contact list that it has reached."""
+    by: _builtins.str
+    """Who made this change, if a person did, and why."""
+    note: _builtins.str
+    onset_us: _builtins.int
+    """UTC times, in microseconds since 1970."""
+    raised_us: _builtins.int
+    changed_us: _builtins.int
+    shelved_until_us: _builtins.int
+    late_s: _builtins.float
+    """Set on an alert from backfill: how old its data was on arrival."""
+    rule: _builtins.str
+    """The rule, and the version of the rule set: a digest of its content."""
+    rules_version: _builtins.str
+    input: _builtins.str
+    """The input that passed its limit, as `stream.field`. Its name carries the unit."""
+    value: _builtins.float
+    limit: _builtins.float
+    limit_source: _builtins.str
+    """profile, age or wearer."""
+    activity: _builtins.str
+    """The circumstances when it was raised."""
+    age_years: _builtins.float
+    baseline_heart_rate_bpm: _builtins.float
+    signal_quality: _builtins.float
+    team: _builtins.str
+    """Whose contacts are called."""
+    @_builtins.property
+    def missing(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def rules(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """For high_risk: the fuzzy rules that fired, and their points."""
+
+    @_builtins.property
+    def wearers(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """For a platform notice: whom it concerns."""
+
     def __init__(
         self,
         *,
@@ -92,12 +247,68 @@ class Alert(_message.Message):
         condition: _builtins.str = ...,
         state: _builtins.str = ...,
         priority: _builtins.str = ...,
+        alert_id: _builtins.str = ...,
+        kind: _builtins.str = ...,
+        summary: _builtins.str = ...,
+        action: _builtins.str = ...,
+        active: _builtins.bool = ...,
+        sounding: _builtins.bool = ...,
+        acknowledged_by: _builtins.str = ...,
+        escalation: _builtins.int = ...,
+        by: _builtins.str = ...,
+        note: _builtins.str = ...,
+        onset_us: _builtins.int = ...,
+        raised_us: _builtins.int = ...,
+        changed_us: _builtins.int = ...,
+        shelved_until_us: _builtins.int | None = ...,
+        late_s: _builtins.float | None = ...,
+        rule: _builtins.str = ...,
+        rules_version: _builtins.str = ...,
+        input: _builtins.str = ...,
+        value: _builtins.float | None = ...,
+        limit: _builtins.float | None = ...,
+        limit_source: _builtins.str = ...,
+        activity: _builtins.str = ...,
+        age_years: _builtins.float | None = ...,
+        baseline_heart_rate_bpm: _builtins.float | None = ...,
+        signal_quality: _builtins.float | None = ...,
+        missing: _abc.Iterable[_builtins.str] | None = ...,
+        rules: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        wearers: _abc.Iterable[_builtins.str] | None = ...,
+        team: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_age_years", b"_age_years", "_baseline_heart_rate_bpm", b"_baseline_heart_rate_bpm", "_late_s", b"_late_s", "_limit", b"_limit", "_shelved_until_us", b"_shelved_until_us", "_signal_quality", b"_signal_quality", "_value", b"_value", "age_years", b"age_years", "baseline_heart_rate_bpm", b"baseline_heart_rate_bpm", "late_s", b"late_s", "limit", b"limit", "shelved_until_us", b"shelved_until_us", "signal_quality", b"signal_quality", "value", b"value"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["condition", b"condition", "id", b"id", "priority", b"priority", "state", b"state", "time_s", b"time_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_age_years", b"_age_years", "_baseline_heart_rate_bpm", b"_baseline_heart_rate_bpm", "_late_s", b"_late_s", "_limit", b"_limit", "_shelved_until_us", b"_shelved_until_us", "_signal_quality", b"_signal_quality", "_value", b"_value", "acknowledged_by", b"acknowledged_by", "action", b"action", "active", b"active", "activity", b"activity", "age_years", b"age_years", "alert_id", b"alert_id", "baseline_heart_rate_bpm", b"baseline_heart_rate_bpm", "by", b"by", "changed_us", b"changed_us", "condition", b"condition", "escalation", b"escalation", "id", b"id", "input", b"input", "kind", b"kind", "late_s", b"late_s", "limit", b"limit", "limit_source", b"limit_source", "missing", b"missing", "note", b"note", "onset_us", b"onset_us", "priority", b"priority", "raised_us", b"raised_us", "rule", b"rule", "rules", b"rules", "rules_version", b"rules_version", "shelved_until_us", b"shelved_until_us", "signal_quality", b"signal_quality", "sounding", b"sounding", "state", b"state", "summary", b"summary", "team", b"team", "time_s", b"time_s", "value", b"value", "wearers", b"wearers"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__age_years: _TypeAlias = _typing.Literal["age_years"]  # noqa: Y015
+    _WhichOneofArgType__age_years: _TypeAlias = _typing.Literal["_age_years", b"_age_years"]  # noqa: Y015
+    _WhichOneofReturnType__baseline_heart_rate_bpm: _TypeAlias = _typing.Literal["baseline_heart_rate_bpm"]  # noqa: Y015
+    _WhichOneofArgType__baseline_heart_rate_bpm: _TypeAlias = _typing.Literal["_baseline_heart_rate_bpm", b"_baseline_heart_rate_bpm"]  # noqa: Y015
+    _WhichOneofReturnType__late_s: _TypeAlias = _typing.Literal["late_s"]  # noqa: Y015
+    _WhichOneofArgType__late_s: _TypeAlias = _typing.Literal["_late_s", b"_late_s"]  # noqa: Y015
+    _WhichOneofReturnType__limit: _TypeAlias = _typing.Literal["limit"]  # noqa: Y015
+    _WhichOneofArgType__limit: _TypeAlias = _typing.Literal["_limit", b"_limit"]  # noqa: Y015
+    _WhichOneofReturnType__shelved_until_us: _TypeAlias = _typing.Literal["shelved_until_us"]  # noqa: Y015
+    _WhichOneofArgType__shelved_until_us: _TypeAlias = _typing.Literal["_shelved_until_us", b"_shelved_until_us"]  # noqa: Y015
+    _WhichOneofReturnType__signal_quality: _TypeAlias = _typing.Literal["signal_quality"]  # noqa: Y015
+    _WhichOneofArgType__signal_quality: _TypeAlias = _typing.Literal["_signal_quality", b"_signal_quality"]  # noqa: Y015
+    _WhichOneofReturnType__value: _TypeAlias = _typing.Literal["value"]  # noqa: Y015
+    _WhichOneofArgType__value: _TypeAlias = _typing.Literal["_value", b"_value"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__age_years) -> _WhichOneofReturnType__age_years | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__baseline_heart_rate_bpm) -> _WhichOneofReturnType__baseline_heart_rate_bpm | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__late_s) -> _WhichOneofReturnType__late_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__limit) -> _WhichOneofReturnType__limit | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__shelved_until_us) -> _WhichOneofReturnType__shelved_until_us | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__signal_quality) -> _WhichOneofReturnType__signal_quality | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__value) -> _WhichOneofReturnType__value | None: ...
 
 Global___Alert: _TypeAlias = Alert  # noqa: Y015
 
@@ -126,21 +337,383 @@ class Alerts(_message.Message):
 Global___Alerts: _TypeAlias = Alerts  # noqa: Y015
 
 @_typing.final
-class Status(_message.Message):
+class Vitals(_message.Message):
+    """The newest values. One that the signal does not support is absent."""
+
     DESCRIPTOR: _descriptor.Descriptor
 
+    HEART_RATE_BPM_FIELD_NUMBER: _builtins.int
+    HEART_SOURCE_FIELD_NUMBER: _builtins.int
+    HEART_QUALITY_FIELD_NUMBER: _builtins.int
+    BREATH_RATE_PER_MIN_FIELD_NUMBER: _builtins.int
+    ACTIVITY_FIELD_NUMBER: _builtins.int
+    EXERTION_FIELD_NUMBER: _builtins.int
+    STRESS_PROBABILITY_FIELD_NUMBER: _builtins.int
+    SKIN_TEMP_C_FIELD_NUMBER: _builtins.int
+    BODY_TEMP_C_FIELD_NUMBER: _builtins.int
+    SPO2_PERCENT_FIELD_NUMBER: _builtins.int
+    DEPTH_M_FIELD_NUMBER: _builtins.int
+    BATTERY_PERCENT_FIELD_NUMBER: _builtins.int
+    LINK_DBM_FIELD_NUMBER: _builtins.int
+    LINK_QUALITY_FIELD_NUMBER: _builtins.int
+    BREATH_REASON_FIELD_NUMBER: _builtins.int
+    POSTURE_FIELD_NUMBER: _builtins.int
+    heart_rate_bpm: _builtins.float
+    heart_source: _builtins.str
+    """ecg, intervals, ppg or device."""
+    heart_quality: _builtins.float
+    breath_rate_per_min: _builtins.float
+    activity: _builtins.str
+    exertion: _builtins.str
+    stress_probability: _builtins.float
+    skin_temp_c: _builtins.float
+    body_temp_c: _builtins.float
+    spo2_percent: _builtins.float
+    depth_m: _builtins.float
+    battery_percent: _builtins.float
+    link_dbm: _builtins.float
+    link_quality: _builtins.str
+    """good (from -67 dBm), fair (-70), weak (-80), poor (-90) or unusable."""
+    breath_reason: _builtins.str
+    """Why there is no breath rate."""
+    posture: _builtins.str
+    def __init__(
+        self,
+        *,
+        heart_rate_bpm: _builtins.float | None = ...,
+        heart_source: _builtins.str = ...,
+        heart_quality: _builtins.float | None = ...,
+        breath_rate_per_min: _builtins.float | None = ...,
+        activity: _builtins.str = ...,
+        exertion: _builtins.str = ...,
+        stress_probability: _builtins.float | None = ...,
+        skin_temp_c: _builtins.float | None = ...,
+        body_temp_c: _builtins.float | None = ...,
+        spo2_percent: _builtins.float | None = ...,
+        depth_m: _builtins.float | None = ...,
+        battery_percent: _builtins.float | None = ...,
+        link_dbm: _builtins.float | None = ...,
+        link_quality: _builtins.str = ...,
+        breath_reason: _builtins.str = ...,
+        posture: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_battery_percent", b"_battery_percent", "_body_temp_c", b"_body_temp_c", "_breath_rate_per_min", b"_breath_rate_per_min", "_depth_m", b"_depth_m", "_heart_quality", b"_heart_quality", "_heart_rate_bpm", b"_heart_rate_bpm", "_link_dbm", b"_link_dbm", "_skin_temp_c", b"_skin_temp_c", "_spo2_percent", b"_spo2_percent", "_stress_probability", b"_stress_probability", "battery_percent", b"battery_percent", "body_temp_c", b"body_temp_c", "breath_rate_per_min", b"breath_rate_per_min", "depth_m", b"depth_m", "heart_quality", b"heart_quality", "heart_rate_bpm", b"heart_rate_bpm", "link_dbm", b"link_dbm", "skin_temp_c", b"skin_temp_c", "spo2_percent", b"spo2_percent", "stress_probability", b"stress_probability"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_battery_percent", b"_battery_percent", "_body_temp_c", b"_body_temp_c", "_breath_rate_per_min", b"_breath_rate_per_min", "_depth_m", b"_depth_m", "_heart_quality", b"_heart_quality", "_heart_rate_bpm", b"_heart_rate_bpm", "_link_dbm", b"_link_dbm", "_skin_temp_c", b"_skin_temp_c", "_spo2_percent", b"_spo2_percent", "_stress_probability", b"_stress_probability", "activity", b"activity", "battery_percent", b"battery_percent", "body_temp_c", b"body_temp_c", "breath_rate_per_min", b"breath_rate_per_min", "breath_reason", b"breath_reason", "depth_m", b"depth_m", "exertion", b"exertion", "heart_quality", b"heart_quality", "heart_rate_bpm", b"heart_rate_bpm", "heart_source", b"heart_source", "link_dbm", b"link_dbm", "link_quality", b"link_quality", "posture", b"posture", "skin_temp_c", b"skin_temp_c", "spo2_percent", b"spo2_percent", "stress_probability", b"stress_probability"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__battery_percent: _TypeAlias = _typing.Literal["battery_percent"]  # noqa: Y015
+    _WhichOneofArgType__battery_percent: _TypeAlias = _typing.Literal["_battery_percent", b"_battery_percent"]  # noqa: Y015
+    _WhichOneofReturnType__body_temp_c: _TypeAlias = _typing.Literal["body_temp_c"]  # noqa: Y015
+    _WhichOneofArgType__body_temp_c: _TypeAlias = _typing.Literal["_body_temp_c", b"_body_temp_c"]  # noqa: Y015
+    _WhichOneofReturnType__breath_rate_per_min: _TypeAlias = _typing.Literal["breath_rate_per_min"]  # noqa: Y015
+    _WhichOneofArgType__breath_rate_per_min: _TypeAlias = _typing.Literal["_breath_rate_per_min", b"_breath_rate_per_min"]  # noqa: Y015
+    _WhichOneofReturnType__depth_m: _TypeAlias = _typing.Literal["depth_m"]  # noqa: Y015
+    _WhichOneofArgType__depth_m: _TypeAlias = _typing.Literal["_depth_m", b"_depth_m"]  # noqa: Y015
+    _WhichOneofReturnType__heart_quality: _TypeAlias = _typing.Literal["heart_quality"]  # noqa: Y015
+    _WhichOneofArgType__heart_quality: _TypeAlias = _typing.Literal["_heart_quality", b"_heart_quality"]  # noqa: Y015
+    _WhichOneofReturnType__heart_rate_bpm: _TypeAlias = _typing.Literal["heart_rate_bpm"]  # noqa: Y015
+    _WhichOneofArgType__heart_rate_bpm: _TypeAlias = _typing.Literal["_heart_rate_bpm", b"_heart_rate_bpm"]  # noqa: Y015
+    _WhichOneofReturnType__link_dbm: _TypeAlias = _typing.Literal["link_dbm"]  # noqa: Y015
+    _WhichOneofArgType__link_dbm: _TypeAlias = _typing.Literal["_link_dbm", b"_link_dbm"]  # noqa: Y015
+    _WhichOneofReturnType__skin_temp_c: _TypeAlias = _typing.Literal["skin_temp_c"]  # noqa: Y015
+    _WhichOneofArgType__skin_temp_c: _TypeAlias = _typing.Literal["_skin_temp_c", b"_skin_temp_c"]  # noqa: Y015
+    _WhichOneofReturnType__spo2_percent: _TypeAlias = _typing.Literal["spo2_percent"]  # noqa: Y015
+    _WhichOneofArgType__spo2_percent: _TypeAlias = _typing.Literal["_spo2_percent", b"_spo2_percent"]  # noqa: Y015
+    _WhichOneofReturnType__stress_probability: _TypeAlias = _typing.Literal["stress_probability"]  # noqa: Y015
+    _WhichOneofArgType__stress_probability: _TypeAlias = _typing.Literal["_stress_probability", b"_stress_probability"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__battery_percent) -> _WhichOneofReturnType__battery_percent | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__body_temp_c) -> _WhichOneofReturnType__body_temp_c | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__breath_rate_per_min) -> _WhichOneofReturnType__breath_rate_per_min | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__depth_m) -> _WhichOneofReturnType__depth_m | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__heart_quality) -> _WhichOneofReturnType__heart_quality | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__heart_rate_bpm) -> _WhichOneofReturnType__heart_rate_bpm | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__link_dbm) -> _WhichOneofReturnType__link_dbm | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__skin_temp_c) -> _WhichOneofReturnType__skin_temp_c | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__spo2_percent) -> _WhichOneofReturnType__spo2_percent | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__stress_probability) -> _WhichOneofReturnType__stress_probability | None: ...
+
+Global___Vitals: _TypeAlias = Vitals  # noqa: Y015
+
+@_typing.final
+class Baseline(_message.Message):
+    """Mean and standard deviation over 30 s of clean rest."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VERSION_FIELD_NUMBER: _builtins.int
+    WATCH_ID_FIELD_NUMBER: _builtins.int
+    TAKEN_US_FIELD_NUMBER: _builtins.int
+    SOURCE_FIELD_NUMBER: _builtins.int
+    HEART_RATE_BPM_FIELD_NUMBER: _builtins.int
+    HEART_RATE_SD_BPM_FIELD_NUMBER: _builtins.int
+    BREATH_RATE_PER_MIN_FIELD_NUMBER: _builtins.int
+    BREATH_RATE_SD_PER_MIN_FIELD_NUMBER: _builtins.int
+    version: _builtins.int
+    """Of this format."""
+    watch_id: _builtins.str
+    taken_us: _builtins.int
+    source: _builtins.str
+    """automatic or command."""
+    heart_rate_bpm: _builtins.float
+    heart_rate_sd_bpm: _builtins.float
+    breath_rate_per_min: _builtins.float
+    breath_rate_sd_per_min: _builtins.float
+    def __init__(
+        self,
+        *,
+        version: _builtins.int = ...,
+        watch_id: _builtins.str = ...,
+        taken_us: _builtins.int = ...,
+        source: _builtins.str = ...,
+        heart_rate_bpm: _builtins.float = ...,
+        heart_rate_sd_bpm: _builtins.float = ...,
+        breath_rate_per_min: _builtins.float | None = ...,
+        breath_rate_sd_per_min: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_breath_rate_per_min", b"_breath_rate_per_min", "_breath_rate_sd_per_min", b"_breath_rate_sd_per_min", "breath_rate_per_min", b"breath_rate_per_min", "breath_rate_sd_per_min", b"breath_rate_sd_per_min"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_breath_rate_per_min", b"_breath_rate_per_min", "_breath_rate_sd_per_min", b"_breath_rate_sd_per_min", "breath_rate_per_min", b"breath_rate_per_min", "breath_rate_sd_per_min", b"breath_rate_sd_per_min", "heart_rate_bpm", b"heart_rate_bpm", "heart_rate_sd_bpm", b"heart_rate_sd_bpm", "source", b"source", "taken_us", b"taken_us", "version", b"version", "watch_id", b"watch_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__breath_rate_per_min: _TypeAlias = _typing.Literal["breath_rate_per_min"]  # noqa: Y015
+    _WhichOneofArgType__breath_rate_per_min: _TypeAlias = _typing.Literal["_breath_rate_per_min", b"_breath_rate_per_min"]  # noqa: Y015
+    _WhichOneofReturnType__breath_rate_sd_per_min: _TypeAlias = _typing.Literal["breath_rate_sd_per_min"]  # noqa: Y015
+    _WhichOneofArgType__breath_rate_sd_per_min: _TypeAlias = _typing.Literal["_breath_rate_sd_per_min", b"_breath_rate_sd_per_min"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__breath_rate_per_min) -> _WhichOneofReturnType__breath_rate_per_min | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__breath_rate_sd_per_min) -> _WhichOneofReturnType__breath_rate_sd_per_min | None: ...
+
+Global___Baseline: _TypeAlias = Baseline  # noqa: Y015
+
+@_typing.final
+class Shelf(_message.Message):
+    """A condition that is kept quiet for one wearer."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CONDITION_FIELD_NUMBER: _builtins.int
+    UNTIL_US_FIELD_NUMBER: _builtins.int
+    BY_FIELD_NUMBER: _builtins.int
+    NOTE_FIELD_NUMBER: _builtins.int
+    condition: _builtins.str
+    until_us: _builtins.int
+    by: _builtins.str
+    note: _builtins.str
+    def __init__(
+        self,
+        *,
+        condition: _builtins.str = ...,
+        until_us: _builtins.int = ...,
+        by: _builtins.str = ...,
+        note: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["by", b"by", "condition", b"condition", "note", b"note", "until_us", b"until_us"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Shelf: _TypeAlias = Shelf  # noqa: Y015
+
+@_typing.final
+class Act(_message.Message):
+    """Who did what."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TIME_US_FIELD_NUMBER: _builtins.int
+    ACTION_FIELD_NUMBER: _builtins.int
+    BY_FIELD_NUMBER: _builtins.int
+    NOTE_FIELD_NUMBER: _builtins.int
+    CONDITION_FIELD_NUMBER: _builtins.int
+    ALERT_ID_FIELD_NUMBER: _builtins.int
+    time_us: _builtins.int
+    action: _builtins.str
+    """start_watch, extend_watch, end_watch, baseline, acknowledge, shelve, unshelve or cancel."""
+    by: _builtins.str
+    note: _builtins.str
+    condition: _builtins.str
+    alert_id: _builtins.str
+    def __init__(
+        self,
+        *,
+        time_us: _builtins.int = ...,
+        action: _builtins.str = ...,
+        by: _builtins.str = ...,
+        note: _builtins.str = ...,
+        condition: _builtins.str = ...,
+        alert_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "alert_id", b"alert_id", "by", b"by", "condition", b"condition", "note", b"note", "time_us", b"time_us"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Act: _TypeAlias = Act  # noqa: Y015
+
+@_typing.final
+class Status(_message.Message):
+    """All that a display needs of one wearer. The topic is compacted, and the last message counts.
+    It is sent on each change and every few seconds during a watch. The header holds the wearer and
+    the watch. Notices about the whole platform are the open alerts of the wearer `_platform`.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class RulesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class OpenAlertsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___Alert: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___Alert | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class LimitsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     HEADER_FIELD_NUMBER: _builtins.int
+    PRESENCE_FIELD_NUMBER: _builtins.int
+    LEVEL_FIELD_NUMBER: _builtins.int
+    SCORE_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    RULES_FIELD_NUMBER: _builtins.int
+    MISSING_FIELD_NUMBER: _builtins.int
+    VITALS_FIELD_NUMBER: _builtins.int
+    DATA_US_FIELD_NUMBER: _builtins.int
+    OPEN_ALERTS_FIELD_NUMBER: _builtins.int
+    SHELVES_FIELD_NUMBER: _builtins.int
+    ACTS_FIELD_NUMBER: _builtins.int
+    BASELINE_FIELD_NUMBER: _builtins.int
+    UPDATED_US_FIELD_NUMBER: _builtins.int
+    WHY_FIELD_NUMBER: _builtins.int
+    LIMITS_FIELD_NUMBER: _builtins.int
+    presence: _builtins.str
+    """live, waiting (on watch, nothing received yet), silent, submerged, ended or platform."""
+    level: _builtins.str
+    """As in RiskResult."""
+    score: _builtins.float
+    reason: _builtins.str
+    data_us: _builtins.int
+    """When the gateway received the frame behind the vitals, or 0."""
+    updated_us: _builtins.int
+    """The wall-clock time up to which the risk service had caught up when it sent this."""
     @_builtins.property
     def header(self) -> _header_pb2.Header: ...
+    @_builtins.property
+    def rules(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]: ...
+    @_builtins.property
+    def missing(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def vitals(self) -> Global___Vitals:
+        """They stay when the data stops: show their age, from `data_us`, unless `presence` is live."""
+
+    @_builtins.property
+    def open_alerts(self) -> _containers.MessageMap[_builtins.str, Global___Alert]:
+        """The last change of each alert that is not cleared, by `alert_id`."""
+
+    @_builtins.property
+    def shelves(self) -> _containers.RepeatedCompositeFieldContainer[Global___Shelf]: ...
+    @_builtins.property
+    def acts(self) -> _containers.RepeatedCompositeFieldContainer[Global___Act]:
+        """The last ten, oldest first."""
+
+    @_builtins.property
+    def baseline(self) -> Global___Baseline: ...
+    @_builtins.property
+    def why(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What is behind the level, in short sentences, the weightiest first."""
+
+    @_builtins.property
+    def limits(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """The limits in force for this wearer."""
+
     def __init__(
         self,
         *,
         header: _header_pb2.Header | None = ...,
+        presence: _builtins.str = ...,
+        level: _builtins.str = ...,
+        score: _builtins.float | None = ...,
+        reason: _builtins.str = ...,
+        rules: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        missing: _abc.Iterable[_builtins.str] | None = ...,
+        vitals: Global___Vitals | None = ...,
+        data_us: _builtins.int = ...,
+        open_alerts: _abc.Mapping[_builtins.str, Global___Alert] | None = ...,
+        shelves: _abc.Iterable[Global___Shelf] | None = ...,
+        acts: _abc.Iterable[Global___Act] | None = ...,
+        baseline: Global___Baseline | None = ...,
+        updated_us: _builtins.int = ...,
+        why: _abc.Iterable[_builtins.str] | None = ...,
+        limits: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["header", b"header"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_score", b"_score", "baseline", b"baseline", "header", b"header", "score", b"score", "vitals", b"vitals"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["header", b"header"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_score", b"_score", "acts", b"acts", "baseline", b"baseline", "data_us", b"data_us", "header", b"header", "level", b"level", "limits", b"limits", "missing", b"missing", "open_alerts", b"open_alerts", "presence", b"presence", "reason", b"reason", "rules", b"rules", "score", b"score", "shelves", b"shelves", "updated_us", b"updated_us", "vitals", b"vitals", "why", b"why"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__score: _TypeAlias = _typing.Literal["score"]  # noqa: Y015
+    _WhichOneofArgType__score: _TypeAlias = _typing.Literal["_score", b"_score"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__score) -> _WhichOneofReturnType__score | None: ...
 
 Global___Status: _TypeAlias = Status  # noqa: Y015

@@ -1,0 +1,88 @@
+"""A heart that follows effort and breathing, and its ECG as a sum of Gaussian waves."""
+
+from math import pi, sqrt
+
+import numpy as np
+from numpy.typing import NDArray
+
+from buddyline.simulator.lungs import Lungs
+from buddyline.simulator.situation import Situation
+
+ECG_RATE_HZ = 200
+RAIL_MV = 5.0
+
+_LEAD_S = 0.3  # A beat is drawn from this long before its R peak, to hold the P wave.
+_TIMES_S = np.arange(ECG_RATE_HZ) / ECG_RATE_HZ
+# P, Q, R, S, and two waves for a T that rises more slowly than it falls, at 60 bpm.
+_HEIGHTS_MV = np.array([0.12, -0.10, 1.10, -0.25, 0.13, 0.20])
+_CENTRES_S = np.array([-0.17, -0.026, 0.0, 0.027, 0.22, 0.28])
+_WIDTHS_S = np.array([0.024, 0.008, 0.0105, 0.010, 0.055, 0.036])
+_FOLLOWS_RATE = np.array([1.0, 0.0, 0.0, 0.0, 1.0, 1.0])
+
+
+class Heart:
+    """Beats quicken with effort, stress and each inhalation, and wander slowly."""
+
+    def __init__(self, random: np.random.Generator, age_years: float) -> None:
+        self._random = random
+        self._resting_bpm = random.uniform(58, 76)
+        self._highest_bpm = 208 - 0.7 * age_years
+        self._heights_mv = _HEIGHTS_MV * random.uniform(0.75, 1.25, 6) * random.uniform(0.8, 1.3)
+        self._widths_s = _WIDTHS_S * random.uniform(0.9, 1.2)
+        self._shapes: dict[int, tuple[NDArray[np.float64], NDArray[np.float64]]] = {}
+        self._drawn_mv = np.zeros(2 * ECG_RATE_HZ)
+        self._next_beat_s = random.uniform(0.4, 1.0)
+        self._coming_s: list[float] = []
+        self._wander = self._wave_turns = 0.0
+        self.rate_bpm = self._resting_bpm
+
+    def beat(self, second: int, situation: Situation, effort: float, lungs: Lungs) -> list[float]:
+        """Advance by one second, and return the times of the R peaks in it."""
+        reserve_bpm = self._highest_bpm - self._resting_bpm
+        own_bpm = self._resting_bpm + effort * reserve_bpm + 25 * situation.stress
+        self.rate_bpm = situation.heart_rate_bpm or own_bpm
+        variability = (1 - 0.7 * situation.stress) * min(1.0, (70 / self.rate_bpm) ** 2)
+        while self._next_beat_s < second + 1 + _LEAD_S:
+            offset_s = self._next_beat_s - second
+            filling = lungs.filling_at(offset_s)
+            self._wander = 0.85 * self._wander + 0.012 * self._random.standard_normal()
+            interval_s = 60 / self.rate_bpm * (1 + variability * (self._wander - 0.035 * filling))
+            if situation.rhythm == "sinus":
+                self._draw(offset_s, interval_s, 1 + 0.06 * filling)
+                self._coming_s.append(self._next_beat_s)
+            self._next_beat_s += interval_s
+        beats_s = [time_s for time_s in self._coming_s if time_s < second + 1]
+        del self._coming_s[: len(beats_s)]
+        return beats_s
+
+    def ecg_mv(
+        self, situation: Situation, effort: float, chest: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        """The ECG of the second that `beat` has just made. `chest` makes its baseline sway."""
+        drawn = self._drawn_mv
+        ecg = self._random.normal(0.0, 0.008 + 0.02 * effort, ECG_RATE_HZ)
+        ecg += drawn[:ECG_RATE_HZ]
+        ecg += (0.03 * chest).repeat(ECG_RATE_HZ // len(chest))
+        drawn[:ECG_RATE_HZ], drawn[ECG_RATE_HZ:] = drawn[ECG_RATE_HZ:], 0.0
+        if situation.rhythm == "fibrillation":
+            rate_hz = self._random.uniform(4.0, 6.5)
+            turns = self._wave_turns + rate_hz * _TIMES_S
+            self._wave_turns += rate_hz
+            ecg += (0.5 + 0.2 * np.sin(0.9 * turns)) * np.sin(2 * pi * turns)
+        if situation.electrodes == "off":
+            ecg[:] = RAIL_MV
+        elif situation.electrodes == "noisy":
+            ecg += self._random.normal(0.0, 1.5, ECG_RATE_HZ)
+        return ecg
+
+    def _draw(self, offset_s: float, interval_s: float, gain: float) -> None:
+        step = round(20 * sqrt(min(interval_s, 1.3)))  # P and T close in as the rate rises.
+        if step not in self._shapes:
+            stretch = 1 + _FOLLOWS_RATE * (step / 20 - 1)
+            scale = 1 / (sqrt(2) * self._widths_s * stretch)[:, None]
+            self._shapes[step] = (_TIMES_S - (_CENTRES_S * stretch)[:, None]) * scale, scale
+        distances, scale = self._shapes[step]
+        first = max(0, int((offset_s - _LEAD_S) * ECG_RATE_HZ))
+        shifted = distances - (offset_s - first / ECG_RATE_HZ) * scale
+        waves = np.exp(-np.minimum(shifted * shifted, 30.0))
+        self._drawn_mv[first : first + ECG_RATE_HZ] += (gain * self._heights_mv) @ waves

@@ -1,0 +1,142 @@
+"""The named scenarios: one for each alert, and some that must raise none."""
+
+from typing import Any
+
+from buddyline.errors import BuddylineError
+from buddyline.simulator.situation import Scenario
+
+ONSET_S = 60
+"""Trouble begins here, after a quiet minute in which a baseline can be taken."""
+
+_STANDING: dict[str, Any] = {"activity": "standing"}
+_DIVING: dict[str, Any] = {"activity": "swimming", "regulator": "ok", "depth_m": 12.0}
+_FALL: dict[int, dict[str, Any]] = {0: _STANDING, ONSET_S: {"activity": "falling"}}
+_DOWN: dict[str, Any] = {"activity": "lying", "motionless": True}
+_DESCENT: dict[int, dict[str, Any]] = {
+    0: {**_STANDING, "link_dbm": -50.0, "depth_m": 0.0},
+    ONSET_S - 4: {"activity": "swimming", "link_dbm": -71.0, "depth_m": 0.15},
+    ONSET_S - 2: {"link_dbm": -86.0, "depth_m": 0.3},
+    ONSET_S: {"link": "down", "link_dbm": -95.0, "depth_m": 12.0},
+}
+_SURFACED: dict[str, Any] = {**_STANDING, "link": "up", "link_dbm": -50.0, "depth_m": 0.0}
+
+
+def _onset(condition: str, summary: str, duration_s: int = 120, **change: Any) -> Scenario:
+    """A worker who stands at ease until something changes, which raises `condition`."""
+    return Scenario(condition, summary, {0: _STANDING, ONSET_S: change}, (condition,), duration_s)
+
+
+def _on_a_dive(condition: str, summary: str, **change: Any) -> Scenario:
+    """The same for a diver on a tether, whose link holds."""
+    return Scenario(condition, summary, {0: _DIVING, ONSET_S: change}, (condition,), 150, "diver")
+
+
+_ALL = (
+    Scenario("ordinary", "Stands, sits and walks about."),
+    Scenario(
+        "exercise",
+        "Runs for three minutes and recovers.",
+        {0: _STANDING, ONSET_S: {"activity": "running"}, 240: _STANDING},
+        duration_s=420,
+    ),
+    Scenario("stress", "Is under stress.", {0: _STANDING, 180: {"stress": 1.0}}, duration_s=420),
+    _onset("asystole", "The heart stops.", rhythm="asystole"),
+    _onset("bradycardia", "The heart slows to 26 bpm.", heart_rate_bpm=26),
+    _onset("tachycardia", "The heart races at 195 bpm.", heart_rate_bpm=195),
+    _onset("dangerous_rhythm", "The ventricles fibrillate.", rhythm="fibrillation"),
+    _onset("high_heart_rate", "160 bpm while standing still.", 240, heart_rate_bpm=160),
+    _onset("low_heart_rate", "35 bpm while awake.", 180, heart_rate_bpm=35),
+    _onset("heat_strain", "Works on at 155 bpm.", 420, activity="running", heart_rate_bpm=155),
+    _onset("fast_breathing", "38 breaths a minute at rest.", 200, breath_rate_per_min=38),
+    _onset("slow_breathing", "5 breaths a minute.", 240, breath_rate_per_min=5),
+    _onset("apnoea", "Stops breathing.", breathing="stopped"),
+    _onset("low_oxygen", "Oxygen saturation of 84%.", spo2_percent=84.0),
+    _onset("high_body_temperature", "A core temperature of 39.4 C.", 180, body_temp_c=39.4),
+    _onset("low_body_temperature", "A core temperature of 34.4 C.", 180, body_temp_c=34.4),
+    _onset(
+        "high_risk",
+        "Heart, breathing and temperature are all off, though each is within its limit.",
+        200,
+        heart_rate_bpm=132,
+        breath_rate_per_min=28,
+        body_temp_c=38.4,
+    ),
+    Scenario(
+        "unusual_pattern",
+        "Breathing turns erratic.",
+        {0: _STANDING, 400: {"breathing": "erratic"}},
+        ("unusual_pattern",),
+        600,
+    ),
+    Scenario(
+        "fall",
+        "Falls and gets up again.",
+        {**_FALL, ONSET_S + 1: {"activity": "lying"}, ONSET_S + 10: _STANDING},
+        ("fall",),
+    ),
+    Scenario(
+        "man_down",
+        "Falls and lies motionless. The buzzer gets no answer.",
+        {**_FALL, ONSET_S + 1: _DOWN},
+        ("fall", "man_down"),
+        150,
+    ),
+    Scenario(
+        "man_down_cancelled",
+        "Falls, lies motionless, and answers the buzzer with the cancel button.",
+        {**_FALL, ONSET_S + 1: _DOWN},
+        ("fall",),
+        150,
+        presses={ONSET_S + 25: "cancel"},
+    ),
+    Scenario(
+        "collapse",
+        "Falls, and the heart signal is lost with the fall.",
+        {**_FALL, ONSET_S + 1: {**_DOWN, "electrodes": "off"}},
+        ("fall", "lead_off", "collapse"),
+    ),
+    Scenario("sos", "Presses the SOS button.", alerts=("sos",), presses={ONSET_S: "sos"}),
+    Scenario(
+        "breath_hold",
+        "A swimmer holds their breath for 40 s.",
+        {0: {"activity": "swimming"}, ONSET_S: {"breathing": "stopped"}}
+        | {ONSET_S + 40: {"breathing": "regular"}},
+        profile="swimmer",
+    ),
+    _on_a_dive("motionless_in_water", "A diver stops moving.", motionless=True),
+    _on_a_dive("regulator_free_flow", "The regulator flows freely.", regulator="free_flow"),
+    _on_a_dive("regulator_stuck", "The regulator gives no gas.", regulator="stuck"),
+    _onset("lead_off", "An electrode comes off.", electrodes="off"),
+    _onset("poor_signal", "Noise drowns the ECG.", 180, electrodes="noisy"),
+    _onset("low_battery", "The battery is down to 8%.", battery_percent=8.0),
+    _onset("weak_link", "The radio link is barely usable.", 180, link_dbm=-85.0),
+    _onset("device_silent", "The strap loses power.", powered=False),
+    Scenario(
+        "underwater",
+        "A diver's radio fails below the surface. Two minutes later the stored frames follow.",
+        {**_DESCENT, 180: _SURFACED},
+        duration_s=240,
+        profile="diver",
+        due_s=3600,
+    ),
+    Scenario(
+        "underwater_emergency",
+        "The same dive, with 30 s at 195 bpm that only the stored frames reveal.",
+        {**_DESCENT, 90: {"heart_rate_bpm": 195}, 120: {"heart_rate_bpm": None}, 180: _SURFACED},
+        ("tachycardia",),
+        240,
+        "diver",
+        due_s=3600,
+    ),
+    Scenario(
+        "overdue", "A diver does not come up.", _DESCENT, ("overdue",), 150, "diver", due_s=120
+    ),
+)
+SCENARIOS = {scenario.name: scenario for scenario in _ALL}
+
+
+def find_scenario(name: str) -> Scenario:
+    """The scenario called `name`."""
+    if name not in SCENARIOS:
+        raise BuddylineError(f"No scenario is called {name!r}. There are: {', '.join(SCENARIOS)}.")
+    return SCENARIOS[name]
