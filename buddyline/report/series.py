@@ -1,0 +1,110 @@
+"""Which columns are worth plotting, and how to thin them. The console's player shares this."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from buddyline.stage.channels import kind_name
+from buddyline.v1.signals_pb2 import Quality
+
+Floats = NDArray[np.float64]
+
+
+class Plot(NamedTuple):
+    """A column that is drawn against time."""
+
+    table: str
+    column: str
+    title: str
+    unit: str = ""
+    step_s: float = 1.0
+    """How far apart its rows are. A longer silence is drawn as a hole."""
+    span: tuple[float, float] | None = None
+    """A fixed scale."""
+
+
+TRENDS = (
+    Plot("cardiac", "heart_rate_bpm", "Heart rate", "bpm"),
+    Plot("respiration", "breath_rate_per_min", "Breathing rate", "/min", 2),
+    Plot("risk", "score", "Risk score", span=(0, 100)),
+    Plot("motion", "intensity_g", "Movement", "g"),
+    Plot("hrv", "rmssd_ms", "Heart rate variability (RMSSD)", "ms", 30),
+    Plot("affect", "stress_probability", "Stress probability", step_s=10, span=(0, 1)),
+    Plot("cardiac", "spo2_percent", "Oxygen saturation", "%"),
+    Plot("cardiac", "body_temp_c", "Body temperature", "°C"),
+    Plot("cardiac", "skin_temp_c", "Skin temperature", "°C"),
+    Plot("cardiac", "depth_m", "Depth", "m"),
+)
+BANDS = (
+    Plot("risk", "level", "Risk level"),
+    Plot("motion", "activity", "Activity"),
+    Plot("motion", "stroke", "Stroke"),
+    Plot("motion", "pose", "Pose"),
+    Plot("sleep", "stage", "Sleep", step_s=30),
+)
+
+
+class Envelope(NamedTuple):
+    """Per bin: its middle, and the least, mean and greatest value. NaN where it holds none."""
+
+    times_s: Floats
+    low: Floats
+    mean: Floats
+    high: Floats
+
+
+class Run(NamedTuple):
+    start_s: float
+    end_s: float
+    value: str
+
+
+def envelope(
+    times_s: NDArray[Any], values: NDArray[Any], start_s: float, end_s: float, bins: int
+) -> Envelope:
+    """Thin values to equal bins. The extremes are kept, so that a brief spike still shows."""
+    keep = np.isfinite(values) & (times_s > start_s) & (times_s <= end_s)
+    width_s = max(end_s - start_s, 1e-9) / bins
+    index = np.minimum(((times_s[keep] - start_s) / width_s - 1e-9).astype(np.intp), bins - 1)
+    known = values[keep].astype(np.float64)
+    low, high = np.full(bins, np.inf), np.full(bins, -np.inf)
+    np.minimum.at(low, index, known)
+    np.maximum.at(high, index, known)
+    counts = np.bincount(index, minlength=bins)
+    mean = np.bincount(index, known, bins) / np.maximum(counts, 1)
+    for column in (low, mean, high):
+        column[counts == 0] = np.nan
+    return Envelope(start_s + (np.arange(bins) + 0.5) * width_s, low, mean, high)
+
+
+def bin_count(span_s: float, step_s: float, most: int) -> int:
+    """As many bins as fit without leaving some empty between two rows."""
+    return max(1, min(most, int(span_s / step_s)))
+
+
+def runs(times_s: NDArray[Any], values: Sequence[str | None], step_s: float) -> list[Run]:
+    """Stretches of one value, from rows that each describe the `step_s` before their time."""
+    if not len(times_s):
+        return []
+    names = np.array(values, object)
+    breaks = (names[1:] != names[:-1]) | (np.diff(times_s) > 1.5 * step_s)
+    starts = [0, *(np.flatnonzero(breaks) + 1).tolist()]
+    return [
+        Run(float(times_s[first] - step_s), float(times_s[stop - 1]), names[first])
+        for first, stop in zip(starts, [*starts[1:], len(names)], strict=True)
+        if names[first]
+    ]
+
+
+def channel_label(kind: int, site: str, name: str) -> str:
+    """A channel as people read it, such as `acceleration (left_arm)`."""
+    detail = ", ".join(part for part in (site, name) if part)
+    return f"{kind_name(kind)} ({detail})" if detail else kind_name(kind)
+
+
+def quality_name(quality: int) -> str:
+    """A `Quality` as users write it, such as `lead_off`."""
+    known = Quality.DESCRIPTOR.values_by_number.get(quality)
+    return known.name.removeprefix("QUALITY_").lower() if known else f"quality_{quality}"

@@ -1,0 +1,124 @@
+"""Draws the report's plots as inline SVG, a few kilobytes each however long the recording is."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from buddyline.report.series import Envelope, Run
+
+LEFT, WIDTH = 52, 900
+BINS = 450
+_TIME_STEPS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 14400, 43200, 86400)
+_SLEEP_DEPTH = {"awake": 0, "rem": 1, "light": 2, "deep": 3}
+
+
+def clock(time_s: float) -> str:
+    """Seconds from the start as m:ss or h:mm:ss."""
+    minutes, seconds = divmod(max(0, int(time_s)), 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours}:{minutes:02}:{seconds:02}" if hours else f"{minutes}:{seconds:02}"
+
+
+class Axis:
+    """The time axis that a group of plots shares."""
+
+    def __init__(self, start_s: float, end_s: float) -> None:
+        self.start_s, self.span_s = start_s, max(end_s - start_s, 1.0)
+        step_s = next((s for s in _TIME_STEPS_S if self.span_s / s <= 10), self.span_s // 10)
+        self._ticks_s = np.arange(-(-start_s // step_s) * step_s, end_s + 1e-6, step_s).tolist()
+
+    def x(self, time_s: Any) -> Any:
+        return LEFT + (time_s - self.start_s) / self.span_s * WIDTH
+
+    def ruler(self) -> str:
+        labels = (f'<text x="{self.x(t):.0f}" y="14">{clock(t)}</text>' for t in self._ticks_s)
+        return _svg(20, "Time from the start", f'<g class="ruler">{"".join(labels)}</g>')
+
+    def trend(self, title: str, thin: Envelope, span: tuple[float, float] | None) -> str:
+        """The mean as a line, in a band from the least to the greatest value."""
+        low, high = span or _padded(float(np.nanmin(thin.low)), float(np.nanmax(thin.high)))
+        height, xs = 96, self.x(thin.times_s)
+        lows, means, highs = (_scaled(v, low, high, height) for v in thin[1:])
+        band = "".join(
+            _line(np.r_[xs[part], xs[part][::-1]], np.r_[highs[part], lows[part][::-1]]) + "z"
+            for part in _unbroken(means)
+        )
+        line = "".join(_line(xs[part], means[part]) for part in _unbroken(means))
+        shapes = f'<path class="range" d="{band}"/><path class="line" d="{line}"/>'
+        return _svg(height, title, self._grid(low, high, height) + shapes)
+
+    def waveform(self, title: str, trace: NDArray[Any], beats_s: Iterable[float] = ()) -> str:
+        """Samples shaped (seconds, rate, axes), with a mark above each beat."""
+        samples = trace.reshape(-1, trace.shape[2])
+        if not np.isfinite(samples).any():
+            return ""
+        low, high = _padded(float(np.nanmin(samples)), float(np.nanmax(samples)))
+        height, xs = 96, self.x(self.start_s + np.arange(len(samples)) / trace.shape[1])
+        shapes = [f'<path class="beat" d="M{self.x(t):.0f} 7l-4-7h8z"/>' for t in beats_s]
+        for axis, values in enumerate(samples.T):
+            ys = _scaled(values, low, high, height)
+            line = "".join(_line(xs[part], ys[part]) for part in _unbroken(ys))
+            shapes.append(f'<path class="line axis{axis}" d="{line}"/>')
+        return _svg(height, title, self._grid(low, high, height) + "".join(shapes))
+
+    def band(self, title: str, stretches: Sequence[Run], names: Sequence[str]) -> str:
+        """A lane for each name, filled where it holds. Position, not colour, tells them apart."""
+        names = sorted(names, key=lambda name: _SLEEP_DEPTH.get(name, 0))
+        shapes = []
+        for lane, name in enumerate(names):
+            filled = np.zeros(WIDTH + 1, bool)
+            for run in stretches:
+                if run.value == name:
+                    first = max(0, int(self.x(run.start_s)) - LEFT)
+                    filled[first : max(first + 1, round(self.x(run.end_s)) - LEFT)] = True
+            y, boxes, x = lane * 15 + 2, [], LEFT
+            for on, group in groupby(filled.tolist()):
+                length = len(list(group))
+                boxes += [f"M{x} {y}h{length}v11h-{length}z"] * on
+                x += length
+            label = escape(name.replace("_", " "))
+            shapes.append(
+                f'<rect class="lane" x="{LEFT}" y="{y}" width="{WIDTH}" height="11"/>'
+                f'<path class="box {escape(name)}" d="{"".join(boxes)}"/>'
+                f'<text class="name" x="{LEFT + WIDTH + 8}" y="{y + 10}">{label}</text>'
+            )
+        return _svg(15 * len(names) + 2, title, "".join(shapes))
+
+    def _grid(self, low: float, high: float, height: int) -> str:
+        power = 10 ** np.floor(np.log10((high - low) / 2))
+        step = next(power * m for m in (1, 2, 5, 10) if (high - low) / (power * m) <= 4)
+        lines = "".join(f"M{self.x(t):.0f} 0v{height}" for t in self._ticks_s)
+        labels = ""
+        for value in np.arange(np.ceil(low / step), np.floor(high / step) + 1) * step + 0.0:
+            y = float(_scaled(value, low, high, height))
+            lines += f"M{LEFT} {y:.0f}h{WIDTH}"
+            labels += f'<text class="value" x="{LEFT - 6}" y="{y + 4:.0f}">{value:.5g}</text>'
+        return f'<path class="grid" d="{lines}"/>{labels}'
+
+
+def _svg(height: int, title: str, body: str) -> str:
+    box = f"0 0 {LEFT + WIDTH + 96} {height}"
+    return f'<svg viewBox="{box}" role="img" aria-label="{escape(title)}">{body}</svg>'
+
+
+def _padded(low: float, high: float) -> tuple[float, float]:
+    margin = max((high - low) * 0.08, abs(high) * 0.01, 1e-3)
+    return low - margin, high + margin
+
+
+def _scaled(values: Any, low: float, high: float, height: int) -> Any:
+    return height - 8 - (values - low) / (high - low) * (height - 16)
+
+
+def _unbroken(values: NDArray[Any]) -> list[slice]:
+    edges = np.flatnonzero(np.diff(np.r_[False, np.isfinite(values), False])).tolist()
+    return [slice(first, stop) for first, stop in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def _line(xs: NDArray[Any], ys: NDArray[Any]) -> str:
+    points = " ".join(f"{x:.1f} {y:.1f}" for x, y in zip(xs.tolist(), ys.tolist(), strict=True))
+    return f"M{points}" + ("h.1" if len(xs) == 1 else "")

@@ -1,0 +1,84 @@
+import re
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from buddyline.offline import analyze_messages
+from buddyline.readers.recording import Recording, Track
+from buddyline.report import Report
+from buddyline.report.series import Run, envelope, runs
+from buddyline.stage.wearer import describe_wearer
+from buddyline.v1.frames_pb2 import KIND_ECG
+from buddyline.v1.signals_pb2 import Signals
+
+
+def page_of(report, tmp_path):
+    report.write(tmp_path / "report.html")
+    return (tmp_path / "report.html").read_text()
+
+
+def test_names_and_notes_stay_text(tmp_path):
+    report = Report("<b>=1+1", describe_wearer(), notes=["<script>alert(1)</script>"])
+    report.add_row("motion", {"time_s": 1.0, "activity": '"><img src=x>'})
+    report.add_row("alerts", {"time_s": 1.0, "condition": "<i>", "state": "raised"})
+
+    page = page_of(report, tmp_path)
+
+    assert "&lt;b&gt;=1+1" in page
+    assert not re.search("<(script|img|i)[ >]", page)
+
+
+def test_a_recording_without_values_says_unknown(tmp_path):
+    page = page_of(Report("empty", describe_wearer()), tmp_path)
+
+    assert page.count("<b>Unknown</b>") == 2
+    assert "No value could be worked out" in page
+
+
+def test_a_day_makes_a_small_page_that_keeps_a_one_second_spike(tmp_path):
+    report, end = Report("day", describe_wearer()), Signals()
+    end.header.through_s = 86_400
+    report.add_message(end)
+    for second in range(1, 86_401):
+        rate = 187.0 if second == 40_000 else 60.0 + second % 7
+        report.add_row("cardiac", {"time_s": float(second), "heart_rate_bpm": rate})
+        report.add_row("motion", {"time_s": float(second), "activity": "ab"[second // 3 % 2]})
+
+    page = page_of(report, tmp_path)
+
+    assert len(page) < 60_000
+    assert "60 to 187" in page
+    assert not re.search("https?:|src=|href=", page)
+
+
+def test_a_gap_shows_in_the_quality_and_a_high_alert_gets_its_signal(tmp_path):
+    ecg = np.sin(np.arange(200 * 100) / 20)
+    ecg[200 * 40 : 200 * 50] = np.nan
+    report = Report("gappy", describe_wearer())
+    for message in analyze_messages(
+        Recording([Track(KIND_ECG, ecg, 200.0)]), services=["conditioning"]
+    ):
+        report.add_message(message)
+    alert = {"time_s": 90.0, "condition": "asystole", "state": "raised", "priority": "high"}
+    report.add_row("alerts", alert)
+
+    page = page_of(report, tmp_path)
+
+    assert "gap 10.0%" in page
+    assert re.search("Before the alert: asystole</h3><h4>ecg.*?1:20", page)
+
+
+@given(st.lists(st.floats(-1e6, 1e6) | st.just(np.nan), min_size=1), st.integers(1, 50))
+def test_thinning_keeps_the_extremes(values, bins):
+    values = np.array([0.0, *values])
+
+    thin = envelope(np.arange(1.0, len(values) + 1), values, 0, len(values), bins)
+
+    assert (np.nanmin(thin.low), np.nanmax(thin.high)) == (np.nanmin(values), np.nanmax(values))
+
+
+def test_a_run_never_spans_seconds_without_rows():
+    found = runs(np.array([1.0, 2, 3, 9, 10]), ["a", "a", None, "a", "a"], 1)
+
+    assert found == [Run(0, 2, "a"), Run(8, 10, "a")]
