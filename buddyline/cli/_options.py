@@ -10,3 +10,28 @@ Placement = Annotated[
     typer.Option(help="chest, waist, wrist or body. Default: chest, or what the format implies."),
 ]
 Age = Annotated[float, typer.Option(help="The wearer's age in years.")]
+
+# These four become `ReadOptions.parse(rate, column, unit, timezone)`.
+Rate = Annotated[
+    float | None,
+    typer.Option(metavar="HZ", help="Rows per second of a table, in place of its time column."),
+]
+Column = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME=CHANNEL",
+        help="What a column (name or number) holds: time, ecg, ppg, resp, acc_x, eda, skin_temp, "
+        "rr, aux, ignore and others. Repeatable.",
+    ),
+]
+Unit = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME=UNIT",
+        help="The unit of a column or channel, such as time=ms, acc=m/s2 or rr=s. Repeatable.",
+    ),
+]
+Timezone = Annotated[
+    str | None,
+    typer.Option(metavar="ZONE", help="The zone of times that name none, such as Europe/Oslo."),
+]

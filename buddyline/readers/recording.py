@@ -1,7 +1,7 @@
 """A recording in memory, and the frames that a device would have sent of it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import ceil
 from typing import Any
@@ -59,6 +59,15 @@ class Track:
             )
 
 
+@dataclass(frozen=True)
+class Segment:
+    """A named stretch of a recording, such as one task of a study."""
+
+    start_s: float
+    end_s: float
+    label: str
+
+
 @dataclass
 class Recording:
     """One person's channels on one time axis, which starts at 0 with the first sample."""
@@ -73,10 +82,21 @@ class Recording:
     """The time and name (sos, cancel or tag) of each button press."""
     notes: list[str] = field(default_factory=list)
     """What the reader dropped or assumed, for the user to see."""
+    segments: list[Segment] = field(default_factory=list)
+    local_clock: bool = False
+    """The file's times name no zone, so `start_us` reads them as if they were UTC."""
 
     @property
     def duration_s(self) -> float:
         return max((track.end_s for track in self.tracks), default=0.0)
+
+    def shift(self, by_s: float) -> None:
+        """Move everything later on the time axis, keeping its UTC time."""
+        self.tracks = [replace(track, start_s=track.start_s + by_s) for track in self.tracks]
+        self.presses = [(time_s + by_s, name) for time_s, name in self.presses]
+        self.segments = [Segment(s.start_s + by_s, s.end_s + by_s, s.label) for s in self.segments]
+        if self.start_us is not None:
+            self.start_us -= round(by_s * 1e6)
 
     def frames(self, frame_s: float = 1.0) -> Iterator[Frame]:
         """Cut it into numbered frames. The last ends the stream; those without content are skipped."""

@@ -1,0 +1,125 @@
+"""Chooses the columns or signals of a file to read, and groups their axes into channels."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from buddyline.readers.errors import NotARecording, ReadError, quoted
+from buddyline.readers.limits import MAX_CHANNELS
+from buddyline.readers.names import CHANNEL_NAMES, TIME, Meaning, plain_unit, recognise
+from buddyline.readers.options import ReadOptions
+from buddyline.readers.recording import Track
+from buddyline.stage.channels import AXES
+from buddyline.v1 import frames_pb2 as pb
+
+
+@dataclass(frozen=True)
+class Source:
+    """A channel, and the columns that hold its axes."""
+
+    columns: tuple[int, ...]
+    label: str
+    meaning: Meaning
+
+    def track(self, samples: NDArray[np.float32], rate_hz: float, start_s: float = 0.0) -> Track:
+        """A track of this channel, from samples shaped (n, axes)."""
+        meaning = self.meaning
+        samples = samples[:, 0] if samples.shape[1] == 1 else samples
+        return Track(meaning.kind, samples, rate_hz, start_s, meaning.site, meaning.name)
+
+
+@dataclass(frozen=True)
+class Selection:
+    channels: list[Source]
+    times: list[Source]
+    """Candidates for the column of times, the likeliest first."""
+    notes: list[str]
+
+
+def select(
+    labels: Sequence[str],
+    options: ReadOptions,
+    units: Sequence[str] = (),
+    known: Mapping[int, Meaning | None] | None = None,
+) -> Selection:
+    """The user's options count first, then what the format has `known`, then the names."""
+    chosen = {key.casefold(): value for key, value in options.columns.items()}
+    ranked: list[tuple[int, int, Meaning]] = []
+    unused: list[str] = []
+    for index, label in enumerate(labels):
+        meaning = known[index] if known and index in known else recognise(label)
+        rank = 1 if re.search(r"\b(ml)?ii\b|^(ecg_mv|time_s)$", label.lower()) else 2
+        if choice := chosen.get(label.casefold()) or chosen.get(str(index + 1)):
+            meaning, rank = _chosen_meaning(choice, label, meaning), 0
+        elif meaning is None and label and not (known and index in known):
+            unused.append(label)
+        if meaning:
+            stated = meaning.unit or plain_unit(units[index] if index < len(units) else "")
+            unit = _chosen_unit(options, index, label, meaning) or stated
+            ranked.append((rank, index, replace(meaning, unit=unit)))
+    ranked.sort(key=lambda item: item[:2])
+    times = [Source((i,), labels[i], meaning) for _, i, meaning in ranked if meaning.kind == TIME]
+    groups: dict[tuple[int, str, str], dict[int, tuple[int, Meaning]]] = {}
+    for _, index, meaning in ranked:
+        if meaning.kind != TIME:
+            axes = groups.setdefault((meaning.kind, meaning.site, meaning.name), {})
+            if axes.setdefault(meaning.axis or 0, (index, meaning))[0] != index:
+                unused.append(labels[index])
+    channels, notes = [], []
+    for (kind, _, _), axes in groups.items():
+        index, meaning = axes[min(axes)]
+        if len(axes) < AXES.get(kind, 1):
+            notes.append(f"{quoted(labels[index])} is not used: it needs all of x, y and z.")
+        elif len({other.unit for _, other in axes.values()} - {""}) > 1:
+            raise ReadError(f"The axes of {quoted(labels[index])} differ in unit. Check --unit.")
+        else:
+            unit = max(other.unit for _, other in axes.values())
+            columns = tuple(axes[axis][0] for axis in sorted(axes))
+            channels.append(Source(columns, labels[index], replace(meaning, unit=unit)))
+    _check_count(channels, labels, notes)
+    if unused:
+        notes.append(f"Not used: {_listed(unused)}. To use one, give --column NAME=CHANNEL.")
+    missing = chosen.keys() - {k for i, n in enumerate(labels) for k in (n.casefold(), str(i + 1))}
+    if missing:
+        notes.append(f"--column names {_listed(sorted(missing))}, which it does not have.")
+    return Selection(channels, times, notes)
+
+
+def _listed(labels: Sequence[str]) -> str:
+    more = f" and {len(labels) - 12} more" if len(labels) > 12 else ""
+    return ", ".join(map(quoted, labels[:12])) + more
+
+
+def _check_count(channels: list[Source], labels: Sequence[str], notes: list[str]) -> None:
+    if len(channels) > MAX_CHANNELS:
+        raise ReadError(f"It has {len(channels)} channels, and the limit is {MAX_CHANNELS}.")
+    if not channels:
+        raise NotARecording(
+            f"None of its columns ({_listed(labels)}) is a known signal. "
+            + "".join(f"{note} " for note in notes)
+            + "Use names such as time_s, ecg_mv, ppg, resp, acc_x_g, eda_us, skin_temp_c or aux, "
+            "or say what a column holds, as in --column 2=ecg."
+        )
+
+
+def _chosen_meaning(choice: str, label: str, own: Meaning | None) -> Meaning | None:
+    if choice.lower() == "ignore":
+        return None
+    meaning = recognise(choice)
+    if meaning is None:
+        names = (f"{name}_x" if kind in AXES else name for kind, name in CHANNEL_NAMES.items())
+        raise ReadError(f"--column knows no {quoted(choice)}. Use: {', '.join(names)} or ignore.")
+    bracketed = re.search(r"[(\[](.*)[)\]]$", label)
+    unit = own.unit if own and own.kind == meaning.kind else bracketed and plain_unit(bracketed[1])
+    if meaning.kind in (pb.KIND_AUX, pb.KIND_JOINT_ANGLE) and not meaning.name:
+        meaning = replace(meaning, name=re.sub(r"\W+", "_", label)[:32])
+    return replace(meaning, unit=meaning.unit or unit or "")
+
+
+def _chosen_unit(options: ReadOptions, index: int, label: str, meaning: Meaning) -> str:
+    units = {key.casefold(): unit for key, unit in options.units.items()}
+    keys = (label.casefold(), str(index + 1), CHANNEL_NAMES[meaning.kind])
+    return next((plain_unit(units[key]) for key in keys if key in units), "")

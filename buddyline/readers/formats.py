@@ -1,0 +1,195 @@
+"""Recognises a file, folder or archive by its content, and reads it as one recording."""
+
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime, timedelta
+from itertools import islice, pairwise
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from buddyline.readers import archives, limits, polar
+from buddyline.readers.e4 import read_e4
+from buddyline.readers.edf import is_edf, read_edf
+from buddyline.readers.errors import NotARecording, ReadError, quoted
+from buddyline.readers.layout import find_layout
+from buddyline.readers.opensignals import read_opensignals
+from buddyline.readers.options import ReadOptions
+from buddyline.readers.recording import Recording, Segment
+from buddyline.readers.shimmer import read_shimmer
+from buddyline.readers.table import read_table
+from buddyline.readers.text import head_lines
+from buddyline.readers.together import join
+from buddyline.readers.wfdb_records import is_header, read_wfdb
+
+_YEARS_US = (-2e15, 7e15)
+"""1906 to 2191. A start outside these comes from a clock that was never set."""
+_OTHER_FORMATS = {
+    b"RDX": "an R data file. Save its table with write.csv",
+    b"\x89HDF": "an HDF5 file. Export it as text or EDF",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save it as CSV",
+    b"PAR1": "a Parquet file. Save it as CSV",
+    b"\xfd7zXZ": "packed with xz. Unpack it first",
+    b"BZh": "packed with bzip2. Unpack it first",
+}
+
+
+def read_recording(path: Path | str, options: ReadOptions | None = None) -> Recording:
+    """Read a file, folder or zip. A `ReadError` names the path, the cause and the cure."""
+    path = Path(path)
+    try:
+        return _finish(_read_path(path, options or ReadOptions()), recording_name(path))
+    except ReadError as error:
+        raise type(error)(f"{path}: {error}") from error
+    except OSError as error:
+        raise ReadError(f"{path}: {error.strerror or error}.") from error
+
+
+def read_together(
+    paths: Sequence[Path], options: ReadOptions, offsets_s: Mapping[str, float] | None = None
+) -> Recording:
+    """Read several devices' files as one recording, named after the first.
+
+    `offsets_s` holds seconds to add to a device's clock, by its path, file name or stem.
+    """
+    offsets_s = offsets_s or {}
+    keys = [(str(path), path.name, recording_name(path)) for path in paths]
+    for key in offsets_s:
+        if not any(key.rstrip("/") in own for own in keys):
+            raise ReadError(f"--offset names {quoted(key)}, which is none of the paths.")
+    shifts_s = [sum(s for key, s in offsets_s.items() if key.rstrip("/") in own) for own in keys]
+    parts = []
+    for path in paths:
+        try:
+            parts.append(_read_path(path, options))
+        except ReadError as error:
+            raise type(error)(f"{path}: {error}") from error
+        parts[-1].name = path.name
+    return _finish(join(parts, shifts_s), recording_name(paths[0]))
+
+
+def recording_name(path: Path) -> str:
+    """A folder's name, or a file's stem."""
+    if path.is_dir():
+        return path.resolve().name or "recording"
+    stem = Path(path.stem).stem if path.suffix == ".gz" else path.stem
+    return stem if stem.strip(".") else "recording"
+
+
+def _read_path(path: Path, options: ReadOptions) -> Recording:
+    if path.is_dir():
+        return _read_folder(path, options, may_unzip=True)
+    if header := _header_of(path):
+        path = header
+    if not path.exists():
+        raise ReadError("There is no such file or folder.")
+    if not path.is_file():
+        raise ReadError("It is a pipe or a device. Save its content as a file first.")
+    return _read_file(path, options, may_unzip=True)
+
+
+def _header_of(path: Path) -> Path | None:
+    """The WFDB header that a record's bare name, or its data or annotation file, stands for."""
+    is_part = path.suffix in (".dat", ".atr", ".mat")
+    header = path.with_suffix(".hea") if is_part else Path(f"{path}.hea")
+    return header if (is_part or not path.exists()) and header.is_file() else None
+
+
+def _read_folder(folder: Path, options: ReadOptions, *, may_unzip: bool) -> Recording:
+    found = (p for p in folder.rglob("*") if not archives.is_clutter(p.relative_to(folder).parts))
+    paths = sorted(islice((path for path in found if path.is_file()), limits.MAX_FILES + 1))
+    if len(paths) > limits.MAX_FILES:
+        raise ReadError(f"It holds more than the limit of {limits.MAX_FILES:,} files.")
+    parts: list[Recording] = []
+    passed_over: dict[str, str] = {}
+    for path in paths:
+        name = path.relative_to(folder).as_posix()
+        if _header_of(path) or path.name == "info.txt" or not path.stat().st_size:
+            continue
+        try:
+            parts.append(_read_file(path, options, may_unzip=may_unzip))
+        except NotARecording as error:
+            passed_over[name] = str(error)
+            continue
+        except ReadError as error:
+            raise ReadError(f"{quoted(name)}: {error}") from error
+        parts[-1].name = name
+        limits.check_samples(sum(track.samples.size for part in parts for track in part.tracks))
+        join(parts, one_device=True)  # A folder of many people is refused before all are read.
+    reasons = [f"{quoted(name)} was passed over. {why}" for name, why in passed_over.items()]
+    if not parts:
+        raise NotARecording(" ".join(["It holds no recording.", *reasons[:3]]))
+    recording = join(parts, one_device=True)
+    recording.notes += reasons[:10]
+    return recording
+
+
+def _read_file(path: Path, options: ReadOptions, *, may_unzip: bool) -> Recording:
+    if path.stat().st_size > limits.MAX_FILE_BYTES:
+        raise ReadError(f"It is larger than the limit of {limits.MAX_FILE_BYTES // 2**30} GiB.")
+    with path.open("rb") as file:
+        start = file.read(256)
+    if start.startswith((*archives.ZIP_STARTS, archives.GZIP_START)):
+        if not may_unzip:
+            raise NotARecording("It is an archive within an archive. Unpack the outer one first.")
+        with TemporaryDirectory(prefix="buddyline-") as scratch:
+            if start.startswith(archives.GZIP_START):
+                return _read_file(
+                    archives.unpack_gzip(path, Path(scratch)), options, may_unzip=False
+                )
+            archives.unpack_zip(path, Path(scratch))
+            return _read_folder(Path(scratch), options, may_unzip=False)
+    for mark, what in _OTHER_FORMATS.items():
+        if start.startswith(mark):
+            raise NotARecording(f"It is {what}.")
+    recording = read_edf(path, options) if is_edf(start) else _read_text(path, options)
+    if recording.start_us is not None and not _YEARS_US[0] < recording.start_us < _YEARS_US[1]:
+        recording.start_us = None
+        recording.notes.append("Its start date is not believable, and is not used.")
+    if recording.start_us is not None and recording.local_clock and options.timezone:
+        local = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=recording.start_us)
+        offset = local.replace(tzinfo=options.timezone).utcoffset() or timedelta()
+        recording.start_us -= offset // timedelta(microseconds=1)
+        recording.local_clock = False
+    return recording
+
+
+def _read_text(path: Path, options: ReadOptions) -> Recording:
+    lines = head_lines(path)
+    if is_header(path, lines):
+        return read_wfdb(path, options)
+    recording = (
+        read_opensignals(path, lines, options)
+        or polar.read_hrm(path, lines)
+        or polar.read_markers(lines)
+        or read_e4(path, lines, options)
+    )
+    if recording:
+        return recording
+    layout = find_layout(lines)
+    return (
+        read_shimmer(path, layout, options)
+        or polar.read_logger(path, layout, options)
+        or read_table(path, layout, options)
+    )
+
+
+def _finish(recording: Recording, name: str) -> Recording:
+    """Start the time axis at the first sample, and cut segments at the tags if there are no others."""
+    recording.name = name
+    recording.tracks = [track for track in recording.tracks if len(track.samples)]
+    if not recording.tracks:
+        raise NotARecording(" ".join(["It holds no samples that can be used.", *recording.notes]))
+    if first_s := min(track.start_s for track in recording.tracks):
+        recording.shift(-first_s)
+    duration_s = recording.duration_s
+    limits.check_duration(duration_s)
+    tags_s = sorted({s for s, press in recording.presses if press == "tag" and 0 < s < duration_s})
+    if tags_s and not recording.segments:
+        for number, span in enumerate(pairwise([0.0, *tags_s, duration_s])):
+            label = f"after tag {number}" if number else "before tag 1"
+            recording.segments.append(Segment(*span, label))
+    recording.segments = [
+        Segment(max(segment.start_s, 0.0), min(segment.end_s, duration_s), segment.label)
+        for segment in recording.segments
+        if max(segment.start_s, 0.0) < min(segment.end_s, duration_s)
+    ]
+    return recording

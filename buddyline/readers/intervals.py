@@ -1,0 +1,81 @@
+"""Beat intervals as tracks. Only intervals that truly follow each other share one."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from buddyline.readers.errors import NotARecording, ReadError, quoted
+from buddyline.readers.recording import Track
+from buddyline.v1.frames_pb2 import KIND_BEAT_INTERVAL
+
+SHORTEST_MS = 150
+LONGEST_MS = 10_000
+LONGEST_DROPOUT_MS = 3_600_000
+"""A value between the longest interval and this is a dropout: it takes time, but is no interval."""
+ADJACENT_S = 0.02
+ARRIVAL_SLACK_S = 2.5
+"""How far the stamp of a packet may lie from its beats, before beats are taken to be missing."""
+_UNITS_MS = {"ms": 1.0, "s": 1e3, "us": 1e-3, "1/1024s": 1000 / 1024}
+
+Numbers = NDArray[np.float64]
+
+
+def in_milliseconds(values: Numbers, unit: str, notes: list[str]) -> Numbers:
+    """Intervals in ms. Without a unit, a median under 10 means seconds."""
+    if not len(values):
+        return values
+    median = float(np.median(values))
+    if not unit and median < 10:
+        unit = "s"
+        notes.append("The beat intervals state no unit. They were taken as seconds.")
+    if unit and unit not in _UNITS_MS:
+        raise ReadError(f"{quoted(unit)} is no unit of beat intervals. Give --unit rr=ms or rr=s.")
+    values = values * _UNITS_MS[unit or "ms"]
+    if not 200 <= np.median(values) <= 3000 or np.mean(values < 0) > 0.1:
+        raise NotARecording(
+            f"Its values (median {median:g}) are not beat intervals in {unit or 'ms'}. Give "
+            "--unit rr=s or rr=ms; or, for another signal, --column 1=ecg (say) and --rate."
+        )
+    return values
+
+
+def chained(intervals_ms: Numbers, notes: list[str]) -> list[Track]:
+    """Intervals without times, the first starting at 0."""
+    takes_time = (intervals_ms >= SHORTEST_MS) & (intervals_ms <= LONGEST_DROPOUT_MS)
+    ends_s = np.cumsum(np.where(takes_time, intervals_ms, 0.0)) / 1e3
+    return stamped(intervals_ms, ends_s, notes)
+
+
+def stamped(intervals_ms: Numbers, ends_s: Numbers, notes: list[str]) -> list[Track]:
+    """Intervals with the times of their ends. One that does not follow on begins a track."""
+    usable = (intervals_ms >= SHORTEST_MS) & (intervals_ms <= LONGEST_MS)
+    if dropped := int(np.count_nonzero(~usable)):
+        notes.append(
+            f"Beat intervals dropped for lying outside {SHORTEST_MS} to {LONGEST_MS:,} ms: "
+            f"{dropped:,} of {len(usable):,}."
+        )
+    intervals_ms, ends_s = intervals_ms[usable], ends_s[usable]
+    breaks = np.flatnonzero(np.diff(ends_s) - intervals_ms[1:] / 1e3 > ADJACENT_S) + 1
+    return [
+        Track(KIND_BEAT_INTERVAL, run, start_s=float(run_ends_s[0] - run[0] / 1e3))
+        for run, run_ends_s in zip(
+            np.split(intervals_ms, breaks), np.split(ends_s, breaks), strict=True
+        )
+        if len(run)
+    ]
+
+
+def beat_times_s(intervals_ms: Numbers, stamps_s: Numbers) -> Numbers:
+    """When each interval ended. A stamp may be that of its end, its start, or its arrival."""
+    intervals_s = np.where(intervals_ms <= LONGEST_DROPOUT_MS, intervals_ms.clip(0), 0.0) / 1e3
+    for ends_s in (stamps_s, stamps_s + intervals_s):
+        errors_s = np.abs(np.diff(ends_s) - intervals_s[1:])
+        if len(errors_s) and np.quantile(errors_s, 0.6) < 0.002:
+            return ends_s
+    ends_s, beat_s, lag_s = stamps_s.copy(), -np.inf, 0.0
+    for index, stamp_s in enumerate(stamps_s.tolist()):
+        beat_s += float(intervals_s[index])
+        if stamp_s - beat_s - lag_s > ARRIVAL_SLACK_S:
+            beat_s, lag_s = stamp_s, 0.0
+        lag_s += 0.1 * (max(stamp_s - beat_s, 0.0) - lag_s)  # The two clocks drift apart slowly.
+        ends_s[index] = beat_s
+    return ends_s

@@ -1,0 +1,155 @@
+"""Reads the chosen columns of a table as numbers, a block at a time."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from math import nan
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from buddyline.readers.cells import EMPTY, parse_number, tidy
+from buddyline.readers.errors import ReadError, quoted
+from buddyline.readers.layout import WHITESPACE, Layout, is_comment, split_line
+from buddyline.readers.text import text_blocks
+
+Block = dict[int, NDArray[np.float64]]
+"""Each column's values, with NaN for empty cells."""
+
+MAX_UNREADABLE_SHARE = 0.02
+_FEW_CELLS = 3
+_EMPTY_SPELLINGS = sorted({*EMPTY, *map(str.upper, EMPTY), "NaN", "None", " "})
+
+
+@dataclass(frozen=True)
+class DateColumn:
+    """A column that holds dates or clock times in place of numbers."""
+
+    index: int
+    to_seconds: Callable[[str], float | None]
+    has_zone: bool
+
+
+class RowReader:
+    """Arrow parses tidy blocks. Any other block is read line by line, to the same values."""
+
+    def __init__(
+        self, path: Path, layout: Layout, columns: Sequence[int], dates: DateColumn | None = None
+    ) -> None:
+        self._path, self._layout, self._dates = path, layout, dates
+        self._columns = sorted(set(columns))
+        self._rows = self._unreadable = 0
+        self._first_fault = ""
+
+    def blocks(self, notes: list[str]) -> Iterator[Block]:
+        """Every row that is not blank. A few cells of text become gaps, and are noted."""
+        line = self._layout.skip_lines + 1
+        for text in text_blocks(self._path, self._layout.skip_lines):
+            block = self._parse_tidy(text) or self._parse_lines(text, line)
+            line += text.count("\n")
+            self._rows += len(block[self._columns[0]])
+            if self._unreadable > max(_FEW_CELLS, MAX_UNREADABLE_SHARE * self._rows):
+                raise ReadError(
+                    f"{self._unreadable:,} lines cannot be read. {self._first_fault} "
+                    "Mend them, or leave a column out with --column NAME=ignore."
+                )
+            for values in block.values():
+                values[np.abs(values) > 1e30] = nan
+            yield block
+        if self._unreadable:
+            notes.append(f"Lines not read in full: {self._unreadable:,}. {self._first_fault}")
+
+    def whole(self, notes: list[str]) -> Block:
+        """All blocks as one, for tables that are small by nature."""
+        blocks = list(self.blocks(notes))
+        return {i: np.concatenate([np.empty(0), *(b[i] for b in blocks)]) for i in self._columns}
+
+    def _parse_tidy(self, text: str) -> Block | None:
+        import pyarrow as pa
+        from pyarrow import csv
+
+        layout = self._layout
+        types = {f"f{index}": pa.float64() for index in self._columns}
+        if self._dates:
+            types[f"f{self._dates.index}"] = pa.timestamp(
+                "ns", "UTC" * self._dates.has_zone or None
+            )
+        if text.count('"') % 2 or (layout.separator == WHITESPACE and "  " in text):
+            return None
+        try:
+            table = csv.read_csv(
+                pa.BufferReader(text.encode()),
+                csv.ReadOptions(
+                    use_threads=False, block_size=4 * len(text) + 1, autogenerate_column_names=True
+                ),
+                csv.ParseOptions(delimiter=layout.separator),
+                csv.ConvertOptions(
+                    column_types=types,
+                    include_columns=list(types),
+                    null_values=_EMPTY_SPELLINGS,
+                    decimal_point=layout.decimal or ".",
+                ),
+                memory_pool=pa.system_memory_pool(),
+            )
+        except pa.ArrowException:
+            return None
+        if not table.num_rows or self._is_too_wide(split_line(text[: text.find("\n")], ",")):
+            return None
+        return {index: self._values(table[f"f{index}"], index) for index in self._columns}
+
+    def _values(self, column: Any, index: int) -> NDArray[np.float64]:
+        """Read Arrow's buffers, since its own conversion imports pandas."""
+        is_date = self._dates is not None and index == self._dates.index
+        parts = []
+        for chunk in column.chunks:
+            validity, data = chunk.buffers()
+            raw = np.frombuffer(data, np.int64 if is_date else np.float64, len(chunk))
+            values = raw / 1e9 if is_date else raw.copy()
+            if chunk.null_count:
+                bits = np.unpackbits(np.frombuffer(validity, np.uint8), bitorder="little")
+                values[bits[: len(chunk)] == 0] = nan
+            parts.append(values)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def _is_too_wide(self, cells: list[str]) -> bool:
+        """Unquoted decimal commas in a comma-separated row would shift its values."""
+        layout = self._layout
+        extra = cells[len(layout.names) :] if layout.names and layout.separator == "," else []
+        return any(cell.strip().lstrip("-").isdigit() for cell in extra)
+
+    def _parse_lines(self, text: str, first_line: int) -> Block:
+        layout, rows = self._layout, []
+        for number, line in enumerate(text.split("\n"), first_line):
+            cells = split_line(line, layout.separator)
+            if not line.strip() or is_comment(line) or [c.strip() for c in cells] == layout.names:
+                continue
+            if self._is_too_wide(cells):
+                self._fault(
+                    f"Line {number} has more cells than the header: are they decimal commas?"
+                )
+                cells = cells[:0]
+            cells += [""] * (self._columns[-1] + 1 - len(cells))
+            row = [self._parse_cell(cells[index], index) for index in self._columns]
+            if None in row:
+                cell = cells[self._columns[row.index(None)]]
+                self._fault(f"Line {number} has {quoted(cell.strip())} in place of a value.")
+                if self._columns[0] == 0 and row[0] is None:
+                    row = [nan] * len(row)  # A footer, such as a row of totals.
+            rows.append([nan if value is None else value for value in row])
+        values = np.array(rows, np.float64).reshape(-1, len(self._columns))
+        return {index: values[:, i].copy() for i, index in enumerate(self._columns)}
+
+    def _parse_cell(self, cell: str, index: int) -> float | None:
+        if self._dates and index == self._dates.index:
+            return nan if tidy(cell) in EMPTY else self._dates.to_seconds(cell)
+        if self._layout.decimal != "," and "_" not in cell:
+            try:
+                return float(cell)
+            except ValueError:
+                pass
+        return parse_number(cell, self._layout.decimal)
+
+    def _fault(self, description: str) -> None:
+        self._unreadable += 1
+        self._first_fault = self._first_fault or description
