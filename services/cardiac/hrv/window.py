@@ -1,0 +1,118 @@
+"""Keeps a wearer's last five minutes of intervals, and decides which measures they support."""
+
+import bisect
+import math
+import statistics
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from buddyline.dsp.interval_spectrum import band_powers, wavelet_lf_hf
+from buddyline.dsp.intervals import SHORTEST_MS, adjacent, normal_mask
+
+from .nonlinear import LONG_BOXES, SHORT_BOXES, dfa_alpha, sample_entropy
+from .time_domain import beat_to_beat, geometry, spread
+
+WINDOW_S = 300
+_MAX_INTERVALS = round(1.25 * WINDOW_S * 1000 / SHORTEST_MS)
+_MAX_SEGMENTS = 24 * 3600 // WINDOW_S
+# With no normal beat for this long, the window describes the past and not the wearer's state.
+_STALE_S = 60
+_MAX_CORRECTED_SHARE = 0.35
+_MIN_PAIRS = 10
+# A measure that needs a window of some length needs this share of it in normal intervals.
+_FILLED = 0.8
+_MIN_SPECTRAL_COVERAGE = 0.7
+
+
+class HrvState(msgspec.Struct):
+    """The window's raw intervals, and the mean of each earlier five minutes, for SDANN."""
+
+    ends_s: list[float] = []
+    intervals_ms: list[float] = []
+    segment: int = 0
+    segment_means_ms: list[float] = []
+
+
+def add_interval(state: HrvState, end_s: float, interval_ms: float) -> None:
+    """Add the interval between two consecutive beats. One that does not end later is ignored."""
+    if not math.isfinite(end_s + interval_ms) or (state.ends_s and end_s <= state.ends_s[-1]):
+        return
+    state.ends_s.append(float(end_s))
+    state.intervals_ms.append(float(interval_ms))
+    if len(state.ends_s) > _MAX_INTERVALS:
+        del state.ends_s[0], state.intervals_ms[0]
+
+
+def measure_hrv(state: HrvState, time_s: float) -> dict[str, Any]:
+    """Give the fields of the `hrv` row for the window that ends at `time_s`.
+
+    A measure that the window does not support is left out. If all are, `reason` says why.
+    Intervals that are not normal are removed, not replaced, and counted in `corrected_share`.
+    """
+    expired = bisect.bisect_right(state.ends_s, time_s - WINDOW_S)
+    del state.ends_s[:expired], state.intervals_ms[:expired]
+    count = bisect.bisect_right(state.ends_s, time_s)
+    ends_s, intervals_ms = np.array(state.ends_s[:count]), np.array(state.intervals_ms[:count])
+    normal = normal_mask(intervals_ms)
+    ends_s, intervals_ms = ends_s[normal], intervals_ms[normal]
+    covered_s = float(intervals_ms.sum()) / 1000
+    window_s = min(time_s, WINDOW_S)
+    row: dict[str, Any] = {
+        "window_s": window_s,
+        "interval_count": len(intervals_ms),
+        "coverage": min(1.0, covered_s / window_s) if window_s > 0 else 0.0,
+        "corrected_share": 1 - len(intervals_ms) / count if count else math.nan,
+    }
+    segment_ended = time_s // WINDOW_S > state.segment
+    state.segment = int(time_s // WINDOW_S)
+
+    if count > _MIN_PAIRS and row["corrected_share"] > _MAX_CORRECTED_SHARE:
+        row["reason"] = "irregular"
+    elif (
+        covered_s < _FILLED * 30
+        or adjacent(ends_s, intervals_ms).sum() < _MIN_PAIRS
+        or time_s - ends_s[-1] > _STALE_S
+    ):
+        row["reason"] = "too_few_beats"
+    else:
+        row |= _measures(ends_s, intervals_ms, covered_s)
+        if segment_ended and covered_s >= _FILLED * WINDOW_S:
+            state.segment_means_ms = [*state.segment_means_ms, row["mean_nn_ms"]][-_MAX_SEGMENTS:]
+        if len(state.segment_means_ms) >= 2:
+            row["sdann_ms"] = statistics.stdev(state.segment_means_ms)
+    return {name: value for name, value in row.items() if name == "reason" or math.isfinite(value)}
+
+
+def _measures(
+    ends_s: NDArray[np.float64], intervals_ms: NDArray[np.float64], covered_s: float
+) -> dict[str, float]:
+    def lasts(seconds: float) -> bool:
+        return covered_s >= _FILLED * seconds
+
+    found = {"mean_nn_ms": float(intervals_ms.mean()), **beat_to_beat(ends_s, intervals_ms)}
+    if not lasts(60):
+        del found["sd2_ms"]
+        return found
+    found |= spread(intervals_ms)
+    if lasts(WINDOW_S):
+        found |= geometry(intervals_ms)
+    if covered_s < _MIN_SPECTRAL_COVERAGE * (ends_s[-1] - ends_s[0]):
+        return found  # The rest depend on the order of beats, which this many holes destroy.
+
+    powers = band_powers(ends_s, intervals_ms)
+    found["hf_ms2"] = powers.hf_ms2
+    if lasts(120):
+        found["lf_ms2"], found["lf_hf"] = powers.lf_ms2, powers.lf_hf
+        found["wavelet_lf_hf"] = wavelet_lf_hf(ends_s, intervals_ms)
+    if lasts(WINDOW_S):
+        found["vlf_ms2"] = powers.vlf_ms2
+    if len(intervals_ms) >= 100:
+        found["dfa_alpha1"] = dfa_alpha(intervals_ms, SHORT_BOXES)
+    if len(intervals_ms) >= 200 and found["sdnn_ms"] > 1e-3:
+        found["sample_entropy"] = sample_entropy(intervals_ms, 2, 0.2 * found["sdnn_ms"])
+    if len(intervals_ms) >= 4 * LONG_BOXES[-1]:
+        found["dfa_alpha2"] = dfa_alpha(intervals_ms, LONG_BOXES)
+    return found

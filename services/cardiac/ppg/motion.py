@@ -1,0 +1,114 @@
+"""Predicts the optical signal from the accelerometer, to take the arm's movement out of it.
+
+The regressors are the three axes and their squares, since a sensor that shifts on the skin answers
+at twice the cadence too, each at eight lags. Weights come from least squares that forget slowly:
+the pulse keeps no fixed phase to the stride, so it survives even at nearly the same frequency.
+"""
+
+import math
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from buddyline.dsp.jit import jit
+
+from .filtering import band_pass, filter_sample, new_memory
+
+RATE_HZ = 25
+WINDOW = 10 * RATE_HZ
+_SECTIONS = band_pass(0.9, 5.0, RATE_HZ)
+_CHANNELS = 7  # The PPG, three axes, and their squares.
+_LAGS, _LAG_STEP = 8, 2
+_SPAN = (_LAGS - 1) * _LAG_STEP
+_LEAD = 6  # Samples by which the newest lag is ahead of the PPG.
+_REGRESSORS = (_CHANNELS - 1) * _LAGS
+_FORGET_S = 60.0
+_RIDGE = 3e-3
+
+
+class MotionState(msgspec.Struct):
+    """Band-passed signals at `RATE_HZ`, and the normal equations, which are empty at rest."""
+
+    memory: NDArray[np.float64] = msgspec.field(default_factory=lambda: new_memory(_CHANNELS))
+    signals: NDArray[np.float32] = msgspec.field(
+        default_factory=lambda: np.zeros((_CHANNELS, WINDOW + _SPAN), np.float32)
+    )
+    equations: NDArray[np.float64] = msgspec.field(default_factory=lambda: np.empty((0, 0)))
+    weights: NDArray[np.float64] = msgspec.field(default_factory=lambda: np.zeros(_REGRESSORS))
+    usual_error: float = 0.0
+
+
+def add_second(state: MotionState, ppg: NDArray[np.float64], acc_g: NDArray[np.float64]) -> float:
+    """Take one second of both sensors, and give its RMS acceleration in the heart's band, in g.
+
+    That is NaN if the accelerometer mostly had a gap.
+    """
+    return _append(state.memory, state.signals, ppg, acc_g)
+
+
+def separate(state: MotionState, new_s: int) -> NDArray[np.float64]:
+    """Learn from the last `new_s`, and split the PPG's window into rows: residual and motion."""
+    if not state.equations.size:
+        state.equations, state.usual_error = np.zeros((_REGRESSORS, _REGRESSORS + 1)), 0.0
+    rows = _lagged(state.signals)
+    new = rows[:, -new_s * RATE_HZ :]
+    # A knock says little about the steady coupling, so stretches that fit badly count for less.
+    error = float(np.square(new[-1] - state.weights @ new[:-1]).mean())
+    if error > 0:
+        usual = state.usual_error or error
+        state.equations *= math.exp(-new_s / _FORGET_S)
+        state.equations += new[:-1] @ new.T / (error + usual)
+        state.usual_error = usual + 0.1 * new_s * (min(error, 3 * usual) - usual)
+    gram = state.equations[:, :-1]
+    scale = gram.diagonal()
+    ridge = np.diag(_RIDGE * scale + 1e-9 * scale.max() + 1e-100)
+    state.weights = np.linalg.solve(gram + ridge, state.equations[:, -1].copy())
+    motion = state.weights @ rows[:-1]
+    return np.array([rows[-1] - motion, motion])
+
+
+def forget(state: MotionState) -> None:
+    """Drop what was learned, which keeps a resting wearer's state small."""
+    if state.equations.size:
+        state.equations, state.weights = np.empty((0, 0)), np.zeros(_REGRESSORS)
+
+
+@jit("float64(float64[:, ::1], float32[:, ::1], float64[::1], float64[:, ::1])")
+def _append(
+    memory: NDArray[np.float64],
+    signals: NDArray[np.float32],
+    ppg: NDArray[np.float64],
+    acc_g: NDArray[np.float64],
+) -> float:
+    kept = signals.shape[1] - RATE_HZ
+    for channel in range(_CHANNELS):
+        for index in range(kept):
+            signals[channel, index] = signals[channel, index + RATE_HZ]
+    sections = _SECTIONS.copy()
+    ppg_step, acc_step = len(ppg) // RATE_HZ, len(acc_g) // RATE_HZ
+    power, present = 0.0, 0
+    for index in range(RATE_HZ):
+        light = ppg[index * ppg_step : (index + 1) * ppg_step].mean()
+        signals[0, kept + index] = filter_sample(sections, memory[0], light)
+        for axis in range(3):
+            raw = acc_g[index * acc_step : (index + 1) * acc_step, axis].mean()
+            value = filter_sample(sections, memory[1 + axis], raw)
+            signals[1 + axis, kept + index] = value
+            signals[4 + axis, kept + index] = filter_sample(sections, memory[4 + axis], value**2)
+            power += value**2
+            present += math.isfinite(raw)
+    return math.sqrt(power / RATE_HZ) if 2 * present > 3 * RATE_HZ else math.nan
+
+
+@jit("float64[:, ::1](float32[:, ::1])")
+def _lagged(signals: NDArray[np.float32]) -> NDArray[np.float64]:
+    """Give a row for each regressor, and the PPG as the last."""
+    rows = np.empty((_REGRESSORS + 1, WINDOW))
+    for row in range(_REGRESSORS + 1):
+        channel, start = 1 + row // _LAGS, row % _LAGS * _LAG_STEP
+        if row == _REGRESSORS:
+            channel, start = 0, _SPAN - _LEAD
+        for index in range(WINDOW):
+            rows[row, index] = signals[channel, start + index]
+    return rows
