@@ -1,5 +1,11 @@
-"""The anomaly service."""
+"""Unusual stretches and motifs, by SAX, HOT SAX and Sequitur. It needs no training."""
 
 from buddyline.stage.service import Service
 
-SERVICE = Service("anomaly")
+SERVICE = Service(
+    "anomaly",
+    stage=f"{__name__}.stage:AnomalyStage",
+    stream="anomalies",
+    tasks=f"{__name__}.tasks:TASKS",
+    methods={"anomaly": ("aspects", "hot_sax", "sequitur")},
+)

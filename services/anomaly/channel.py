@@ -1,0 +1,192 @@
+"""Watches one channel: keeps its recent past, and judges each new stretch against it."""
+
+from dataclasses import dataclass
+from math import isnan, nan
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from .aspects import Aspect, Discord, newest_discord
+from .dropouts import blank_dropouts, spread_of
+from .period import find_period
+
+STEP_S = 10
+LASTING_S = 120
+"""A new pattern stays odd for this long before it counts as the wearer's own past."""
+ODD_SCORE = 1.5
+
+_HOLD_S = 3  # The newest seconds wait until it is clear whether a dropout began in them.
+_FROZEN_S = 2.5
+_MARGIN_S = 1.5
+_USUAL_STEPS = 64
+_RELEARNT_STEPS = 24
+_PERIOD_EVERY_STEPS = 32
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How one kind of channel is watched. Lengths are in samples."""
+
+    history: int
+    periods: tuple[int, int, int]
+    """The shortest period, the one assumed when the signal has none, and the longest."""
+    aspects: tuple[Aspect, ...]
+    """The first looks back past `LASTING_S`, and so also tells how long an anomaly lasts."""
+    least_share: float
+    """A difference below this share of the channel's spread is never odd."""
+    least_difference: float = 0.0
+    """Nor is one below this, in the channel's unit."""
+    listed_from: float = ODD_SCORE
+    """The least score of a candidate."""
+
+
+class Channel(msgspec.Struct):
+    """The state of one channel."""
+
+    name: str
+    rate_hz: int
+    origin: float
+    """Its first value. Samples are kept relative to it, which spares their precision."""
+    samples: NDArray[np.float32]
+    steps: int = 0
+    period: int = 0
+    rival_period: int = 0
+    distances: list[list[float]] = []
+    """For each aspect, the discord's distance in each recent step that had one."""
+    odd: list[bool] = []
+    """The verdicts of the last minute, since the last dropout."""
+    sustained_s: int = 0
+
+
+class Finding(NamedTuple):
+    """The oddest stretch of a step."""
+
+    score: float
+    aspect: str
+    discord: Discord
+
+
+class Verdict(NamedTuple):
+    """What one step showed. Positions count along `series`, which ends with the step."""
+
+    series: NDArray[np.float32]
+    finding: Finding | None
+    reason: str
+    """Why the channel has no level now."""
+
+
+def watch(channel: Channel, plan: Plan, values: NDArray[np.float32]) -> Verdict:
+    """Take one step's samples, or none to judge the seconds held back at the end of a watch.
+
+    Time and memory are bounded by the plan's history.
+    """
+    rate_hz, last = channel.rate_hz, len(values) == 0
+    values = values - np.float32(channel.origin)
+    channel.samples = np.concatenate((channel.samples, values))[-plan.history :]
+    channel.steps += 1
+    # A slow signal may well hold one value, and has no filter that rings around a gap.
+    fast = rate_hz >= 5
+    frozen = round(_FROZEN_S * rate_hz) if fast else plan.history + 1
+    series = blank_dropouts(channel.samples, frozen, round(_MARGIN_S * rate_hz) * fast)
+    held = _HOLD_S * rate_hz * fast
+    judged = series if last else series[: max(0, len(series) - held)]
+    fresh = len(values) + held * last
+    spread = max(spread_of(judged), plan.least_difference)
+
+    if spread > 0 and _period_changed(channel, plan, judged):
+        _relearn(channel, plan, judged[: max(0, len(judged) - fresh)], spread)
+    discords = _search(channel, plan, judged, fresh, spread) if channel.period else []
+    scores = _scores(channel, plan, discords, spread) if discords else [nan]
+    _remember(channel, discords)
+
+    reason = ""
+    if isnan(scores[0]) or channel.steps * STEP_S < LASTING_S:
+        channel.odd, channel.sustained_s = [], 0
+        reason = "dropout" if np.isnan(series[-fresh - held :]).any() else "learning"
+    else:
+        channel.odd = [*channel.odd[-5:], scores[0] >= ODD_SCORE]
+        channel.sustained_s = channel.sustained_s + STEP_S if channel.odd[-1] else 0
+    finding = _best(plan, discords, scores) if len(judged) >= 8 * channel.period else None
+    return Verdict(series, finding, reason)
+
+
+def _period_changed(channel: Channel, plan: Plan, series: NDArray[np.float32]) -> bool:
+    """Look again after 1, 2, 4... steps, then every few minutes, but not during an anomaly."""
+    steps = channel.steps
+    due = steps & (steps - 1) == 0 or steps % _PERIOD_EVERY_STEPS == 0
+    if channel.period and (not due or channel.sustained_s):
+        return False
+    shortest, assumed, longest = plan.periods
+    found = find_period(series[-16 * longest :], shortest, longest) or channel.period or assumed
+    confirmed = steps <= 8 or not channel.period or _alike(found, channel.rival_period)
+    channel.rival_period = found
+    if _alike(found, channel.period) or not confirmed:
+        return False
+    channel.period = found
+    return True
+
+
+def _alike(period: int, other: int) -> bool:
+    return max(period, other) < 1.3 * min(period, other)
+
+
+def _relearn(channel: Channel, plan: Plan, past: NDArray[np.float32], spread: float) -> None:
+    """Distances at the old window lengths say nothing of the new ones: measure the past again."""
+    channel.distances = [[] for _ in plan.aspects]
+    step = STEP_S * channel.rate_hz
+    for stop in reversed(range(len(past), 0, -step)[:_RELEARNT_STEPS]):
+        _remember(channel, _search(channel, plan, past[:stop], step, spread))
+
+
+def _search(
+    channel: Channel, plan: Plan, series: NDArray[np.float32], fresh: int, spread: float
+) -> list[Discord | None]:
+    if spread == 0:
+        return [None] * len(plan.aspects)
+    lag = LASTING_S * channel.rate_hz
+    return [
+        newest_discord(series, aspect, channel.period, fresh, 0 if index else lag, spread)
+        for index, aspect in enumerate(plan.aspects)
+    ]
+
+
+def _remember(channel: Channel, discords: list[Discord | None]) -> None:
+    for distances, discord in zip(channel.distances, discords, strict=False):
+        if discord:
+            distances.append(discord.distance)
+            del distances[:-_USUAL_STEPS]
+
+
+def _scores(
+    channel: Channel, plan: Plan, discords: list[Discord | None], spread: float
+) -> list[float]:
+    """Each discord's distance over the 90th percentile of the earlier steps' discords."""
+    scores = []
+    for index, (discord, earlier) in enumerate(zip(discords, channel.distances, strict=True)):
+        if index == 0:  # A lasting anomaly must not raise its own bar.
+            earlier = earlier[: max(len(earlier) - LASTING_S // STEP_S, (len(earlier) + 1) // 2)]
+        if discord is None or not earlier:
+            scores.append(nan)
+            continue
+        # A few steps understate how odd an ordinary one can be.
+        usual = sorted(earlier)[round(0.9 * (len(earlier) - 1))] * (1 + 0.5 / len(earlier))
+        least = plan.least_share
+        if plan.aspects[index].name not in ("shape", "roughness"):
+            least = max(least * spread, plan.least_difference)
+        scores.append(discord.distance / max(usual, least))
+    return scores
+
+
+def _best(plan: Plan, discords: list[Discord | None], scores: list[float]) -> Finding | None:
+    """The aspect with the top score names the stretch; the mean of all counts for half."""
+    found = [
+        Finding(score, aspect.name, discord)
+        for score, aspect, discord in zip(scores, plan.aspects, discords, strict=False)
+        if discord and not isnan(score)
+    ]
+    if not found:
+        return None
+    best = max(found)
+    return best._replace(score=(best.score + sum(f.score for f in found) / len(found)) / 2)
