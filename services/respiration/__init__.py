@@ -1,5 +1,10 @@
-"""The respiration service."""
+"""Breathing from a belt, a regulator, chest motion, ECG or PPG."""
 
 from buddyline.stage.service import Service
 
-SERVICE = Service("respiration")
+SERVICE = Service(
+    "respiration",
+    stage=f"{__name__}.stage:RespirationStage",
+    tasks=f"{__name__}.tasks:TASKS",
+    methods={"breath_rate": ("fusion", "fft")},
+)

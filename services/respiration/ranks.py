@@ -1,0 +1,22 @@
+"""Order statistics of a few dozen values, for compiled code."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from buddyline.dsp.jit import jit
+
+
+@jit("float64(float64[::1], float64)")
+def quantile(values: NDArray[np.float64], share: float) -> float:
+    """The value with `share` of the others below it.
+
+    An insertion sort is as quick at this size as Numba's own, which takes seconds to compile.
+    """
+    ordered = np.empty(len(values))
+    for count, value in enumerate(values):
+        place = count
+        while place and ordered[place - 1] > value:
+            ordered[place] = ordered[place - 1]
+            place -= 1
+        ordered[place] = value
+    return float(ordered[int(share * len(values))])

@@ -1,0 +1,149 @@
+"""Follows a sensor that shows each breath: a belt, or a regulator's pressure turned upside down."""
+
+from math import inf
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from buddyline.dsp.jit import jit
+from buddyline.v1.respiration_pb2 import Breath
+from buddyline.v1.signals_pb2 import (
+    QUALITY_FLAT,
+    QUALITY_GAP,
+    QUALITY_LEAD_OFF,
+    QUALITY_NOISY,
+    QUALITY_SATURATED,
+)
+
+from . import curve as curves
+from .fusion import Estimate
+
+RATE_HZ = 25
+KEPT_S = 40  # At 4 a minute, the window's first breath began well before the window.
+LEAST_SEEN_S = 15
+
+_APNOEA_SHARE = 0.12  # Near the clinical criterion, a fall in depth of nine tenths.
+_LOST = (QUALITY_GAP, QUALITY_LEAD_OFF, QUALITY_NOISY)
+_DEAD_AFTER_S = 5  # A clipped belt rests at its rail for less.
+
+
+class Tracker(msgspec.Struct):
+    """The state of one sensor."""
+
+    source: str
+    samples: NDArray[np.float32] = msgspec.field(default_factory=lambda: np.empty(0, np.float32))
+    """The seconds since the signal last broke."""
+    lost_s: int = 0
+    flat_s: int = 0
+    depth: float = 0.0
+    """This wearer's usual breath on this sensor; 0 until it has shown breathing."""
+    interval_s: float = 0.0
+    inhaled_s: float = -inf
+    """When the last inhalation began."""
+    peak_s: float = -inf
+    """The peak of the last breath that was reported."""
+    estimate: Estimate | None = None
+    no_breath_s: float | None = None
+
+    @property
+    def seen_s(self) -> int:
+        """For how long the signal has been unbroken, up to `KEPT_S`."""
+        return len(self.samples) // RATE_HZ
+
+    @property
+    def apnoea(self) -> bool:
+        """No breath for 10 s, or for up to 20 s in someone who has been breathing slowly."""
+        return (self.no_breath_s or 0) >= min(20.0, max(10.0, 1.5 * self.interval_s))
+
+
+def track(tracker: Tracker, values: NDArray[np.float32], quality: int, time_s: int) -> list[Breath]:
+    """Take the second that ends at `time_s`, and return the breaths that it completed."""
+    tracker.lost_s = tracker.lost_s + 1 if quality in _LOST else 0
+    at_rail = quality == QUALITY_SATURATED and np.ptp(values) <= 1e-3 * tracker.depth
+    tracker.flat_s = tracker.flat_s + 1 if at_rail or quality == QUALITY_FLAT else 0
+    tracker.estimate = tracker.no_breath_s = None
+    if tracker.lost_s > 1 or tracker.flat_s >= _DEAD_AFTER_S:
+        tracker.samples, tracker.inhaled_s, tracker.peak_s = tracker.samples[:0], -inf, -inf
+        return []
+    tracker.samples = _extended(tracker.samples, values, KEPT_S * RATE_HZ)
+    if tracker.seen_s < 5:
+        return []
+
+    curve = curves.smooth(tracker.samples, RATE_HZ)
+    breaths = _measure(tracker, curve, _APNOEA_SHARE * tracker.depth)
+    if not tracker.depth:
+        return []
+    _time_the_pause(tracker, curve, time_s)
+    if (tracker.no_breath_s or 0) > KEPT_S:
+        _look_for_shallow_breaths(tracker, curve)
+    return _unreported(tracker, breaths, time_s)
+
+
+@jit("float32[::1](float32[::1], float32[::1], int64)")
+def _extended(
+    samples: NDArray[np.float32], values: NDArray[np.float32], most: int
+) -> NDArray[np.float32]:
+    """Append values, bridging a missing one with the one before it."""
+    out = np.concatenate((samples[max(0, len(samples) + len(values) - most) :], values))
+    skipped = 0
+    for index in range(len(out) - len(values), len(out)):
+        if not np.isfinite(out[index]):
+            if index == skipped:
+                skipped += 1
+            else:
+                out[index] = out[index - 1]
+    return out[skipped:]
+
+
+def _measure(tracker: Tracker, curve: NDArray[np.float64], least: float) -> NDArray[np.float64]:
+    breaths, depth = curves.find_breaths(curve, RATE_HZ, least, tracker.source == "regulator")
+    if depth < 1.5 * curves.noise_of(tracker.samples):
+        return breaths[:0]
+    rate_per_min, quality, inhale_s, exhale_s = curves.summarise(breaths, tracker.seen_s)
+    if quality >= curves.LEAST_QUALITY and tracker.seen_s >= LEAST_SEEN_S:
+        tracker.estimate = Estimate(tracker.source, rate_per_min, quality, inhale_s, exhale_s)
+        tracker.interval_s = 60 / rate_per_min
+        # Slow to rise, so that a burst of movement does not make the breaths after it look absent.
+        change = min(depth / (tracker.depth or depth), 2.0)
+        tracker.depth = (tracker.depth or depth) * change ** (1 / 120 if change > 1 else 1 / 40)
+    return breaths
+
+
+def _time_the_pause(tracker: Tracker, curve: NDArray[np.float64], time_s: int) -> None:
+    ago_s = curves.last_inhalation_s(curve, RATE_HZ, _APNOEA_SHARE * tracker.depth)
+    tracker.inhaled_s = max(tracker.inhaled_s, time_s + ago_s)
+    if tracker.inhaled_s == -inf and tracker.seen_s >= LEAST_SEEN_S:
+        tracker.inhaled_s = time_s - tracker.seen_s  # No breath since the signal came back.
+    if tracker.inhaled_s > -inf and tracker.flat_s < 3 and not tracker.lost_s:
+        tracker.no_breath_s = time_s - tracker.inhaled_s
+
+
+def _look_for_shallow_breaths(tracker: Tracker, curve: NDArray[np.float64]) -> None:
+    """A slipped belt shows small but clean breaths. Take them, unless they could be a pulse."""
+    least = 0.02 * tracker.depth
+    breaths, depth = curves.find_breaths(curve, RATE_HZ, least, tracker.source == "regulator")
+    rate_per_min, quality, _, _ = curves.summarise(breaths, tracker.seen_s)
+    clean = quality > 0.75 and depth > 3 * curves.noise_of(tracker.samples)
+    if tracker.source == "belt" and clean and 8 <= rate_per_min <= 25:
+        tracker.depth = depth
+
+
+def _unreported(tracker: Tracker, breaths: NDArray[np.float64], time_s: int) -> list[Breath]:
+    found = []
+    for start_s, peak_s, depth in breaths[-3:].tolist():
+        # A peak settles once the smoothing no longer reaches past the curve's end.
+        if -8 < peak_s < -0.6 and time_s + (start_s + peak_s) / 2 > tracker.peak_s:
+            exhale_s = time_s + start_s - tracker.peak_s
+            tracker.peak_s = time_s + peak_s
+            found.append(
+                Breath(
+                    time_s=time_s,
+                    peak_s=tracker.peak_s,
+                    source=tracker.source,
+                    inhale_s=peak_s - start_s,
+                    exhale_s=exhale_s if 0 < exhale_s < KEPT_S else None,
+                    depth=depth,
+                )
+            )
+    return found
