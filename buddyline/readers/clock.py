@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 
@@ -42,6 +43,12 @@ class Clock:
     period: float | None = None
     """After which it starts again, if that is known."""
     dates: DateColumn | None = None
+
+
+def utc_offset_s(local_s: float, zone: tzinfo | None) -> float:
+    """How far a zone is ahead of UTC at a local time, which is given as if it were UTC."""
+    local = datetime(1970, 1, 1, tzinfo=zone) + timedelta(seconds=local_s)
+    return (local.utcoffset() or timedelta()).total_seconds()
 
 
 def find_clock(

@@ -1,12 +1,12 @@
 """Recognises a file, folder or archive by its content, and reads it as one recording."""
 
 from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime, timedelta
 from itertools import islice, pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from buddyline.readers import archives, limits, polar
+from buddyline.readers.clock import utc_offset_s
 from buddyline.readers.e4 import read_e4
 from buddyline.readers.edf import is_edf, read_edf
 from buddyline.readers.errors import NotARecording, ReadError, quoted
@@ -27,7 +27,7 @@ _OTHER_FORMATS = {
     b"\x89HDF": "an HDF5 file. Export it as text or EDF",
     b"\xd0\xcf\x11\xe0": "an Excel workbook. Save it as CSV",
     b"PAR1": "a Parquet file. Save it as CSV",
-    b"\xfd7zXZ": "packed with xz. Unpack it first",
+    b"\xfd7zXZ": "packed with xz, as R data files also are. Unpack it, or save its table as CSV",
     b"BZh": "packed with bzip2. Unpack it first",
 }
 
@@ -145,9 +145,7 @@ def _read_file(path: Path, options: ReadOptions, *, may_unzip: bool) -> Recordin
         recording.start_us = None
         recording.notes.append("Its start date is not believable, and is not used.")
     if recording.start_us is not None and recording.local_clock and options.timezone:
-        local = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=recording.start_us)
-        offset = local.replace(tzinfo=options.timezone).utcoffset() or timedelta()
-        recording.start_us -= offset // timedelta(microseconds=1)
+        recording.start_us -= round(utc_offset_s(recording.start_us / 1e6, options.timezone) * 1e6)
         recording.local_clock = False
     return recording
 

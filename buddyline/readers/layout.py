@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from buddyline.readers.cells import EMPTY, decimal_mark, parse_moment, parse_number, tidy
 from buddyline.readers.errors import NotARecording
-from buddyline.readers.names import recognise
+from buddyline.readers.names import is_unit, recognise
 
 WHITESPACE = " "
 ONE_COLUMN = "\x1f"
@@ -71,6 +71,12 @@ def _is_text(cell: str) -> bool:
     return parse_number(cell) is None and parse_moment(cell) is None
 
 
+def _is_unit_row(row: list[str]) -> bool:
+    """Whether it holds units, as in `ms,mV`, though `ms` could also name a column."""
+    names = [cell for cell in row[:256] if recognise(cell)]
+    return any(map(is_unit, row[:256])) and all(map(is_unit, names))
+
+
 def _width(row: list[str]) -> int:
     return max((index + 1 for index, cell in enumerate(row) if cell.strip()), default=0)
 
@@ -115,6 +121,8 @@ def _lay_out(lines: list[str], separator: str) -> Layout:
         raise NotARecording("It holds no rows of numbers.")
     width = _usual_width([rows[number] for number in values])
     above = [n for n in reversed(numbers) if n < start and n not in values]
+    if len(above) > 1 and _is_unit_row(rows[above[0]]) and _width(rows[above[1]]) >= width > 1:
+        del above[0]
     known = {n: sum(recognise(cell) is not None for cell in rows[n][:256]) for n in above}
     headers = [n for n in above if known[n] and (width > 1 or _width(rows[n]) == 1)]
     headers = headers or [n for n in above[:1] if len(rows[n]) >= width > 1]

@@ -89,6 +89,10 @@ def plain_unit(text: str) -> str:
     return _UNIT_OF.get(re.sub(r"[^a-z0-9]", "", text.replace("°/", "deg/")), text)
 
 
+def is_unit(text: str) -> bool:
+    return plain_unit(text) in _UNITS
+
+
 def recognise(label: str) -> Meaning | None:
     """Read names such as `left_arm.acc_x_g`, `ECG (µV)` or `AccelX [m/s²]`.
 

@@ -1,0 +1,157 @@
+"""Reads a `start,end,label` file, which names the parts of a study's recordings."""
+
+import re
+from dataclasses import dataclass
+from datetime import tzinfo
+from math import inf, isfinite
+from pathlib import Path
+
+from buddyline.readers.cells import Moment, date_order, parse_moment, parse_number, unix_time_s
+from buddyline.readers.clock import UNIX_YEARS_S, utc_offset_s
+from buddyline.readers.errors import ReadError, quoted
+from buddyline.readers.layout import is_comment, split_line
+from buddyline.readers.options import ReadOptions
+from buddyline.readers.recording import Recording, Segment
+from buddyline.readers.text import text_blocks
+
+MAX_FILE_BYTES = 2**22
+_DAY_S = 86_400
+_HEADINGS = {
+    "start": r"(start|begin|onset|from)(.?time)?(\W*_?s\W*)?",
+    "end": r"(end|stop|to)(.?time)?(\W*_?s\W*)?",
+    "label": r"label|name|segment|task|condition|phase",
+    "recording": r"recording|file",
+}
+
+
+@dataclass(frozen=True)
+class _Time:
+    seconds: float
+    since: str = "start"
+    """`start` of the recording, local `midnight`, or 1970 in `utc` or in an unknown `local` zone."""
+
+
+@dataclass(frozen=True)
+class _Entry:
+    start: _Time
+    end: _Time
+    label: str
+    recording: str
+
+
+@dataclass(frozen=True)
+class SegmentList:
+    """The rows of a segments file."""
+
+    entries: tuple[_Entry, ...]
+    zone: tzinfo | None
+
+    def apply(self, recording: Recording, folder_name: str = "") -> None:
+        """Put its rows in place of the recording's own segments, cut to the recording's length."""
+        recording.segments, duration_s = [], recording.duration_s
+        for entry in self.entries:
+            names = {entry.recording, Path(entry.recording).stem}
+            if entry.recording and (folder_name or recording.name) not in names:
+                continue
+            start_s = max(0.0, self._elapsed_s(entry.start, recording))
+            end_s = min(duration_s, self._elapsed_s(entry.end, recording))
+            if start_s < end_s:
+                recording.segments.append(Segment(start_s, end_s, entry.label))
+            else:
+                recording.notes.append(f"The segment {quoted(entry.label)} lies outside it.")
+
+    def _elapsed_s(self, time: _Time, recording: Recording) -> float:
+        if time.since == "start":
+            return time.seconds
+        if recording.start_us is None:
+            raise ReadError(
+                f"{recording.name} does not say when it began. "
+                "Give its segments in seconds from the first sample."
+            )
+        if self.zone is None and (time.since != "utc") != recording.local_clock:
+            raise ReadError(
+                f"Of {recording.name} and its segments, only one has times in UTC. "
+                "Give the other's zone, as in --timezone Europe/Oslo."
+            )
+        began_s, local_s = recording.start_us / 1e6, time.seconds
+        if time.since == "midnight":  # On the day that puts it nearest to the recording's middle.
+            middle_s = began_s + recording.duration_s / 2
+            middle_s += utc_offset_s(middle_s, self.zone)
+            local_s += round((middle_s - local_s) / _DAY_S) * _DAY_S
+        return local_s - (0 if time.since == "utc" else utc_offset_s(local_s, self.zone)) - began_s
+
+
+def read_segments(path: Path, options: ReadOptions) -> SegmentList:
+    """Times are seconds from the first sample, Unix times, dates or times of day."""
+    try:
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise ReadError(f"It is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB.")
+        lines = "".join(text_blocks(path, 0)).split("\n")
+        return SegmentList(_entries(_rows(lines), options), options.timezone)
+    except ReadError as error:
+        raise ReadError(f"{path}: {error}") from error
+    except OSError as error:
+        raise ReadError(f"{path}: {error.strerror or error}.") from error
+
+
+def _rows(lines: list[str]) -> dict[int, dict[str, str]]:
+    """The cells under the header, by line number and heading."""
+    for index, line in enumerate(lines[:50]):
+        for separator in ",;\t|":
+            cells = [cell.strip().lower() for cell in split_line(line, separator)]
+            headings = [
+                next((name for name, forms in _HEADINGS.items() if re.fullmatch(forms, cell)), "")
+                for cell in cells
+            ]
+            if {"start", "end"} <= set(headings):
+                rows = {
+                    number: [cell.strip() for cell in split_line(text, separator)]
+                    for number, text in enumerate(lines[index + 1 :], index + 2)
+                    if not is_comment(text)
+                }
+                for number, row in rows.items():
+                    if any(row[len(headings) :]):
+                        raise ReadError(f"Line {number} has more cells than the header.")
+                return {n: dict(zip(headings, r, strict=False)) for n, r in rows.items() if any(r)}
+    raise ReadError("It needs the header start,end,label.")
+
+
+def _entries(rows: dict[int, dict[str, str]], options: ReadOptions) -> tuple[_Entry, ...]:
+    moments = (parse_moment(row.get(key, "")) for row in rows.values() for key in ("start", "end"))
+    order: str | None = options.units.get("time")
+    if order not in ("dmy", "mdy"):
+        order = date_order(moment.date for moment in moments if moment and moment.date)
+    if order is None:
+        raise ReadError("In its dates, the day or the month may come first. Write 2024-12-31.")
+    entries = []
+    for number, row in rows.items():
+        start = _parse_time(row.get("start", ""), order, number)
+        end = _parse_time(row["end"], order, number) if row.get("end") else _Time(inf)
+        if start.since == end.since != "midnight" and end.seconds <= start.seconds:
+            raise ReadError(f"On line {number}, the segment does not end after its start.")
+        label = row.get("label") or f"segment {len(entries) + 1}"
+        entries.append(_Entry(start, end, label, row.get("recording", "")))
+    if not entries:
+        raise ReadError("It lists no segments.")
+    return tuple(entries)
+
+
+def _parse_time(cell: str, order: str, line: int) -> _Time:
+    if moment := parse_moment(cell):
+        if (seconds := unix_time_s(moment, order)) is not None and -2e9 < seconds < 7e9:
+            return _Time(seconds, _origin(moment))
+    elif (number := parse_number(cell)) is not None and isfinite(number):
+        for seconds in (number, number / 1e3):
+            if UNIX_YEARS_S[0] < seconds < UNIX_YEARS_S[1]:
+                return _Time(seconds, "utc")
+        return _Time(number)
+    raise ReadError(
+        f"Line {line} has {quoted(cell)} in place of a time. Give seconds from the first sample, "
+        "or a date and time such as 2024-12-31 14:30:00."
+    )
+
+
+def _origin(moment: Moment) -> str:
+    if moment.date:
+        return "local" if moment.zone_s is None else "utc"
+    return "midnight" if moment.period_s == _DAY_S else "start"
