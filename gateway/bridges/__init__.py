@@ -1,0 +1,1 @@
+"""Bridges: programs beside a device that speak its protocol, and publish to the gateway."""
