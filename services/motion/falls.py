@@ -1,0 +1,90 @@
+"""A fall is a hard, sudden impact after which the trunk points elsewhere.
+
+There is no model: so few falls are public that three thresholds are all that they can support.
+The thresholds lie below what a sensor with a range of 2 g can show.
+"""
+
+import math
+
+import msgspec
+
+from buddyline.dsp.jit import jit
+from buddyline.v1.motion_pb2 import MotionEvent, MotionResult
+
+from .posture import Posture
+from .vectors import Vector, angle_deg, intensity_g, length, magnitudes, mean_vector
+from .window import NOW, RATE_HZ, Floats
+
+_SHOCK_G = 2.5
+"""The peak plus the largest change between two samples."""
+_TURN_DEG = 50.0
+_SETTLED_G = 0.45
+_UPRIGHT_DEG = 35.0
+_SAME_FALL_S = 4
+_RECOVERED_S = 5
+_STILL_G = 0.05
+"""More than for plain stillness: panting or a twitch after a fall is no sign of getting up."""
+
+
+class Falls(msgspec.Struct):
+    """The last fall, until the wearer is up again."""
+
+    fell_s: float | None = None
+    up_before: Vector = (0.0, 0.0, 0.0)
+    upright_s: int = 0
+    still_s: int = 0
+
+
+@jit("Tuple((int64, float64))(float32[:, ::1])")
+def find_impact(samples: Floats) -> tuple[int, float]:
+    """The index and size in g of a fall's impact in the second being described, or (0, 0)."""
+    sizes = magnitudes(samples)
+    for at in range(NOW - RATE_HZ, NOW):
+        if sizes[at] < sizes[at - 8 : at + 9].max():
+            continue
+        before = mean_vector(samples, at - 62, at - 30)
+        soon, later = mean_vector(samples, at + 6, at + 20), mean_vector(samples, at + 25, at + 50)
+        gravity = max(length(before), length(later), 0.15)
+        jolt = magnitudes(samples[at - 6 : at + 7] - samples[at - 7 : at + 6]).max()
+        if (
+            sizes[at] + jolt > _SHOCK_G * gravity
+            and max(angle_deg(before, soon) - 10, angle_deg(before, later)) > _TURN_DEG
+            and intensity_g(samples, at + 25) < _SETTLED_G
+        ):
+            return at, sizes[at]
+    return 0, 0.0
+
+
+def detect_fall(state: Falls, posture: Posture, samples: Floats, time_s: int) -> MotionEvent | None:
+    """Look for a fall in the second that ends at `time_s`."""
+    at, impact_g = find_impact(samples)
+    fell_s = time_s - (NOW - 1 - at) / RATE_HZ
+    if not at or (state.fell_s is not None and fell_s - state.fell_s < _SAME_FALL_S):
+        return None
+    before, soon = mean_vector(samples, at - 62, at - 30), mean_vector(samples, at + 6, at + 20)
+    if posture.is_worn and posture.up is not None:
+        if angle_deg(soon, posture.up) < min(_UPRIGHT_DEG, angle_deg(before, posture.up)):
+            return None  # They sprang up.
+        before = posture.up
+    else:
+        posture.has_changed = True
+    posture.up, posture.is_worn = before, True
+    state.fell_s, state.up_before, state.upright_s, state.still_s = fell_s, before, 0, 0
+    return MotionEvent(time_s=round(fell_s, 2), kind="fall", impact_g=impact_g)
+
+
+def follow_fall(state: Falls, samples: Floats | None, row: MotionResult) -> None:
+    """Say how long ago the fall was and how long they have lain still. A gap ends neither."""
+    if state.fell_s is None:
+        return
+    if samples is not None:
+        tilt_deg = angle_deg(mean_vector(samples, NOW - RATE_HZ, NOW), state.up_before)
+        is_up = tilt_deg < _UPRIGHT_DEG or row.activity == "walking"
+        state.upright_s = state.upright_s + 1 if is_up else 0
+        state.still_s = 0 if row.intensity_g > _STILL_G else state.still_s + 1
+    if state.upright_s >= _RECOVERED_S:
+        state.fell_s = None
+        return
+    row.since_fall_s = math.floor(row.time_s - state.fell_s)
+    if samples is not None:
+        row.still_after_fall_s = state.still_s

@@ -1,0 +1,208 @@
+"""Carries posture forward in time: a hidden Markov filter over the activity model's moves.
+
+Sitting and standing look alike to a trunk sensor, so they are told apart by the change that led
+to them, as in Youn et al. (2017). That paper relabels the past; this only carries belief forward.
+"""
+
+import math
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from buddyline.dsp.jit import jit
+
+from .vectors import Vector, angle_deg, intensity_g, mean_vector
+from .window import LENGTH, NOW, RATE_HZ, Floats
+
+_STAND, _SIT, _LIE, _WALK, _SITTING_DOWN, _STANDING_UP, _LYING_DOWN, _SITTING_UP, _GETTING_UP = (
+    range(9)
+)
+# From each state (rows) to each (columns). The smallest entries let a wrong belief recover.
+_NEXT = np.array([
+    [1.0, 1e-4, 1e-4, 0.05, 0.4, 0.02, 0.1, 1e-4, 1e-4],
+    [1e-4, 1.0, 1e-4, 2e-3, 0.01, 0.5, 0.1, 1e-4, 1e-4],
+    [1e-4, 1e-4, 1.0, 2e-3, 1e-4, 1e-4, 0.2, 0.3, 0.1],
+    [0.1, 1e-4, 1e-4, 1.0, 0.1, 1e-4, 0.02, 1e-4, 1e-4],
+    [1e-3, 1.0, 1e-4, 1e-3, 1.0, 0.01, 0.02, 1e-4, 1e-4],
+    [1.0, 1e-3, 1e-4, 0.5, 0.01, 1.0, 1e-3, 1e-4, 1e-4],
+    [1e-3, 1e-3, 1.0, 1e-3, 1e-4, 1e-4, 1.0, 1e-3, 1e-3],
+    [1e-3, 1.0, 0.01, 1e-3, 1e-4, 0.1, 1e-3, 1.0, 0.05],
+    [1.0, 1e-3, 0.01, 0.5, 1e-4, 1e-4, 1e-3, 0.02, 1.0],
+])  # fmt: skip
+_LEADS_TO = (
+    "standing", "sitting", "lying", "walking", "sitting", "standing", "lying", "sitting", "standing",
+)  # fmt: skip
+_EVENTS = {_SITTING_DOWN: "stand_to_sit", _STANDING_UP: "sit_to_stand"}
+_LYING_DEG = 58.0
+_PUTTING_ON_S = 12
+_SETTLING_S = 7
+_WALK_TO_LEARN_S = 4
+_WALK_TO_RELEARN_S = 10
+"""Needed to overturn a learnt upright, so that thrashing on the ground does not."""
+
+
+def _at_start() -> NDArray[np.float64]:
+    return np.array([0.85, 0.1, 0.0, 0.05, 0.0, 0.0, 0.0, 0.0, 0.0])
+
+
+class Posture(msgspec.Struct):
+    """What is believed of one wearer's trunk."""
+
+    belief: NDArray[np.float64] = msgspec.field(default_factory=_at_start)
+    up: Vector | None = None
+    """Gravity as the sensor feels it when the wearer stands."""
+    up_is_learnt: bool = False
+    """From walking or from a T-pose. Until then it is assumed."""
+    has_changed: bool = False
+    settled: Vector = (0.0, 0.0, 0.0)
+    """Gravity averaged since the last movement, which evens out a deck's roll."""
+    settled_s: int = 0
+    is_worn: bool = False
+    age_s: int = 0
+    held_s: int = 0
+    walked_s: int = 0
+    running: float = 0.0
+    active: float = 0.0
+    last_change: int = -1
+    since_change_s: int = 0
+
+    @property
+    def up_is_shown(self) -> bool:
+        """Whether the wearer has walked, sat down, stood up or fallen."""
+        return self.up_is_learnt or self.has_changed
+
+    def set_up(self, up: Vector) -> None:
+        """Take `up` as known, and the wearer as standing."""
+        self.up, self.up_is_learnt, self.is_worn = up, True, True
+        self.belief = np.eye(len(_NEXT))[_STAND]
+
+
+class Seen(msgspec.Struct, array_like=True):
+    """One second's verdict."""
+
+    activity: str
+    tilt_deg: float
+    event: str = ""
+
+
+def follow(state: Posture, samples: Floats, moves: Floats) -> Seen:
+    """Advance by one second, given the window and the probability of each of `MOVES`."""
+    now = mean_vector(samples, NOW - RATE_HZ, NOW + RATE_HZ)
+    ahead = mean_vector(samples, LENGTH - RATE_HZ, LENGTH)
+    staying, walking, running, active = moves[:4].tolist()
+    state.settled_s = state.settled_s + 1 if staying > 0.5 else 1
+    state.settled = _towards(state.settled, now, 1 / min(state.settled_s, 12))
+    if state.up is None or not state.is_worn:
+        state.up = _up_while_putting_on(state, samples, moves, ahead)
+    elif not state.up_is_learnt and max(moves[4], moves[5]) > 0.9:
+        _doubt_up(state, samples, moves, ahead)
+
+    tilt_deg = angle_deg(now, state.up)
+    settled_deg = angle_deg(state.settled, state.up) if state.settled_s > 3 else math.nan
+    likeliest = _update(state.belief, moves, tilt_deg, angle_deg(ahead, state.up), settled_deg)
+    if not state.is_worn and state.held_s <= _SETTLING_S:
+        state.belief, likeliest = _at_start(), _WALK if walking + running > 0.5 else _STAND
+    state.walked_s = state.walked_s + 1 if walking + running > 0.8 else 0
+    _learn_up(state, now, tilt_deg)
+
+    state.running += 0.6 * (running - state.running)
+    state.active += 0.4 * (active - state.active)
+    activity = _LEADS_TO[likeliest]
+    if activity != "lying" and state.active > 0.7:
+        activity = "active"
+    elif activity == "walking" and state.running > 0.5:
+        activity = "running"
+    return Seen(activity, tilt_deg, _event(state, likeliest))
+
+
+def _up_while_putting_on(state: Posture, samples: Floats, moves: Floats, ahead: Vector) -> Vector:
+    """A watch often starts with the sensor in a hand or on a table, so upright stays open.
+
+    It is taken to be the first posture that lasts, or the calm one before a change of posture.
+    """
+    state.age_s += 1
+    was_calm = state.age_s >= 7 and max(intensity_g(samples, i * RATE_HZ) for i in (0, 1)) < 0.05
+    if was_calm and max(moves[4], moves[6]) > 0.9:
+        state.is_worn = True
+        return mean_vector(samples, 0, RATE_HZ)
+    if state.up is None or angle_deg(ahead, state.up) > 35:
+        state.up, state.held_s = ahead, 0
+    state.held_s += 1
+    state.is_worn = state.held_s >= _PUTTING_ON_S or state.up_is_learnt
+    return _towards(state.up, ahead, max(0.2, 1 / state.held_s))
+
+
+def _doubt_up(state: Posture, samples: Floats, moves: Floats, ahead: Vector) -> None:
+    """Nobody sits down or stands up while lying flat, so an assumed upright was wrong."""
+    assert state.up is not None
+    before = mean_vector(samples, RATE_HZ, 2 * RATE_HZ)
+    if min(angle_deg(before, state.up), angle_deg(ahead, state.up)) > 45:
+        sat = moves[4] > moves[5]
+        state.up = before if sat else ahead
+        state.belief = np.eye(len(_NEXT))[_STAND if sat else _SIT]
+
+
+def _learn_up(state: Posture, now: Vector, tilt_deg: float) -> None:
+    assert state.up is not None
+    if tilt_deg > 30:
+        if state.walked_s >= (_WALK_TO_RELEARN_S if state.up_is_learnt else _WALK_TO_LEARN_S):
+            state.set_up(now)
+    elif state.walked_s >= _WALK_TO_LEARN_S:
+        state.up, state.up_is_learnt = _towards(state.up, now, 0.1), True
+    elif state.belief[_STAND] > 0.8 and state.settled_s < 60:
+        state.up = _towards(state.up, now, 0.03 if state.up_is_learnt else 0.1)
+
+
+def _event(state: Posture, likeliest: int) -> str:
+    """Name a change once, in the first second in which it is the likeliest state."""
+    state.since_change_s += 1
+    if likeliest < _SITTING_DOWN:
+        return ""
+    repeated = likeliest == state.last_change and state.since_change_s <= 4
+    state.last_change, state.since_change_s = likeliest, 0
+    state.has_changed |= likeliest in _EVENTS
+    return "" if repeated else _EVENTS.get(likeliest, "")
+
+
+def _towards(old: Vector, new: Vector, share: float) -> Vector:
+    (a, b, c), (x, y, z) = old, new
+    return a + share * (x - a), b + share * (y - b), c + share * (z - c)
+
+
+@jit()
+def _below(value: float, limit: float, softness: float) -> float:
+    return 1 / (1 + math.exp((value - limit) / softness))
+
+
+@jit("int64(float64[::1], float32[::1], float64, float64, float64)")
+def _update(
+    belief: NDArray[np.float64],
+    moves: Floats,
+    tilt_deg: float,
+    ahead_deg: float,
+    settled_deg: float,
+) -> int:
+    """One forward step, in place. Returns the likeliest state."""
+    staying, gait, active = moves[0], moves[1] + moves[2], moves[3]
+    flat = 1 - _below(tilt_deg, _LYING_DEG, 6)
+    flat_ahead = 1 - _below(ahead_deg, _LYING_DEG, 6)
+    straight_ahead = 0.05 + 0.95 * _below(ahead_deg, 30, 5)
+    fit = np.empty(9)
+    fit[_STAND] = (staying + 0.5 * active + 0.05 * gait) * (1.02 - flat)
+    fit[_SIT] = (staying + 0.5 * active + 0.01 * gait) * (0.02 + _below(tilt_deg, 75, 4))
+    fit[_LIE] = (staying + active + 0.3 * gait + 0.3 * moves[4:].sum()) * (0.02 + flat)
+    fit[_WALK] = (gait + 0.6 * active) * (1.05 - flat)
+    fit[_SITTING_DOWN] = moves[4] * (0.02 + _below(ahead_deg, 72, 4))
+    fit[_STANDING_UP] = moves[5] * straight_ahead
+    fit[_LYING_DOWN] = moves[6] * (0.02 + flat_ahead)
+    fit[_SITTING_UP] = (moves[7] + 0.1 * moves[8]) * (1.02 - flat_ahead)
+    fit[_GETTING_UP] = (moves[8] + 0.1 * moves[7]) * straight_ahead
+    if not math.isnan(settled_deg):  # Weak, because every second repeats the same evidence.
+        fit[_STAND] *= 0.6 + 0.4 * _below(settled_deg, 18, 3)
+    after = np.zeros(9)
+    for old in range(9):
+        for new in range(9):
+            after[new] += belief[old] * _NEXT[old, new] * (fit[new] + 1e-4)
+    belief[:] = after / after.sum()
+    return int(belief.argmax())

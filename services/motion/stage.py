@@ -1,0 +1,238 @@
+"""The motion stage: one result for every second, `LOOK_AHEAD_S` behind the signals.
+
+A step first walks through its seconds and notes what to ask, then asks each model once, then walks
+through them again with the answers. Nothing in the first walk depends on an answer.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+
+from buddyline.stage.interface import Outputs, Stage
+from buddyline.stage.requests import Asking
+from buddyline.stage.step import Step
+from buddyline.v1.commands_pb2 import Command
+from buddyline.v1.frames_pb2 import KIND_BREATHING, KIND_DEPTH
+from buddyline.v1.header_pb2 import Header, Wearer
+from buddyline.v1.motion_pb2 import Motion, MotionResult
+
+from . import methods, pose, suit, swimming
+from .activity_features import guess_moves, step_rhythm
+from .falls import Falls, detect_fall, follow_fall
+from .methods import Question
+from .movement import Movement, count_sedentary, has_gravity, measure_movement
+from .posture import Posture, follow
+from .sensors import TRUNK_SITES, WRIST_SITES, Sensors
+from .stroke_features import STROKES
+from .vectors import length, mean_vector
+from .window import LENGTH, LOOK_AHEAD_S, RATE_HZ, Floats
+
+_IN_BED = ("patient", "sleeper")
+"""Profiles whose watch may well begin lying down, so that no posture is assumed."""
+_UNDER_WATER_M = 0.5
+_SWIMMING_G = 0.05
+
+
+class MotionState(msgspec.Struct):
+    """All that is remembered of one wearer."""
+
+    watch_id: str
+    first_s: int | None = None
+    depth_m: float = 0.0
+    sensors: Sensors = msgspec.field(default_factory=Sensors)
+    movement: Movement = msgspec.field(default_factory=Movement)
+    postures: dict[str, Posture] = {}
+    falls: Falls = msgspec.field(default_factory=Falls)
+    swimmer: swimming.Swimming = msgspec.field(default_factory=swimming.Swimming)
+    body: suit.Suit = msgspec.field(default_factory=suit.Suit)
+    poses: pose.Poses = msgspec.field(default_factory=pose.Poses)
+
+
+@dataclass(slots=True)
+class _Second:
+    row: MotionResult
+    trunk: tuple[Posture, Floats] | None = None
+    activity: Question | None = None
+    stroke: Question | None = None
+    stroke_rate: float | None = None
+    breath_rate: float | None = None
+    pose: Question | None = None
+
+
+class MotionStage(Stage[MotionState]):
+    """Posture, falls, strokes and poses from accelerometers, gyroscopes and joint angles."""
+
+    inputs = ("signals",)
+    output = "motion"
+    state_type = MotionState
+
+    def __init__(self, chosen: Mapping[str, str] | None = None) -> None:
+        super().__init__(chosen)
+        activity, stroke, poses = (
+            methods.alternative(task, self.methods.get(task))
+            for task in ("activity", "stroke", "pose")
+        )
+        self._activity: methods.ActivityMethod = activity or methods.ACTIVITY
+        self._stroke: methods.Method[Floats] = stroke or methods.STROKE
+        self._pose: methods.Method[pose.SuitWindow] = poses or methods.POSE
+
+    def start(self, header: Header, previous: MotionState | None) -> MotionState:
+        """Within a watch, keep the calibration, the totals and a fall. A new watch keeps nothing."""
+        state = MotionState(header.watch.id)
+        if previous is not None and previous.watch_id == state.watch_id:
+            state.postures, state.falls = previous.postures, previous.falls
+            state.body = suit.Suit({}, previous.body.reference, previous.body.calibrated)
+            state.movement.sedentary_total_s = previous.movement.sedentary_total_s
+            state.swimmer.swam_s = previous.swimmer.swam_s
+        return state
+
+    def command(self, state: MotionState, command: Command) -> Outputs:
+        """A T-pose is the suit's reference, and shows a trunk sensor which way is up."""
+        if command.action == Command.ACTION_CALIBRATE:
+            suit.calibrate(state.body, state.sensors)
+            for site, window in state.sensors.acceleration.items():
+                up = mean_vector(window.samples, LENGTH - RATE_HZ, LENGTH)
+                if site in TRUNK_SITES and window.seen & 1 and length(up) > 0.5:
+                    state.postures.setdefault(site, Posture()).set_up(up)
+        return ()
+
+    def step(self, state: MotionState, step: Step) -> Asking[Outputs]:
+        """Describe every second that now has its look-ahead."""
+        message, wearer = Motion(), step.header.wearer
+        if state.first_s is None:
+            state.first_s = step.after_s + 1
+        depths = step.samples(KIND_DEPTH) if wearer.profile == "diver" else []
+        belts = step.samples(KIND_BREATHING) if wearer.profile == "swimmer" else []
+        seconds = []
+        for index, time_s in enumerate(state.sensors.advance(step)):
+            for depth in depths:
+                if index < len(depth.values) and np.isfinite(depth.values[index]):
+                    state.depth_m = float(depth.values[index])
+            breath_rate = swimming.breath_rate_per_min(state.swimmer, belts, index)
+            if time_s >= state.first_s:
+                seconds.append(
+                    self._observe(state, wearer, message.results.add(time_s=time_s), message)
+                )
+                seconds[-1].breath_rate = breath_rate
+        questions = [q for s in seconds for q in (s.activity, s.stroke, s.pose) if q]
+        if questions:
+            yield from methods.ask(questions, wearer.models)
+        for second in seconds:
+            self._conclude_trunk(state, wearer, second, message)
+            if wearer.profile == "swimmer":
+                _conclude_stroke(state.swimmer, second)
+            if second.pose:
+                _conclude_pose(state.poses, second.pose, second.row)
+        message.header.through_s = max(step.through_s - LOOK_AHEAD_S, state.first_s - 1)
+        return (message,)
+
+    def _observe(
+        self, state: MotionState, wearer: Wearer, row: MotionResult, message: Motion
+    ) -> _Second:
+        second, sensors = _Second(row), state.sensors
+        trunk = sensors.first_of(TRUNK_SITES)
+        window = sensors.acceleration[trunk] if trunk else None
+        if not measure_movement(state.movement, sensors, trunk, row):
+            row.reason = sensors.why_silent()
+        elif wearer.profile == "swimmer" or state.depth_m > _UNDER_WATER_M:
+            row.reason = "in_water"
+        elif trunk is None or window is None:
+            row.reason = "no_trunk_sensor"
+        elif not window.present:
+            row.reason = sensors.why_silent()
+        elif not has_gravity(window.samples, window.seen):
+            row.reason = "no_gravity"
+        else:
+            posture = state.postures.get(trunk) or state.postures.setdefault(trunk, Posture())
+            second.trunk = posture, window.samples.copy()
+            models = _models("activity", self._activity.suffixes)
+            second.activity = Question(models, self._activity.features(*second.trunk))
+
+        if wearer.profile == "swimmer":
+            site = sensors.first_of(WRIST_SITES) or trunk
+            if site and (window := sensors.acceleration[site]).present:
+                models = _models(swimming.model_name(site), self._stroke.suffixes)
+                second.stroke = Question(models, self._stroke.features(window.samples))
+                second.stroke_rate = swimming.stroke_rate_per_min(window.samples)
+            else:
+                row.stroke_reason = sensors.why_silent()
+        if suit.is_suit(sensors, wearer.placement):
+            suit.describe_suit(state.body, sensors, row, message)
+            if recent := pose.suit_window(sensors):
+                models = _models(pose.model_name(sensors), self._pose.suffixes)
+                second.pose = Question(models, self._pose.features(recent))
+            else:
+                row.pose_reason = "gap"
+        return second
+
+    def _conclude_trunk(
+        self, state: MotionState, wearer: Wearer, second: _Second, message: Motion
+    ) -> None:
+        row, question = second.row, second.activity
+        if second.trunk is None or question is None:
+            follow_fall(state.falls, None, row)
+            return
+        posture, samples = second.trunk
+        row.falls_watched = True
+        if fall := detect_fall(state.falls, posture, samples, int(row.time_s)):
+            message.motion_events.append(fall)
+        if question.answer is not None:
+            seen = self._activity.follow(posture, samples, question.answer)
+            row.activity_model_version = question.version
+        else:
+            seen = follow(posture, samples, guess_moves(samples))
+            row.degraded = True
+        if seen.event and state.falls.fell_s is None:
+            message.motion_events.add(time_s=row.time_s, kind=seen.event)
+
+        if wearer.profile in _IN_BED and not posture.up_is_shown:
+            row.reason = "upright_unknown"
+        else:
+            row.tilt_deg = seen.tilt_deg
+            row.posture = "lying" if seen.activity == "lying" else "upright"
+            if row.degraded and seen.activity in ("sitting", "standing"):
+                row.reason = "no_model"
+            else:
+                row.activity = seen.activity
+                count_sedentary(state.movement, row)
+        if row.activity in ("walking", "running"):
+            cadence_per_min, regularity = step_rhythm(samples)
+            if regularity > 0.3:
+                row.cadence_per_min = cadence_per_min
+        follow_fall(state.falls, samples, row)
+
+
+def _models(task: str, suffixes: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(task + suffix for suffix in suffixes)
+
+
+def _conclude_stroke(state: swimming.Swimming, second: _Second) -> None:
+    row, question = second.row, second.stroke
+    if question is not None:
+        if question.answer is not None:
+            probabilities = question.answer.reshape(-1, len(STROKES)).mean(axis=0)
+            row.stroke = swimming.follow_stroke(state, probabilities)
+            row.stroke_model_version = question.version
+            is_swimming = row.stroke != STROKES[0]
+        else:
+            row.stroke_reason = "no_model"
+            row.degraded |= question.models == ("strokes",)
+            is_swimming = second.stroke_rate is not None and row.intensity_g > _SWIMMING_G
+        if is_swimming:
+            row.activity = "swimming"
+            if second.stroke_rate is not None:
+                row.stroke_rate_per_min = second.stroke_rate
+            if second.breath_rate is not None:
+                row.swim_breath_rate_per_min = second.breath_rate
+    swimming.note_swimming(state, row)
+
+
+def _conclude_pose(state: pose.Poses, question: Question, row: MotionResult) -> None:
+    if question.answer is None:
+        row.pose_reason = "no_model"
+        row.degraded |= question.models == ("poses",)
+    else:
+        row.pose = pose.follow_pose(state, question.names, question.answer)
+        row.pose_model_version = question.version

@@ -1,0 +1,55 @@
+"""Turns a wrist sensor's window into axes of its own, so that mounting and side do not matter."""
+
+import math
+
+import numpy as np
+
+from buddyline.dsp.jit import jit
+
+from .vectors import length, mean_vector
+from .window import Floats
+
+STROKES = ("not_swimming", "front_crawl", "breaststroke", "backstroke", "butterfly", "turn")
+"""What a stroke model tells apart. A turn is never reported: the stroke before it goes on."""
+
+
+@jit("float32[:, ::1](float32[:, ::1])")
+def own_axes(samples: Floats) -> Floats:
+    """Samples along their mean, along their main swing across it, and along what is left.
+
+    The last two point to where their values have the longer tail. Any rotation or mirror image of
+    the input therefore gives the same output.
+    """
+    mean = mean_vector(samples, 0, len(samples))
+    along = np.array(mean) / length(mean) if length(mean) > 1e-6 else np.array([1.0, 0.0, 0.0])
+    first = np.cross(along, np.eye(3)[np.abs(along).argmin()])
+    first /= math.sqrt((first * first).sum())
+    second = np.cross(along, first)
+    out = np.empty((len(samples), 3), np.float32)
+    spread = shared = 0.0
+    for i in range(len(samples)):
+        for k, axis in enumerate((along, first, second)):
+            out[i, k] = samples[i, 0] * axis[0] + samples[i, 1] * axis[1] + samples[i, 2] * axis[2]
+        spread += out[i, 1] ** 2 - out[i, 2] ** 2
+        shared += 2 * out[i, 1] * out[i, 2]
+    angle = math.atan2(shared, spread) / 2
+    cos, sin = math.cos(angle), math.sin(angle)
+    for i in range(len(samples)):
+        out[i, 1], out[i, 2] = cos * out[i, 1] + sin * out[i, 2], cos * out[i, 2] - sin * out[i, 1]
+    for k in (1, 2):
+        if (out[:, k] ** 3).sum() < 0:
+            out[:, k] *= -1
+    return out
+
+
+@jit("float32[:, ::1](float32[:, ::1])")
+def stroke_features(samples: Floats) -> Floats:
+    """The stroke network's input: the three own axes and the magnitude, with peaks compressed."""
+    axes = own_axes(samples)
+    out = np.empty((len(samples), 4), np.float32)
+    for i in range(len(samples)):
+        size = math.sqrt(axes[i, 0] ** 2 + axes[i, 1] ** 2 + axes[i, 2] ** 2)
+        for k in range(3):
+            out[i, k] = axes[i, k] * 2 / (1 + size)
+        out[i, 3] = 4 * (size - 1) / (size + 1)
+    return out

@@ -1,0 +1,1 @@
+"""Trains and scores the motion models. The stage never imports this."""
