@@ -10,7 +10,7 @@ SERVICE = Service(
     tasks=f"{__name__}.training.tasks:TASKS",
     models=Path(__file__).parent / "models",
     methods={
-        "beats": ("network", "classical"),
+        "beats": ("network", "held_out", "classical"),
         "heart_rate": (
             "beats",
             "peaks",

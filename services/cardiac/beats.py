@@ -11,6 +11,8 @@ from .rate import Span
 from .window import Flags, Floats, complex_shape, peak_position
 
 CERTAIN = 0.7
+GUESSED = 0.25
+"""A beat with less confidence than this is reported, but no rate is counted across it."""
 _REFRACTORY_S = 0.18
 _REMEMBERED = 9
 _MOST_DOUBT = 0.4
@@ -39,9 +41,20 @@ class Complexes(msgspec.Struct):
     last_s: float = -1e9
 
     def examine(
-        self, ecg_mv: Floats, blind: Flags, start_s: float, at: int, confidence: float, mass: float
+        self,
+        ecg_mv: Floats,
+        blind: Flags,
+        start_s: float,
+        at: int,
+        confidence: float,
+        mass: float,
+        *,
+        wary: bool,
     ) -> Found | None:
-        """Time the candidate at sample `at` of a window, unless it cannot be a beat."""
+        """Time the candidate at sample `at` of a window, unless it cannot be a beat.
+
+        Be `wary` of a detector that cannot tell a P wave by its shape.
+        """
         slope_mv, height_mv, mean_mv, baseline_mv = complex_shape(ecg_mv, at)
         time_s, flags = start_s + at / ECG_HZ, blind.tobytes()
         is_level = height_mv <= 0.03 * self.height_mv
@@ -52,7 +65,7 @@ class Complexes(msgspec.Struct):
             return Found(time_s, confidence, mass, bridged=True)
         # Once beats stop, any detector ends up at the P waves. A weaker ECG is as sharp as before.
         is_blunt = slope_mv * self.height_mv <= 0.85 * self.slope_mv * height_mv
-        if is_blunt and slope_mv < 0.25 * self.slope_mv and time_s - self.last_s > 2:
+        if is_blunt and slope_mv < 0.25 * self.slope_mv and (wary or time_s - self.last_s > 2):
             return None
         position, lean = peak_position(ecg_mv, at, self.polarity)
         time_s = start_s + position / ECG_HZ
@@ -93,7 +106,9 @@ class Chain(msgspec.Struct):
         beat = Beat(
             time_s=found.time_s, confidence=found.confidence, source="ecg", bridged=found.bridged
         )
-        if found.confidence < CERTAIN:
+        if found.confidence < GUESSED:
+            self.cut()
+        elif found.confidence < CERTAIN:
             self.doubt += 0.1
         else:
             span = self.anchor and self._span(self.anchor, found)

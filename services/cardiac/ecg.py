@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from buddyline.stage.requests import Asking
 from buddyline.v1.signals_pb2 import QUALITY_GAP, QUALITY_LEAD_OFF
 
-from .beats import Chain, Complexes, Found
+from .beats import GUESSED, Chain, Complexes, Found
 from .classical import classical_beats, looks_like_fibrillation, new_classical_memory
 from .features import ECG_HZ
 from .network import NetworkState, Opinion, ask_network, network_beats
@@ -20,9 +20,11 @@ from .window import LOOK_AHEAD_S, WINDOW_S, Flags, Floats, fill_gaps, survey_sec
 _KEPT = (WINDOW_S - 1) * ECG_HZ
 _QUIET = 0.4
 """A stretch whose slopes stay under this share of a QRS complex's cannot be hiding one."""
+_STEADY = 0.6
+"""Nor is a silence trusted if the line swings by this share of a complex's height in a second."""
 _LONGEST_BRIDGE_S = 1.2
 _NO_BEATS_S = 4.0
-_LEAST_QUALITY = 0.4
+_LEAST_QUALITY, _LEAST_CLASSICAL_QUALITY = 0.4, 0.65
 
 
 class EcgSecond(NamedTuple):
@@ -75,10 +77,12 @@ class EcgTrack(msgspec.Struct):
         clipped: Flags,
         quality: bytes,
         delay_s: float,
-        *,
-        use_network: bool,
+        model: str | None,
     ) -> Asking[list[EcgSecond]]:
-        """Take whole seconds of ECG, and describe as many seconds, `LOOK_AHEAD_S` earlier."""
+        """Take whole seconds of ECG, and describe as many seconds, `LOOK_AHEAD_S` earlier.
+
+        Without a `model`, the classical detector finds the beats.
+        """
         if self.sign == 0:
             signs = np.sign(ecg_mv[np.isfinite(ecg_mv) & (ecg_mv != 0)])
             self.sign = float(signs[0]) if len(signs) else 0.0
@@ -92,8 +96,8 @@ class EcgTrack(msgspec.Struct):
             if status == QUALITY_LEAD_OFF:
                 blind[_KEPT + second * ECG_HZ :][:ECG_HZ] = 1
         opinions: Sequence[Opinion | None] = [None] * len(quality)
-        if use_network:
-            opinions = yield from ask_network(self.network, signal[_KEPT:])
+        if model:
+            opinions = yield from ask_network(self.network, model, signal[_KEPT:])
         quality = self.recent_quality + quality
         self.recent_mv, self.recent_blind = signal[-_KEPT:].copy(), blind[-_KEPT:].copy()
         self.recent_quality = quality[-LOOK_AHEAD_S:]
@@ -102,7 +106,7 @@ class EcgTrack(msgspec.Struct):
             time_s = after_s + index + 1 - LOOK_AHEAD_S
             part = slice(index * ECG_HZ, (index + WINDOW_S) * ECG_HZ)
             window = _Window(signal[part], blind[part], time_s, time_s - 2 - delay_s)
-            if use_network and opinion is None:
+            if model and opinion is None:
                 self.degraded_s = time_s
             self._find_beats(window, opinion)
             seconds.append(self._describe(window, quality[index], opinion))
@@ -112,7 +116,7 @@ class EcgTrack(msgspec.Struct):
         if (opinion is None) == (self.classical is None):  # The detectors' counts do not add up.
             self.classical = new_classical_memory() if opinion is None else None
             for early in self.pending:
-                early.confidence = min(early.confidence, 0.5)
+                early.confidence = min(early.confidence, GUESSED / 2)
             self.chain.cut()
         if opinion is not None:
             picked, self.mass = network_beats(opinion.beat, self.mass)
@@ -124,7 +128,13 @@ class EcgTrack(msgspec.Struct):
             self.mass += len(picks)
         for at, confidence, mass in candidates:
             found = self.complexes.examine(
-                window.ecg_mv, window.blind, window.start_s, int(at), confidence, mass
+                window.ecg_mv,
+                window.blind,
+                window.start_s,
+                int(at),
+                confidence,
+                mass,
+                wary=opinion is None,
             )
             if found and found.time_s > self.first_s:
                 self.pending.append(found)
@@ -139,7 +149,10 @@ class EcgTrack(msgspec.Struct):
         )
         offset_mv = abs(mean_mv - usual.baseline_mv)
         pinned = usual.height_mv > 0 and (
-            (range_mv < 0.02 * usual.height_mv and offset_mv > 1.3 * usual.height_mv)
+            (
+                range_mv < 0.02 * usual.height_mv
+                and min(offset_mv, abs(mean_mv)) > 1.3 * usual.height_mv
+            )
             or (range_mv < 0.3 * usual.height_mv and offset_mv > 3 * usual.height_mv)
         )
         hiding = pinned or blind_s > 0.1 or usual.slope_mv == 0
@@ -160,14 +173,16 @@ class EcgTrack(msgspec.Struct):
         chaotic = not fault and self._is_chaotic(window, opinion)
         self.chaotic_s = self.chaotic_s + 1 if chaotic else 0
         no_beat_s = None
-        if fault or chaotic or loudness > _QUIET:
+        swaying = time_s - self.last_beat_s > 1.5 and range_mv > _STEADY * usual.height_mv
+        if fault or chaotic or swaying or loudness > _QUIET:
             self.unsure_s = time_s
         else:
             no_beat_s = time_s - max(self.last_beat_s, self.unsure_s)
 
         rate_bpm, certainty = window_rate(chain.spans, time_s)
+        least = _LEAST_QUALITY if opinion else _LEAST_CLASSICAL_QUALITY
         stopped = no_beat_s is not None and no_beat_s >= _NO_BEATS_S
-        if stopped or certainty < _LEAST_QUALITY or (fault and time_s - self.last_beat_s > 2):
+        if stopped or certainty < least or (fault and time_s - self.last_beat_s > 2):
             rate_bpm = None
         status = self._status(time_s, fault, rate_bpm is not None, no_beat_s, range_mv)
         if rate_bpm is None:

@@ -12,7 +12,8 @@ from buddyline.stage.requests import Asking, Request
 from .features import beat_features, new_feature_memory
 from .window import SEARCH_FROM, Floats
 
-MODEL = "beats"
+MODELS = {"network": "beats", "held_out": "beats_held_out"}
+"""By method: the network that learnt from everyone, and the one that the scores are taken with."""
 STATE_SIZE = 4924
 _ROWS = 50
 _FIRST_ROW = 32  # Of the last two seconds' rows, this one describes the sample `SEARCH_FROM`.
@@ -39,12 +40,12 @@ class Opinion(NamedTuple):
     version: int
 
 
-def ask_network(state: NetworkState, ecg_mv: Floats) -> Asking[list[Opinion | None]]:
+def ask_network(state: NetworkState, model: str, ecg_mv: Floats) -> Asking[list[Opinion | None]]:
     """Give an opinion for each whole second of ECG, or `None` where the network has none."""
     features = beat_features(ecg_mv, state.features)
     seconds = len(features) // (2 * _ROWS)
     layers = np.zeros((1, STATE_SIZE), np.float32) if state.layers is None else state.layers
-    answer = yield Request(MODEL, {"features": features[None], "state": layers})
+    answer = yield Request(model, {"features": features[None], "state": layers})
     if answer is None:
         state.layers, state.settling_s = None, _SETTLING_S
         return [None] * seconds

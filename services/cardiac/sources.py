@@ -25,9 +25,7 @@ class EcgSource(msgspec.Struct):
     delay_s: float = 0.0
     track: EcgTrack | None = None
 
-    def read(
-        self, after_s: int, ecg: Samples, *, use_network: bool
-    ) -> Asking[list[EcgSecond | None]]:
+    def read(self, after_s: int, ecg: Samples, model: str | None) -> Asking[list[EcgSecond | None]]:
         """One entry for each second of `ecg`, describing the second `LOOK_AHEAD_S` before it."""
         was_seen = self.last_seen_s is not None
         runs, self.last_seen_s = worn_runs(ecg.quality, after_s, self.last_seen_s)
@@ -47,7 +45,7 @@ class EcgSource(msgspec.Struct):
                 clipped[part],
                 ecg.quality[first:end],
                 self.delay_s,
-                use_network=use_network,
+                model,
             )
         return seconds
 
@@ -68,7 +66,6 @@ class PpgSource(msgspec.Struct):
         channels = [
             ppg,
             self._beside(step.samples(pb.KIND_ACCELERATION), seconds, _MOTION_HZ, 3),
-            self._beside(step.samples(pb.KIND_GYROSCOPE), seconds, _MOTION_HZ, 3),
             self._beside(step.samples(pb.KIND_SKIN_TEMPERATURE), seconds, 1, 1),
         ]
         readings: list[Reading | None] = []
@@ -78,12 +75,14 @@ class PpgSource(msgspec.Struct):
                 readings += [Reading("ppg", "gap") if was_seen else None] * (end - first)
                 continue
             was_seen, self.track = True, self.track or PpgState()
-            pulse, acc_g, gyro_dps, skin_temp_c = (
+            pulse, acc_g, skin_temp_c = (
                 channel and channel.values[first * channel.rate_hz : end * channel.rate_hz]
                 for channel in channels
             )
             assert pulse is not None
-            found = track_ppg(self.track, step.after_s + first, pulse, acc_g, gyro_dps, skin_temp_c)
+            found = track_ppg(
+                self.track, step.after_s + first, pulse, acc_g, skin_temp_c=skin_temp_c
+            )
             readings += [Reading("ppg", "warming_up")] * (end - first - len(found))
             readings += map(self._reading, found)
         return readings

@@ -18,6 +18,7 @@ from .devices import DeviceRate, IntervalTrack
 from .ecg import EcgSecond
 from .features import ECG_HZ
 from .hrv import HrvState, add_interval, measure_hrv
+from .network import MODELS
 from .rate import Reading
 from .slow import DEVICE_RATE, STILL, slow_readings
 from .sources import EcgSource, PpgSource
@@ -63,8 +64,8 @@ class CardiacStage(Stage[CardiacState]):
         ecg: Sequence[EcgSecond | None] = [None] * seconds
         if KIND_ECG in kinds or state.ecg.last_seen_s is not None:
             samples = best_of(step.samples(KIND_ECG), seconds, ECG_HZ)
-            use_network = self.methods.get("beats") != "classical" and state.counting is None
-            ecg = yield from state.ecg.read(step.after_s, samples, use_network=use_network)
+            model = None if state.counting else MODELS.get(self.methods.get("beats", "network"))
+            ecg = yield from state.ecg.read(step.after_s, samples, model)
             if state.counting:
                 ecg = yield from state.counting.replace_rates(step.after_s, samples.values, ecg)
         ppg: Sequence[Reading | None] = [None] * seconds

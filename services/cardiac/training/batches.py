@@ -1,5 +1,6 @@
 """Training batches for the beat network: a rhythm, then noise, then features and targets."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
@@ -18,9 +19,11 @@ _SAMPLES = WINDOW_S * ECG_HZ
 class Batches:
     """An endless, seeded supply of augmented windows."""
 
-    def __init__(self, data: Path, rng: np.random.Generator, delay_s: float) -> None:
+    def __init__(
+        self, data: Path, rng: np.random.Generator, delay_s: float, *, without: Collection[str]
+    ) -> None:
         self.rng, self.delay_s = rng, delay_s
-        self.people = mitdb_people(data) * 3 + bidmc_people(data)
+        self.people = mitdb_people(data, without) * 3 + bidmc_people(data)
         self.noises = {name: recorded_noise(data, name) for name in ("em", "ma", "bw")}
 
     def _rhythm(self, shares: tuple[float, ...]) -> Strip:

@@ -6,19 +6,23 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from buddyline.evaluation.table import Table
+from buddyline.evaluation.table import Cell, Table
 from buddyline.evaluation.task import Job
 from buddyline.inference.export import export_function
 
-from ..network import MODEL
+from ..network import MODELS
+from .batches import Batches
 from .fit import Weights, fit
-from .network import STATE_SIZE, forward
+from .network import DELAY_S, STATE_SIZE, forward, initial_weights
+from .offline_only import keep_off_the_server
+from .people import HELD_OUT
 
-STEPS = 30_000
+# (method, people left out, steps, peak learning rate). The second goes on from the first.
+_ROUNDS = (("held_out", HELD_OUT, 12_000, 3e-3), ("network", (), 3_000, 1e-3))
 
 
 def export_beat_network(weights: Weights, version_folder: Path) -> None:
-    """Write a model that takes any whole number of seconds, and the state that the last call gave."""
+    """Write a model that takes any whole number of seconds, and the state from its last call."""
 
     def serve(features: Any, state: Any) -> dict[str, Any]:
         beat, chaos, next_state = forward(weights, features, state)
@@ -31,9 +35,17 @@ def export_beat_network(weights: Weights, version_folder: Path) -> None:
 
 
 def train(job: Job) -> Table:
-    """Train on MIT-BIH and BIDMC people in recorded and imitated noise: about 30 CPU minutes."""
-    job.data("bidmc"), job.data("nstdb")
-    progress = list(fit(job.data("mitdb").parent, STEPS, job.seed))
-    export_beat_network(progress[-1][2], job.version_folder(MODEL))
-    rows = [(step, *losses) for step, losses, _ in progress[5::6]]
-    return Table("Training loss", ("Step", "Beats", "Chaotic rhythm"), rows, decimals=4)
+    """Train without the held-out people, keep that network for scores, and go on with everyone."""
+    data, *_ = (job.data(name).parent for name in ("mitdb", "bidmc", "nstdb"))
+    weights: Weights = {}
+    rows: list[list[Cell]] = []
+    for seed, (method, without, steps, peak_rate) in enumerate(_ROUNDS, job.seed):
+        rng = np.random.default_rng(seed)
+        weights = weights or initial_weights(rng)
+        losses = fit(weights, Batches(data, rng, DELAY_S, without=without), steps, peak_rate)
+        folder = job.version_folder(MODELS[method])
+        export_beat_network(weights, folder)
+        if without:
+            keep_off_the_server(folder)
+        rows.append([MODELS[method], steps, *losses])
+    return Table("Final training loss", ("Model", "Steps", "Beats", "Chaos"), rows, decimals=4)

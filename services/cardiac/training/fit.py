@@ -1,7 +1,6 @@
 """Fit the beat network: Muon on the kernels, Adam on the rest."""
 
-from collections.abc import Iterator
-from pathlib import Path
+import logging
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,13 @@ import tensorflow as tf
 from numpy.typing import NDArray
 
 from .batches import Batches
-from .network import DELAY_S, STATE_SIZE, forward, initial_weights
+from .network import STATE_SIZE, forward
 
 Weights = dict[str, NDArray[np.float32]]
 BATCH = 20
+_REPORT_STEPS = 500
+_DECAY_SHARE = 0.6
+_log = logging.getLogger(__name__)
 
 
 def _orthogonal(matrix: Any) -> Any:
@@ -53,14 +55,14 @@ def _training_step(weights: dict[str, Any]) -> Any:
     return tf.function(step)
 
 
-def fit(data: Path, steps: int, seed: int = 0) -> Iterator[tuple[int, list[float], Weights]]:
-    """Train, yielding the step, both mean losses and the weights every 500 steps and at the end."""
-    rng = np.random.default_rng(seed)
-    weights = {name: tf.Variable(value) for name, value in initial_weights(rng).items()}
-    batches, step, losses = Batches(data, rng, DELAY_S), _training_step(weights), []
+def fit(weights: Weights, batches: Batches, steps: int, peak_rate: float) -> list[float]:
+    """Improve `weights` in place, and give the mean of both losses over the last steps."""
+    variables = {name: tf.Variable(value) for name, value in weights.items()}
+    step, losses = _training_step(variables), []
     for done in range(1, steps + 1):
-        rate = 3e-3 * min(done / 100, 1.0, 0.01 + (1 - done / steps) / 0.7)
+        rate = peak_rate * min(done / 100, 1.0, 0.01 + (1 - done / steps) / _DECAY_SHARE)
         losses.append(step(*batches.batch(BATCH), tf.constant(rate, tf.float32)).numpy())
-        if done % 500 == 0 or done == steps:
-            yield done, np.mean(losses, 0).tolist(), {k: v.numpy() for k, v in weights.items()}
-            losses.clear()
+        if done % _REPORT_STEPS == 0:
+            _log.info("Step %d of %d: loss %s", done, steps, np.mean(losses[-_REPORT_STEPS:], 0))
+    weights.update({name: value.numpy() for name, value in variables.items()})
+    return list(map(float, np.mean(losses[-_REPORT_STEPS:], 0)))

@@ -59,6 +59,7 @@ class _Pass:
 
     def __init__(self, weights: Mapping[str, Any], state: Any) -> None:
         self.weights, self.state, self.read = weights, state, 0
+        self.batch = state.shape[0] or tf.shape(state)[0]
         self.kept: list[Any] = []
 
     def after_past(self, x: Any, rows: int) -> Any:
@@ -73,37 +74,46 @@ class _Pass:
         taps, gap, width, out = LAYERS[name]
         if taps > 1:
             x = self.after_past(x, (taps - 1) * gap)
-        if gap > 1:  # Dilated convolutions have no fast gradient on a CPU.
-            shifts = [x[:, tap * gap : (tap + 1 - taps) * gap or None] for tap in range(taps)]
-            x, taps, width = tf.concat(shifts, 2), 1, taps * width
-        kernel = tf.reshape(self.weights[name], [1, taps, width, out])
-        y = tf.nn.conv2d(tf.expand_dims(x, 1), kernel, 1, "VALID")
-        return tf.squeeze(tf.nn.bias_add(y, self.weights[f"{name}_bias"]), 1)
+        kernel, bias = self.weights[name], self.weights[f"{name}_bias"]
+        if taps > 1 and width < 64:
+            kernel = tf.reshape(kernel, [1, taps, width, out])
+            y = tf.nn.conv2d(tf.expand_dims(x, 1), kernel, 1, "VALID")
+            return tf.squeeze(tf.nn.bias_add(y, bias), 1)
+        if taps > 1:  # On a CPU, one product is faster than a wide or dilated convolution.
+            x = tf.concat([_trim(x, tap * gap, (taps - 1 - tap) * gap) for tap in range(taps)], 2)
+        y = tf.nn.bias_add(tf.reshape(x, [-1, taps * width]) @ kernel, bias)
+        return tf.reshape(y, [self.batch, -1, out])
 
     def layer(self, name: str, x: Any) -> Any:
         return tf.nn.relu(self.convolve(name, x))
 
     def skip(self, name: str, x: Any) -> Any:
-        return self.after_past(self.convolve(name, x), _SKIP_ROWS[name])[:, : -_SKIP_ROWS[name]]
+        return _trim(self.after_past(self.convolve(name, x), _SKIP_ROWS[name]), 0, _SKIP_ROWS[name])
+
+    def regroup(self, x: Any, width: int) -> Any:
+        """Trade rows for channels or back: a stride or an upsampling."""
+        return tf.reshape(x, [self.batch, -1, width])
 
 
-def _regroup(x: Any, width: int) -> Any:
-    """Trade rows for channels or back: a stride or an upsampling."""
-    return tf.reshape(x, [x.shape[0] or tf.shape(x)[0], -1, width])
+def _trim(x: Any, first: int, last: int) -> Any:
+    """Drop rows at both ends. `tf.slice` needs the length, but its gradient is much faster."""
+    if x.shape[1] is None:
+        return x[:, first : -last or None]
+    return tf.slice(x, [0, first, 0], [-1, x.shape[1] - first - last, -1])
 
 
 def forward(weights: Mapping[str, Any], features: Any, state: Any) -> tuple[Any, Any, Any]:
     """Give logits of a beat (50 Hz) and of a chaotic rhythm (5 Hz), `DELAY_S` late, and a state."""
     run = _Pass(weights, state)
-    fine = run.layer("mix_50", run.layer("down_50", _regroup(features, 4)))
-    middle = run.layer("mix_25", run.layer("down_25", _regroup(fine, 32)))
-    coarse = run.convolve("down_5", _regroup(middle, 160))
+    fine = run.layer("mix_50", run.layer("down_50", run.regroup(features, 4)))
+    middle = run.layer("mix_25", run.layer("down_25", run.regroup(fine, 32)))
+    coarse = run.convolve("down_5", run.regroup(middle, 160))
     for level in range(6):
         coarse += run.layer(f"rhythm_{level}", coarse)
     coarse = run.layer("gather", coarse)
-    up = _regroup(run.convolve("up_25", coarse), 16)
+    up = run.regroup(run.convolve("up_25", coarse), 16)
     up = run.layer("join_25", tf.concat([up, run.skip("skip_25", middle)], 2))
-    up = _regroup(run.convolve("up_50", up), 8)
+    up = run.regroup(run.convolve("up_50", up), 8)
     up = run.layer("join_50", tf.concat([up, run.skip("skip_50", fine)], 2))
     beat, chaos = run.convolve("beat", up), run.convolve("chaos", coarse)
     return tf.squeeze(beat, 2), tf.squeeze(chaos, 2), tf.concat(run.kept, 1)

@@ -1,6 +1,7 @@
 """The labelled ECG and the recorded noise that the beat network learns from."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import signal
 from ..features import ECG_HZ
 
 HELD_OUT = ("105", "111", "118", "207", "214", "217", "221")
-"""MIT-BIH people whom no model is trained on. 118 is the person of the noise stress test."""
+"""MIT-BIH people on whom the scores are taken. 118 is the person of the noise stress test."""
 
 BEAT_SYMBOLS = list("NLRAaJSVFejE/fQ")
 
@@ -24,13 +25,16 @@ class Person:
     leads: NDArray[np.float64]
     beats: NDArray[np.float64]
     symbols: NDArray[np.str_]
+    flutter: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 2)))
+    """The first and last sample of each episode of ventricular flutter."""
 
 
-def annotated_beats(record: Path) -> tuple[NDArray[np.float64], NDArray[np.str_]]:
-    """Times in seconds and symbols of a WFDB record's beats."""
+def annotations(record: Path) -> tuple[NDArray[np.float64], NDArray[np.str_], NDArray[np.float64]]:
+    """Times in seconds and symbols of a WFDB record's beats, and its (start, end) of flutter."""
     notes = wfdb.rdann(str(record), "atr")
     is_beat = np.isin(notes.symbol, BEAT_SYMBOLS)
-    return notes.sample[is_beat] / notes.fs, np.array(notes.symbol)[is_beat]
+    flutter_s = notes.sample[np.isin(notes.symbol, ["[", "]"])].reshape(-1, 2) / notes.fs
+    return notes.sample[is_beat] / notes.fs, np.array(notes.symbol)[is_beat], flutter_s
 
 
 def _resampled(columns: NDArray[np.float64], rate_hz: int) -> NDArray[np.float64]:
@@ -41,18 +45,19 @@ def _resampled(columns: NDArray[np.float64], rate_hz: int) -> NDArray[np.float64
 
 def mitdb_person(record: Path) -> Person:
     """Load one MIT-BIH record."""
-    times_s, symbols = annotated_beats(record)
-    return Person(_resampled(wfdb.rdrecord(str(record)).p_signal, 360), times_s * ECG_HZ, symbols)
+    times_s, symbols, flutter_s = annotations(record)
+    leads = _resampled(wfdb.rdrecord(str(record)).p_signal, 360)
+    return Person(leads, times_s * ECG_HZ, symbols, flutter_s * ECG_HZ)
 
 
-def mitdb_people(data: Path) -> list[Person]:
-    """Every MIT-BIH person who is not held out."""
+def mitdb_people(data: Path, without: Collection[str]) -> list[Person]:
+    """Every MIT-BIH record but the named ones."""
     headers = sorted((data / "mitdb").glob("*.hea"))
-    return [mitdb_person(path.with_suffix("")) for path in headers if path.stem not in HELD_OUT]
+    return [mitdb_person(path.with_suffix("")) for path in headers if path.stem not in without]
 
 
 def bidmc_people(data: Path) -> list[Person]:
-    """Intensive-care patients, model-labelled: kept if SleepECG finds the same beats in two leads."""
+    """Intensive-care patients, model-labelled: kept if SleepECG agrees in two leads."""
     from sleepecg import detect_heartbeats
 
     people = []

@@ -59,7 +59,7 @@ def r_height(ecg: Signal, beats: Signal) -> float:
 
 def _real(
     rng: np.random.Generator, person: Person, samples: int, stretch: float, odd: bool
-) -> tuple[Signal, Signal, NDArray[np.str_]]:
+) -> tuple[Strip, NDArray[np.str_]]:
     beats, span = person.beats, samples / stretch
     centre = rng.integers(len(beats))
     if odd:  # Of many beats, take one that differs from its neighbour in kind or in timing.
@@ -76,19 +76,23 @@ def _real(
     ecg = np.interp(np.arange(samples) / stretch, np.arange(len(mixed)), mixed)
     inside = slice(*np.searchsorted(beats, [start, start + span]))
     moved = (beats[inside] - start) * stretch
-    return ecg / (r_height(ecg, moved) if len(moved) else 1), moved, person.symbols[inside]
+    chaos = np.zeros(samples)
+    for first, last in np.clip((person.flutter - start) * stretch, 0, samples).astype(int):
+        chaos[first:last] = 1 if stretch < 1.4 else -1
+    ecg /= r_height(ecg, moved) if len(moved) else 1
+    return Strip(ecg, moved, chaos), person.symbols[inside]
 
 
 def real_strip(rng: np.random.Generator, person: Person, samples: int) -> Strip:
     """A recorded stretch in a random mix of its leads, played faster or slower."""
     low, high = ((0.85, 1.2), (0.6, 1.8), (0.38, 3.0))[rng.choice(3, p=(0.5, 0.43, 0.07))]
     stretch = np.exp(rng.uniform(np.log(low), np.log(high)))
-    ecg, beats, symbols = _real(rng, person, samples, stretch, odd=rng.random() < 0.4)
-    chaos = np.zeros(samples)
+    strip, symbols = _real(rng, person, samples, stretch, odd=rng.random() < 0.4)
+    beats = strip.beats
     fast = np.diff(beats) < 0.45 * ECG_HZ
     for at in beats[1:][fast & np.isin(symbols[1:], _WIDE) & (symbols[1:] == symbols[:-1])]:
-        chaos[max(0, int(at) - ECG_HZ) : int(at) + ECG_HZ] = -1
-    return Strip(ecg, beats, chaos)
+        strip.chaos[max(0, int(at) - ECG_HZ) : int(at) + ECG_HZ] = -1
+    return strip
 
 
 def _beat_train(rng: np.random.Generator, samples: int, rate_bpm: float) -> Signal:
@@ -100,7 +104,8 @@ def _beat_train(rng: np.random.Generator, samples: int, rate_bpm: float) -> Sign
 
 def retimed_strip(rng: np.random.Generator, person: Person, samples: int) -> Strip:
     """A person's beats at 18 to 230 bpm. Fast ventricular beats make a ventricular tachycardia."""
-    source, origins, symbols = _real(rng, person, 10 * ECG_HZ, rng.uniform(0.85, 1.15), odd=True)
+    real, symbols = _real(rng, person, 10 * ECG_HZ, rng.uniform(0.85, 1.15), odd=True)
+    source, origins = real.ecg, real.beats
     rate_bpm = rng.uniform(*((18, 45), (45, 150), (150, 230))[rng.choice(3, p=(0.35, 0.2, 0.45))])
     room = np.minimum(np.diff(origins)[:-1] * 1.3, np.diff(origins)[1:])
     usable = np.flatnonzero(room > 0.5 * ECG_HZ) + 1

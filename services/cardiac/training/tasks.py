@@ -2,6 +2,8 @@
 
 from buddyline.evaluation.task import Task
 
+from ..ppg.tasks import TASKS as PPG_TASKS
+
 TASKS = (
     Task(
         "beats",
@@ -15,4 +17,5 @@ TASKS = (
         train=f"{__package__}.counting_models:train",
         evaluate=f"{__package__}.underwater_scores:evaluate",
     ),
+    *PPG_TASKS,
 )

@@ -15,7 +15,7 @@ from buddyline.offline import analyze_tables
 from buddyline.readers.recording import Recording, Track
 from buddyline.v1.frames_pb2 import KIND_ECG
 
-from .people import annotated_beats
+from .people import annotations
 
 Series = NDArray[np.float64]
 
@@ -63,9 +63,8 @@ class Outcome:
 
 def load_trial(record: Path) -> Trial:
     """The first lead of a WFDB record."""
-    signal, notes = wfdb.rdrecord(str(record), channels=[0]), wfdb.rdann(str(record), "atr")
-    flutter_s = notes.sample[np.isin(notes.symbol, ["[", "]"])].reshape(-1, 2) / notes.fs
-    return Trial(signal.p_signal[:, 0], signal.fs, annotated_beats(record)[0], flutter_s)
+    signal, (beats_s, _, flutter_s) = wfdb.rdrecord(str(record), channels=[0]), annotations(record)
+    return Trial(signal.p_signal[:, 0], signal.fs, beats_s, flutter_s)
 
 
 def run_buddyline(trial: Trial, job: Job, **methods: str) -> Outcome:

@@ -61,7 +61,7 @@ def evaluate(job: Job) -> Table:
     for test in TESTS:
         trials = underwater_trials(job.data("mitdb"), test, job.seed)
         counts = np.concatenate([_counts(trial.beats_s) for trial in trials])
-        ours = [run_buddyline(trial, job) for trial in trials]
+        ours = [run_buddyline(trial, job, beats="held_out") for trial in trials]
         found = {
             "Beat network (default)": score_rates(trials, ours),
             "Beat network, its beats counted": errors(
