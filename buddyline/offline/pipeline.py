@@ -53,9 +53,13 @@ class Pipeline:
 
     def tick(self, now_us: int, elapsed_s: float = 1.0) -> list[StreamMessage]:
         """Let the wall clock pass, as the fleet's runner does each second."""
-        for drivers in self._drivers.values():
+        for name, drivers in self._drivers.items():
+            live = {key[0]: driver.state for key, driver in drivers.items() if not key[1]}
+            self._stages[name].survey(live, now_us)
             for (_, backfill), driver in drivers.items():
-                if not backfill:
+                if backfill:
+                    driver.wait(elapsed_s)
+                else:
                     driver.tick(now_us, elapsed_s)
         return self._run([])
 
@@ -72,12 +76,13 @@ class Pipeline:
         return self._drivers[service][wearer_id, backfill].state
 
     def _run(self, events: list[StreamMessage]) -> list[StreamMessage]:
-        messages = list(events)
+        messages, made, again = list(events), list[StreamMessage](), list[StreamMessage]()
         for name, stage in self._stages.items():
             drivers, inputs = self._drivers[name], self._inputs[name]
             for message in messages:
                 stream, header = stream_of(message), message.header
-                if stream in inputs or isinstance(message, Command):
+                is_command = isinstance(message, Command) and stage.takes_commands
+                if stream in inputs or is_command:
                     key = header.wearer_id, header.backfill
                     if key not in drivers:
                         drivers[key] = Driver(stage, header, inputs=inputs)
@@ -87,10 +92,11 @@ class Pipeline:
                         drivers[key].receive(stream, message)
             run_together([driver.advance() for driver in drivers.values()], self._answer)
             for driver in drivers.values():
-                messages += driver.take_outputs()
-        made = messages[len(events) :]
-        late: list[StreamMessage] = [m for m in made if isinstance(m, StampedFrame)]
-        return made + self._run(late) if late else made
+                for message in driver.take_outputs():
+                    made.append(message)
+                    goes_back = isinstance(message, StampedFrame | Command)
+                    (again if goes_back else messages).append(message)
+        return made + self._run(again) if again else made
 
 
 def _check_methods(methods: Mapping[str, str]) -> None:

@@ -74,12 +74,16 @@ class Driver(Generic[State]):
         self._call(self.stage.command, command, command.header)
 
     def tick(self, now_us: int, elapsed_s: float) -> bool:
-        """Count time without lag. True if the merge stopped waiting, so that `advance` is due."""
+        """Count time without lag, and tell the stage. Returns what `wait` does."""
         for stream in self._silent_s:
             self._silent_s[stream] += elapsed_s
         if type(self.stage).tick is not Stage.tick:
             tick = Tick(now_us, self.header, self._silent_s)
             self._call(self.stage.tick, tick, self.header, now_us)
+        return self.wait(elapsed_s)
+
+    def wait(self, elapsed_s: float) -> bool:
+        """Count time without lag. True if the merge gave up on an input, so `advance` is due."""
         return self._merge.wait(elapsed_s)
 
     def advance(self) -> Asking[None]:
@@ -141,22 +145,31 @@ class Driver(Generic[State]):
             self._reset(cause, error)
             return
         for index, message in enumerate(outputs):
-            header = message.header
-            if not header.wearer_id:
-                _inherit(header, cause)
-                header.time_us = now_us or cause.time_us
-            if header.HasField("through_s"):
-                _identify(message)
-            elif not header.id:
-                header.id = f"{now_us or cause.id}/{header.wearer_id}/{stream_of(message)}/{index}"
-            self.outputs.append(message)
+            self._send_aside(message, index, cause, now_us)
+
+    def _send_aside(self, message: StreamMessage, index: int, cause: Header, now_us: int) -> None:
+        header = message.header
+        if not header.wearer_id:
+            _inherit(header, cause)
+            header.time_us = now_us or cause.time_us
+        if isinstance(message, Command):
+            header.backfill = False
+            header.ClearField("through_s")
+        if header.HasField("through_s"):
+            _identify(message)
+        elif not header.id:
+            header.id = f"{now_us or cause.id}/{header.wearer_id}/{stream_of(message)}/{index}"
+        self.outputs.append(message)
 
     def _send_step(self, segment: Segment, step: Step, outputs: Outputs) -> None:
         output_type = STREAMS[self.stage.output]
         if not any(type(message) is output_type for message in outputs) and step.end:
             outputs = [*outputs, output_type()]
         source = step.header
-        for message in outputs:
+        for index, message in enumerate(outputs):
+            if isinstance(message, Command):
+                self._send_aside(message, index, source, 0)
+                continue
             header = message.header
             own = header.HasField("through_s") and not step.end
             header.through_s = header.through_s if own else step.through_s

@@ -53,6 +53,10 @@ class Stage(ABC, Generic[State]):
         self.methods = dict(methods or {})
         """The alternatives chosen with `analyze --method`, by task."""
 
+    @property
+    def takes_commands(self) -> bool:
+        return type(self).command is not Stage.command
+
     @abstractmethod
     def start(self, header: Header, previous: State | None) -> State:
         """A fresh state: for a new wearer, a new watch or segment, or after an error in the stage.
@@ -72,8 +76,12 @@ class Stage(ABC, Generic[State]):
         return ()
 
     def command(self, state: State, command: Command) -> Outputs:
-        """Act on an operator's command. Only the live lane gets them."""
+        """Act on a command. Only the live lane gets them. A stage may also return commands."""
         return ()
+
+    def survey(self, states: Mapping[str, State], now_us: int) -> None:
+        """See every wearer of this instance who is about to get a tick, to notice shared faults."""
+        return
 
     def tick(self, state: State, tick: Tick) -> Outputs:
         """Notice silence. A tick may change status, never signal state."""

@@ -60,3 +60,9 @@ def find_service(name: str) -> Service:
 def shipped_model_folders() -> list[Path]:
     """The model folder of each service that has one."""
     return [service.models for service in installed_services().values() if service.models]
+
+
+def chosen_services(names: str) -> list[Service]:
+    """The services in a list such as `BUDDYLINE_SERVICES`. An empty list means all."""
+    wanted = [name.strip() for name in names.split(",") if name.strip()] or installed_services()
+    return [find_service(name) for name in dict.fromkeys(wanted)]

@@ -7,10 +7,10 @@ from math import ceil
 from typing import Any, TypeVar
 
 import numpy as np
+from google.protobuf.descriptor import Descriptor
 from google.protobuf.message import Message
 from numpy.typing import NDArray
 
-from buddyline.stage.streams import row_fields
 from buddyline.v1.header_pb2 import Header
 from buddyline.v1.signals_pb2 import Signal
 
@@ -58,7 +58,7 @@ class Step:
         found: list[_Row] = []
         after_s, through_s = self.after_s, self.through_s
         for messages in self.messages.values():
-            if messages and (name := _field_of(type(messages[0]), row_type)):
+            if messages and (name := _field_of(messages[0].DESCRIPTOR, row_type.DESCRIPTOR)):
                 for message in messages:
                     found += [r for r in getattr(message, name) if after_s < r.time_s <= through_s]
         return found
@@ -115,6 +115,5 @@ class Step:
 
 
 @cache
-def _field_of(message_type: type[Any], row_type: type[Message]) -> str | None:
-    fields = row_fields(message_type)
-    return next((name for name in fields if fields[name] is row_type.DESCRIPTOR), None)
+def _field_of(message: Descriptor, row: Descriptor) -> str | None:
+    return next((field.name for field in message.fields if field.message_type is row), None)

@@ -19,7 +19,7 @@ from buddyline.v1.header_pb2 import Header
 
 Row = dict[str, Any]
 
-_KEY_COLUMNS = ("channel", "kind")
+_KEY_COLUMNS = ("channel", "kind", "site", "joint", "aspect")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 

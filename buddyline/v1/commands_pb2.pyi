@@ -4,6 +4,7 @@ isort:skip_file
 """
 
 from buddyline.v1 import header_pb2 as _header_pb2
+from buddyline.v1 import risk_pb2 as _risk_pb2
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
@@ -45,6 +46,8 @@ class Command(_message.Message):
         """Sound the buzzer of the wearer's devices."""
         ACTION_ERASE: Command._Action.ValueType  # 10
         """Every service drops all that it holds on the wearer."""
+        ACTION_REPORT: Command._Action.ValueType  # 11
+        """Not an operator's: the risk service passes `alert` to the live lane of the header's wearer."""
 
     class Action(_Action, metaclass=_ActionEnumTypeWrapper): ...
     ACTION_UNSPECIFIED: Command.Action.ValueType  # 0
@@ -62,6 +65,8 @@ class Command(_message.Message):
     """Sound the buzzer of the wearer's devices."""
     ACTION_ERASE: Command.Action.ValueType  # 10
     """Every service drops all that it holds on the wearer."""
+    ACTION_REPORT: Command.Action.ValueType  # 11
+    """Not an operator's: the risk service passes `alert` to the live lane of the header's wearer."""
 
     HEADER_FIELD_NUMBER: _builtins.int
     ACTION_FIELD_NUMBER: _builtins.int
@@ -70,6 +75,7 @@ class Command(_message.Message):
     ALERT_ID_FIELD_NUMBER: _builtins.int
     CONDITION_FIELD_NUMBER: _builtins.int
     DURATION_S_FIELD_NUMBER: _builtins.int
+    ALERT_FIELD_NUMBER: _builtins.int
     action: Global___Command.Action.ValueType
     by: _builtins.str
     """Who did it, and why."""
@@ -81,6 +87,8 @@ class Command(_message.Message):
     """How long to shelve or buzz."""
     @_builtins.property
     def header(self) -> _header_pb2.Header: ...
+    @_builtins.property
+    def alert(self) -> _risk_pb2.Alert: ...
     def __init__(
         self,
         *,
@@ -91,10 +99,11 @@ class Command(_message.Message):
         alert_id: _builtins.str = ...,
         condition: _builtins.str = ...,
         duration_s: _builtins.float = ...,
+        alert: _risk_pb2.Alert | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["header", b"header"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["alert", b"alert", "header", b"header"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "alert_id", b"alert_id", "by", b"by", "condition", b"condition", "duration_s", b"duration_s", "header", b"header", "note", b"note"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "alert", b"alert", "alert_id", b"alert_id", "by", b"by", "condition", b"condition", "duration_s", b"duration_s", "header", b"header", "note", b"note"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
