@@ -1,0 +1,1 @@
+"""Publishes frames, subscribes to streams and sends commands."""

@@ -1,0 +1,118 @@
+"""An operator's actions: watches, which the registry keeps, and the other commands."""
+
+import uuid
+from typing import Any, Self
+
+from kafka import KafkaProducer
+
+from buddyline.client.subscribe import kafka_reachable
+from buddyline.errors import BuddylineError
+from buddyline.settings import Settings, load_settings
+from buddyline.stage.streams import topic
+from buddyline.stage.wearer import describe_wearer
+from buddyline.store.connections import kafka_options
+from buddyline.store.records import WatchRecord, WearerRecord
+from buddyline.store.registry import Registry, now_us
+from buddyline.v1.commands_pb2 import Command
+
+TIMEOUT_MS = 10_000
+
+
+class Operator:
+    """Sends commands in the name of `by`. Each method returns once Kafka has the command."""
+
+    def __init__(self, by: str, settings: Settings | None = None) -> None:
+        self.by = by
+        self._settings = settings or load_settings()
+        self.registry = Registry(self._settings)
+        with kafka_reachable(self._settings):
+            self._producer = KafkaProducer(
+                **kafka_options(self._settings),
+                enable_idempotence=False,
+                bootstrap_timeout_ms=5000,
+                max_block_ms=TIMEOUT_MS,
+                request_timeout_ms=TIMEOUT_MS // 2,
+                delivery_timeout_ms=TIMEOUT_MS,
+                reconnect_backoff_max_ms=1000,
+                allow_auto_create_topics=False,
+            )
+
+    def start_watch(
+        self, wearer_id: str, *, profile: str = "", due_in_s: float | None = None, **fields: Any
+    ) -> WatchRecord:
+        """Start a watch now, which ends the open one. `profile` holds for this watch alone."""
+        if profile:
+            describe_wearer(profile)
+        start_us = now_us()
+        watch = WatchRecord(f"{wearer_id}-{start_us}", start_us, profile, commanded=True)
+        watch.due_us = 0 if due_in_s is None else start_us + _duration_us(due_in_s)
+        wearer = self.registry.update_wearer(wearer_id, lambda record: record.begin(watch))
+        self._send(wearer, Command.ACTION_START_WATCH, fields)
+        return watch
+
+    def extend_watch(self, wearer_id: str, by_s: float, **fields: Any) -> WatchRecord:
+        """Move the time due back later. If it has passed or was never set, count from now."""
+
+        def extend(wearer: WearerRecord) -> None:
+            watch = _open_watch(wearer)
+            watch.due_us = max(watch.due_us, now_us()) + _duration_us(by_s)
+
+        wearer = self.registry.update_wearer(wearer_id, extend)
+        self._send(wearer, Command.ACTION_EXTEND_WATCH, fields)
+        return wearer.watches[-1]
+
+    def end_watch(self, wearer_id: str, **fields: Any) -> WatchRecord:
+        """End the open watch. Silence after that is no alarm."""
+        wearer = self.registry.wearer(wearer_id)
+        watch = _open_watch(wearer)
+        # The command goes first: if Kafka is down, the watch stays open and can be ended again.
+        self._send(wearer, Command.ACTION_END_WATCH, fields)
+
+        ended_us = now_us()
+
+        def end(record: WearerRecord) -> None:
+            if record.open_watch and record.open_watch.id == watch.id:
+                record.open_watch.ended_us = ended_us
+
+        self.registry.update_wearer(wearer_id, end)
+        watch.ended_us = ended_us
+        return watch
+
+    def send(self, wearer_id: str, action: Command.Action.ValueType, **fields: Any) -> Command:
+        """Send any other command. `fields` are those of `Command`, and may override `by`."""
+        wearer = self.registry.find_wearer(wearer_id) if action == Command.ACTION_ERASE else None
+        return self._send(wearer or self.registry.wearer(wearer_id), action, fields)
+
+    def close(self) -> None:
+        self._producer.close(timeout=2)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _send(
+        self, wearer: WearerRecord, action: Command.Action.ValueType, fields: dict[str, Any]
+    ) -> Command:
+        header = wearer.header(wearer.watches[-1] if wearer.watches else None)
+        header.id = uuid.uuid4().hex
+        header.time_us = header.received_us = now_us()
+        fields = {"by": self.by, **fields}
+        command = Command(header=header, action=action, **fields)
+        with kafka_reachable(self._settings):
+            value, key = command.SerializeToString(), wearer.id.encode()
+            self._producer.send(topic("commands"), value, key).get(TIMEOUT_MS / 1000 + 1)
+        return command
+
+
+def _open_watch(wearer: WearerRecord) -> WatchRecord:
+    if wearer.open_watch is None:
+        raise BuddylineError(f"{wearer.id} is not on watch.")
+    return wearer.open_watch
+
+
+def _duration_us(duration_s: float) -> int:
+    if not 0 < duration_s <= 366 * 86400:
+        raise BuddylineError(f"{duration_s:g} s is not between now and a year from now.")
+    return round(duration_s * 1e6)

@@ -1,0 +1,85 @@
+"""What every long-running process shares: logs, probes, metrics and the signal to stop."""
+
+import logging
+import signal
+import sys
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import structlog
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+
+STUCK_AFTER_S = 60.0
+
+
+class Health:
+    """A process is ready when it says so, and alive while its main loop keeps calling `beat`."""
+
+    def __init__(self) -> None:
+        self.ready = False
+        self.stopping = threading.Event()
+        self._beat_at: float | None = None
+
+    def beat(self) -> None:
+        """Note that the main loop is making progress, or rightly has nothing to do."""
+        self._beat_at = time.monotonic()
+
+    @property
+    def alive(self) -> bool:
+        return self._beat_at is None or time.monotonic() - self._beat_at < STUCK_AFTER_S
+
+
+HEALTH = Health()
+
+
+class _Probes(BaseHTTPRequestHandler):
+    def do_GET(self) -> None:
+        ready = HEALTH.ready and HEALTH.alive and not HEALTH.stopping.is_set()
+        status, body = 404, b"Try /livez, /readyz or /metrics.\n"
+        if self.path == "/metrics":
+            status, body = 200, generate_latest()
+        elif self.path in ("/livez", "/readyz"):
+            good = HEALTH.alive if self.path == "/livez" else ready
+            status, body = (200, b"yes\n") if good else (503, b"no\n")
+        self.send_response(status)
+        self.send_header("Content-Type", CONTENT_TYPE_LATEST)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, format: str, *args: object) -> None:
+        """Probes are too frequent to log."""
+
+
+def start_process(name: str, host: str, health_port: int, log_level: str) -> None:
+    """Set up JSON logs and the probes, and make SIGTERM and SIGINT set `HEALTH.stopping`."""
+    _configure_logs(name, log_level)
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: HEALTH.stopping.set())
+    if health_port:
+        server = ThreadingHTTPServer((host, health_port), _Probes)
+        threading.Thread(target=server.serve_forever, args=(30,), daemon=True).start()
+
+
+def _configure_logs(name: str, level: str) -> None:
+    shared: list[structlog.typing.Processor] = [
+        structlog.stdlib.add_log_level,
+        structlog.processors.TimeStamper(fmt="iso", key="time"),
+        structlog.processors.format_exc_info,
+        lambda _logger, _method, event: {**event, "service": name},
+    ]
+    renderer = structlog.processors.JSONRenderer()
+    structlog.configure(
+        processors=[*shared, renderer],
+        wrapper_class=structlog.make_filtering_bound_logger(level),
+        logger_factory=structlog.WriteLoggerFactory(sys.stderr),
+    )
+    handler = logging.StreamHandler()
+    handler.setFormatter(
+        structlog.stdlib.ProcessorFormatter(processor=renderer, foreign_pre_chain=shared)
+    )
+    # Libraries speak only of trouble: their debug lines quote whole messages, body data included.
+    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    # kafka-python reports each attempt to reconnect. Its callers report what came of them.
+    logging.getLogger("kafka").setLevel(logging.WARNING if level == "debug" else logging.CRITICAL)

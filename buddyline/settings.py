@@ -1,0 +1,139 @@
+"""Settings: `BUDDYLINE_*` variables first, then what the local stack wrote into its folder."""
+
+import os
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field, SecretStr, ValidationError
+from pydantic_settings import (
+    BaseSettings,
+    JsonConfigSettingsSource,
+    PydanticBaseSettingsSource,
+    SettingsConfigDict,
+)
+
+from buddyline.errors import BuddylineError
+
+ADDRESSES_FILE = "stack.json"
+
+
+def default_home() -> Path:
+    """The folder of the local stack."""
+    return Path(os.environ.get("BUDDYLINE_HOME") or "~/.buddyline").expanduser().absolute()
+
+
+class Settings(BaseSettings):
+    """Each field is set by the variable `BUDDYLINE_` plus its name in capitals."""
+
+    model_config = SettingsConfigDict(
+        env_prefix="BUDDYLINE_", extra="ignore", env_ignore_empty=True
+    )
+
+    home: Path = Field(default_factory=default_home)
+    cache: Path = Path("~/.cache/buddyline").expanduser()
+    """Where `up` keeps Kafka and the programs that it had to fetch."""
+    services: str = ""
+    """The services that `up` starts, separated by commas. Empty means all."""
+
+    kafka: str = ""
+    """Bootstrap servers as HOST:PORT, separated by commas."""
+    kafka_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
+    kafka_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
+    kafka_user: str = ""
+    kafka_password: SecretStr = SecretStr("")
+    kafka_ca_file: Path | None = None
+    partitions: int = Field(default=6, ge=1)
+    replication: int = Field(default=1, ge=1)
+    retention_hours: float = Field(default=24, gt=0)
+    """These three apply when the topics are created."""
+
+    redis_url: SecretStr = SecretStr("")
+    """Stage snapshots and baselines."""
+    registry_url: SecretStr = SecretStr("")
+    """Wearers, devices, watches and clock anchors. Empty means `redis_url`."""
+    models: str = ""
+    """TensorFlow Serving's gRPC address. Empty runs networks in each service's own process."""
+
+    listen_host: str = "127.0.0.1"
+    gateway_port: int = Field(default=7400, ge=1, le=65535)
+    gateway_http_port: int = Field(default=7401, ge=1, le=65535)
+    console_port: int = Field(default=7402, ge=1, le=65535)
+    health_port: int = Field(default=0, ge=0, le=65535)
+    """Serves /livez, /readyz and /metrics. 0 turns it off."""
+    gateway: str = ""
+    """Where clients reach the gateway's gRPC listener. Empty means this machine."""
+    tls_cert_file: Path | None = None
+    tls_key_file: Path | None = None
+    """With both, every listener of the gateway speaks TLS."""
+    tls_ca_file: Path | None = None
+    """With it, clients speak TLS to the gateway and trust this certificate."""
+
+    history_days: float = Field(default=0, ge=0)
+    """How long the recorder keeps history. 0 keeps all of it."""
+    history_seal_s: float = Field(default=1200, ge=1)
+    """The longest that a running watch's data waits in the spool before it becomes Parquet."""
+
+    batch_ms: int = Field(default=200, ge=1, le=1000)
+    """How long a service lets input gather. Each hop adds up to this; less costs more CPU."""
+    snapshot_s: float = Field(default=5, gt=0)
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        env_settings: PydanticBaseSettingsSource,
+        dotenv_settings: PydanticBaseSettingsSource,
+        file_secret_settings: PydanticBaseSettingsSource,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        home = Path(init_settings().get("home") or default_home())
+        local_stack = JsonConfigSettingsSource(settings_cls, home / ADDRESSES_FILE)
+        return init_settings, env_settings, local_stack
+
+    @property
+    def gateway_address(self) -> str:
+        return self.gateway or f"127.0.0.1:{self.gateway_port}"
+
+    @property
+    def gateway_http_url(self) -> str:
+        return f"http{'s' if self.tls_cert_file else ''}://127.0.0.1:{self.gateway_http_port}"
+
+    @property
+    def console_url(self) -> str:
+        return f"http{'s' if self.tls_cert_file else ''}://127.0.0.1:{self.console_port}"
+
+    @property
+    def history_folder(self) -> Path:
+        """The folder of recorded history and its labels."""
+        return self.home / "history"
+
+    @property
+    def console_folder(self) -> Path:
+        """The folder of the console's accounts and audit log."""
+        return self.home / "console"
+
+    @property
+    def own_models(self) -> Path:
+        """The folder of models that users have trained."""
+        return self.home / "models"
+
+    def missing(self, variable: str) -> BuddylineError:
+        """The error for an address that neither a variable nor a local stack gives."""
+        return BuddylineError(
+            f"No stack has been started in {self.home}. Run `buddyline up`, or set "
+            f"BUDDYLINE_HOME to its folder, or set {variable}."
+        )
+
+
+def load_settings(home: Path | None = None) -> Settings:
+    """Read and check the settings. `home` overrides `BUDDYLINE_HOME`."""
+    try:
+        return Settings(home=home.expanduser().absolute() if home else default_home())
+    except ValidationError as error:
+        faults = [f"BUDDYLINE_{str(f['loc'][0]).upper()}: {f['msg']}" for f in error.errors()]
+        raise BuddylineError(f"Bad settings. {'; '.join(faults)}.") from None
+    except ValueError as error:
+        raise BuddylineError(
+            f"{ADDRESSES_FILE} in the stack's folder is damaged: {error}"
+        ) from None

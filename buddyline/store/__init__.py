@@ -1,0 +1,1 @@
+"""What Buddyline keeps, each format with its version."""

@@ -1,0 +1,121 @@
+"""What the registry knows of wearers, devices and watches."""
+
+import re
+
+import msgspec
+
+from buddyline.errors import BuddylineError
+from buddyline.stage.limits import check_limits
+from buddyline.stage.wearer import describe_wearer
+from buddyline.v1.header_pb2 import Header
+
+REGISTRY_VERSION = 1
+REMEMBERED_WATCHES = 100
+REMEMBERED_ASSIGNMENTS = 500
+MAX_TEXT_LENGTH = 200
+MAX_ID_LENGTH = 80
+
+_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]*")
+
+
+def check_id(what: str, value: str) -> str:
+    """An id is safe in keys, topics, file names and URLs. Free text goes in a wearer's name."""
+    if len(value) > MAX_ID_LENGTH or not _ID.fullmatch(value):
+        raise BuddylineError(
+            f"{value!r} cannot be a {what} id. Use up to {MAX_ID_LENGTH} letters, digits, dots, "
+            "dashes and underscores, and begin with a letter or digit."
+        )
+    return value
+
+
+class WatchRecord(msgspec.Struct):
+    """One shift, dive or night. Times are UTC microseconds."""
+
+    id: str
+    start_us: int
+    profile: str = ""
+    """Empty means the wearer's own."""
+    due_us: int = 0
+    ended_us: int = 0
+    commanded: bool = False
+    """Started by an operator, not by a frame."""
+    ended_by: str = ""
+    """`DEVICE/BOOT` of the frame that ended it, or the next watch. Empty if an operator did."""
+    recording: bool = False
+
+
+class WearerRecord(msgspec.Struct):
+    id: str
+    name: str = ""
+    profile: str = "worker"
+    placement: str = "chest"
+    age_years: float = 40
+    team: str = ""
+    limits: dict[str, float] = {}
+    models: dict[str, str] = {}
+    watches: list[WatchRecord] = []
+    """The most recent, oldest first."""
+    erased: bool = False
+    """A tombstone: only the id is left, so that nothing brings the person back."""
+    version: int = REGISTRY_VERSION
+
+    @property
+    def open_watch(self) -> WatchRecord | None:
+        return self.watches[-1] if self.watches and not self.watches[-1].ended_us else None
+
+    def begin(self, watch: WatchRecord) -> None:
+        """Add a watch, which ends the open one. Adding it again changes nothing."""
+        if all(known.id != watch.id for known in self.watches):
+            if previous := self.open_watch:
+                previous.ended_us, previous.ended_by = max(watch.start_us, 1), watch.id
+            self.watches = [*self.watches, watch][-REMEMBERED_WATCHES:]
+
+    def check(self) -> None:
+        """Refuse details that stages could not use."""
+        check_id("wearer", self.id)
+        describe_wearer(self.profile, self.placement, self.age_years)
+        if max(len(self.name), len(self.team)) > MAX_TEXT_LENGTH:
+            raise BuddylineError(f"A name or team may have {MAX_TEXT_LENGTH} characters at most.")
+        check_limits(self.limits)
+
+    def header(self, watch: WatchRecord | None) -> Header:
+        """The details that travel with every message."""
+        header = Header(wearer_id=self.id)
+        wearer = header.wearer
+        wearer.profile = (watch and watch.profile) or self.profile
+        wearer.placement, wearer.age_years, wearer.team = self.placement, self.age_years, self.team
+        wearer.limits.update(self.limits)
+        wearer.models.update(self.models)
+        if watch:
+            header.watch.id, header.watch.start_us = watch.id, watch.start_us
+            header.watch.due_us = watch.due_us
+            header.watch.recording = watch.recording
+        return header
+
+
+class Assignment(msgspec.Struct):
+    """From `since_us` until the next assignment, the device is this wearer's, or nobody's."""
+
+    since_us: int
+    wearer_id: str | None
+
+
+class DeviceRecord(msgspec.Struct):
+    id: str
+    token_sha256: str = ""
+    """Empty once revoked. Tokens are long and random, so a fast hash is enough."""
+    sends_recordings: bool = False
+    assignments: list[Assignment] = []
+    version: int = REGISTRY_VERSION
+
+    @property
+    def wearer_id(self) -> str | None:
+        """Whom it was last handed to."""
+        return self.assignments[-1].wearer_id if self.assignments else None
+
+    def wearer_at(self, time_us: int) -> str | None:
+        """Who wore it at that time."""
+        for assignment in reversed(self.assignments):
+            if assignment.since_us <= time_us:
+                return assignment.wearer_id
+        return None

@@ -1,0 +1,172 @@
+"""What every listener does with a frame: check it, stamp it, store it, and only then answer."""
+
+import asyncio
+from collections import defaultdict
+from functools import partial
+
+import structlog
+from google.protobuf.message import DecodeError
+from prometheus_client import Counter
+
+from buddyline.stage.streams import topic
+from buddyline.store.records import DeviceRecord, WearerRecord
+from buddyline.store.registry import hash_token, now_us
+from buddyline.v1.frames_pb2 import Ack, Frame, StampedFrame
+
+from .clock import Clock
+from .directory import HURRIED_REFRESH_S, Directory
+from .limits import Allowance, Refusal, check_frame
+from .sink import KafkaSink
+from .watches import Watches
+
+BACKFILL_AFTER_US = 30_000_000
+RETRY_AFTER_MS = 1000
+REMEMBERED_BOOTS = 4
+
+FRAMES = Counter("buddyline_gateway_frames", "Frames answered.", ["status"])
+CLOCK_FAULTS = Counter("buddyline_gateway_clock_faults", "Device clocks found at fault.", ["fault"])
+_STORED, _REFUSED, _RETRY = (FRAMES.labels(status) for status in ("stored", "refused", "retry"))
+log = structlog.get_logger()
+
+
+class Unauthenticated(Exception):
+    """The token is unknown, or has been revoked."""
+
+    def __init__(self) -> None:
+        super().__init__("the token is missing, unknown or revoked; see `buddyline device list`")
+
+
+class Ingest:
+    """Shared by all listeners, on one event loop."""
+
+    def __init__(self, directory: Directory, sink: KafkaSink) -> None:
+        self.directory = directory
+        self._sink, self._watches = sink, Watches(directory)
+        self._clocks: defaultdict[str, dict[int, Clock]] = defaultdict(dict)
+        self._allowances: defaultdict[str, Allowance] = defaultdict(Allowance)
+
+    def authenticate(self, token: str) -> str:
+        """Check a token, with or without `Bearer`. Returns the credential that `submit` takes."""
+        credential = hash_token(token.removeprefix("Bearer ").strip())
+        if self.directory.device(credential) is None:
+            self.directory.refresh()  # It may have been made within the last milliseconds.
+        self._device(credential)
+        return credential
+
+    async def submit(self, credential: str, data: Frame | bytes) -> asyncio.Future[Ack]:
+        """Take a frame, after a wait if its device is sending too fast.
+
+        The future gives the answer. Raises `Unauthenticated` once the token is revoked.
+        """
+        device = self._device(credential)
+        size_bytes = len(data) if isinstance(data, bytes) else data.ByteSize()
+        received_us = now_us()
+        if not device.sends_recordings and (
+            wait_s := self._allowances[device.id].spend(size_bytes)
+        ):
+            await asyncio.sleep(wait_s)
+        answer: asyncio.Future[Ack] = asyncio.get_running_loop().create_future()
+        ack = Ack()
+        try:
+            frame = _decode(data)
+            ack.boot_id, ack.sequence = frame.boot_id, frame.sequence
+            stamped = self._stamp(device, frame, check_frame(frame, size_bytes), received_us)
+        except Refusal as refusal:
+            ack.status, ack.error = Ack.STATUS_REFUSED, str(refusal)
+            _REFUSED.inc()
+            answer.set_result(ack)
+            return answer
+        header = stamped.header
+        self._sink.send(
+            topic("frames", backfill=header.backfill),
+            header.wearer_id,
+            stamped.SerializeToString(),
+            partial(self._answer, answer, ack, stamped),
+        )
+        return answer
+
+    def _device(self, credential: str) -> DeviceRecord:
+        if device := self.directory.device(credential):
+            return device
+        raise Unauthenticated
+
+    def _stamp(
+        self, device: DeviceRecord, frame: Frame, duration_us: int, received_us: int
+    ) -> StampedFrame:
+        if frame.device_id not in ("", device.id):
+            raise Refusal(f"device_id: this token writes only as {device.id}")
+        if frame.HasField("playback"):
+            if not device.sends_recordings:
+                raise Refusal("playback: this device is not enrolled to send recordings")
+            start_us, fault = frame.playback.start_us + frame.device_time_us, ""
+            wearer = self._wearer(device, received_us)
+            watch, off_watch = self._watches.of_recording(wearer, frame)
+            backfill = False
+        else:
+            start_us, fault = self._clock(device.id, frame.boot_id).place(
+                frame.sequence, frame.device_time_us, duration_us, received_us - frame.waited_us
+            )
+            end_us = start_us + duration_us
+            wearer = self._wearer(device, end_us)
+            watch, off_watch = self._watches.of_device(
+                wearer, device.id, frame.boot_id, start_us, end_us
+            )
+            backfill = received_us - end_us > BACKFILL_AFTER_US
+        if fault:
+            CLOCK_FAULTS.labels(fault).inc()
+            log.info("device clock", device_id=device.id, fault=fault)
+        header = wearer.header(watch)
+        header.id = f"{device.id}/{frame.boot_id}/{frame.sequence}"
+        header.time_us, header.received_us = start_us + duration_us, received_us
+        header.backfill = backfill
+        return StampedFrame(
+            header=header,
+            frame=frame,
+            device_id=device.id,
+            start_us=start_us,
+            clock_fault=fault,
+            off_watch=off_watch,
+        )
+
+    def _wearer(self, device: DeviceRecord, time_us: int) -> WearerRecord:
+        if device.wearer_at(time_us) not in self.directory.wearers:
+            self.directory.refresh(HURRIED_REFRESH_S)
+            device = self.directory.devices[device.id]
+        wearer = self.directory.wearers.get(device.wearer_at(time_us) or "")
+        if wearer is None or wearer.erased:
+            raise Refusal(
+                f"device_time_us: nobody wore {device.id} at that time; "
+                f"see `buddyline device assign {device.id} WEARER`"
+            )
+        return wearer
+
+    def _clock(self, device_id: str, boot_id: int) -> Clock:
+        clocks = self._clocks[device_id]
+        clock = clocks.pop(boot_id, None)
+        clocks[boot_id] = clock or Clock(partial(self.directory.sync_anchors, device_id, boot_id))
+        if len(clocks) > REMEMBERED_BOOTS:
+            del clocks[next(iter(clocks))]
+        return clocks[boot_id]
+
+    def _answer(
+        self, answer: asyncio.Future[Ack], ack: Ack, stamped: StampedFrame, failure: str | None
+    ) -> None:
+        header = stamped.header
+        if failure:
+            ack.status, ack.error, ack.retry_after_ms = Ack.STATUS_RETRY, failure, RETRY_AFTER_MS
+            _RETRY.inc()
+        else:
+            ack.status = Ack.STATUS_STORED
+            _STORED.inc()
+            if stamped.frame.end_of_stream:
+                ended_by = f"{stamped.device_id}/{ack.boot_id}"
+                self._watches.end(header.wearer_id, header.watch.id, ended_by, header.time_us)
+        if not answer.done():
+            answer.set_result(ack)
+
+
+def _decode(data: Frame | bytes) -> Frame:
+    try:
+        return Frame.FromString(data) if isinstance(data, bytes) else data
+    except DecodeError:
+        raise Refusal("frame: these bytes are not a Frame message") from None

@@ -1,0 +1,99 @@
+"""The HTTP listener: `POST /v1/frames` with one frame as JSON, or a list of them."""
+
+import asyncio
+import json
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Any
+
+from aiohttp import web
+from google.protobuf import json_format
+
+from buddyline.settings import Settings
+from buddyline.v1.frames_pb2 import Ack, Frame, Kind
+
+from ..ingest import Ingest, Unauthenticated
+from ..tls import server_context
+
+MAX_BODY_BYTES = 2 * 1024 * 1024
+MAX_FRAMES = 100
+UNLISTED_KIND = 1000
+"""The number under which a kind with an unknown name is recorded."""
+
+
+@asynccontextmanager
+async def listen(ingest: Ingest, settings: Settings) -> AsyncIterator[None]:
+    """Serve while the block runs."""
+
+    async def post(request: web.Request) -> web.Response:
+        try:
+            return await _post(ingest, request)
+        except Unauthenticated as error:
+            return _error(401, f"authorization: {error}")
+        except web.HTTPRequestEntityTooLarge:
+            return _error(413, f"body: over the limit of {MAX_BODY_BYTES} bytes")
+
+    app = web.Application(client_max_size=MAX_BODY_BYTES)
+    app.router.add_post("/v1/frames", post)
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    address = settings.listen_host, settings.gateway_http_port
+    await web.TCPSite(runner, *address, ssl_context=server_context(settings)).start()
+    try:
+        yield
+    finally:
+        await runner.cleanup()
+
+
+def parse_frame(item: Any) -> Frame:
+    """Protobuf's JSON form, and also kinds in lower case and `null` for a missing sample."""
+    if not isinstance(item, dict):
+        raise json_format.ParseError("a frame is a JSON object")
+    channels = item.get("channels")
+    for channel in channels if isinstance(channels, list) else ():
+        if not isinstance(channel, dict):
+            raise json_format.ParseError("channels: each is a JSON object")
+        if isinstance(kind := channel.get("kind"), str):
+            channel["kind"] = f"KIND_{kind.upper().removeprefix('KIND_')}"
+            if channel["kind"] not in Kind.DESCRIPTOR.values_by_name:
+                channel["kind"], channel["name"] = UNLISTED_KIND, channel.get("name") or kind
+        if isinstance(samples := channel.get("samples"), list):
+            channel["samples"] = ["NaN" if sample is None else sample for sample in samples]
+    return json_format.ParseDict(item, Frame())
+
+
+async def _post(ingest: Ingest, request: web.Request) -> web.Response:
+    credential = ingest.authenticate(request.headers.get("Authorization", ""))
+    try:
+        body = json.loads(await request.read(), parse_constant=str)
+    except (ValueError, RecursionError) as error:
+        return _error(400, f"body: not JSON: {error}")
+    items = body if isinstance(body, list) else [body]
+    if len(items) > MAX_FRAMES:
+        return _error(413, f"body: {len(items)} frames is over the limit of {MAX_FRAMES}")
+    answers: list[Ack | asyncio.Future[Ack]] = []
+    for item in items:
+        try:
+            answers.append(await ingest.submit(credential, parse_frame(item)))
+        except (json_format.ParseError, OverflowError) as error:
+            answers.append(Ack(status=Ack.STATUS_REFUSED, error=str(error)[:300]))
+        await asyncio.sleep(0)  # Parsing is slow, and other devices are waiting.
+    acks = [answer if isinstance(answer, Ack) else await answer for answer in answers]
+    statuses = {ack.status for ack in acks}
+    code = 503 if Ack.STATUS_RETRY in statuses else 400 if Ack.STATUS_REFUSED in statuses else 200
+    reply = [_plain(ack) for ack in acks]
+    return web.json_response(
+        reply if isinstance(body, list) else reply[0],
+        status=code,
+        headers={"Retry-After": "1"} if code == 503 else None,
+    )
+
+
+def _plain(ack: Ack) -> dict[str, Any]:
+    fields = {field.name: value for field, value in ack.ListFields()}
+    status = Ack.Status.Name(ack.status).removeprefix("STATUS_").lower()
+    return {"boot_id": 0, "sequence": 0, **fields, "status": status}
+
+
+def _error(code: int, error: str) -> web.Response:
+    return web.json_response({"status": "refused", "error": error}, status=code)

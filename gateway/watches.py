@@ -1,0 +1,77 @@
+"""Finds the watch that a frame belongs to, and starts and ends watches as frames demand."""
+
+from buddyline.store.records import WatchRecord, WearerRecord
+from buddyline.v1.frames_pb2 import Frame
+
+from .directory import Directory
+
+OFF_WATCH_QUIET_US = 60_000_000
+"""After an operator has ended a watch, a device must rest this long, or reboot, to start one."""
+
+
+class Watches:
+    """Every method also says whether the frame was sent off watch."""
+
+    def __init__(self, directory: Directory) -> None:
+        self._directory = directory
+        self._last_heard: dict[str, tuple[int, int]] = {}
+        """The boot and the end of the newest frame of each device."""
+
+    def of_recording(self, wearer: WearerRecord, frame: Frame) -> tuple[WatchRecord, bool]:
+        """A recording is a watch of its own."""
+        start_us = frame.playback.start_us
+        watch = WatchRecord(f"{wearer.id}-{start_us}", start_us, recording=True)
+        for known in reversed(wearer.watches):
+            if known.id == watch.id:
+                return known, bool(known.ended_us and not known.ended_by)
+        if (waiting := wearer.open_watch) and waiting.commanded:
+            watch.profile, watch.due_us = waiting.profile, waiting.due_us
+        self._directory.update_wearer(wearer.id, lambda record: record.begin(watch))
+        return watch, False
+
+    def of_device(
+        self, wearer: WearerRecord, device_id: str, boot_id: int, start_us: int, end_us: int
+    ) -> tuple[WatchRecord, bool]:
+        """The watch that was on at the frame's time. Without one, the frame starts it."""
+        last_boot_id, last_end_us = self._last_heard.get(device_id, (boot_id, 0))
+        if end_us > last_end_us or boot_id != last_boot_id:
+            self._last_heard[device_id] = boot_id, end_us
+        later: WatchRecord | None = None
+        for watch in reversed(wearer.watches):
+            if watch.recording:
+                continue
+            if watch.start_us >= end_us and watch.start_us > start_us:
+                later = watch
+                continue
+            rebooted = watch.ended_by.startswith(f"{device_id}/") and not later
+            rebooted = rebooted and watch.ended_by != f"{device_id}/{boot_id}"
+            if not watch.ended_us or (start_us < watch.ended_us and not rebooted):
+                return watch, False
+            rested = start_us - max(last_end_us, watch.ended_us) >= OFF_WATCH_QUIET_US
+            if not (later or watch.ended_by or rested or boot_id != last_boot_id):
+                return watch, True
+            break
+        if later:  # It came out of order, or was stored before the first live frame.
+            return later, later.commanded
+        return self._begin(wearer, start_us), False
+
+    def end(self, wearer_id: str, watch_id: str, ended_by: str, end_us: int) -> None:
+        """Note that an end-of-stream frame is stored."""
+
+        def end(record: WearerRecord) -> None:
+            if (watch := record.open_watch) and watch.id == watch_id:
+                watch.ended_us, watch.ended_by = end_us + 1, ended_by
+
+        self._directory.update_wearer(wearer_id, end)
+
+    def _begin(self, wearer: WearerRecord, start_us: int) -> WatchRecord:
+        known = {watch.id for watch in wearer.watches}
+        watch = WatchRecord(f"{wearer.id}-{start_us}", start_us)
+
+        def begin(record: WearerRecord) -> None:
+            # Another gateway, or an operator, may have been quicker.
+            if record.open_watch is None or record.open_watch.id in known:
+                record.begin(watch)
+
+        self._directory.update_wearer(wearer.id, begin)
+        return self._directory.wearers[wearer.id].open_watch or watch
