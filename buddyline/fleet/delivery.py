@@ -1,0 +1,74 @@
+"""Publishes a batch of outputs, and returns only when Kafka has all of them."""
+
+import asyncio
+import time
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import aiokafka
+import structlog
+from aiokafka.errors import KafkaError
+
+from buddyline.fleet import metrics
+from buddyline.fleet.partition import Outgoing
+from buddyline.health import HEALTH
+from buddyline.settings import Settings
+from buddyline.store.connections import kafka_options
+from buddyline.store.topics import partition_of
+
+BATCH_BYTES = 512 * 1024
+MAX_MESSAGE_BYTES = 1_000_000
+"""Just under what a broker accepts by default."""
+
+log = structlog.get_logger()
+
+
+class Delivery:
+    """Keeps each partition's order: a batch is sent until it is stored, and only then the next."""
+
+    def __init__(self, settings: Settings, partitions: int) -> None:
+        self._partitions = partitions
+        self.producer = aiokafka.AIOKafkaProducer(
+            **kafka_options(settings),
+            acks="all",
+            max_batch_size=BATCH_BYTES,
+            request_timeout_ms=10_000,
+            retry_backoff_ms=250,
+        )
+
+    async def deliver(self, outgoing: Iterable[Outgoing]) -> None:
+        """While Kafka is down this waits, which is how a service pushes back."""
+        queues: dict[tuple[str, int], list[Outgoing]] = defaultdict(list)
+        for item in outgoing:
+            if len(item.value) > MAX_MESSAGE_BYTES:
+                log.error("a message is too large for Kafka", topic=item.topic, wearer_id=item.key)
+                metrics.DROPPED.labels("too_large").inc()
+            else:
+                queues[item.topic, partition_of(item.key, self._partitions)].append(item)
+        await asyncio.gather(*(self._send(*where, queue) for where, queue in queues.items()))
+
+    async def _send(self, topic: str, partition: int, queue: list[Outgoing]) -> None:
+        while queue:
+            batch, count = self._fill(queue)
+            try:
+                await (await self.producer.send_batch(batch, topic, partition=partition))
+            except KafkaError as error:
+                log.warning("Kafka did not take a batch", topic=topic, cause=repr(error))
+                HEALTH.ready = False
+                await asyncio.sleep(0.5)
+                continue
+            now_s = time.time()
+            for item in queue[:count]:
+                if item.received_us:
+                    metrics.LATENCY.observe(now_s - item.received_us / 1e6)
+            metrics.PRODUCED.inc(count)
+            del queue[:count]
+
+    def _fill(self, queue: list[Outgoing]) -> tuple[Any, int]:
+        batch, count = self.producer.create_batch(), 0
+        for item in queue:
+            if batch.append(key=item.key.encode(), value=item.value, timestamp=None) is None:
+                break
+            count += 1
+        return batch, count

@@ -1,0 +1,218 @@
+"""The wearers of one partition: their drivers, and what has to be saved of them."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import structlog
+from google.protobuf.message import DecodeError
+
+from buddyline.fleet import metrics
+from buddyline.stage.driver import Driver
+from buddyline.stage.interface import Stage
+from buddyline.stage.requests import Asking
+from buddyline.stage.streams import STREAMS, StreamMessage, stream_in, stream_of, topic
+from buddyline.store.registry import now_us
+from buddyline.store.snapshots import Loaded, Progress, SnapshotStore
+from buddyline.v1.commands_pb2 import Command
+from buddyline.v1.header_pb2 import DeadLetter, Header
+
+CAREFUL_AFTER_STARTS = 3
+"""After this many starts without a save, inputs are processed one by one to find the deadly one."""
+
+log = structlog.get_logger()
+Key = tuple[str, bool]
+
+
+class Outgoing(NamedTuple):
+    """A message on its way to a topic."""
+
+    topic: str
+    key: str
+    value: bytes
+    received_us: int = 0
+    """When the live frame behind it reached the gateway, if there is one."""
+
+
+class Partition:
+    """Processes records. It touches Redis only through its store, and Kafka not at all."""
+
+    def __init__(
+        self, service: str, stage: Stage[Any], inputs: Sequence[str], store: SnapshotStore
+    ) -> None:
+        self.store = store
+        self.progress = Progress()
+        self.drivers: dict[Key, Driver[Any]] = {}
+        self.careful = False
+        self._service, self._stage, self._inputs = service, stage, inputs
+        self._suspect = ""
+        self._touched: set[Key] = set()
+        self._unsaved: set[Key] = set()
+        self._saved_records: dict[str, bytes] = {}
+        self._letters: list[StreamMessage] = []
+
+    def load(self, loaded: Loaded) -> None:
+        """Go on from a snapshot. A wearer whose state cannot be read starts afresh, loudly."""
+        self.progress = loaded.progress or Progress()
+        self.careful, self._suspect = loaded.failed_starts >= CAREFUL_AFTER_STARTS, loaded.suspect
+        for key, data in loaded.drivers.items():
+            try:
+                self.drivers[key] = Driver.restore(
+                    self._stage, data, inputs=self._inputs, on_error=self._stage_failed
+                )
+            except Exception as error:  # noqa: BLE001 - the others must still be watched
+                header = Header(wearer_id=key[0], backfill=key[1])
+                self._dead_letter(header, f"unreadable snapshot: {error}", payload=data)
+
+    def recover(self, values: Iterable[bytes]) -> None:
+        """Rebuild wearers that have no snapshot from their last message on a compacted stream."""
+        message_type = STREAMS[str(self._stage.recovers_from)]
+        for value in values:
+            try:
+                message = message_type.FromString(value)
+                key = (message.header.wearer_id, False)
+                if key not in self.drivers and (state := self._stage.recover(message)) is not None:
+                    self._add_driver(key, message.header, state)
+                    self._unsaved.add(key)
+            except Exception as error:  # noqa: BLE001 - the others must still be recovered
+                self._dead_letter(Header(), f"unreadable status: {error}", payload=value)
+
+    def receive(self, record: Any) -> None:
+        """Hand one Kafka record to its wearer's driver."""
+        self.progress.offsets[record.topic] = record.offset + 1
+        stream = stream_in(record.topic)
+        try:
+            message = STREAMS[stream].FromString(record.value or b"")
+        except DecodeError as error:
+            return self._set_aside(record, f"not a {stream} message: {error}")
+        header = message.header
+        key = (header.wearer_id, header.backfill)
+        if not key[0]:
+            return self._set_aside(record, "header.wearer_id is empty")
+        if key[0] in self.progress.erased:
+            return metrics.DROPPED.labels("erased").inc()
+        if isinstance(message, Command) and message.action == Command.ACTION_ERASE:
+            return self._erase(key[0])
+        if isinstance(message, Command) and not self._stage.takes_commands:
+            return None
+        try:
+            driver = self.drivers.get(key) or self._add_driver(key, header)
+        except Exception as error:  # noqa: BLE001 - a stage may refuse a wearer's details
+            return self._set_aside(record, f"the stage cannot start: {error!r}")
+        self._touched.add(key)
+        if isinstance(message, Command):
+            return driver.command(message)
+        return driver.receive(stream, message)
+
+    def receive_carefully(self, record: Any) -> None:
+        """As `receive`, but set the record aside if it has killed the process twice on its own."""
+        name = f"{record.topic}@{record.offset}"
+        if self._suspect == f"{name} again":
+            self.progress.offsets[record.topic] = record.offset + 1
+            self._set_aside(record, "it crashed the process again and again")
+            return
+        self.store.note_suspect(f"{name} again" if self._suspect == name else name)
+        self.receive(record)
+
+    def live_states(self) -> dict[str, Any]:
+        """The stage's state for each wearer of the live lane."""
+        return {key[0]: driver.state for key, driver in self.drivers.items() if not key[1]}
+
+    def tick(self, time_us: int, elapsed_s: float) -> None:
+        """Let the wall clock reach the live lane."""
+        for key, driver in self.drivers.items():
+            if (key[1] and driver.wait(elapsed_s)) or (
+                not key[1] and (driver.tick(time_us, elapsed_s) or driver.outputs)
+            ):
+                self._touched.add(key)
+
+    def tasks(self) -> list[Asking[None]]:
+        """The work that the last records and ticks have made possible."""
+        return [self.drivers[key].advance() for key in self._touched]
+
+    def take_outputs(self) -> list[Outgoing]:
+        """What may be published now. What must be stored first goes to the outbox instead."""
+        messages, self._letters = self._letters, []
+        for key in self._touched:
+            messages += self.drivers[key].take_outputs()
+        self._unsaved |= self._touched
+        self._touched = set()
+        outgoing = []
+        for message in messages:
+            stream, header = stream_of(message), message.header
+            name, value = topic(stream, backfill=header.backfill), message.SerializeToString()
+            if stream in self._stage.stored_first:
+                self.progress.outbox.append((name, header.wearer_id, value))
+            else:
+                is_live = header.HasField("through_s") and not header.backfill
+                outgoing.append(
+                    Outgoing(name, header.wearer_id, value, is_live * header.received_us)
+                )
+        return outgoing
+
+    def save(self) -> bool:
+        """Write what has changed, with the offsets. False if the partition has another owner."""
+        verdict = self._save(self._unsaved, whole=False)
+        if verdict == "wiped":
+            self._saved_records.clear()
+            verdict = self._save(set(self.drivers), whole=True)
+        metrics.SNAPSHOTS.labels(verdict).inc()
+        self._unsaved, self.careful = set(), False
+        return verdict == "saved"
+
+    def _save(self, keys: set[Key], *, whole: bool) -> str:
+        states: dict[Key, bytes] = {}
+        records: dict[str, bytes] = {}
+        for key in keys:
+            wearer_id, backfill = key
+            if key not in self.drivers:
+                states[key] = b""
+                records |= {k: b"" for k in self._saved_records if k.endswith(f":{wearer_id}")}
+                continue
+            driver = self.drivers[key]
+            try:
+                states[key] = driver.snapshot()
+                for name, value in ({} if backfill else self._stage.records(driver.state)).items():
+                    if self._saved_records.get(f"buddyline:{name}:{wearer_id}") != value:
+                        records[f"buddyline:{name}:{wearer_id}"] = value
+            except Exception as error:  # noqa: BLE001 - the others must still be saved
+                self._stage_failed(driver.header, error)
+        verdict = self.store.save(self.progress, states, records, whole=whole)
+        if verdict == "saved":
+            self._saved_records |= records
+        return verdict
+
+    def _add_driver(self, key: Key, header: Header, state: Any = None) -> Driver[Any]:
+        driver = self.drivers[key] = Driver(
+            self._stage, header, inputs=self._inputs, on_error=self._stage_failed, state=state
+        )
+        return driver
+
+    def _erase(self, wearer_id: str) -> None:
+        self.progress.erased.add(wearer_id)
+        self.progress.outbox = [item for item in self.progress.outbox if item[1] != wearer_id]
+        for key in ((wearer_id, False), (wearer_id, True)):
+            self.drivers.pop(key, None)
+            self._touched.discard(key)
+            self._unsaved.add(key)
+
+    def _stage_failed(self, header: Header, error: Exception) -> None:
+        log.error("stage failed; the wearer is reset", wearer_id=header.wearer_id, exc_info=error)
+        self._dead_letter(header, f"the stage failed, and the wearer was reset: {error!r}")
+
+    def _set_aside(self, record: Any, reason: str) -> None:
+        header = Header(
+            id=f"{record.topic}/{record.partition}/{record.offset}",
+            wearer_id=(record.key or b"").decode(errors="replace"),
+        )
+        where = {"topic": record.topic, "partition": record.partition, "offset": record.offset}
+        self._dead_letter(header, reason, payload=record.value or b"", **where)
+
+    def _dead_letter(self, about: Header, reason: str, **fields: Any) -> None:
+        header = Header(
+            id=f"{self._service}/{about.id}", wearer_id=about.wearer_id, time_us=now_us()
+        )
+        self._letters.append(
+            DeadLetter(header=header, service=self._service, reason=reason, **fields)
+        )
+        metrics.DEAD_LETTERS.inc()
+        log.warning("dead letter", wearer_id=about.wearer_id, reason=reason)

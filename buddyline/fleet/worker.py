@@ -1,0 +1,92 @@
+"""Starts one stage as a Faust application."""
+
+import asyncio
+import gc
+import os
+import threading
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import faust
+import structlog
+
+from buddyline.fleet import metrics
+from buddyline.fleet.runner import Runner
+from buddyline.health import HEALTH
+from buddyline.inference import LocalModels, ServedModels
+from buddyline.settings import Settings
+from buddyline.stage.requests import Answer, Answerer, Request
+from buddyline.stage.service import Service, chosen_services, shipped_model_folders
+from buddyline.store.topics import wait_for_topics
+
+DRAIN_S = 8.0
+"""How long a stop may take. Leaving earlier loses nothing: the next owner does the work again."""
+
+
+def run_stage(service: Service, settings: Settings) -> None:
+    """Run a service's stage for its share of the fleet, until SIGTERM."""
+    stage = service.load_stage()
+    running = {"frames", *(s.stream or s.name for s in chosen_services(settings.services))}
+    inputs = [stream for stream in stage.inputs if stream in running]
+    topics = wait_for_topics(settings)
+    answer = _answerer(settings)
+    threading.Thread(target=_leave_if_stuck, daemon=True).start()
+    gc.freeze()
+
+    async def work() -> None:
+        class Boot(faust.App.BootStrategy):  # type: ignore[misc]
+            def server(self) -> list[Any]:
+                return [runner.group.consumer]
+
+        class App(faust.App):  # type: ignore[misc]
+            BootStrategy = Boot
+
+            async def on_first_start(self) -> None:
+                """Faust would make a data folder for its tables here, and there are none."""
+
+            async def on_started(self) -> None:
+                """Faust would wait for its tables to recover here."""
+
+            async def on_stop(self) -> None:
+                """Faust would stop its own fetcher and producer here, which never started."""
+
+        app = App(
+            f"buddyline.{service.name}",
+            broker=[f"kafka://{server}" for server in settings.kafka.split(",")],
+            web_enabled=False,
+            topic_disable_leader=True,
+            topic_allow_declare=False,
+            stream_wait_empty=False,
+        )
+        runner = Runner(app, settings, topics, service.name, stage, inputs, answer)
+        await app.start()
+        await runner.run()
+        await app.stop()
+
+    asyncio.run(work())
+
+
+def _answerer(settings: Settings) -> Answerer:
+    folders = [settings.own_models, *shipped_model_folders()]
+    models = ServedModels(settings.models, folders) if settings.models else LocalModels(folders)
+
+    def answer(requests: Sequence[Request]) -> Sequence[Answer | None]:
+        answers = models.answer(requests)
+        calls = Counter((r.model, a is not None) for r, a in zip(requests, answers, strict=True))
+        for (model, answered), count in calls.items():
+            metrics.MODEL_CALLS.labels(model, "answered" if answered else "failed").inc(count)
+        return answers
+
+    return answer
+
+
+def _leave_if_stuck() -> None:
+    """The watchdog: a hung rebalance or a stop that cannot drain ends the process."""
+    HEALTH.beat()
+    while HEALTH.alive:
+        if HEALTH.stopping.wait(5):
+            threading.Event().wait(DRAIN_S)
+            break
+    structlog.get_logger().error("no progress; leaving, so that a fresh process takes over")
+    os._exit(1)
