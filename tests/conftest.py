@@ -20,3 +20,30 @@ def data():
         return pytest.fail(why) if os.environ.get("CI") else pytest.skip(why)
 
     return find
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_home(tmp_path_factory):
+    """No test may find, or change, the user's own stack."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("BUDDYLINE_HOME", str(tmp_path_factory.mktemp("no-stack")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def _shared_stack(tmp_path_factory):
+    from live_stack import LiveStack
+
+    home = os.environ.get("BUDDYLINE_TEST_HOME") or tmp_path_factory.mktemp("stack")
+    with LiveStack.started(Path(home)) as live:
+        yield live
+
+
+@pytest.fixture
+def stack(_shared_stack):
+    """The whole platform, ready. Tests share it, so each uses wearers of its own.
+
+    To save its start while you work, set BUDDYLINE_TEST_HOME to the folder of a running one.
+    """
+    _shared_stack.wait_until_ready()
+    return _shared_stack

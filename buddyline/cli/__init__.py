@@ -1,4 +1,4 @@
-"""The `buddyline` command. Each module here is one command: a `command` function or a typer `app`."""
+"""The `buddyline` command. Each module is one command: a `command` function or a typer `app`."""
 
 import os
 import sys

@@ -1,0 +1,82 @@
+"""`buddyline device`."""
+
+from typing import Annotated
+
+import typer
+
+from buddyline.cli.wearer import open_registry
+
+app = typer.Typer(help="Enrol devices, and hand them to wearers.", no_args_is_help=True)
+
+Device = Annotated[str, typer.Argument(metavar="DEVICE")]
+Since = Annotated[
+    str | None,
+    typer.Option(metavar="TIME", help="When it happened, as 2030-01-31T08:00Z. Default: now."),
+]
+
+
+@app.command()
+def add(
+    device: Device,
+    wearer: Annotated[str | None, typer.Option(metavar="ID", help="Hand it to them now.")] = None,
+) -> None:
+    """Enrol a device and print its token, which cannot be shown again."""
+    registry = open_registry()
+    if wearer:
+        registry.wearer(wearer)
+    token = registry.add_device(device)
+    if wearer:
+        registry.assign(device, wearer)
+    print(token)
+
+
+@app.command("list")
+def list_() -> None:
+    """Show every device, and who has it."""
+    from buddyline.cli._output import print_table
+
+    devices = open_registry().devices()
+    rows = [(d.id, d.wearer_id, "valid" if d.token_sha256 else "revoked") for d in devices]
+    print_table(("id", "wearer", "token"), rows)
+
+
+@app.command()
+def assign(
+    device: Device, wearer: Annotated[str, typer.Argument(metavar="WEARER")], since: Since = None
+) -> None:
+    """Hand a device to a wearer. Earlier samples stay whose they were."""
+    open_registry().assign(device, wearer, _time_us(since))
+    print(f"{wearer} has {device}.")
+
+
+@app.command("return")
+def return_(device: Device, since: Since = None) -> None:
+    """Take a device back. What it sends from then on is refused."""
+    open_registry().assign(device, None, _time_us(since))
+    print(f"Nobody has {device}.")
+
+
+@app.command()
+def token(device: Device) -> None:
+    """Print a new token for a device. The old one stops working."""
+    print(open_registry().new_token(device))
+
+
+@app.command()
+def revoke(device: Device) -> None:
+    """Take a device's token away."""
+    open_registry().revoke(device)
+    print(f"The token of {device} is revoked.")
+
+
+def _time_us(text: str | None) -> int | None:
+    from datetime import datetime
+
+    from buddyline.errors import BuddylineError
+
+    try:
+        return None if text is None else round(datetime.fromisoformat(text).timestamp() * 1e6)
+    except (ValueError, OverflowError):
+        raise BuddylineError(
+            f"--since takes a time such as 2030-01-31T08:00Z, not {text!r}."
+        ) from None

@@ -1,0 +1,90 @@
+"""`buddyline watch`."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from buddyline.errors import BuddylineError
+
+if TYPE_CHECKING:
+    from buddyline.client.operator import Operator
+    from buddyline.store.records import WatchRecord
+
+app = typer.Typer(help="Start, extend and end a shift, dive or night.", no_args_is_help=True)
+
+Wearers = Annotated[list[str] | None, typer.Argument(metavar="[WEARER]...")]
+Team = Annotated[str | None, typer.Option(metavar="NAME", help="Everyone in this team.")]
+
+
+@app.command()
+def start(
+    wearers: Wearers = None,
+    team: Team = None,
+    profile: Annotated[str, typer.Option(help="For this watch. Default: the wearer's own.")] = "",
+    due: Annotated[
+        str | None, typer.Option(metavar="DURATION", help="Due back in, such as 45m or 8h.")
+    ] = None,
+) -> None:
+    """Start a watch. Someone on watch who sends nothing is alerted."""
+    due_in_s = None if due is None else _duration_s(due)
+    _for_each(wearers, team, lambda o, w: o.start_watch(w, profile=profile, due_in_s=due_in_s))
+
+
+@app.command()
+def extend(
+    by: Annotated[str, typer.Option(metavar="DURATION", help="Such as 90s, 15m or 1h.")],
+    wearers: Wearers = None,
+    team: Team = None,
+) -> None:
+    """Move the time due back later."""
+    by_s = _duration_s(by)
+    _for_each(
+        wearers, team, lambda operator, name: operator.extend_watch(name, by_s), on_watch=True
+    )
+
+
+@app.command()
+def end(wearers: Wearers = None, team: Team = None) -> None:
+    """End a watch. Silence after that is no alarm."""
+    _for_each(wearers, team, lambda operator, name: operator.end_watch(name), on_watch=True)
+
+
+def _for_each(
+    wearers: list[str] | None,
+    team: str | None,
+    act: "Callable[[Operator, str], WatchRecord]",
+    *,
+    on_watch: bool = False,
+) -> None:
+    """One wearer's failure does not keep the others from their turn."""
+    from buddyline.cli._output import say, user_name
+    from buddyline.client.operator import Operator
+    from buddyline.tables.rows import format_time
+
+    if not wearers and not team:
+        raise BuddylineError("Name a wearer, or give --team.")
+    with Operator(user_name()) as operator:
+        members = [w for w in operator.registry.wearers() if w.team == team] if team else []
+        members = [w for w in members if w.open_watch or not on_watch]
+        if team and not members:
+            raise BuddylineError(f"Nobody {'on watch ' * on_watch}is in the team {team!r}.")
+        failed = False
+        for wearer_id in dict.fromkeys([*(wearers or ()), *(w.id for w in members)]):
+            try:
+                watch = act(operator, wearer_id)
+            except BuddylineError as error:
+                say(f"buddyline: {error}")
+                failed = True
+                continue
+            due = f", due back at {format_time(watch.due_us)}" if watch.due_us else ""
+            print(f"{wearer_id} is {'off watch' if watch.ended_us else f'on watch{due}'}.")
+    if failed:
+        raise typer.Exit(1)
+
+
+def _duration_s(text: str) -> float:
+    try:
+        return float(text[:-1]) * {"s": 1, "m": 60, "h": 3600}[text[-1:]]
+    except (KeyError, ValueError):
+        raise BuddylineError(f"{text!r} is not a duration such as 90s, 45m or 1.5h.") from None

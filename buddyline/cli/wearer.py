@@ -1,0 +1,99 @@
+"""`buddyline wearer`."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from buddyline.errors import BuddylineError
+
+if TYPE_CHECKING:
+    from buddyline.store.records import WearerRecord
+    from buddyline.store.registry import Registry
+
+app = typer.Typer(help="Enrol people, and set their details and limits.", no_args_is_help=True)
+
+Id = Annotated[str, typer.Argument(metavar="ID", help="Letters, digits, dots and dashes.")]
+Text = Annotated[str | None, typer.Option()]
+Profile = Annotated[
+    str | None, typer.Option(help="worker, seafarer, diver, swimmer, patient or sleeper.")
+]
+Placement = Annotated[str | None, typer.Option(help="chest, waist, wrist or body.")]
+Age = Annotated[float | None, typer.Option(help="In years.")]
+Limits = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=VALUE", help="A limit of their own; NAME= removes it. Repeatable."),
+]
+
+
+def open_registry() -> "Registry":
+    """The registry of the stack that the settings name."""
+    from buddyline.settings import load_settings
+    from buddyline.store.registry import Registry
+
+    return Registry(load_settings())
+
+
+@app.command()
+def add(
+    wearer_id: Id,
+    name: Text = None,
+    team: Text = None,
+    profile: Profile = None,
+    placement: Placement = None,
+    age: Age = None,
+    limit: Limits = None,
+) -> None:
+    """Enrol a wearer: by default a worker of 40, with sensors on the chest."""
+    from buddyline.store.records import WearerRecord
+
+    wearer = WearerRecord(wearer_id)
+    _change(
+        wearer, limit, name=name, team=team, profile=profile, placement=placement, age_years=age
+    )
+    open_registry().add_wearer(wearer)
+    print(f"{wearer_id} is enrolled.")
+
+
+@app.command("set")
+def set_(
+    wearer_id: Id,
+    name: Text = None,
+    team: Text = None,
+    profile: Profile = None,
+    placement: Placement = None,
+    age: Age = None,
+    limit: Limits = None,
+) -> None:
+    """Change a wearer's details. They apply from the next frame."""
+    details = dict(name=name, team=team, profile=profile, placement=placement, age_years=age)  # noqa: C408
+    open_registry().update_wearer(wearer_id, lambda wearer: _change(wearer, limit, **details))
+    print(f"{wearer_id} is changed.")
+
+
+@app.command("list")
+def list_() -> None:
+    """Show everyone who is enrolled."""
+    from buddyline.cli._output import print_table
+
+    def row(wearer: "WearerRecord") -> tuple[object, ...]:
+        limits = " ".join(f"{name}={value:g}" for name, value in wearer.limits.items())
+        details = (wearer.profile, wearer.placement, f"{wearer.age_years:g}")
+        return wearer.id, wearer.name, wearer.team, *details, wearer.open_watch and "yes", limits
+
+    columns = ("id", "name", "team", "profile", "placement", "age", "on watch", "limits")
+    print_table(columns, map(row, open_registry().wearers()))
+
+
+def _change(wearer: "WearerRecord", limits: list[str] | None, **details: Any) -> None:
+    for field, value in details.items():
+        if value is not None:
+            setattr(wearer, field, value)
+    for text in limits or ():
+        name, equals, value = text.partition("=")
+        if equals and not value:
+            wearer.limits.pop(name, None)
+            continue
+        try:
+            wearer.limits[name] = float(value)
+        except ValueError:
+            raise BuddylineError(f"{text!r} is not a limit such as tachycardia_bpm=170.") from None

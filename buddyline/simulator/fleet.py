@@ -1,0 +1,94 @@
+"""Sends simulated wearers through the gateway in real time."""
+
+import asyncio
+import secrets
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from itertools import islice
+
+from buddyline.client.operator import Operator
+from buddyline.client.publish import AsyncPublisher, open_channel
+from buddyline.client.replay import enrol_with_device
+from buddyline.errors import BuddylineError
+from buddyline.settings import Settings, load_settings
+from buddyline.simulator.scenarios import find_scenario
+from buddyline.simulator.wearer import STORED_FRAMES, SimulatedWearer
+from buddyline.store.registry import Registry, now_us
+from buddyline.v1.frames_pb2 import Frame
+
+PHASES = 10
+"""The straps finish their frames at this many moments of each second."""
+FAREWELL_S = 3.0
+
+
+def make_fleet(
+    count: int, scenarios: Sequence[str] = (), *, prefix: str = "sim", seed: int = 0
+) -> dict[str, SimulatedWearer]:
+    """Wearers by id. The first ones live through `scenarios`, and the rest an ordinary day."""
+    if len(scenarios) > count:
+        raise BuddylineError(f"{len(scenarios)} scenarios need as many wearers, not {count}.")
+    stories = [
+        find_scenario(name) for name in (*scenarios, *["ordinary"] * (count - len(scenarios)))
+    ]
+    return {
+        f"{prefix}-{index + 1:03}": SimulatedWearer(seed + index, story, 25 + index * 7 % 35)
+        for index, story in enumerate(stories)
+    }
+
+
+def simulate(
+    fleet: Mapping[str, SimulatedWearer], seconds: int | None, settings: Settings | None = None
+) -> int:
+    """Enrol the fleet and send its frames. Returns how many were stored, once all are."""
+    settings = settings or load_settings()
+    registry, tokens = Registry(settings), []
+    for wearer_id, wearer in fleet.items():
+        details: dict[str, str | float] = {"profile": wearer.story.profile}
+        details["age_years"] = wearer.age_years
+        tokens.append(enrol_with_device(registry, wearer_id, f"{wearer_id}-strap", details))
+    if due := {name: w.story.due_s for name, w in fleet.items() if w.story.due_s}:
+        with Operator("simulator", settings) as operator:
+            for wearer_id, due_s in due.items():
+                operator.start_watch(wearer_id, due_in_s=due_s)
+
+    async def send() -> int:
+        async with open_channel(settings) as channel:
+            publishers = [AsyncPublisher(channel, token, window=STORED_FRAMES) for token in tokens]
+            straps = enumerate(zip(fleet.values(), publishers, strict=True))
+            began = time.monotonic(), now_us()
+            await asyncio.gather(
+                *(_wear(*strap, seconds, began, index % PHASES / PHASES) for index, strap in straps)
+            )
+            return sum(publisher.stored for publisher in publishers)
+
+    return asyncio.run(send())
+
+
+async def _wear(
+    wearer: SimulatedWearer,
+    publisher: AsyncPublisher,
+    seconds: int | None,
+    began: tuple[float, int],
+    phase_s: float,
+) -> None:
+    began_at, start_us = began[0] + phase_s, began[1] + round(phase_s * 1e6)
+    last = Frame(boot_id=secrets.randbits(63), device_time_us=start_us, end_of_stream=True)
+    transmissions = islice(wearer.transmissions(start_us, last.boot_id), seconds)
+    try:
+        for second, frames in enumerate(transmissions, 1):
+            await asyncio.sleep(began_at + second - time.monotonic())
+            for frame in frames:
+                frame.waited_us += max(0, round((time.monotonic() - began_at - second) * 1e6))
+                last.sequence = max(last.sequence, frame.sequence + 1)
+                last.device_time_us = start_us + second * 1_000_000
+                await publisher.send(frame)
+        await publisher.send(last)
+        await publisher.flush()
+    except asyncio.CancelledError:  # End the watch, or the wearer would be reported as silent.
+        with suppress(TimeoutError, BuddylineError):
+            await asyncio.wait_for(publisher.send(last), FAREWELL_S)
+            await asyncio.wait_for(publisher.flush(), FAREWELL_S)
+        raise
+    finally:
+        await publisher.close()
