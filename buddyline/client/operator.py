@@ -9,7 +9,7 @@ from buddyline.client.subscribe import kafka_reachable
 from buddyline.errors import BuddylineError
 from buddyline.settings import Settings, load_settings
 from buddyline.stage.streams import topic
-from buddyline.stage.wearer import describe_wearer
+from buddyline.stage.wearer import PLATFORM, describe_wearer
 from buddyline.store.connections import kafka_options
 from buddyline.store.records import WatchRecord, WearerRecord
 from buddyline.store.registry import Registry, now_us
@@ -78,10 +78,21 @@ class Operator:
         watch.ended_us = ended_us
         return watch
 
-    def send(self, wearer_id: str, action: Command.Action.ValueType, **fields: Any) -> Command:
-        """Send any other command. `fields` are those of `Command`, and may override `by`."""
-        wearer = self.registry.find_wearer(wearer_id) if action == Command.ACTION_ERASE else None
-        return self._send(wearer or self.registry.wearer(wearer_id), action, fields)
+    def send(
+        self, wearer: str | WearerRecord, action: Command.Action.ValueType, **fields: Any
+    ) -> Command:
+        """Send any other command. `fields` are those of `Command`, and may override `by`.
+
+        Given a record in place of an id, it works while the registry is down.
+        """
+        if wearer == PLATFORM:
+            wearer = WearerRecord(PLATFORM)
+        elif isinstance(wearer, str):
+            tombstone = (
+                self.registry.find_wearer(wearer) if action == Command.ACTION_ERASE else None
+            )
+            wearer = tombstone or self.registry.wearer(wearer)
+        return self._send(wearer, action, fields)
 
     def close(self) -> None:
         self._producer.close(timeout=2)

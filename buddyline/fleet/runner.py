@@ -112,7 +112,7 @@ class Runner:
         fetch = await self.group.fetch(wanted - self._held_back, TICK_S / 2)
         self._check_ownership()  # The process may have been frozen, and woken up replaced.
         self._process(fetch)
-        self._tick(fetch)
+        await self._tick(fetch)
         run_together([t for p in self._partitions.values() for t in p.tasks()], self._answer)
         await self._delivery.deliver(o for p in self._partitions.values() for o in p.take_outputs())
         await self._publish_outboxes()
@@ -163,7 +163,7 @@ class Runner:
                     continue
                 partition.receive(record)
 
-    def _tick(self, fetch: Fetch) -> None:
+    async def _tick(self, fetch: Fetch) -> None:
         elapsed_s = time.monotonic() - self._ticked_at
         if elapsed_s < TICK_S:
             return
@@ -173,16 +173,18 @@ class Runner:
             for number in self._placed
             if all(fetch.lag.get(TopicPartition(name, number)) == 0 for name in self._lanes[0])
         ]
-        time_us = now_us()
+        states = {name: state for p in caught_up for name, state in p.live_states().items()}
+        time_us, commands = now_us(), []
         try:
-            self._stage.survey(
-                {w: s for p in caught_up for w, s in p.live_states().items()}, time_us
-            )
+            for command in self._stage.survey(states, time_us):
+                key, value = command.header.wearer_id, command.SerializeToString()
+                commands.append(Outgoing(topic("commands"), key, value))
         except Exception:  # The wearers' own ticks must still come.
             log.exception("the stage's survey failed")
         for partition in caught_up:
             # A long cycle was the runner's own stall, and says nothing of any device.
             partition.tick(time_us, min(elapsed_s, 2 * TICK_S))
+        await self._delivery.deliver(commands)
 
     async def _publish_outboxes(self) -> None:
         for number, partition in list(self._partitions.items()):

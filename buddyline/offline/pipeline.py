@@ -53,15 +53,16 @@ class Pipeline:
 
     def tick(self, now_us: int, elapsed_s: float = 1.0) -> list[StreamMessage]:
         """Let the wall clock pass, as the fleet's runner does each second."""
+        commands: list[StreamMessage] = []
         for name, drivers in self._drivers.items():
             live = {key[0]: driver.state for key, driver in drivers.items() if not key[1]}
-            self._stages[name].survey(live, now_us)
+            commands += self._stages[name].survey(live, now_us)
             for (_, backfill), driver in drivers.items():
                 if backfill:
                     driver.wait(elapsed_s)
                 else:
                     driver.tick(now_us, elapsed_s)
-        return self._run([])
+        return commands + self._run(commands)
 
     def restart(self) -> None:
         """Pass every wearer through a snapshot, as a restart of the fleet does."""

@@ -51,6 +51,8 @@ class Driver(Generic[State]):
         self.state = stage.start(header, None) if state is None else state
         self.outputs: list[StreamMessage] = []
         self._inputs = stage.inputs if inputs is None else inputs
+        self._merged = [stream for stream in self._inputs if stream != "frames"]
+        """Frames cover no whole seconds, so no merge may wait for them."""
         self._on_error = on_error
         self._merge = Merge()
         self._silent_s = dict.fromkeys(self._inputs, 0.0)
@@ -58,7 +60,7 @@ class Driver(Generic[State]):
     def receive(self, stream: str, message: StreamMessage) -> None:
         """Take one input message. Call `advance` after a batch of them."""
         header = message.header
-        if header.HasField("through_s") and not self._merge.add(self._inputs, stream, message):
+        if header.HasField("through_s") and not self._merge.add(self._merged, stream, message):
             return
         self._silent_s[stream] = 0.0
         if header.received_us >= self.header.received_us:

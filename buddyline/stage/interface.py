@@ -79,9 +79,12 @@ class Stage(ABC, Generic[State]):
         """Act on a command. Only the live lane gets them. A stage may also return commands."""
         return ()
 
-    def survey(self, states: Mapping[str, State], now_us: int) -> None:
-        """See every wearer of this instance who is about to get a tick, to notice shared faults."""
-        return
+    def survey(self, states: Mapping[str, State], now_us: int) -> Sequence[Command]:
+        """See every wearer of this instance who is about to get a tick, to notice shared faults.
+
+        The commands are sent as they are, so each needs its header's `wearer_id`.
+        """
+        return ()
 
     def tick(self, state: State, tick: Tick) -> Outputs:
         """Notice silence. A tick may change status, never signal state."""

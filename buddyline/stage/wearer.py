@@ -6,6 +6,8 @@ from buddyline.v1.header_pb2 import Wearer
 PROFILES = ("worker", "seafarer", "diver", "swimmer", "patient", "sleeper")
 PLACEMENTS = ("chest", "waist", "wrist", "body")
 AGE_RANGE_YEARS = (1, 120)
+PLATFORM = "_platform"
+"""The id under which notices about the whole platform travel. No person can have it."""
 
 
 def describe_wearer(profile: str = "worker", placement: str = "chest", age: float = 40) -> Wearer:
