@@ -73,6 +73,11 @@ class Settings(BaseSettings):
     history_seal_s: float = Field(default=1200, ge=1)
     """The longest that a running watch's data waits in the spool before it becomes Parquet."""
 
+    rules: Path | None = None
+    """A folder of risk rule files, which override the shipped ones."""
+    contacts: Path | None = None
+    """The notifier's file of contacts. Without it, alerts are only logged."""
+
     batch_ms: int = Field(default=200, ge=1, le=1000)
     """How long a service lets input gather. Each hop adds up to this; less costs more CPU."""
     snapshot_s: float = Field(default=5, gt=0)
