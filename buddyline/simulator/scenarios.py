@@ -93,7 +93,7 @@ _ALL = (
         "collapse",
         "Falls, and the heart signal is lost with the fall.",
         {**_FALL, ONSET_S + 1: {**_DOWN, "electrodes": "off"}},
-        ("fall", "lead_off", "collapse"),
+        ("fall", "lead_off", "collapse", "man_down"),
     ),
     Scenario("sos", "Presses the SOS button.", alerts=("sos",), presses={ONSET_S: "sos"}),
     Scenario(

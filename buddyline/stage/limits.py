@@ -5,6 +5,10 @@ from typing import NamedTuple
 
 from buddyline.errors import BuddylineError
 
+DEFAULT_SHELF_S = 900
+LONGEST_SHELF_S = 3600
+"""For how long an alert can be kept quiet."""
+
 
 class Limit(NamedTuple):
     meaning: str

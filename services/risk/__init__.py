@@ -1,5 +1,5 @@
-"""The risk service."""
+"""One explainable answer per person to "is someone in trouble?", and the alerts that follow."""
 
 from buddyline.stage.service import Service
 
-SERVICE = Service("risk")
+SERVICE = Service("risk", stage=f"{__name__}.stage:RiskStage", tasks=f"{__name__}.tasks:TASKS")

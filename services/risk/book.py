@@ -1,0 +1,203 @@
+"""One wearer's alerts as a state machine: at most one open alert for each condition.
+
+Every change is returned as a message that holds the whole alert, so any one of them is enough.
+"""
+
+import hashlib
+from typing import NamedTuple
+
+import msgspec
+
+from buddyline.v1.header_pb2 import Header
+from buddyline.v1.risk_pb2 import Act, Alert, Alerts, Shelf
+
+PRIORITIES = ("low", "medium", "high")
+ESCALATE_AFTER_S = {"high": 60, "medium": 300, "low": 1800}
+MOST_ESCALATIONS = 10
+REMIND_AFTER_S = 180
+SAME_EPISODE_S = 60
+"""A latched alert whose condition returns within this is resumed, not raised anew."""
+REMEMBERED_ACTS = 10
+REMEMBERED_EPISODES = 32
+
+
+class Moment(NamedTuple):
+    """When something happened: in a watch's own seconds, and in UTC."""
+
+    header: Header
+    time_s: float
+    time_us: int
+
+    @classmethod
+    def in_signal(cls, header: Header, time_s: float) -> "Moment":
+        return cls(header, time_s, header.watch.start_us + round(time_s * 1e6))
+
+
+class Entry(msgspec.Struct, array_like=True):
+    """An open alert."""
+
+    alert: Alert
+    watch_id: str
+    changes: int = 0
+    ended_s: float = 0.0
+    due_us: int = 0
+    """When to escalate or remind. 0 until the next tick sets it."""
+
+
+class Book(msgspec.Struct, array_like=True):
+    open: dict[str, Entry] = {}
+    shelves: dict[str, Shelf] = {}
+    acts: list[Act] = []
+    episodes: list[tuple[str, int, int]] = []
+    """Condition, onset and end in UTC of past emergencies, so that late data repeats none."""
+
+    def active(self, watch_id: str) -> list[str]:
+        """The conditions that hold in a watch."""
+        return [c for c, e in self.open.items() if e.alert.active and e.watch_id == watch_id]
+
+    def begin(self, alert: Alert, at: Moment) -> list[Alerts]:
+        """A condition holds. This raises an alert, unless its episode already has one."""
+        watch_id, changes = at.header.watch.id, []
+        if entry := self.open.get(alert.condition):
+            if entry.watch_id == watch_id and entry.alert.active:
+                return []
+            if entry.watch_id == watch_id and 0 <= at.time_s - entry.ended_s <= SAME_EPISODE_S:
+                entry.alert.active = True
+                return [self._change(entry, "resumed", at)]
+            changes.append(self._close(entry, at, note="A new alert takes its place."))
+        seed = f"{at.header.wearer_id}/{watch_id}/{alert.condition}/{at.time_s:.3f}"
+        alert.alert_id = hashlib.sha256(f"{seed}/{at.header.backfill}".encode()).hexdigest()[:12]
+        alert.raised_us = at.time_us
+        entry = self.open[alert.condition] = Entry(alert, watch_id, ended_s=at.time_s)
+        if shelf := self.shelves.get(alert.condition):
+            alert.shelved_until_us = shelf.until_us
+        self._sound(entry, at)
+        return [*changes, self._change(entry, "raised", at)]
+
+    def note_event(self, alert: Alert, at: Moment) -> list[Alerts]:
+        """Something that is already over sounds once, and stays until it is acknowledged."""
+        if self._is_known(alert):
+            return []
+        alert.active = False
+        changes = []
+        if entry := self.open.get(alert.condition):
+            changes.append(self._close(entry, at, note="A new alert takes its place."))
+        self._remember(alert, alert.raised_us or at.time_us)
+        return changes + self.begin(alert, at)
+
+    def worsen(self, condition: str, at: Moment, note: str, priority: str = "") -> list[Alerts]:
+        """Break through an acknowledgement, at `priority` if that is higher."""
+        entry = self.open.get(condition)
+        if entry is None or not entry.alert.active:
+            return []
+        alert = entry.alert
+        alert.priority = max(alert.priority, priority or alert.priority, key=PRIORITIES.index)
+        alert.acknowledged_by = ""
+        self._sound(entry, at)
+        return [self._change(entry, "worsened", at, note=note)]
+
+    def end(self, condition: str, at: Moment, note: str = "") -> list[Alerts]:
+        """A condition is over. A high-priority alert that nobody has seen stays latched."""
+        entry = self.open.get(condition)
+        if entry is None or not entry.alert.active or entry.watch_id != at.header.watch.id:
+            return []
+        alert = entry.alert
+        alert.active, entry.ended_s = False, at.time_s
+        if alert.priority == "high":
+            self._remember(alert, at.time_us)
+            if not alert.acknowledged_by and not at.header.backfill:
+                return [self._change(entry, "ended", at, note=note)]
+        return [self._close(entry, at, note=note)]
+
+    def end_all(self, conditions: list[str], at: Moment, note: str) -> list[Alerts]:
+        return [change for name in conditions for change in self.end(name, at, note)]
+
+    def acknowledge(self, condition: str, at: Moment, by: str, note: str) -> list[Alerts]:
+        """Stop the sound. The alert stays for as long as its condition does."""
+        entry = self.open.get(condition)
+        if entry is None or (entry.alert.acknowledged_by and not entry.alert.sounding):
+            return []
+        entry.alert.acknowledged_by, entry.alert.sounding, entry.due_us = by or "unknown", False, 0
+        changes = [self._change(entry, "acknowledged", at, by, note)]
+        return changes if entry.alert.active else [*changes, self._close(entry, at)]
+
+    def shelve(self, shelf: Shelf, at: Moment) -> list[Alerts]:
+        """Keep a condition quiet, also an alert that it raises later."""
+        self.shelves[shelf.condition] = shelf
+        if (entry := self.open.get(shelf.condition)) is None:
+            return []
+        entry.alert.shelved_until_us, entry.alert.sounding = shelf.until_us, False
+        return [self._change(entry, "shelved", at, shelf.by, shelf.note)]
+
+    def unshelve(self, condition: str, at: Moment, by: str = "", note: str = "") -> list[Alerts]:
+        """Let a condition sound again."""
+        if self.shelves.pop(condition, None) is None or (entry := self.open.get(condition)) is None:
+            return []
+        entry.alert.ClearField("shelved_until_us")
+        entry.alert.acknowledged_by = ""
+        self._sound(entry, at)
+        return [self._change(entry, "unshelved", at, by, note)]
+
+    def run_timers(self, at: Moment) -> list[Alerts]:
+        """End shelves, escalate what nobody answers, and remind of what goes on."""
+        changes = []
+        for condition in [c for c, shelf in self.shelves.items() if shelf.until_us <= at.time_us]:
+            changes += self.unshelve(condition, at, note="The shelf has expired.")
+        for condition, entry in self.open.items():
+            alert = entry.alert
+            if condition in self.shelves or (alert.priority == "low" and not alert.sounding):
+                continue
+            if entry.due_us and at.time_us >= entry.due_us:
+                entry.due_us = 0
+                if not alert.sounding:
+                    alert.sounding = True
+                    changes.append(self._change(entry, "reminded", at))
+                elif alert.escalation < MOST_ESCALATIONS:
+                    alert.escalation += 1
+                    changes.append(self._change(entry, "escalated", at))
+            if not entry.due_us:
+                wait_s = ESCALATE_AFTER_S[alert.priority] if alert.sounding else REMIND_AFTER_S
+                entry.due_us = at.time_us + wait_s * 1_000_000
+        return changes
+
+    def log(self, act: Act) -> None:
+        """Remember who did what."""
+        self.acts = [*self.acts, act][-REMEMBERED_ACTS:]
+
+    def _is_known(self, alert: Alert) -> bool:
+        entry, margin_us = self.open.get(alert.condition), 10_000_000
+        return bool(entry and entry.alert.active) or any(
+            condition == alert.condition
+            and alert.onset_us <= end_us + margin_us
+            and max(alert.raised_us, alert.onset_us) >= onset_us - margin_us
+            for condition, onset_us, end_us in self.episodes
+        )
+
+    def _remember(self, alert: Alert, end_us: int) -> None:
+        episode = (alert.condition, alert.onset_us, end_us)
+        self.episodes = [*self.episodes, episode][-REMEMBERED_EPISODES:]
+
+    def _sound(self, entry: Entry, at: Moment) -> None:
+        entry.alert.sounding = entry.alert.condition not in self.shelves and not at.header.backfill
+        entry.due_us = 0
+
+    def _close(self, entry: Entry, at: Moment, note: str = "") -> Alerts:
+        del self.open[entry.alert.condition]
+        entry.alert.active = entry.alert.sounding = False
+        return self._change(entry, "cleared", at, note=note)
+
+    def _change(self, entry: Entry, state: str, at: Moment, by: str = "", note: str = "") -> Alerts:
+        alert, source = entry.alert, at.header
+        entry.changes += 1
+        alert.id, alert.state = f"{alert.alert_id}-{entry.changes}", state
+        alert.time_s, alert.changed_us, alert.by, alert.note = at.time_s, at.time_us, by, note
+        header = Header(
+            id=alert.id,
+            wearer_id=source.wearer_id,
+            time_us=at.time_us,
+            received_us=source.received_us,
+            wearer=source.wearer,
+            watch=source.watch,
+            backfill=source.backfill,
+        )
+        return Alerts(header=header, results=[alert])

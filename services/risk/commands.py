@@ -1,0 +1,98 @@
+"""What operators' commands, and reports from the backfill lane, do to a wearer's state."""
+
+from buddyline.stage.limits import DEFAULT_SHELF_S, LONGEST_SHELF_S
+from buddyline.stage.wearer import PLATFORM
+from buddyline.v1.commands_pb2 import Command
+from buddyline.v1.header_pb2 import Header
+from buddyline.v1.risk_pb2 import Act, Alert, Alerts, Shelf
+
+from .book import Moment
+from .outage import Notice
+from .presence import Presence
+from .rule_set import RuleSet
+from .state import RiskState
+
+_MOST_TEXT = 500
+
+
+def begin_watch(state: RiskState, header: Header) -> list[Alerts]:
+    """Follow a newer watch. Latched alerts and shelves stay; the score and the silence do not."""
+    changes = end_watch(state, state.presence.moment(header.received_us, header))
+    state.presence = Presence(state="waiting")
+    state.presence.update(header)
+    state.result, state.data_us, state.blind_since_us = None, 0, 0
+    return changes
+
+
+def end_watch(state: RiskState, at: Moment) -> list[Alerts]:
+    """Nothing holds after a watch, and its silence is no fault."""
+    if state.presence.is_of(at.header):
+        state.presence.state, state.presence.trouble = "ended", ""
+    return state.book.end_all(state.book.active(at.header.watch.id), at, "The watch has ended.")
+
+
+def obey(state: RiskState, command: Command, rules: RuleSet) -> list[Alerts] | None:
+    """The alert changes that follow, or `None` if the command leaves the status as it is."""
+    header, book, presence = command.header, state.book, state.presence
+    if command.action == Command.ACTION_REPORT:
+        return _take_report(state, command)
+    changes: list[Alerts] = []
+    by, note, condition = command.by[:_MOST_TEXT], command.note[:_MOST_TEXT], command.condition
+    if command.alert_id:
+        named = (name for name, e in book.open.items() if e.alert.alert_id == command.alert_id)
+        condition = next(named, "")
+    alert_id = book.open[condition].alert.alert_id if condition in book.open else ""
+    at = presence.moment(header.time_us, header)
+
+    match command.action:
+        case Command.ACTION_START_WATCH | Command.ACTION_EXTEND_WATCH:
+            if presence.is_before(header):
+                changes = begin_watch(state, header)
+            elif presence.is_of(header):
+                presence.update(header)
+        case Command.ACTION_END_WATCH:
+            changes = end_watch(state, at) if presence.is_of(header) else []
+        case Command.ACTION_BASELINE:
+            state.learner.ask()
+        case Command.ACTION_ACKNOWLEDGE if alert_id:
+            changes = book.acknowledge(condition, at, by, note)
+        case Command.ACTION_SHELVE if condition in rules.conditions:
+            asked_s = command.duration_s if command.duration_s > 0 else DEFAULT_SHELF_S
+            until_us = at.time_us + round(min(asked_s, LONGEST_SHELF_S) * 1e6)
+            shelf = Shelf(condition=condition, until_us=until_us, by=by, note=note)
+            changes = book.shelve(shelf, at)
+        case Command.ACTION_UNSHELVE if condition in book.shelves:
+            changes = book.unshelve(condition, at, by, note)
+        case _:
+            return None
+    action = Command.Action.Name(command.action).removeprefix("ACTION_").lower()
+    book.log(
+        Act(
+            time_us=at.time_us,
+            action=action,
+            by=by,
+            note=note,
+            condition=condition,
+            alert_id=alert_id,
+        )
+    )
+    return changes
+
+
+def _take_report(state: RiskState, command: Command) -> list[Alerts] | None:
+    """An outage for `_platform`, or an emergency that late data has revealed."""
+    header, alert = command.header, Alert()
+    alert.CopyFrom(command.alert)
+    if header.wearer_id == PLATFORM:
+        state.notice = state.notice or Notice()
+        state.notice.take(alert)
+        return None
+    if state.presence.is_before(header) or state.presence.is_of(header):
+        at = Moment(header, alert.time_s, alert.raised_us)
+        return state.book.note_event(alert, at) or None
+    past = Alerts(header=Header(id=alert.id, backfill=True), results=[alert])
+    past.header.MergeFrom(
+        Header(wearer_id=header.wearer_id, wearer=header.wearer, watch=header.watch)
+    )
+    past.header.time_us, past.header.received_us = alert.raised_us, header.received_us
+    return [past]

@@ -1,0 +1,192 @@
+"""Follows conditions from second to second: on-delay, hysteresis, suppression and the buzzer."""
+
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
+
+import msgspec
+
+from buddyline.stage.streams import StreamMessage
+from buddyline.v1.commands_pb2 import Command
+from buddyline.v1.header_pb2 import Header
+from buddyline.v1.risk_pb2 import Act, Alert
+
+from .book import PRIORITIES, Book, Moment
+from .inputs import MOVING_LIMITS, Values
+from .rule_set import Condition, RuleSet
+from .terms import Term, match
+
+WORSE_PACE = 3
+"""While `worse` holds, the on-delay runs this much faster."""
+WORSE_FOR_S = 5
+CANCEL_LASTS_S = 300
+"""If the condition still holds this long after the wearer cancelled it, the buzzer asks again."""
+
+
+class Press(msgspec.Struct, array_like=True, frozen=True):
+    watch_id: str
+    time_s: float
+    name: str
+
+
+class Track(msgspec.Struct, array_like=True):
+    """A condition that is pending, holds, or was cancelled. A quiet one has no track."""
+
+    onset_s: float
+    count_s: int = 0
+    """Towards the on-delay while pending, and towards clearing while it holds."""
+    holds: bool = False
+    worse_s: int = 0
+    cancelled_s: float | None = None
+
+
+class Scene(NamedTuple):
+    """What stays the same for all the seconds of one message or step."""
+
+    header: Header
+    rules: RuleSet
+    book: Book
+    presses: Sequence[Press]
+    outputs: list[StreamMessage]
+
+
+def new_alert(name: str, rules: RuleSet, at: Moment, /, **fields: Any) -> Alert:
+    """An alert as its rule describes it. `fields` add to that, or override it."""
+    entry, wearer = rules.conditions[name].entry, at.header.wearer
+    described = {
+        "condition": name,
+        "kind": entry.kind,
+        "priority": entry.priority,
+        "summary": entry.summary,
+        "action": entry.action,
+        "active": True,
+        "onset_us": at.time_us,
+        "rule": f"conditions.{name}",
+        "rules_version": rules.version,
+        "age_years": wearer.age_years or None,
+        "team": wearer.team,
+    }
+    return Alert(**(described | fields))  # type: ignore[arg-type]
+
+
+def resumed_tracks(
+    conditions: Sequence[Condition], scene: Scene, time_s: float
+) -> dict[str, Track]:
+    """Tracks for alerts that are already active, so that a fresh start goes on with them."""
+    active = scene.book.active(scene.header.watch.id)
+    return {c.name: Track(time_s, holds=True) for c in conditions if c.name in active}
+
+
+def follow(
+    conditions: Sequence[Condition],
+    tracks: dict[str, Track],
+    values: Values,
+    time_s: float,
+    scene: Scene,
+    elsewhere: Collection[str] = (),
+) -> None:
+    """Advance conditions by one second. `elsewhere` are the hard limits that hold in it."""
+    for condition in conditions:
+        name = condition.name
+        term, track = match(condition.when, values), tracks.get(name)
+        if track is None and term is None:
+            continue
+        if track and condition.entry.buzzer and _is_cancelled(condition, track, time_s, scene):
+            if match(condition.clears, values):
+                del tracks[name]
+        elif track and track.holds:
+            _hold(condition, tracks, term, values, time_s, scene)
+        elif any(
+            other in elsewhere or (other in tracks and tracks[other].holds)
+            for other in condition.entry.unless
+        ):
+            tracks.pop(name, None)
+        elif term:
+            track = tracks.setdefault(name, Track(time_s))
+            _approach(condition, track, term, values, time_s, scene)
+        elif track:  # A second of doubt takes one back; a second that is clearly fine takes all.
+            track.count_s -= 1
+            if track.count_s <= 0 or match(condition.clears, values):
+                del tracks[name]
+
+
+def _approach(
+    condition: Condition, track: Track, term: Term, values: Values, time_s: float, scene: Scene
+) -> None:
+    entry, at = condition.entry, Moment.in_signal(scene.header, time_s)
+    if entry.buzzer and not track.count_s and not scene.header.backfill:
+        buzz = Command(action=Command.ACTION_BUZZ, by="risk", condition=condition.name)
+        buzz.duration_s = max(entry.for_s, 1)
+        buzz.header.id = f"{scene.header.watch.id}/buzz/{condition.name}/{time_s:g}"
+        scene.outputs.append(buzz)
+    is_worse = match(condition.worse, values) is not None
+    track.count_s += WORSE_PACE if is_worse else 1
+    if track.count_s < entry.for_s:
+        return
+    track.holds, track.count_s, track.worse_s = True, 0, WORSE_FOR_S * is_worse
+    alert = new_alert(
+        condition.name,
+        scene.rules,
+        at,
+        priority=raised(entry.priority) if is_worse else entry.priority,
+        onset_us=Moment.in_signal(scene.header, track.onset_s).time_us,
+        input=term.input,
+        activity=values.get("motion.activity"),
+        baseline_heart_rate_bpm=values.get("baseline"),
+        signal_quality=values.get("cardiac.quality"),
+        missing=values.get("missing"),
+        rules=values.get("fired") if term.input == "risk.score" else None,
+    )
+    if term.bound:
+        alert.value, alert.limit = values[term.input], term.bound.at(values) or 0.0
+        limits = MOVING_LIMITS.get(term.bound.input, (term.bound.limit,))
+        sources = {scene.rules.limit_sources.get(limit) for limit in limits}
+        alert.limit_source = next((s for s in ("wearer", "age") if s in sources), "profile")
+    scene.outputs.extend(scene.book.begin(alert, at))
+
+
+def _hold(
+    condition: Condition,
+    tracks: dict[str, Track],
+    term: Term | None,
+    values: Values,
+    time_s: float,
+    scene: Scene,
+) -> None:
+    track, at = tracks[condition.name], Moment.in_signal(scene.header, time_s)
+    if term:
+        track.count_s = 0
+        if track.worse_s < WORSE_FOR_S:
+            track.worse_s = track.worse_s + 1 if match(condition.worse, values) else 0
+            if track.worse_s == WORSE_FOR_S:
+                priority = raised(condition.entry.priority)
+                scene.outputs.extend(scene.book.worsen(condition.name, at, "", priority))
+    elif match(condition.clears, values):
+        track.count_s += 1
+        if track.count_s >= condition.entry.clear_s:
+            del tracks[condition.name]
+            scene.outputs.extend(scene.book.end(condition.name, at))
+
+
+def _is_cancelled(condition: Condition, track: Track, time_s: float, scene: Scene) -> bool:
+    """Whether the wearer has answered the buzzer. An alert that was raised stays latched."""
+    if track.cancelled_s is not None:
+        if time_s - track.cancelled_s < CANCEL_LASTS_S:
+            return True
+        track.cancelled_s, track.onset_s = None, time_s
+    if not any(
+        press.name == "cancel"
+        and press.watch_id == scene.header.watch.id
+        and track.onset_s - 1 <= press.time_s <= time_s
+        for press in scene.presses
+    ):
+        return False
+    at = Moment.in_signal(scene.header, time_s)
+    scene.book.log(Act(time_us=at.time_us, action="cancel", by="wearer", condition=condition.name))
+    scene.outputs.extend(scene.book.end(condition.name, at, "The wearer pressed cancel."))
+    track.cancelled_s, track.holds, track.count_s = time_s, False, 0
+    return True
+
+
+def raised(priority: str) -> str:
+    """The next higher priority."""
+    return PRIORITIES[min(PRIORITIES.index(priority) + 1, len(PRIORITIES) - 1)]

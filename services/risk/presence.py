@@ -1,0 +1,208 @@
+"""Whether a wearer is being heard: the watch, silence, time under water, and silent services."""
+
+import msgspec
+
+from buddyline.stage.channels import frame_duration_us
+from buddyline.stage.interface import Tick
+from buddyline.v1.frames_pb2 import StampedFrame
+from buddyline.v1.header_pb2 import Header
+from buddyline.v1.risk_pb2 import Alerts
+
+from .book import Book, Moment
+from .conditions import new_alert, raised
+from .inputs import SLOW
+from .rule_set import RuleSet
+
+STALE_S = 6.0
+ALERT_S = 9.0
+"""Silence that makes the level unknown, and that raises an alert: each plus a frame's length."""
+SLOW_ALERT_S = 30.0
+NEVER_SENT_S = 30.0
+LATE_S = 10.0
+LATE_ALERT_S = 30.0
+LONGEST_FRAME_S = 30.0
+_FRAME_LENGTH_KEPT_US = 60_000_000
+
+
+class Presence(msgspec.Struct, array_like=True):
+    """The newest watch. Messages of an earlier one may still be on their way."""
+
+    header: Header | None = None
+    state: str = "ended"
+    """waiting, live, silent, submerged or ended."""
+    frame_us: int = 0
+    """When the newest frame was received."""
+    reach_s: float = 0.0
+    frame_s: float = 1.0
+    frame_s_until_us: int = 0
+    stream_ended: bool = False
+    heard_s: float = 0.0
+    """For how long frames have come without a silence."""
+    unheard: tuple[float, float] = (0.0, 0.0)
+    """The last silence, in the watch's seconds."""
+    trouble: str = ""
+    """Why the newest score cannot be trusted, or an input is missing: a built-in condition."""
+    trouble_s: float = 0.0
+    is_blind: bool = False
+    """The trouble hides the heart."""
+    silent_streams: list[str] = []
+    shared_since_us: int = 0
+    shared_until_us: int = 0
+    """Until then the trouble is part of an outage, and raises no alert of its own."""
+    ticked_us: int = 0
+
+    def is_of(self, header: Header) -> bool:
+        return self.header is not None and self.header.watch.id == header.watch.id
+
+    def is_before(self, header: Header) -> bool:
+        """Whether the header's watch is a newer one."""
+        if self.header is None:
+            return bool(header.watch.id)
+        return not self.is_of(header) and header.watch.start_us >= self.header.watch.start_us
+
+    def update(self, header: Header) -> None:
+        """Take the wearer's newest details. A gateway may not yet know of an extension."""
+        due_us = max(header.watch.due_us, self.header.watch.due_us if self.header else 0)
+        self.header = Header(wearer_id=header.wearer_id, wearer=header.wearer, watch=header.watch)
+        self.header.watch.due_us, self.header.received_us = due_us, header.received_us
+
+    def hear(self, stamped: StampedFrame) -> None:
+        """Note a frame of this watch."""
+        header, frame = stamped.header, stamped.frame
+        self.update(header)
+        length_s = frame_duration_us(frame) / 1e6
+        start_s = (stamped.start_us - header.watch.start_us) / 1e6
+        if self.state in ("silent", "submerged") or self.trouble == "device_silent":
+            self.unheard, self.heard_s = (self.reach_s - 1, start_s + 1), 0.0
+        self.reach_s = max(self.reach_s, start_s + length_s)
+        if header.watch.recording:  # It is sent at any speed.
+            length_s = (header.received_us - self.frame_us) / 1e6 if self.frame_us else 1.0
+            self.frame_s = min(max(min(length_s, 2 * self.frame_s), 1.0), LONGEST_FRAME_S)
+        elif length_s >= self.frame_s or header.received_us > self.frame_s_until_us:
+            self.frame_s = min(max(length_s, 1.0), LONGEST_FRAME_S)
+            self.frame_s_until_us = header.received_us + _FRAME_LENGTH_KEPT_US
+        self.frame_us, self.state = header.received_us, "live"
+        self.stream_ended |= frame.end_of_stream
+
+    def moment(self, now_us: int, fallback: Header) -> Moment:
+        """The wall clock as a time of the watch. A recording's time goes on from its last frame."""
+        header = self.header or fallback
+        if header.watch.recording and self.frame_us:
+            time_s = self.reach_s + max(0, now_us - self.frame_us) / 1e6
+        else:
+            time_s = (now_us - header.watch.start_us) / 1e6 if header.watch.id else 0.0
+        return Moment(header, round(time_s, 3), now_us)
+
+    def tick(
+        self, tick: Tick, at: Moment, rules: RuleSet, book: Book, data_us: int
+    ) -> list[Alerts]:
+        """Look for trouble, and raise or end the alerts that belong to the clock."""
+        elapsed_s = min(max(tick.now_us - self.ticked_us, 0) / 1e6, 2.0) if self.ticked_us else 1.0
+        self.ticked_us = tick.now_us
+        quiet_s = tick.silent_s["frames"]
+        if self.state == "waiting":
+            trouble, overdue_s = "never_sent", quiet_s - NEVER_SENT_S
+        elif self._is_quiet(quiet_s, tick.now_us):
+            self.state, self.heard_s = "submerged" if rules.limits["submerged_s"] else "silent", 0.0
+            trouble = "device_silent" if self.state == "silent" else ""
+            overdue_s = quiet_s - self.frame_s - ALERT_S
+        else:
+            self.heard_s += elapsed_s
+            trouble, overdue_s = self._check_services(tick, at, data_us)
+        if self.state != "live":
+            self.is_blind, self.silent_streams = True, []
+        if trouble == "never_sent" and overdue_s < -3:  # Devices need a moment to connect.
+            trouble = ""
+        if trouble != self.trouble:
+            self.trouble, self.trouble_s, self.shared_until_us = trouble, 0.0, 0
+        self.trouble_s += elapsed_s
+
+        changes = self._end_what_is_over(tick, at, book) if book.open else []
+        if trouble and overdue_s >= 0 and tick.now_us >= self.shared_until_us:
+            changes += self._raise_trouble(at, rules, book)
+        if at.header.watch.due_us or self.state == "submerged" or "overdue" in book.open:
+            changes += self._check_due(quiet_s, at, rules, book)
+        return changes
+
+    def _is_quiet(self, quiet_s: float, now_us: int) -> bool:
+        """Time that the runner spent away counts here, but not towards an alert."""
+        if self.stream_ended:
+            return False
+        away_s = (now_us - self.frame_us) / 1e6 if quiet_s > self.frame_s + 0.5 else 0.0
+        return self.state != "live" or max(quiet_s, away_s) >= self.frame_s + STALE_S
+
+    def _check_services(self, tick: Tick, at: Moment, data_us: int) -> tuple[str, float]:
+        """The trouble, if any, and by how much it has outlasted its delay."""
+        quiet_s = 0.0 if self.stream_ended else max(0.0, tick.silent_s["frames"] - self.frame_s - 1)
+        over_s = {}
+        for stream, silent_s in tick.silent_s.items():
+            owed_s = min(silent_s, self.heard_s) - quiet_s - self.frame_s
+            if owed_s >= STALE_S and stream != "frames":
+                limit_s = SLOW_ALERT_S if stream in SLOW else ALERT_S
+                if owed_s - limit_s >= STALE_S - ALERT_S:
+                    over_s[stream] = owed_s - limit_s
+        self.silent_streams = sorted(over_s)
+        late_s = (tick.now_us - data_us) / 1e6 - self.frame_s if data_us else self.heard_s
+        is_late = late_s > LATE_S + quiet_s and not at.header.watch.recording
+        self.is_blind = "cardiac" in over_s or is_late
+        if over_s:
+            return "service_silent", max(over_s.values())
+        if is_late:
+            return "data_late", (
+                self.trouble_s if self.trouble == "data_late" else 0
+            ) - LATE_ALERT_S
+        return "", 0.0
+
+    def _end_what_is_over(self, tick: Tick, at: Moment, book: Book) -> list[Alerts]:
+        if self.state != "live":
+            return []
+        over = ["never_sent", "device_silent"]
+        if not self.is_blind:
+            over.append("data_late")
+        if (entry := book.open.get("service_silent")) and self.trouble != "service_silent":
+            streams = entry.alert.missing
+            if all(tick.silent_s.get(stream, 0) <= self.frame_s + 2 for stream in streams):
+                over.append("service_silent")
+        if self.heard_s >= 60 and (entry := book.open.get("clock_fault")):
+            over += ["clock_fault"] * (at.time_us - entry.alert.raised_us >= 60_000_000)
+        return book.end_all(over, at, "")
+
+    def _raise_trouble(self, at: Moment, rules: RuleSet, book: Book) -> list[Alerts]:
+        entry, active = book.open.get(self.trouble), book.active(at.header.watch.id)
+        if entry and self.trouble in active:
+            if "cardiac" not in self.silent_streams or "cardiac" in entry.alert.missing:
+                return []
+            entry.alert.missing[:] = self.silent_streams
+            priority = rules.conditions[self.trouble].entry.priority
+            return book.worsen(self.trouble, at, "The cardiac service is silent too.", priority)
+        onset_us = at.time_us - round((self.trouble_s + STALE_S) * 1e6)
+        alert = new_alert(self.trouble, rules, at, onset_us=onset_us, missing=self.silent_streams)
+        if self.silent_streams:
+            alert.summary = f"{alert.summary} No results: {', '.join(self.silent_streams)}."
+            alert.priority = alert.priority if self.is_blind else "low"
+        return book.begin(alert, at)
+
+    def _check_due(self, quiet_s: float, at: Moment, rules: RuleSet, book: Book) -> list[Alerts]:
+        due_us, is_heard = at.header.watch.due_us, self.state == "live"
+        if due_us:
+            is_overdue = at.time_us >= due_us
+        else:
+            is_overdue = self.state == "submerged" and quiet_s >= rules.limits["submerged_s"]
+        if not is_overdue:
+            return book.end("overdue", at)
+        entry, priority = book.open.get("overdue"), rules.conditions["overdue"].entry.priority
+        if entry and entry.alert.active and not is_heard and entry.alert.priority != priority:
+            return book.worsen("overdue", at, "The device is silent.", priority)
+        alert = new_alert("overdue", rules, at, onset_us=due_us or at.time_us)
+        alert.priority = "low" if is_heard else priority
+        return book.begin(alert, at)
+
+
+def escalate_for_silence(book: Book, at: Moment) -> list[Alerts]:
+    """Losing sight of somebody who is in trouble makes it worse."""
+    changes = []
+    for name in book.active(at.header.watch.id):
+        alert = book.open[name].alert
+        if alert.kind == "physiological" and name != "overdue":
+            changes += book.worsen(name, at, "The data has stopped.", raised(alert.priority))
+    return changes

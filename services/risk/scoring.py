@@ -1,0 +1,143 @@
+"""Scores merged seconds: context, fuzzy points, and the conditions that need several streams."""
+
+from collections.abc import Iterable, Mapping
+
+import msgspec
+
+from buddyline.stage.step import Step
+from buddyline.v1.risk_pb2 import Risk
+
+from .baseline import Learner
+from .book import Moment
+from .conditions import WORSE_FOR_S, Scene, Track, follow, raised
+from .fuzzy import add_up
+from .hard_limits import Lane
+from .inputs import EACH_SECOND, MOVING_LIMITS, SLOW, Values
+from .levels import grade
+from .rule_set import RuleSet
+
+RECOVERY_S = 240
+"""Effort falls from 1 to 0 in this time, as rest limits do not apply just after work."""
+SLOW_LASTS_S = 15
+SOS_LASTS_S = 60
+
+
+class Scorer(msgspec.Struct, array_like=True):
+    """The state of one segment."""
+
+    tracks: dict[str, Track] = {}
+    effort: float | None = None
+    heart_seen_s: int | None = None
+    slow: dict[str, tuple[int, Values]] = {}
+    """The newest row of each slow stream or channel, with its time."""
+    values: Values = {}
+    """The newest second's inputs. Keys without a dot are context for alerts, not inputs."""
+
+    def score(self, step: Step, scene: Scene, lanes: Mapping[str, Lane], learner: Learner) -> Risk:
+        """One result for each second of the step."""
+        message, rules, watch_id = Risk(), scene.rules, step.header.watch.id
+        for time_s, values in self._read(step, rules):
+            held = [name for lane in lanes.values() for name in lane.holding_at(watch_id, time_s)]
+            self._add_context(values, time_s, rules)
+            learner.add_deviations(values)
+            fired = values["fired"] = add_up(rules.fuzzy, values)
+            points = values["risk.score"] = min(100.0, sum(fired.values()))
+            follow(rules.merged, self.tracks, values, time_s, scene, held)
+            priorities: list[str] = []
+            if held or self.tracks or scene.presses:
+                held, priorities = self._conditions(held, time_s, scene, learner)
+            if learner.wanted:
+                at = Moment.in_signal(step.header, time_s)
+                learner.learn(values, at, rules.limits["low_heart_bpm"])
+
+            row = message.results.add(time_s=time_s)
+            known = "cardiac.heart_rate_bpm" in values
+            row.score, row.level = grade(points, priorities, known=known)
+            if not known:
+                silent = "cardiac" in values["missing"]
+                row.reason = (
+                    "service_silent" if silent else values.get("cardiac.reason", "no_sensor")
+                )
+            if fired:
+                row.rules.update(fired)
+            if held or values["missing"]:
+                row.conditions.extend(held)
+                row.missing.extend(values["missing"])
+            self.values = values
+        return message
+
+    def _read(self, step: Step, rules: RuleSet) -> Iterable[tuple[int, Values]]:
+        after_s, through_s = step.after_s, step.through_s
+        seconds: list[Values] = [{"missing": []} for _ in range(through_s - after_s)]
+        for stream in EACH_SECOND:
+            if stream in step.messages:
+                unseen, read = set(range(len(seconds))), rules.readers[stream].read
+                for message in step.messages[stream]:
+                    for row in message.results:
+                        if (index := int(row.time_s) - after_s - 1) in unseen:
+                            unseen.remove(index)
+                            read(row, seconds[index])
+                for index in unseen:
+                    seconds[index]["missing"].append(stream)
+        news = [
+            (stream, row)
+            for stream, row_type in SLOW.items()
+            if step.messages.get(stream)
+            for row in step.rows(row_type)
+        ]
+        for time_s, values in enumerate(seconds, after_s + 1):
+            for stream, row in news:
+                if time_s - 1 < row.time_s <= time_s:
+                    channel, found = getattr(row, "channel", ""), Values()
+                    rules.readers[stream].read(row, found, channel)
+                    if found or f"{stream}.{channel}" in self.slow:
+                        self.slow[f"{stream}.{channel}"] = time_s, found
+            for seen_s, found in self.slow.values():
+                if time_s - seen_s <= SLOW_LASTS_S:
+                    values.update(found)
+            if step.absent:
+                values["missing"] += sorted(step.absent.intersection(SLOW))
+            yield time_s, values
+
+    def _add_context(self, values: Values, time_s: int, rules: RuleSet) -> None:
+        limits, assumed = rules.limits, rules.limits["assumed_effort"]
+        effort = rules.effort.get(values.get("motion.exertion", ""), assumed)
+        effort = max(effort, rules.effort.get(values.get("motion.activity", ""), 0.0))
+        before = assumed if self.effort is None else self.effort
+        effort = values["wearer.effort"] = self.effort = max(effort, before - 1 / RECOVERY_S)
+        for name, (at_rest, at_work) in MOVING_LIMITS.items():
+            highest = limits[at_work]
+            lowest = min(limits[at_rest], highest)
+            values[name] = lowest + effort * (highest - lowest)
+        if "cardiac.heart_rate_bpm" in values:
+            self.heart_seen_s = time_s
+        if self.heart_seen_s is not None:
+            values["wearer.heart_lost_s"] = time_s - self.heart_seen_s
+
+    def _conditions(
+        self, hard: list[str], time_s: int, scene: Scene, learner: Learner
+    ) -> tuple[list[str], list[str]]:
+        """All that holds in this second, and the priorities of what concerns the wearer."""
+        conditions = scene.rules.conditions
+        held = [*hard, *(name for name, track in self.tracks.items() if track.holds)]
+        if any(
+            press.name == "sos"
+            and press.watch_id == scene.header.watch.id
+            and 0 <= time_s - press.time_s <= SOS_LASTS_S
+            for press in scene.presses
+        ):
+            held.append("sos")
+        priorities = []
+        for name in {*held, *self.tracks}.intersection(conditions):
+            entry = conditions[name].entry
+            if entry.kind == "physiological":
+                learner.troubled_s = time_s
+                if name in held:
+                    priorities.append(entry.priority)
+                if (
+                    name in held
+                    and name in self.tracks
+                    and self.tracks[name].worse_s >= WORSE_FOR_S
+                ):
+                    priorities.append(raised(entry.priority))
+        return sorted(held), priorities

@@ -1,0 +1,219 @@
+"""The risk stage: hard limits on each input, a score on merged seconds, silence by the clock."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import msgspec
+
+from buddyline.settings import load_settings
+from buddyline.stage.interface import Outputs, Stage, Tick
+from buddyline.stage.step import Step
+from buddyline.stage.streams import StreamMessage, stream_of
+from buddyline.stage.wearer import PLATFORM
+from buddyline.v1.commands_pb2 import Command
+from buddyline.v1.frames_pb2 import StampedFrame
+from buddyline.v1.header_pb2 import Header
+from buddyline.v1.risk_pb2 import Alerts, Risk, Status
+
+from . import commands, outage, status
+from .baseline import Learner
+from .book import Moment
+from .conditions import Press, Scene, new_alert, resumed_tracks
+from .hard_limits import Lane
+from .inputs import EACH_SECOND, SLOW
+from .presence import escalate_for_silence
+from .rule_set import RuleSets
+from .scoring import Scorer
+from .state import RiskState
+
+STATUS_EVERY_US = 2_500_000
+REMEMBERED_PRESSES = 32
+_WAKE_EVERY_US = 600_000_000
+"""An empty report gives `_platform` a state, whose status is then this service's heartbeat."""
+_BLIND_EACH_SECOND_US = 60_000_000
+_BLIND_EVERY_US = 30_000_000
+"""A silence gets a result each second for its first minute, and this often after that."""
+
+
+class RiskStage(Stage[RiskState]):
+    """It reads frames too, so that an SOS and a silent device are seen whatever else is down."""
+
+    inputs = ("frames", *EACH_SECOND, *SLOW)
+    output = "risk"
+    state_type = RiskState
+    stored_first = frozenset({"alerts"})
+    recovers_from = "status"
+
+    def __init__(self, methods: Mapping[str, str] | None = None) -> None:
+        super().__init__(methods)
+        self._rules = RuleSets(load_settings().rules)
+        self._reported_us = 0
+
+    def start(self, header: Header, previous: RiskState | None) -> RiskState:
+        state = previous or RiskState()
+        state.scorer = None
+        return state
+
+    def receive(self, state: RiskState, message: Any) -> Outputs:
+        stream, header = stream_of(message), message.header
+        outputs: list[StreamMessage] = []
+        if stream == "frames":
+            self._hear(state, message, outputs)
+        elif stream in EACH_SECOND:
+            lane = state.lanes.get(stream) or state.lanes.setdefault(stream, Lane())
+            scene = Scene(header, self._rules.of(header), state.book, state.presses, outputs)
+            lane.check(stream, message, scene, state.presence.unheard)
+        return self._finish(state, header, outputs, header.received_us) if outputs else ()
+
+    def step(self, state: RiskState, step: Step) -> Outputs:
+        header, presence = step.header, state.presence
+        outputs: list[StreamMessage] = []
+        scene = Scene(header, self._rules.of(header), state.book, state.presses, outputs)
+        if state.scorer is None:
+            state.scorer = Scorer(resumed_tracks(scene.rules.merged, scene, step.after_s))
+        if state.learner_watch_id != header.watch.id:
+            asked = state.learner.wanted == "command"
+            state.learner = Learner(wanted="command" if asked else "automatic")
+            state.learner_watch_id = header.watch.id
+        risk = state.scorer.score(step, scene, state.lanes, state.learner)
+        is_current = presence.is_of(header)
+        if risk.results and is_current:
+            cardiac = step.messages.get("cardiac")
+            state.result, state.ticks_unscored = risk.results[-1], 0
+            state.data_us = (cardiac[-1].header if cardiac else header).received_us
+        if step.end and (header.watch_ended or header.backfill):
+            outputs += commands.end_watch(state, Moment.in_signal(header, step.through_s))
+        has_changed = is_current and (
+            step.end or (state.result is not None and state.result.level != state.shown[1])
+        )
+        if outputs or (has_changed and self._shows_otherwise(state)):
+            return [risk, *self._finish(state, header, outputs, header.received_us, is_current)]
+        return (risk,)
+
+    def command(self, state: RiskState, command: Command) -> Outputs:
+        header = command.header
+        changes = commands.obey(state, command, self._rules.of(header))
+        return () if changes is None else self._finish(state, header, changes, header.received_us)
+
+    def survey(self, states: Mapping[str, RiskState], now_us: int) -> Sequence[Command]:
+        troubled = {w: state.presence for w, state in states.items() if state.presence.trouble}
+        outages = outage.find_outages(troubled, now_us)
+        if now_us - self._reported_us < (outage.REPORT_EVERY_US if outages else _WAKE_EVERY_US):
+            return ()
+        self._reported_us = now_us
+        return [outage.report(*found, now_us) for found in outages.items() or [("", [])]]
+
+    def tick(self, state: RiskState, tick: Tick) -> Outputs:
+        presence, book, now_us = state.presence, state.book, tick.now_us
+        is_platform = tick.header.wearer_id == PLATFORM
+        if presence.state == "ended" and not (is_platform or book.open or book.shelves):
+            return ()
+        at, shelves = presence.moment(now_us, tick.header), len(book.shelves)
+        rules = self._rules.of(at.header)
+        outputs: list[StreamMessage] = []
+        results: list[StreamMessage] = []
+        if state.notice:
+            outputs += state.notice.tick(at, rules, book)
+        elif presence.state != "ended":
+            outputs += presence.tick(tick, at, rules, book, state.data_us)
+            results += self._say_unknown(state, at, outputs)
+        if book.open or book.shelves:
+            outputs += book.run_timers(at)
+        is_due = is_platform or presence.state != "ended"
+        is_due = is_due and now_us - state.status_us >= STATUS_EVERY_US
+        has_changed = len(book.shelves) != shelves or (results and self._shows_otherwise(state))
+        if outputs or is_due or has_changed:
+            state.status_us = now_us
+            results += self._finish(state, at.header, outputs, now_us)
+        return results
+
+    def records(self, state: RiskState) -> Mapping[str, bytes]:
+        baseline = state.learner.baseline
+        return {"baseline": msgspec.json.encode(baseline) if baseline else b""}
+
+    def recover(self, message: Status) -> RiskState:
+        return status.recover(message)
+
+    def _hear(self, state: RiskState, stamped: StampedFrame, outputs: list[StreamMessage]) -> None:
+        header = stamped.header
+        if not header.backfill and not stamped.off_watch:
+            if state.presence.is_before(header):
+                outputs += commands.begin_watch(state, header)
+            if state.presence.is_of(header) and state.presence.state != "ended":
+                state.presence.hear(stamped)
+        if not stamped.frame.presses and stamped.clock_fault in ("", "unset"):
+            return
+        rules, start_s = self._rules.of(header), (stamped.start_us - header.watch.start_us) / 1e6
+        if (
+            stamped.clock_fault not in ("", "unset")
+            and not header.backfill
+            and not stamped.off_watch
+        ):
+            at = Moment.in_signal(header, start_s)
+            outputs += state.book.begin(new_alert("clock_fault", rules, at), at)
+        for pressed in stamped.frame.presses:
+            press = Press(
+                header.watch.id, round(start_s + pressed.offset_us / 1e6, 3), pressed.name
+            )
+            if press.name in ("sos", "cancel") and press not in state.presses:
+                state.presses = [*state.presses, press][-REMEMBERED_PRESSES:]
+                if press.name == "sos":
+                    at = Moment.in_signal(header, press.time_s)
+                    outputs += state.book.note_event(new_alert("sos", rules, at), at)
+
+    def _say_unknown(
+        self, state: RiskState, at: Moment, changes: list[StreamMessage]
+    ) -> list[Risk]:
+        """While no data comes, the clock gives the results."""
+        state.ticks_unscored += 1
+        if not state.presence.is_blind:
+            state.blind_since_us = 0
+            return []
+        if not state.blind_since_us:
+            state.blind_since_us = at.time_us
+            changes += escalate_for_silence(state.book, at)
+        is_long = at.time_us - state.blind_since_us > _BLIND_EACH_SECOND_US
+        if state.ticks_unscored < 3 or (
+            is_long and at.time_us - state.clock_result_us < _BLIND_EVERY_US
+        ):
+            return []
+        state.clock_result_us = at.time_us
+        risk = Risk(header=at.header, results=[status.current_result(state)])
+        risk.results[0].time_s, risk.header.time_us = round(at.time_s), at.time_us
+        return [risk]
+
+    @staticmethod
+    def _shows_otherwise(state: RiskState) -> bool:
+        return state.shown != (state.presence.state, status.current_result(state).level)
+
+    def _finish(
+        self,
+        state: RiskState,
+        header: Header,
+        outputs: Sequence[StreamMessage],
+        now_us: int,
+        with_status: bool = True,
+    ) -> list[StreamMessage]:
+        """Live changes go out with a new status. Late ones are history, or go to the live lane."""
+        if header.backfill:
+            return [late for message in outputs if (late := _as_late(message))]
+        if not with_status:
+            return list(outputs)
+        rules = self._rules.of(state.presence.header or header)
+        return [*outputs, status.describe(state, header, rules, now_us)]
+
+
+def _as_late(message: StreamMessage) -> StreamMessage | None:
+    """Only the live lane knows the current watch, and whether it has seen this episode itself."""
+    if not isinstance(message, Alerts) or message.header.watch.imported:
+        return message
+    header, alert = message.header, message.results[0]
+    if alert.kind != "physiological":
+        return None
+    alert.late_s = max(0.0, (header.received_us - alert.raised_us) / 1e6)
+    if alert.priority != "high":
+        return message
+    if alert.state not in ("raised", "worsened"):
+        return None
+    alert.summary = f"{alert.summary} This was {alert.late_s:.0f} s before its data arrived."
+    return Command(action=Command.ACTION_REPORT, by="risk", alert=alert)

@@ -1,0 +1,34 @@
+"""All that the risk stage remembers of one wearer."""
+
+import msgspec
+
+from buddyline.v1.risk_pb2 import RiskResult
+
+from .baseline import Learner
+from .book import Book
+from .conditions import Press
+from .hard_limits import Lane
+from .outage import Notice
+from .presence import Presence
+from .scoring import Scorer
+
+
+class RiskState(msgspec.Struct):
+    book: Book = msgspec.field(default_factory=Book)
+    presence: Presence = msgspec.field(default_factory=Presence)
+    lanes: dict[str, Lane] = {}
+    presses: list[Press] = []
+    scorer: Scorer | None = None
+    learner: Learner = msgspec.field(default_factory=Learner)
+    learner_watch_id: str = ""
+    result: RiskResult | None = None
+    """The newest scored second of the newest watch."""
+    data_us: int = 0
+    """When the gateway received the frame behind it."""
+    ticks_unscored: int = 0
+    blind_since_us: int = 0
+    clock_result_us: int = 0
+    status_us: int = 0
+    shown: tuple[str, str] = ("", "")
+    """The presence and level in the last status."""
+    notice: Notice | None = None

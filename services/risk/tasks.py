@@ -1,0 +1,18 @@
+"""What `buddyline evaluate` can score of the risk service."""
+
+from buddyline.evaluation.task import Task
+
+_HERE = __name__.rpartition(".")[0]
+
+TASKS = (
+    Task(
+        "alerts",
+        "Time to alert on spliced emergencies, and false alerts on ordinary and noisy ECG.",
+        evaluate=f"{_HERE}.evaluation.ecg:evaluate",
+    ),
+    Task(
+        "crew",
+        "All alerts per hour for a simulated crew of 40, with strap swaps and link loss.",
+        evaluate=f"{_HERE}.evaluation.crew:evaluate",
+    ),
+)
