@@ -1,6 +1,7 @@
 """Numbers, dates and clock times as people and spreadsheets spell them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -14,7 +15,11 @@ EMPTY = frozenset(
 )
 """Spellings of a cell without a value, in lower case."""
 
-_PLAIN = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '", "\ufeff\u200b\x1a\0")
+LARGEST = 1e30
+"""A number past this marks a missing value, and would overflow."""
+
+_PLAIN = str.maketrans("\u2212\u2013\u2019", "--'", "\ufeff\u200b")
+_NOISE = str.maketrans("", "", "\x1a\0")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?", re.ASCII)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -41,7 +46,8 @@ class Moment(NamedTuple):
 
 def tidy(cell: str) -> str:
     """A cell in lower case, without padding, quotes and typographic marks."""
-    return cell.translate(_PLAIN).strip().lstrip("=").strip("\"' ").lower()
+    cell = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_PLAIN)
+    return cell.translate(_NOISE).strip().lstrip("=").strip("\"' ").lower()
 
 
 def parse_number(cell: str, decimal: str = "") -> float | None:
@@ -58,7 +64,8 @@ def parse_number(cell: str, decimal: str = "") -> float | None:
             text = text.replace(mark, "")
     if len(text) > 64 or not _NUMBER.fullmatch(text):
         return None
-    return float(text.replace(",", "."))
+    value = float(text.replace(",", "."))
+    return value if abs(value) <= LARGEST else nan
 
 
 def decimal_mark(cells: Iterable[str]) -> str:
@@ -119,7 +126,7 @@ def midnight_s(date: str, order: str) -> float | None:
 
 
 def unix_time_s(moment: Moment, order: str = "dmy") -> float | None:
-    """Seconds since 1970, as if in UTC where no zone is stated; or since midnight, if no date is."""
+    """Seconds since 1970, as if in UTC where no zone is stated. Without a date, since midnight."""
     day_s = midnight_s(moment.date, order) if moment.date else 0.0
     return None if day_s is None else day_s + moment.clock_s - (moment.zone_s or 0)
 

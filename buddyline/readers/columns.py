@@ -44,8 +44,13 @@ def select(
     options: ReadOptions,
     units: Sequence[str] = (),
     known: Mapping[int, Meaning | None] | None = None,
+    *,
+    has_intervals: bool = True,
 ) -> Selection:
-    """The user's options count first, then what the format has `known`, then the names."""
+    """The user's options count first, then what the format has `known`, then the names.
+
+    In a format that only `has_intervals` as an evenly sampled curve, they are not read.
+    """
     chosen = {key.casefold(): value for key, value in options.columns.items()}
     ranked: list[tuple[int, int, Meaning]] = []
     unused: list[str] = []
@@ -56,7 +61,7 @@ def select(
             meaning, rank = _chosen_meaning(choice, label, meaning), 0
         elif meaning is None and label and not (known and index in known):
             unused.append(label)
-        if meaning:
+        if meaning and (has_intervals or meaning.kind != pb.KIND_BEAT_INTERVAL):
             stated = meaning.unit or plain_unit(units[index] if index < len(units) else "")
             unit = _chosen_unit(options, index, label, meaning) or stated
             ranked.append((rank, index, replace(meaning, unit=unit)))

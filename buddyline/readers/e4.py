@@ -1,5 +1,6 @@
 """The files of an Empatica E4 export. A folder or zip of them is joined by their start times."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import numpy as np
 from buddyline.readers import intervals
 from buddyline.readers.cells import parse_moment, parse_number, tidy, unix_time_s
 from buddyline.readers.clock import UNIX_YEARS_S
-from buddyline.readers.errors import NotARecording, ReadError
+from buddyline.readers.errors import NotARecording, ReadError, quoted
 from buddyline.readers.layout import Layout, find_layout, split_line
 from buddyline.readers.names import recognise
 from buddyline.readers.options import ReadOptions
@@ -18,6 +19,7 @@ from buddyline.readers.text import text_blocks
 from buddyline.v1 import frames_pb2 as pb
 
 COUNTS_PER_G = 64
+MAX_TITLE_LINES = 12
 _KINDS_BY_RATE = {32.0: pb.KIND_ACCELERATION, 64.0: pb.KIND_PPG, 1.0: pb.KIND_HEART_RATE}
 _SLOW_RATE_HZ = 4.0
 """EDA and temperature share it, so only the file's name tells them apart."""
@@ -25,26 +27,25 @@ _SLOW_RATE_HZ = 4.0
 
 def read_e4(path: Path, lines: list[str], options: ReadOptions) -> Recording | None:
     """Read one file, or return `None` if it does not begin with a start time as an E4's do."""
-    numbers = [number for number, line in enumerate(lines) if line.strip(" \t,;")][:2]
-    if not numbers:
+    numbers = [number for number, line in enumerate(lines[:MAX_TITLE_LINES]) if _cells(line)]
+    starts_s = [_time_s(_cells(lines[number])[0]) for number in numbers]
+    index = next((index for index, start_s in enumerate(starts_s) if start_s), None)
+    if index is None or not (start_s := starts_s[index]):
+        _refuse_damaged_start(path, lines)
         return None
-    first = lines[numbers[0]]
-    separator = next((mark for mark in ";\t" if mark in first), ",")
-    cells = [cell for cell in split_line(first, separator) if cell.strip()]
-    start_s = _time_s(cells[0]) if cells else None
-    if start_s is None:
-        return None
+    numbers = numbers[index : index + 2]
+    cells, second = _cells(lines[numbers[0]]), _cells(lines[numbers[-1]])[0]
     recording = Recording([], start_us=round(start_s * 1e6), placement="wrist")
-    if path.name.lower().startswith("tags"):
+    if path.name.lower().startswith("tags") and len(cells) == 1:
         return _with_tags(recording, path, start_s)
-    second = split_line(lines[numbers[-1]], separator)[0]
-    if len(cells) == 2 and (tidy(cells[1]) == "ibi" or cells[1].strip() == cells[0].strip()):
+    rate_hz = parse_number(second)
+    has_rate = rate_hz in (*_KINDS_BY_RATE, _SLOW_RATE_HZ)
+    if len(cells) == 2 and (tidy(cells[1]) == "ibi" or (cells[1] == cells[0] and not has_rate)):
         if len(numbers) > 1:
             layout = _values_layout(lines, numbers[0] + 1)
             recording.tracks = _intervals(path, layout, recording.notes)
         return recording
-    rate_hz = parse_number(second)
-    if rate_hz is None or rate_hz not in (*_KINDS_BY_RATE, _SLOW_RATE_HZ):
+    if not rate_hz or not has_rate:
         return None
     kind = _KINDS_BY_RATE.get(rate_hz) or _slow_kind(path, options)
     columns = range(3 if kind == pb.KIND_ACCELERATION else 1)
@@ -52,10 +53,29 @@ def read_e4(path: Path, lines: list[str], options: ReadOptions) -> Recording | N
     blocks = [
         np.stack(list(b.values()), 1, dtype=np.float32) for b in reader.blocks(recording.notes)
     ]
-    samples = np.concatenate(blocks)
+    samples = np.concatenate([np.empty((0, len(columns)), np.float32), *blocks])
+    samples = samples[: np.flatnonzero(~np.isnan(samples).all(axis=1)).max(initial=-1) + 1]
     samples = samples / COUNTS_PER_G if kind == pb.KIND_ACCELERATION else samples[:, 0]
     recording.tracks = [Track(kind, samples, rate_hz)]
     return recording
+
+
+def _cells(line: str) -> list[str]:
+    separator = next((mark for mark in ";\t" if mark in line), ",")
+    cells = [cell.strip() for cell in split_line(line, separator) if cell.strip()]
+    if separator == "," and re.fullmatch(r'"?[\d,]+\.\d+"?', line.strip()) and len(cells) > 2:
+        return ["".join(cells)]  # One number, with its thousands marked.
+    return cells
+
+
+def _refuse_damaged_start(path: Path, lines: list[str]) -> None:
+    """Without its start time, an E4's file would pass for a list of beat intervals."""
+    head = "\n".join(lines[:2])
+    if re.fullmatch(r"(ACC|BVP|EDA|HR|IBI|TEMP)\.csv", path.name) and (
+        re.search(r"^\W*(1|4|32|64)\.0{6}\b", head, re.MULTILINE)
+        or (re.search(r", ?IBI\n", head) and not recognise(_cells(lines[0])[0]))
+    ):
+        raise ReadError(f"Line 1 has {quoted(lines[0])} in place of this E4 file's start time.")
 
 
 def _time_s(cell: str) -> float | None:

@@ -50,7 +50,7 @@ def read_edf(path: Path, options: ReadOptions) -> Recording:
 def _read(edf: Any, path: Path, start: bytes, options: ReadOptions) -> Recording:
     signals, record_s = edf.signals, edf.data_record_duration
     labels, units = [s.label for s in signals], [s.physical_dimension for s in signals]
-    selection = select(labels, options, units, _known(labels, units))
+    selection = select(labels, options, units, _known(labels, units), has_intervals=False)
     recording = Recording([], notes=selection.notes)
     used = [signals[index] for source in selection.channels for index in source.columns]
     check_samples(edf.num_data_records * sum(signal.samples_per_data_record for signal in used))

@@ -171,9 +171,11 @@ def _read_text(path: Path, options: ReadOptions) -> Recording:
 
 
 def _finish(recording: Recording, name: str) -> Recording:
-    """Start the time axis at the first sample, and cut segments at the tags if there are no others."""
+    """Start the time axis at the first sample. Without other segments, cut them at the tags."""
     recording.name = name
     recording.tracks = [track for track in recording.tracks if len(track.samples)]
+    if not recording.tracks and (recording.segments or recording.presses):
+        raise NotARecording("It holds only markers. Give it with its signals, and --together.")
     if not recording.tracks:
         raise NotARecording(" ".join(["It holds no samples that can be used.", *recording.notes]))
     if first_s := min(track.start_s for track in recording.tracks):

@@ -12,6 +12,8 @@ from buddyline.readers.names import is_unit, recognise
 WHITESPACE = " "
 ONE_COLUMN = "\x1f"
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)
+_COMMENT = re.compile(r"^\s*(#(?!n/a|nv\b|[a-z/0]+!)|//|%|```)\s*", re.IGNORECASE)
+"""A spreadsheet's errors, such as `#DIV/0!`, are empty cells."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ def split_line(line: str, separator: str) -> list[str]:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("#", "//", "%")) and not line.lower().startswith("#n/a")
+    return _COMMENT.match(line) is not None
 
 
 def find_layout(lines: list[str]) -> Layout:
@@ -69,6 +71,11 @@ def find_layout(lines: list[str]) -> Layout:
 
 def _is_text(cell: str) -> bool:
     return parse_number(cell) is None and parse_moment(cell) is None
+
+
+def _is_full(row: list[str], width: int) -> bool:
+    """Whether it could name the columns, unlike a title or `sep=,`."""
+    return _width(row) >= width > 1
 
 
 def _is_unit_row(row: list[str]) -> bool:
@@ -111,7 +118,7 @@ def _lay_out(lines: list[str], separator: str) -> Layout:
     rows = {
         number: cells
         for number, line in enumerate(lines)
-        if _width(cells := split_line(re.sub(r"^\s*(#(?!N/A)|//|%)\s*", "", line), separator))
+        if _width(cells := split_line(_COMMENT.sub("", line), separator))
     }
     values = _value_rows({n: row for n, row in rows.items() if not is_comment(lines[n])})
     numbers = list(rows)
@@ -121,11 +128,11 @@ def _lay_out(lines: list[str], separator: str) -> Layout:
         raise NotARecording("It holds no rows of numbers.")
     width = _usual_width([rows[number] for number in values])
     above = [n for n in reversed(numbers) if n < start and n not in values]
-    if len(above) > 1 and _is_unit_row(rows[above[0]]) and _width(rows[above[1]]) >= width > 1:
+    if len(above) > 1 and _is_unit_row(rows[above[0]]) and _is_full(rows[above[1]], width):
         del above[0]
     known = {n: sum(recognise(cell) is not None for cell in rows[n][:256]) for n in above}
-    headers = [n for n in above if known[n] and (width > 1 or _width(rows[n]) == 1)]
-    headers = headers or [n for n in above[:1] if len(rows[n]) >= width > 1]
+    headers = [n for n in above if known[n] > (width == 1 and _width(rows[n]) > 1)]
+    headers = headers or [n for n in above[:1] if _is_full(rows[n], width)]
     header = max(headers, key=known.__getitem__, default=-1)
     first = min(number for number in values if number > header)
     under = [rows[n] for n in numbers if header < n < first and not is_comment(lines[n])]

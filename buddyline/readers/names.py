@@ -4,6 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
+from buddyline.readers.cells import EMPTY
 from buddyline.v1 import frames_pb2 as pb
 
 TIME = pb.Kind.ValueType(-1)
@@ -86,6 +87,8 @@ class Meaning:
 def plain_unit(text: str) -> str:
     """A unit in the spelling that frames use. One that is not known is only put in lower case."""
     text = _fold(text).lower().strip(" '\"[]()")
+    if text in EMPTY:
+        return ""
     return _UNIT_OF.get(re.sub(r"[^a-z0-9]", "", text.replace("°/", "deg/")), text)
 
 

@@ -99,7 +99,7 @@ class Recording:
             self.start_us -= round(by_s * 1e6)
 
     def frames(self, frame_s: float = 1.0) -> Iterator[Frame]:
-        """Cut it into numbered frames. The last ends the stream; those without content are skipped."""
+        """Cut it into numbered frames, skipping empty ones. The last ends the stream."""
         duration_s = self.duration_s
         count = max(1, ceil(duration_s / frame_s - 1e-6))
         coming = sorted(self.tracks, key=lambda track: -track.start_s)

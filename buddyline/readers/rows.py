@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from buddyline.readers.cells import EMPTY, parse_number, tidy
+from buddyline.readers.cells import EMPTY, LARGEST, parse_number, tidy
 from buddyline.readers.errors import ReadError, quoted
 from buddyline.readers.layout import WHITESPACE, Layout, is_comment, split_line
 from buddyline.readers.text import text_blocks
@@ -55,7 +55,7 @@ class RowReader:
                     "Mend them, or leave a column out with --column NAME=ignore."
                 )
             for values in block.values():
-                values[np.abs(values) > 1e30] = nan
+                values[np.abs(values) > LARGEST] = nan
             yield block
         if self._unreadable:
             notes.append(f"Lines not read in full: {self._unreadable:,}. {self._first_fault}")

@@ -6,7 +6,14 @@ from datetime import tzinfo
 from math import inf, isfinite
 from pathlib import Path
 
-from buddyline.readers.cells import Moment, date_order, parse_moment, parse_number, unix_time_s
+from buddyline.readers.cells import (
+    Moment,
+    date_order,
+    decimal_mark,
+    parse_moment,
+    parse_number,
+    unix_time_s,
+)
 from buddyline.readers.clock import UNIX_YEARS_S, utc_offset_s
 from buddyline.readers.errors import ReadError, quoted
 from buddyline.readers.layout import is_comment, split_line
@@ -28,7 +35,7 @@ _HEADINGS = {
 class _Time:
     seconds: float
     since: str = "start"
-    """`start` of the recording, local `midnight`, or 1970 in `utc` or in an unknown `local` zone."""
+    """The recording's `start`, local `midnight`, or 1970 in `utc` or in the `local` zone."""
 
 
 @dataclass(frozen=True)
@@ -117,7 +124,8 @@ def _rows(lines: list[str]) -> dict[int, dict[str, str]]:
 
 
 def _entries(rows: dict[int, dict[str, str]], options: ReadOptions) -> tuple[_Entry, ...]:
-    moments = (parse_moment(row.get(key, "")) for row in rows.values() for key in ("start", "end"))
+    cells = [row.get(key, "") for row in rows.values() for key in ("start", "end")]
+    moments, decimal = map(parse_moment, cells), decimal_mark(cells)
     order: str | None = options.units.get("time")
     if order not in ("dmy", "mdy"):
         order = date_order(moment.date for moment in moments if moment and moment.date)
@@ -125,8 +133,8 @@ def _entries(rows: dict[int, dict[str, str]], options: ReadOptions) -> tuple[_En
         raise ReadError("In its dates, the day or the month may come first. Write 2024-12-31.")
     entries = []
     for number, row in rows.items():
-        start = _parse_time(row.get("start", ""), order, number)
-        end = _parse_time(row["end"], order, number) if row.get("end") else _Time(inf)
+        start = _parse_time(row.get("start", ""), order, decimal, number)
+        end = _parse_time(row["end"], order, decimal, number) if row.get("end") else _Time(inf)
         if start.since == end.since != "midnight" and end.seconds <= start.seconds:
             raise ReadError(f"On line {number}, the segment does not end after its start.")
         label = row.get("label") or f"segment {len(entries) + 1}"
@@ -136,11 +144,11 @@ def _entries(rows: dict[int, dict[str, str]], options: ReadOptions) -> tuple[_En
     return tuple(entries)
 
 
-def _parse_time(cell: str, order: str, line: int) -> _Time:
+def _parse_time(cell: str, order: str, decimal: str, line: int) -> _Time:
     if moment := parse_moment(cell):
         if (seconds := unix_time_s(moment, order)) is not None and -2e9 < seconds < 7e9:
             return _Time(seconds, _origin(moment))
-    elif (number := parse_number(cell)) is not None and isfinite(number):
+    elif (number := parse_number(cell, decimal)) is not None and isfinite(number):
         for seconds in (number, number / 1e3):
             if UNIX_YEARS_S[0] < seconds < UNIX_YEARS_S[1]:
                 return _Time(seconds, "utc")

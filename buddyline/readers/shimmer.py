@@ -28,15 +28,18 @@ _ANY_SCALE = (TIME, pb.KIND_ECG, pb.KIND_PPG)
 
 def read_shimmer(path: Path, layout: Layout, options: ReadOptions) -> Recording | None:
     """Read the table, or return `None` if its columns are not named `DEVICE_Signal_CAL`."""
-    names = [name.lower() for name in layout.names]
+    names = [name.lower().replace(" ", "_") for name in layout.names]
     if not any(re.search(r"timestamp.*_(un)?cal$", name) for name in names):
         return None
     units = [*map(plain_unit, layout.units), *[""] * len(names)]
     known = {i: m for i, name in enumerate(names) if (m := _meaning(name, units[i]))}
-    for index, meaning in list(known.items()):  # The wide-range sensor does not clip in a fall.
-        if meaning.kind == pb.KIND_ACCELERATION and "_ln_" in names[index]:
-            if names[index].replace("_ln_", "_wr_") in names:
-                del known[index]
+    if any(
+        "_accel_wr_" in name for name in names
+    ):  # The wide-range sensor does not clip in a fall.
+        known = {i: meaning for i, meaning in known.items() if "_accel_ln_" not in names[i]}
+    leads = [index for index, meaning in known.items() if meaning.kind == pb.KIND_ECG]
+    for index in sorted(leads, key=lambda i: ("ll-ra" not in names[i], names[i]))[1:]:
+        del known[index]  # Lead II, or else the first channel, is enough.
     selection = select(layout.names, options, layout.units, known)
     for source in selection.channels:
         if source.meaning.kind == pb.KIND_ECG and "ecg" not in source.label.lower():

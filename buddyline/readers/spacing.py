@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from buddyline.readers.columns import Source
 from buddyline.readers.errors import ReadError
 from buddyline.readers.limits import MAX_RATE_HZ, MIN_RATE_HZ, check_samples
-from buddyline.readers.columns import Source
 from buddyline.readers.recording import Track
 
 Times = NDArray[np.float64]

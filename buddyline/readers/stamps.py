@@ -30,7 +30,7 @@ class Stamps:
         self._clock = clock
         self._shift = 0.0
         self._found: Counter[str] = Counter()
-        self._last_s = 0.0
+        self.last_s = 0.0
         self.origin: float | None = None
         """The column's reading at the first row."""
 
@@ -62,10 +62,10 @@ class Stamps:
         if self.origin is None:
             self.origin = float(stamps[0])
         times_s = (stamps - self.origin) * self._clock.unit_s
-        if times_s[0] < self._last_s:
+        if times_s[0] < self.last_s:
             raise ReadError("Its rows are not in time order. Sort them by time, oldest first.")
-        self._last_s = float(times_s[-1])
-        check_duration(self._last_s)
+        self.last_s = float(times_s[-1])
+        check_duration(self.last_s)
         return {**block, self._clock.column: times_s}
 
     def _mended(self, block: Block) -> Block:

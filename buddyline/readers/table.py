@@ -1,6 +1,7 @@
-"""Reads a table of samples: Buddyline's own CSV, tables as people save them, and lists of intervals."""
+"""Reads Buddyline's own CSV, tables as people save them, and lists of beat intervals."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -61,6 +62,7 @@ def read_columns(
         blocks = RowReader(path, layout, [clock.column, *columns], clock.dates).blocks(notes)
     stamps = Stamps(clock)
     tracks = _tracks(stamps.mend(blocks, notes), clock.column, channels, notes)
+    tracks += _edge_gaps(tracks, 0.0 if rate_hz else stamps.last_s)
     recording = Recording(tracks, notes=notes, local_clock=clock.is_local)
     if clock.epoch_s is not None and stamps.origin is not None:
         recording.start_us = round((clock.epoch_s + stamps.origin * clock.unit_s) * 1e6)
@@ -122,8 +124,26 @@ def _tracks(
     if beating:
         stamps_s, values = np.concatenate(beats, axis=1)
         values = intervals.in_milliseconds(values, beating.meaning.unit, notes)
-        tracks += intervals.stamped(values, intervals.beat_times_s(values, stamps_s), notes)
+        ends_s = intervals.beat_times_s(values, stamps_s)
+        # Beside a signal, an interval that began before the first row must not move time zero.
+        kept = (ends_s - values / 1e3 > -1e-6) | (not tracks)
+        tracks += intervals.stamped(values[kept], ends_s[kept], notes)
     return tracks
+
+
+def _edge_gaps(tracks: list[Track], last_row_s: float) -> list[Track]:
+    """Empty rows at either end are gaps too. One missing sample at each keeps their time."""
+    sampled = [track for track in tracks if track.rate_hz]
+    if not sampled:
+        return []
+    first = min(sampled, key=lambda track: track.start_s)
+    last = max(sampled, key=lambda track: track.end_s)
+    edges = [(first, 0.0)] if first.start_s > 1e-6 else []
+    edges += [(last, last_row_s)] if last_row_s > last.end_s - 0.5 / last.rate_hz else []
+    return [
+        replace(track, samples=np.full_like(track.samples[:1], np.nan), start_s=time_s)
+        for track, time_s in edges
+    ]
 
 
 def _check_rates(tracks: list[Track], source: Source) -> None:

@@ -57,7 +57,7 @@ def _read(wfdb: Any, stem: str, options: ReadOptions) -> Recording:
         raise ReadError("This WFDB header lists no signals.")
     labels = [name or f"signal {index + 1}" for index, name in enumerate(header.sig_name)]
     known = {0: Meaning(KIND_ECG)} if _is_unnamed_ecg(labels, header.units) else None
-    selection = select(labels, options, header.units, known)
+    selection = select(labels, options, header.units, known, has_intervals=False)
     recording = Recording([], notes=selection.notes)
     frames = _whole_frames(header, Path(stem).parent, recording.notes)
     wanted = sorted(index for source in selection.channels for index in source.columns)
