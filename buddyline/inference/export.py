@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import keras
 import numpy as np
 import tensorflow as tf
 import tf2onnx
@@ -32,6 +31,8 @@ def export_network(
     Axes that are `None` in the model stay free. `outputs` names the outputs in order, unless the
     model returns a dictionary. See `export_function` for what is written.
     """
+    import keras
+
     if len(example) != len(model.inputs):
         raise BuddylineError(
             f"The network has {len(model.inputs)} inputs but the example names {list(example)}. "
@@ -117,6 +118,6 @@ def _require_agreement(
             or not np.allclose(got, wanted, rtol=_TOLERANCE, atol=_TOLERANCE)
         ):
             raise BuddylineError(
-                f"The exported {runtime} disagrees with the network on the output {name!r}, so nothing "
-                "was written. Check for NaN in the example or weights, and for random layers."
+                f"The exported {runtime} disagrees with the network on the output {name!r}, so "
+                "nothing was written. Look for NaN in the example or weights, or a random layer."
             )

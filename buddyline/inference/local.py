@@ -29,7 +29,8 @@ class _Known:
 class LocalModels:
     """Runs the highest version of each model that loads, from any of `folders`.
 
-    A new or removed version takes effect within `RESCAN_S`. Use it from one thread at a time.
+    Among equal numbers the earlier folder leads. A new or removed version takes effect within
+    `RESCAN_S`. Use it from one thread at a time.
     """
 
     def __init__(
@@ -52,7 +53,7 @@ class LocalModels:
             if model := known.loaded[version]:
                 try:
                     return Answer(model.run(batch.inputs), version.number)
-                except Exception as error:  # ONNX Runtime's errors share no narrower base.
+                except Exception as error:  # noqa: BLE001 - ONNX Runtime has no base error
                     if not known.reported:
                         _log.error("%s cannot answer: %s", version.path, error)
                     known.reported = True
@@ -84,6 +85,6 @@ def _load(version: ModelVersion) -> "OnnxModel | None":
 
     try:
         return OnnxModel(version.path)
-    except Exception as error:  # ONNX Runtime's errors share no narrower base.
+    except Exception as error:  # noqa: BLE001 - ONNX Runtime has no base error
         _log.error("Skipping %s, which does not load: %s", version.path, error)
         return None

@@ -1,6 +1,7 @@
 """TensorFlow Serving's Predict, GetModelMetadata and GetModelStatus over a `ModelShelf`."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import grpc
@@ -15,17 +16,38 @@ from tensorflow_serving.apis import (
     status_pb2,
 )
 
+from buddyline.errors import BuddylineError
 from buddyline.inference.saved_model import DEFAULT_SIGNATURE, InvalidInput, SavedModel
 from buddyline.stack.model_shelf import ModelShelf
 
 # A tensor may list one value for a shape of any size, so the message's size bounds nothing.
 _MAX_VALUES = 2**27
+# One for each service that calls, and some to spare, so that status calls never queue.
+_THREADS = 8
+_OPTIONS = (
+    ("grpc.max_receive_message_length", 256 * 2**20),
+    ("grpc.so_reuseport", 0),  # Or a second server would silently take half of the calls.
+)
 
 
-def add_services(server: grpc.Server, shelf: ModelShelf) -> None:
-    """Register both services. Their other methods answer UNIMPLEMENTED."""
+def start_server(shelf: ModelShelf, port: int) -> tuple[grpc.Server, int]:
+    """Load and warm every model, and only then listen, so an open port means ready.
+
+    Gives the server and its port, which the system chooses if `port` is 0. The API's other
+    methods answer UNIMPLEMENTED.
+    """
+    shelf.refresh()
+    server = grpc.server(ThreadPoolExecutor(_THREADS), options=_OPTIONS)
     prediction_service_pb2_grpc.add_PredictionServiceServicer_to_server(_Prediction(shelf), server)
     model_service_pb2_grpc.add_ModelServiceServicer_to_server(_Status(shelf), server)
+    try:
+        port = server.add_insecure_port(f"127.0.0.1:{port}")
+    except RuntimeError as error:
+        raise BuddylineError(
+            f"The model server cannot listen on port {port}. Stop what uses it, or choose another."
+        ) from error
+    server.start()
+    return server, port
 
 
 class _Prediction(prediction_service_pb2_grpc.PredictionServiceServicer):  # type: ignore[misc]
@@ -66,21 +88,15 @@ class _Prediction(prediction_service_pb2_grpc.PredictionServiceServicer):  # typ
                 f"Unrecognized servable version label: {wanted.version_label}",
             )
         servable = self._shelf.get(wanted.name)
-        if (
-            servable
-            and servable.version
-            and servable.model
-            and _asks_for(wanted, servable.version.number)
-        ):
-            found.name = wanted.name
-            found.version.value = servable.version.number
-            return servable.model
-        which = (
-            f"Specific({wanted.name}, {wanted.version.value})"
-            if wanted.HasField("version")
-            else f"Latest({wanted.name})"
-        )
-        context.abort(grpc.StatusCode.NOT_FOUND, f"Servable not found for request: {which}")
+        version, model = (servable.version, servable.model) if servable else (None, None)
+        if version is None or model is None or not _asks_for(wanted, version.number):
+            which = f"Latest({wanted.name})"
+            if wanted.HasField("version"):
+                which = f"Specific({wanted.name}, {wanted.version.value})"
+            context.abort(grpc.StatusCode.NOT_FOUND, f"Servable not found for request: {which}")
+        found.name = wanted.name
+        found.version.value = version.number
+        return model
 
 
 class _Status(model_service_pb2_grpc.ModelServiceServicer):  # type: ignore[misc]

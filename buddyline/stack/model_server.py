@@ -5,43 +5,24 @@ Run it as `python -m buddyline.stack.model_server --port PORT FOLDER...`.
 
 import argparse
 import logging
+import os
 import signal
 import sys
 import threading
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import grpc
-
 from buddyline.errors import BuddylineError
-from buddyline.stack.model_api import add_services
-from buddyline.stack.model_shelf import ModelShelf
 
 _RESCAN_S = 2.0
-# One for each service that calls, and some to spare, so that status calls never queue.
-_THREADS = 8
-_OPTIONS = (
-    ("grpc.max_receive_message_length", 256 * 2**20),
-    ("grpc.so_reuseport", 0),  # Or a second server would silently take half of the calls.
-)
+_UNUSED_PACKAGES = ("h5py", "jax", "keras", "pandas", "scipy", "tensorboard")
 
 
-def start_server(shelf: ModelShelf, port: int) -> tuple[grpc.Server, int]:
-    """Load and warm every model, and only then listen, so an open port means ready.
-
-    Gives the server and its port, which the system chooses if `port` is 0.
-    """
-    shelf.refresh()
-    server = grpc.server(ThreadPoolExecutor(_THREADS), options=_OPTIONS)
-    add_services(server, shelf)
-    try:
-        port = server.add_insecure_port(f"127.0.0.1:{port}")
-    except RuntimeError as error:
-        raise BuddylineError(
-            f"The model server cannot listen on port {port}. Stop what uses it, or choose another."
-        ) from error
-    server.start()
-    return server, port
+def _slim_tensorflow() -> None:
+    """Keep TensorFlow from importing optional packages, which triple its start-up time."""
+    os.environ.setdefault("CUDA_VISIBLE_DEVICES", "-1")
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
+    for name in _UNUSED_PACKAGES:
+        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
 
 
 def main() -> None:
@@ -54,6 +35,10 @@ def main() -> None:
         parser.error("--port must be between 0 and 65535")
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("buddyline").setLevel(logging.INFO)
+
+    _slim_tensorflow()
+    from buddyline.stack.model_api import start_server
+    from buddyline.stack.model_shelf import ModelShelf
 
     shelf = ModelShelf(arguments.folders)
     try:

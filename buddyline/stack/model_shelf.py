@@ -53,7 +53,7 @@ def _newest(versions: list[ModelVersion], before: Servable) -> Servable:
             model = SavedModel(version.path)
             for inputs in read_warmup(version.path):
                 model.run(inputs)
-        except Exception as error:  # A damaged SavedModel can raise nearly anything.
+        except Exception as error:  # noqa: BLE001 - a damaged SavedModel can raise anything
             _log.error("Skipping %s, which does not load: %s", version.path, error)
             failures[version] = str(error)
         else:

@@ -1,0 +1,180 @@
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import time
+from contextlib import closing
+
+import grpc
+import numpy as np
+import pytest
+import tensorflow as tf
+from tensorflow_serving.apis import (
+    get_model_metadata_pb2,
+    get_model_status_pb2,
+    model_service_pb2_grpc,
+    predict_pb2,
+    prediction_service_pb2_grpc,
+)
+
+from buddyline.errors import BuddylineError
+from buddyline.inference import ServedModels
+from buddyline.stack.model_api import start_server
+from buddyline.stack.model_shelf import ModelShelf
+from buddyline.stage.requests import Request
+
+ROW = np.ones((1, 3), np.float32)
+State = get_model_status_pb2.ModelVersionStatus
+
+
+class Running:
+    """A server in this process, with the official client."""
+
+    def __init__(self, folder):
+        self.shelf = ModelShelf([folder])
+        self.server, self.port = start_server(self.shelf, 0)
+        self.address = f"127.0.0.1:{self.port}"
+        self.channel = grpc.insecure_channel(self.address)
+        self.prediction = prediction_service_pb2_grpc.PredictionServiceStub(self.channel)
+
+    def predict(self, inputs, name="scale", **spec):
+        tensors = {key: tf.make_tensor_proto(array) for key, array in inputs.items()}
+        request = predict_pb2.PredictRequest(model_spec={"name": name, **spec}, inputs=tensors)
+        return self.prediction.Predict(request, timeout=30)
+
+    def states(self):
+        request = get_model_status_pb2.GetModelStatusRequest(model_spec={"name": "scale"})
+        response = model_service_pb2_grpc.ModelServiceStub(self.channel).GetModelStatus(request, 30)
+        return {status.version: status.state for status in response.model_version_status}
+
+
+@pytest.fixture
+def running(tmp_path, place):
+    place(tmp_path / "scale/1", 2)
+    running = Running(tmp_path)
+    yield running
+    running.channel.close()
+    running.server.stop(None).wait()
+
+
+def factor_and_version(models, name="scale"):
+    (answer,) = models.answer([Request(name, {"x": ROW})])
+    return answer and (answer.outputs["y"][0, 0], answer.version)
+
+
+def eventually(look, wanted):
+    give_up_s = time.monotonic() + 60
+    while (seen := look()) != wanted and time.monotonic() < give_up_s:
+        time.sleep(0.1)
+    assert seen == wanted
+
+
+def test_the_official_client_gets_predictions_status_and_signatures(running):
+    response = running.predict({"x": ROW}, version={"value": 1})
+    metadata = running.prediction.GetModelMetadata(
+        get_model_metadata_pb2.GetModelMetadataRequest(
+            model_spec={"name": "scale"}, metadata_field=["signature_def"]
+        )
+    )
+    signatures = get_model_metadata_pb2.SignatureDefMap()
+    metadata.metadata["signature_def"].Unpack(signatures)
+
+    assert tf.make_ndarray(response.outputs["y"]).tolist() == [[2, 2, 2]]
+    assert response.model_spec.version.value == 1
+    assert running.states() == {1: State.AVAILABLE}
+    assert list(signatures.signature_def["serving_default"].inputs) == ["x"]
+
+
+@pytest.mark.parametrize(
+    ("inputs", "spec", "code"),
+    [
+        ({"x": ROW}, {"name": "absent"}, "NOT_FOUND"),
+        ({"x": ROW}, {"version": {"value": 7}}, "NOT_FOUND"),
+        ({"x": ROW}, {"name": ""}, "INVALID_ARGUMENT"),
+        ({"x": ROW}, {"signature_name": "other"}, "INVALID_ARGUMENT"),
+        ({"z": ROW}, {}, "INVALID_ARGUMENT"),
+        ({"x": ROW[0]}, {}, "INVALID_ARGUMENT"),
+        ({"x": ROW.astype(np.float64)}, {}, "INVALID_ARGUMENT"),
+    ],
+)
+def test_bad_calls_get_tensorflow_servings_codes(running, inputs, spec, code):
+    with pytest.raises(grpc.RpcError) as refusal:
+        running.predict(inputs, **spec)
+
+    assert refusal.value.code().name == code
+    assert running.predict({"x": ROW}).outputs
+
+
+def test_a_damaged_version_is_reported_while_the_last_good_one_serves(running, tmp_path, place):
+    place(tmp_path / "scale/2", 3)
+    (tmp_path / "scale/2/saved_model.pb").write_bytes(b"half a file")
+
+    running.shelf.refresh()
+
+    assert running.states() == {2: State.END, 1: State.AVAILABLE}
+    assert running.predict({"x": ROW}).model_spec.version.value == 1
+
+
+def test_a_second_server_on_the_port_is_refused(running):
+    with pytest.raises(BuddylineError, match="cannot listen"):
+        start_server(running.shelf, running.port)
+
+
+def test_an_unknown_model_is_no_outage(running):
+    with closing(ServedModels(running.address, [], 30)) as models:
+        assert factor_and_version(models, "absent") is None
+        assert factor_and_version(models) == (2, 1)
+
+
+def test_the_client_goes_on_while_the_server_is_down_and_recovers(running):
+    with closing(ServedModels(running.address, [], 30)) as models:
+        assert factor_and_version(models) == (2, 1)
+        running.server.stop(None).wait()
+        assert factor_and_version(models) is None
+
+        running.server, _ = start_server(running.shelf, running.port)
+        eventually(lambda: factor_and_version(models), (2, 1))
+
+
+def test_a_late_server_costs_one_deadline_and_is_then_left_alone(running, monkeypatch, clock):
+    thaw, calls, get = threading.Event(), [], running.shelf.get
+
+    def frozen(name):
+        calls.append(name)
+        thaw.wait(60)
+        return get(name)
+
+    monkeypatch.setattr(running.shelf, "get", frozen)
+    with closing(ServedModels(running.address, [], 0.3, clock=clock)) as models:
+        answers = [factor_and_version(models) for _ in range(20)]
+        thaw.set()
+        assert answers == [None] * 20
+        assert len(calls) <= 2  # The batch that was late, and one probe.
+
+        def later():
+            clock.now_s += 1
+            return factor_and_version(models)
+
+        eventually(later, (2, 1))
+
+
+def test_the_process_picks_up_versions_and_names_without_a_restart(tmp_path, place):
+    place(tmp_path / "shipped/scale/1", 2)
+    folders = [tmp_path / "own", tmp_path / "shipped"]
+    command = [sys.executable, "-m", "buddyline.stack.model_server", "--port", "0", *folders]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            with closing(ServedModels(server.stdout.readline().split()[-1], [], 30)) as models:
+                assert factor_and_version(models) == (2, 1)
+                place(tmp_path / "own/scale/2", 3)
+                place(tmp_path / "own/fresh/5", 2)
+                eventually(lambda: factor_and_version(models), (3, 2))
+                eventually(lambda: factor_and_version(models, "fresh"), (2, 5))
+                shutil.rmtree(tmp_path / "own")
+                eventually(lambda: factor_and_version(models), (2, 1))
+                eventually(lambda: factor_and_version(models, "fresh"), None)
+        finally:
+            server.send_signal(signal.SIGTERM)
+
+    assert server.returncode == 0
