@@ -21,6 +21,13 @@ class Patient:
     breaths_s: tuple[NDArray[np.float64], ...]
 
 
+def monitor_heart_rates_bpm(folder: Path, name: str) -> NDArray[np.float64]:
+    """Read the bedside monitor's own smoothed ECG rate, at 0 s, 1 s and so on."""
+    return np.array(
+        pd.read_csv(folder / f"{name}_Numerics.csv", skipinitialspace=True)["HR"], float
+    )
+
+
 def load_bidmc(folder: Path) -> list[Patient]:
     """Read every patient."""
     names = sorted(path.name.removesuffix("_Signals.csv") for path in folder.glob("*_Signals.csv"))

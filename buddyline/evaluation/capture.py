@@ -1,4 +1,4 @@
-"""Collects what a stage sends to a model, so that it is trained on exactly what it will be asked."""
+"""Collects what a stage sends to a model, so that it is trained on what it will be asked."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -30,7 +30,7 @@ class Capture:
         return [self._keep(r) if r.model in self.shapes else next(passed) for r in requests]
 
     def features(self, rows: Sequence[Row], version_column: str) -> NDArray[np.float32]:
-        """The features behind each row, NaN where the stage did not ask. It must have asked once."""
+        """The features behind each row, NaN where the stage did not ask. It must have asked."""
         numbers = np.array([row.get(version_column, -1) for row in rows], np.int64)
         found = np.full((len(rows), *self.asked[numbers.max()].shape), np.nan, np.float32)
         found[numbers >= 0] = [self.asked[number] for number in numbers[numbers >= 0]]
