@@ -128,7 +128,7 @@ def _follow_motion(
         parts = motion.separate(state.movement, tracker.STEP_S)
         rest, moved = np.square(parts).sum(axis=1).tolist()
         state.motion_share = moved / (rest + moved) if moved else 0.0
-        tracker.update(state.tracking, parts)
+        tracker.update(state.tracking, parts, sum(state.shaking_g) / len(state.shaking_g))
 
 
 def _result(state: PpgState, time_s: int, new: list[Pulse]) -> PpgSecond:

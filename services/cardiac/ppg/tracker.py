@@ -20,7 +20,7 @@ _RATES_BPM = np.arange(_LOWEST_BPM, _HIGHEST_BPM + 1.0)
 _PRIOR = np.exp(-0.5 * ((_RATES_BPM - 110) / 35) ** 2)
 _PRIOR /= _PRIOR.sum()
 _OFFSETS_BPM = np.arange(-15, 16)
-_DRIFT = np.exp(-0.5 * (_OFFSETS_BPM / 1.9) ** 2) + 0.03 * np.exp(-0.5 * (_OFFSETS_BPM / 6) ** 2)
+_DRIFT = np.exp(-0.5 * (_OFFSETS_BPM / 2.3) ** 2) + 0.03 * np.exp(-0.5 * (_OFFSETS_BPM / 6) ** 2)
 _DRIFT /= _DRIFT.sum()
 _JUMP = 2e-4
 _TAPER = np.sin(np.pi / 2 * np.minimum(1, 10 * (0.5 - np.abs(np.linspace(-0.5, 0.5, WINDOW))))) ** 2
@@ -31,9 +31,15 @@ _NEAR_BPM = 8
 _LEAK = 0.03
 _OVERTONE_WEIGHT = 0.8
 # Windows overlap, so each counts for only this much of an independent look.
-_TEMPER = 0.4
+_TEMPER = 0.35
+# No single window decides: its score grows only logarithmically beyond this.
+_SATURATION = 2.5
+# An arm swings about once a second, and nobody whose arm swings hard has so slow a heart.
+_EFFORT_G = 0.2
+_TOO_SLOW_FOR_EFFORT = 0.15 * np.clip((80 - _RATES_BPM) / 20, 0, 2)
 _EVIDENCE_GAIN = 0.08
-_LOCK_EVIDENCE, _UNLOCK_EVIDENCE = 1.27, 1.02
+_LOCK_SUPPORT, _UNLOCK_SUPPORT = 1.22, 1.0
+_LOCK_CONFIDENCE = 0.85  # Noise stays below it for over 99% of the time.
 _EVIDENCE_LAG = WINDOW // RATE_HZ // STEP_S  # Updates until two windows share no samples.
 
 
@@ -48,27 +54,37 @@ class TrackerState(msgspec.Struct):
     """Recent power at the rate that an earlier window foretold, over the floor. Noise gives 1."""
     latest_evidence: float = 1.0
     """The same for the newest window alone."""
+    support: float = 1.0
+    """The evidence, raised or lowered by the recent confidence."""
     earlier_bpm: list[float] = []
     locked: bool = False
-    """The evidence has shown that there is a pulse to follow, and has not faded since."""
+    """The support has shown that there is a pulse to follow, and has not faded since."""
 
 
 def start_from(rate_bpm: float) -> TrackerState:
     """Give a tracker that takes over from a rate which was counted from pulses."""
     belief = np.exp(-0.5 * ((_RATES_BPM - rate_bpm) / 4) ** 2) + _JUMP * _PRIOR
     return TrackerState(
-        belief / belief.sum(), evidence=_LOCK_EVIDENCE, locked=True, earlier_bpm=[rate_bpm]
+        belief / belief.sum(),
+        evidence=_LOCK_SUPPORT,
+        support=_LOCK_SUPPORT,
+        locked=True,
+        earlier_bpm=[rate_bpm],
     )
 
 
-def update(state: TrackerState, residual_and_motion: NDArray[np.float64]) -> None:
-    """Advance by `STEP_S`, given the newest window."""
+def update(state: TrackerState, residual_and_motion: NDArray[np.float64], shaking_g: float) -> None:
+    """Advance by `STEP_S`, given the newest window and its RMS acceleration."""
+    state.belief *= np.exp(-min(1.0, shaking_g / _EFFORT_G) * _TOO_SLOW_FOR_EFFORT)
     spectra = np.fft.rfft(_levelled(residual_and_motion), 60 * RATE_HZ)  # A bin is 1 bpm.
     foretold_bpm = round(state.earlier_bpm[0]) if state.earlier_bpm else 0
     state.rate_bpm, state.confidence, found = _observe(state.belief, spectra, foretold_bpm)
     state.evidence += _EVIDENCE_GAIN * (found - state.evidence)
     state.latest_evidence = found
-    state.locked = state.evidence > (_UNLOCK_EVIDENCE if state.locked else _LOCK_EVIDENCE)
+    state.support += _EVIDENCE_GAIN * (found + 0.5 * (state.confidence - 0.6) - state.support)
+    state.locked = state.confidence > _LOCK_CONFIDENCE or state.support > (
+        _UNLOCK_SUPPORT if state.locked else _LOCK_SUPPORT
+    )
     state.earlier_bpm = [*state.earlier_bpm, state.rate_bpm][-_EVIDENCE_LAG:]
 
 
@@ -100,7 +116,7 @@ def _observe(
     leak = _LEAK * (used[1].real ** 2 + used[1].imag ** 2)
     floor = (_moving_mean(power, _FLOOR_BPM) + 0.3 * power[40:240].mean()) / 1.3 + leak + 1e-12
     # The regression also removes a pulse that hides under the cadence: no news is not bad news.
-    score = 4 * np.log1p((power + 1.2 * leak) / floor / 4)
+    score = _SATURATION * np.log1p((power + 1.2 * leak) / floor / _SATURATION)
     overtone = _moving_mean(score, 3)
     found = 1.0
     if foretold_bpm:

@@ -1,0 +1,136 @@
+"""Scores the heart rate from PPG against an ECG's, through the path that users run."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from buddyline.evaluation import bidmc, wrist_exercise
+from buddyline.evaluation.scores import Errors, errors, rate_per_min
+from buddyline.evaluation.table import Cell, Table
+from buddyline.evaluation.task import Job
+from buddyline.offline import analyze_tables
+from buddyline.readers.recording import Recording, Track
+from buddyline.v1.frames_pb2 import KIND_ACCELERATION, KIND_PPG
+
+from .pulses import WINDOW_S
+
+Series = NDArray[np.float64]
+_MISSED_MARK_RATIO = 1.6
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One recording, and the true rate at each of its seconds, NaN where that is not known."""
+
+    name: str
+    ppg: Series
+    acc_g: Series | None
+    rate_hz: int
+    true_bpm: Series
+
+    @property
+    def seconds(self) -> Series:
+        return np.arange(1.0, len(self.true_bpm) + 1)
+
+
+def resting_trials(folder: Path) -> Iterator[Trial]:
+    """BIDMC marks no beats, so a second counts where two readings of the ECG agree on it.
+
+    Those are two peers' detectors, or else one of them and the bedside monitor.
+    """
+    from sleepecg import detect_heartbeats
+    from wfdb.processing import xqrs_detect
+
+    for patient in bidmc.load_bidmc(folder):
+        first, second = (
+            _true_rates(beats / bidmc.RATE_HZ, len(patient.ppg) // bidmc.RATE_HZ)
+            for beats in (
+                detect_heartbeats(patient.ecg, bidmc.RATE_HZ),
+                xqrs_detect(patient.ecg, bidmc.RATE_HZ, verbose=False),
+            )
+        )
+        monitor = bidmc.monitor_heart_rates_bpm(folder, patient.name)[1 : len(first) + 1]
+        agreed = np.select(
+            [abs(first - second) < 1, abs(first - monitor) < 2, abs(second - monitor) < 2],
+            [first, first, second],
+            np.nan,
+        )
+        yield Trial(patient.name, patient.ppg, None, bidmc.RATE_HZ, agreed)
+
+
+def exercise_trials(folder: Path) -> Iterator[Trial]:
+    """A second counts unless the marks in its window miss a beat."""
+    for take in wrist_exercise.load_wrist_exercise(folder):
+        true_bpm = _true_rates(take.beats_s, len(take.ppg) // wrist_exercise.RATE_HZ)
+        intervals_s = np.diff(take.beats_s)
+        for index in np.flatnonzero(intervals_s > _MISSED_MARK_RATIO * np.median(intervals_s)):
+            true_bpm[int(take.beats_s[index + 1]) : int(take.beats_s[index]) + WINDOW_S] = np.nan
+        yield Trial(take.name, take.ppg, take.acc_g, wrist_exercise.RATE_HZ, true_bpm)
+
+
+def our_rates(trial: Trial, *, with_acceleration: bool = True) -> Series:
+    """The `heart_rate_bpm` column of `buddyline analyze`."""
+    tracks = [Track(KIND_PPG, trial.ppg, trial.rate_hz)]
+    if with_acceleration and trial.acc_g is not None:
+        tracks.append(Track(KIND_ACCELERATION, trial.acc_g, trial.rate_hz))
+    rows = analyze_tables(Recording(tracks, placement="wrist"), services=["cardiac"])["cardiac"]
+    return np.array([row.get("heart_rate_bpm", np.nan) for row in rows[: len(trial.seconds)]])
+
+
+def neurokit_rates(trial: Trial) -> Series:
+    """Elgendi's detector as published, over the whole recording at once."""
+    import neurokit2
+
+    clean = neurokit2.ppg_clean(trial.ppg, trial.rate_hz)
+    peaks = neurokit2.ppg_findpeaks(clean, trial.rate_hz)["PPG_Peaks"]
+    return rate_per_min(np.asarray(peaks) / trial.rate_hz, trial.seconds)
+
+
+def evaluate(job: Job) -> list[Table]:
+    """Compare the default with Elgendi's detector alone, at rest and in exercise."""
+    ours, peer = "Buddyline (default)", "NeuroKit2 (Elgendi)"
+    resting = list(resting_trials(job.data("bidmc")))
+    moving = list(exercise_trials(job.data("wrist-exercise")))
+    return [
+        _table("PPG at rest, BIDMC", resting, {ours: our_rates, peer: neurokit_rates}),
+        _table(
+            "Wrist PPG in exercise",
+            moving,
+            {
+                ours: our_rates,
+                "Without the accelerometer": lambda t: our_rates(t, with_acceleration=False),
+                peer: neurokit_rates,
+            },
+        ),
+    ]
+
+
+def _true_rates(beats_s: Series, duration_s: int) -> Series:
+    rates = rate_per_min(beats_s, np.arange(1.0, duration_s + 1))
+    rates[: WINDOW_S - 1] = np.nan
+    return rates
+
+
+def _table(
+    title: str, trials: Sequence[Trial], methods: dict[str, Callable[[Trial], Series]]
+) -> Table:
+    truth = np.concatenate([trial.true_bpm for trial in trials])
+    rates = {name: [method(trial) for trial in trials] for name, method in methods.items()}
+    answered = np.isfinite(np.concatenate(next(iter(rates.values()))))
+    rows: list[list[Cell]] = []
+    for name, found in rates.items():
+        whole = errors(np.concatenate(found), truth)
+        shared = errors(np.concatenate(found)[answered], truth[answered])
+        each: list[Errors] = [errors(f, t.true_bpm) for f, t in zip(found, trials, strict=True)]
+        worst = max((score.mae for score in each if score.coverage), default=None)
+        rows.append([name, whole.mae, f"{whole.coverage:.1%}", shared.mae, worst])
+    return Table(
+        title,
+        ("Method", "MAE, bpm", "Coverage", "MAE where the default answers", "Worst recording"),
+        rows,
+        f"{len(trials)} recordings; {np.isfinite(truth).mean():.0%} of seconds have a reference.",
+        decimals=2,
+    )
