@@ -11,8 +11,10 @@ from .rate import Span
 from .window import Flags, Floats, complex_shape, peak_position
 
 CERTAIN = 0.7
-GUESSED = 0.25
+GUESSED = 0.02
 """A beat with less confidence than this is reported, but no rate is counted across it."""
+_PLACED = 0.4
+"""Below this, the nearest peak is more likely noise than the network's beat."""
 _REFRACTORY_S = 0.18
 _REMEMBERED = 9
 _MOST_DOUBT = 0.4
@@ -65,10 +67,18 @@ class Complexes(msgspec.Struct):
             return Found(time_s, confidence, mass, bridged=True)
         # Once beats stop, any detector ends up at the P waves. A weaker ECG is as sharp as before.
         is_blunt = slope_mv * self.height_mv <= 0.85 * self.slope_mv * height_mv
-        if is_blunt and slope_mv < 0.25 * self.slope_mv and (wary or time_s - self.last_s > 2):
+        is_small = slope_mv < 0.25 * self.slope_mv and height_mv < 0.5 * self.height_mv
+        if is_blunt and is_small and (wary or time_s - self.last_s > 2):
             return None
+        if (
+            wary
+            and abs(ecg_mv[at + 16] - ecg_mv[at - 16]) > 0.9 * height_mv
+            and self.height_mv == 0
+        ):
+            return None  # The step with which a signal begins.
         position, lean = peak_position(ecg_mv, at, self.polarity)
-        time_s = start_s + position / ECG_HZ
+        if wary or confidence >= _PLACED:
+            time_s = start_s + position / ECG_HZ
         if height_mv == 0 or time_s - self.last_s < _REFRACTORY_S:
             return None
         if confidence >= CERTAIN:

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from buddyline.dsp.jit import jit
+from buddyline.dsp.ranks import push, recent_quantile
 
 ECG_HZ = 200
 FEATURE_HZ = 100
@@ -50,10 +51,8 @@ def beat_features(ecg_mv: NDArray[np.float32], memory: NDArray[np.float64]) -> N
             features[row, 0], features[row, 1] = memory[_LEVEL], slope
             steepest = max(steepest, abs(slope))
         if steepest > 1e-9:
-            maxima[:-1] = maxima[1:].copy()
-            maxima[-1] = steepest
-        known = np.sort(maxima[maxima > 0])
-        scale = known[3 * len(known) // 4 - (len(known) == 12)] if len(known) else 1.0
+            push(maxima, steepest)
+        scale = recent_quantile(maxima, 0.74 if maxima[0] else 0.75) or 1.0
         for row in range(second * FEATURE_HZ, (second + 1) * FEATURE_HZ):
             features[row, 0] = np.arcsinh(np.float32(1.5 * features[row, 0] / scale))
             features[row, 1] = np.arcsinh(np.float32(4.0 * features[row, 1] / scale))

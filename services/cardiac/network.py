@@ -19,6 +19,7 @@ _ROWS = 50
 _FIRST_ROW = 32  # Of the last two seconds' rows, this one describes the sample `SEARCH_FROM`.
 _BEAT_MASS = 2 * np.sqrt(2 * np.pi)  # The network marks a beat with a Gaussian of two rows.
 _SETTLING_S = 3
+_TOLERANCE = np.interp(np.arange(-8, 9), (-9, -4, 0, 4, 9), (0, 6, 6.8, 6, 0))
 
 
 class NetworkState(msgspec.Struct):
@@ -71,16 +72,24 @@ def network_beats(beat: Floats, mass: float) -> tuple[NDArray[np.float64], float
     those between them, even where the network cannot say just when they fell.
     """
     near = np.zeros(len(beat))
-    for row in range(4, len(beat) - 4):
-        for offset in range(-4, 5):
-            near[row] += beat[row + offset] * (5 - abs(offset))
+    for row in range(_FIRST_ROW - 10, _FIRST_ROW + _ROWS + 10):
+        for offset in range(-8, 9):
+            near[row] += beat[row + offset] * _TOLERANCE[offset + 8]
     found, count = np.empty((8, 3)), 0
     for row in range(_FIRST_ROW, _FIRST_ROW + _ROWS):
         mass += beat[row] / _BEAT_MASS
-        share = beat[row - 6 : row + 7].sum() / _BEAT_MASS
-        if share > 0.45 and near[row - 10 : row].max() < near[row] >= near[row : row + 11].max():
+        if not near[row - 10 : row].max() < near[row] >= near[row : row + 11].max():
+            continue
+        around = beat[row - 7 : row + 8]
+        share = around.sum() / _BEAT_MASS
+        # A sharp bump may be a beat or not. A wide one is a beat whose time is in doubt, and much
+        # of its mass lies further out.
+        if share + 1.5 * max(0.0, share - around.max()) > 0.42:
             found[count, 0] = SEARCH_FROM + 4 * (row - _FIRST_ROW)
-            found[count, 1] = min(1.0, near[row] / 16.5)
+            sharp = 0.0
+            for offset in range(-4, 5):
+                sharp += beat[row + offset] * (5 - abs(offset))
+            found[count, 1] = min(1.0, sharp / 16.5)
             found[count, 2] = mass + beat[row + 1 : row + 7].sum() / _BEAT_MASS
             count += 1
-    return found[:count].copy(), mass
+    return found[:count], mass

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from buddyline.dsp.jit import jit
+from buddyline.dsp.ranks import quantile
 
 from .features import ECG_HZ
 
@@ -38,15 +39,26 @@ def _slope(ecg_mv: Floats, at: int) -> float:
     return abs(total) / 4
 
 
+@jit("UniTuple(float64, 2)(float32[::1], int64, int64)")
+def range_and_mean(ecg_mv: Floats, first: int, end: int) -> tuple[float, float]:
+    """Of the samples from `first` up to `end`."""
+    low, high, total = ecg_mv[first], ecg_mv[first], 0.0
+    for at in range(first, end):
+        low, high, total = min(low, ecg_mv[at]), max(high, ecg_mv[at]), total + ecg_mv[at]
+    return high - low, total / (end - first)
+
+
 @jit("UniTuple(float64, 4)(float32[::1], int64)")
 def complex_shape(ecg_mv: Floats, at: int) -> tuple[float, float, float, float]:
     """The steepest slope and the height of the wave at a sample, its mean and the baseline."""
     steepest = 0.0
     for near in range(at - 14, at + 15):
         steepest = max(steepest, _slope(ecg_mv, near))
-    wave = ecg_mv[at - 16 : at + 17]
-    baseline = np.median(ecg_mv[at - 80 : at + 81 : 8])
-    return steepest, float(wave.max() - wave.min()), float(wave.mean()), float(baseline)
+    height_mv, mean_mv = range_and_mean(ecg_mv, at - 16, at + 17)
+    around = np.empty(21)
+    for index in range(len(around)):
+        around[index] = ecg_mv[at - 80 + 8 * index]
+    return steepest, height_mv, mean_mv, quantile(around, 0.5)
 
 
 @jit("UniTuple(float64, 2)(float32[::1], int64, float64)")
@@ -58,14 +70,18 @@ def peak_position(ecg_mv: Floats, at: int, polarity: float) -> tuple[float, floa
     """
     reach = 13
     wave = np.empty(2 * reach + 1)
+    highest = lowest = 0
     for index in range(len(wave)):
-        x = ecg_mv[at - reach + index - 16 : at - reach + index + 17].astype(np.float64)
-        wave[index] = (x[14] + 3 * x[15] + 4 * x[16] + 3 * x[17] + x[18]) / 12 - x.mean()
-    up, down = max(wave.max(), 1e-12), max(-wave.min(), 1e-12)
+        x = ecg_mv[at - reach + index - 2 :]
+        smooth = (1.0 * x[0] + 3.0 * x[1] + 4.0 * x[2] + 3.0 * x[3] + x[4]) / 12
+        first = at - reach + index - 16
+        wave[index] = smooth - range_and_mean(ecg_mv, first, first + 33)[1]
+        highest = index if wave[index] > wave[highest] else highest
+        lowest = index if wave[index] < wave[lowest] else lowest
+    up, down = max(wave[highest], 1e-12), max(-wave[lowest], 1e-12)
     if polarity == 0:
         polarity = 1 if up >= down else -1
-    wave *= 1 if up * 2.0**polarity > down else -1
-    top = int(np.argmax(wave))
+    top = highest if up * 2.0**polarity > down else lowest
     position = float(at - reach + top)
     if 0 < top < 2 * reach:
         before, after = wave[top] - wave[top - 1], wave[top] - wave[top + 1]
@@ -82,17 +98,15 @@ def survey_second(
     Gives the steepest slope that no beat explains, the range and the mean of the signal, the blind
     time, and the longest blind stretch that reaches into the second.
     """
-    unexplained, run, longest = 0.0, 0, 0
+    unexplained, run, longest, unseen = 0.0, 0, 0, 0
     for at in range(2 * ECG_HZ):
         run = run + 1 if blind[at] else 0
         if at >= ECG_HZ:
-            longest = max(longest, run)
+            longest, unseen = max(longest, run), unseen + (run > 0)
             explained = False
             for beat in beats:
                 explained |= -0.12 * ECG_HZ < at - beat < 0.45 * ECG_HZ
             if not explained:
                 unexplained = max(unexplained, _slope(ecg_mv, at))
-    second = ecg_mv[ECG_HZ : 2 * ECG_HZ]
-    blind_s = blind[ECG_HZ : 2 * ECG_HZ].sum() / ECG_HZ
-    spread, mean = float(second.max() - second.min()), float(second.mean())
-    return unexplained, spread, mean, blind_s, longest / ECG_HZ
+    spread, mean = range_and_mean(ecg_mv, ECG_HZ, 2 * ECG_HZ)
+    return unexplained, spread, mean, unseen / ECG_HZ, longest / ECG_HZ

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from buddyline.services.cardiac import SERVICE
+from buddyline.services.cardiac.training.trials import load_trial, run_buddyline
 from heart_signals import RATE_HZ, analyze, beat_times, column, drawn_ecg
 from hypothesis import given
 from hypothesis import strategies as st
@@ -7,8 +9,6 @@ from hypothesis import strategies as st
 from buddyline.evaluation.scores import match_events, rate_per_min
 from buddyline.evaluation.task import Job
 from buddyline.inference import LocalModels
-from buddyline.services.cardiac import SERVICE
-from buddyline.services.cardiac.training.trials import load_trial, run_buddyline
 
 MODELS = LocalModels([SERVICE.models])
 BEATS_S = beat_times(60, sway_s=0.03)

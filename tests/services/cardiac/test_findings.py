@@ -2,6 +2,9 @@
 
 import numpy as np
 import pytest
+from buddyline.services.cardiac import SERVICE
+from buddyline.services.cardiac.training.beat_scores import findings
+from buddyline.services.cardiac.training.trials import load_trial, run_buddyline
 from heart_signals import (
     RATE_HZ,
     analyze,
@@ -14,9 +17,6 @@ from heart_signals import (
 
 from buddyline.evaluation.task import Job
 from buddyline.inference import LocalModels
-from buddyline.services.cardiac import SERVICE
-from buddyline.services.cardiac.training.beat_scores import findings
-from buddyline.services.cardiac.training.trials import load_trial, run_buddyline
 
 MODELS = LocalModels([SERVICE.models])
 SAMPLES = 30 * RATE_HZ
