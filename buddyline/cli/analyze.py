@@ -1,5 +1,7 @@
 """`buddyline analyze`."""
 
+import atexit
+import gc
 import math
 import sys
 import time
@@ -67,6 +69,10 @@ def command(
     quiet: Annotated[bool, typer.Option("--quiet", help="Print only errors.")] = False,
 ) -> None:
     """Analyse recordings into tables and a report, without any server."""
+    # The libraries make many lasting objects. Searching them for cycles, as they load and
+    # again at exit, would take longer than analysing a short recording.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     from buddyline.offline.batch import Analysis, analyze_batch
     from buddyline.readers.options import ReadOptions, parse_pairs
     from buddyline.readers.segments import read_segments

@@ -84,10 +84,8 @@ def _relay(
         from buddyline.store.registry import Registry
 
         registry = Registry(settings)
-        new_placement = None if registry.find_wearer(wearer) else placement
-        token = enrol_with_device(
-            registry, wearer, f"{kind}-{wearer}"[:80], placement=new_placement
-        )
+        details = None if registry.find_wearer(wearer) else {"placement": placement}
+        token = enrol_with_device(registry, wearer, f"{kind}-{wearer}", details)
     if not token:
         raise BuddylineError("Give --wearer ID, or a device's token with --token.")
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")

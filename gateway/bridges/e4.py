@@ -95,9 +95,8 @@ class Wristband:
             raise LinkLost(f"The wristband {self.device_id} sends nothing.")
         except (OSError, EOFError, asyncio.LimitOverrunError) as error:
             cause = "it closed the connection" if isinstance(error, EOFError) else str(error)
-            raise LinkLost(
-                f"No E4 streaming server answers at {self.host}:{self.port}: {cause or 'timed out'}."
-            ) from error
+            address = f"{self.host}:{self.port}"
+            raise LinkLost(f"The E4 server at {address} fails: {cause or 'no answer'}.") from error
         finally:
             if writer:
                 writer.close()

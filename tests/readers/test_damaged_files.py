@@ -1,6 +1,5 @@
 """Whatever a file holds, it is read or refused with a `ReadError`."""
 
-from contextlib import suppress
 from itertools import islice
 
 import pytest
@@ -17,7 +16,7 @@ SAMPLES = {
     "rr.txt": "800\n810\n790\n805\n",
     "IBI.csv": "1711368000.000000, IBI\n2.0,0.75\n2.75,0.75\n",
     "ACC.csv": "1711368000,1711368000,1711368000\n32,32,32\n0,0,64\n0,1,63\n",
-    "polar.hrm": "[Params]\nDate=20240325\nStartTime=12:00:00.0\nInterval=238\n[HRData]\n800\n810\n",
+    "rr.hrm": "[Params]\nDate=20240325\nStartTime=12:00:00.0\nInterval=238\n[HRData]\n800\n810\n",
     "shimmer.csv": "S_Timestamp_Unix_CAL,S_PPG_A13_UNCAL,\nms,no_units,\n"
     + "".join(f"1.71136800000{i}E12,20{i},\n" for i in range(9)),
     "plux.txt": '# OpenSignals Text File Format\n# {"a": {"sampling rate": 100, "sensor": ["ECG"], '
@@ -56,8 +55,12 @@ def test_a_damaged_file_is_read_or_refused(folder, name, edits):
         content = content[:place] + inserted + content[place + length :]
     (folder / name).write_text(content)
 
-    with suppress(ReadError) if edits else suppress():
+    try:
         recording = read_recording(folder / name)
+    except ReadError as error:
+        assert edits, error
+        assert name in str(error)
+    else:
         assert recording.duration_s > 0
         assert all(frame.duration_us >= 0 for frame in islice(recording.frames(), 50))
 
