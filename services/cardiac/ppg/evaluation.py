@@ -1,7 +1,7 @@
 """Scores the heart rate from PPG against an ECG's, through the path that users run."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,7 @@ from .pulses import WINDOW_S
 
 Series = NDArray[np.float64]
 _MISSED_MARK_RATIO = 1.6
+_NOISE_REPEATS = 4
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,25 @@ def evaluate(job: Job) -> list[Table]:
                 peer: neurokit_rates,
             },
         ),
+        _false_rates(moving, job.seed),
     ]
+
+
+def _false_rates(trials: Sequence[Trial], seed: int) -> Table:
+    """Keep each arm's real movement, and put noise and a share of that movement in for the PPG."""
+    rng, rates = np.random.default_rng(seed), []
+    for trial in [*trials] * _NOISE_REPEATS:
+        assert trial.acc_g is not None
+        hiss, drift = rng.normal(size=(2, len(trial.ppg)))
+        moved = trial.acc_g @ rng.normal(size=3)
+        ppg = hiss + 0.03 * np.cumsum(drift) + moved / moved.std()
+        rates.append(our_rates(replace(trial, ppg=ppg)))
+    given = np.isfinite(np.concatenate(rates))
+    return Table(
+        "A moving sensor without a pulse (imitated)",
+        ("Seconds", "Given a rate"),
+        [(len(given), f"{given.mean():.1%}")],
+    )
 
 
 def _true_rates(beats_s: Series, duration_s: int) -> Series:

@@ -18,6 +18,7 @@ _MOVING_G, _STILL_G = 0.025, 0.012
 _STILL_S = 5
 _ROOM_TEMPERATURE_C = 28.0
 _FORGET_MOTION_S = 30
+_COAST_S = 4
 _MIN_CONFIDENCE = 0.45
 _MIN_RESTING_EVIDENCE, _MIN_RESTING_LATEST = 1.35, 1.15
 _BRIDGE_S = 120
@@ -54,6 +55,8 @@ class PpgState(msgspec.Struct):
     moving: bool = False
     needless_s: int = 0
     """For how long a resting wearer's pulses could be counted, so that tracking adds nothing."""
+    blind_s: int = 0
+    """For how long the PPG or the accelerometer has had a gap."""
     unbroken_s: int = 0
     counted_bpm: float = math.nan
     counted_at_s: int = 0
@@ -104,8 +107,11 @@ def _follow_motion(
     if state.movement is None:
         return
     shaking_g = motion.add_second(state.movement, ppg, acc_g)
+    state.blind_s = state.blind_s + 1 if math.isnan(shaking_g) or not state.unbroken_s else 0
     if math.isnan(shaking_g):
-        state.shaking_g, state.moving = [], False
+        # Movement outlasts a gap in its sensor, or the cadence would be counted as a pulse.
+        state.shaking_g = []
+        state.moving = state.moving and state.blind_s <= _FORGET_MOTION_S
     else:
         state.shaking_g = [*state.shaking_g, shaking_g][-WINDOW_S:]
         state.moving = 2 * sum(level > _MOVING_G for level in state.shaking_g) > len(
@@ -118,8 +124,10 @@ def _follow_motion(
     if state.needless_s > _FORGET_MOTION_S:
         motion.forget(state.movement)
     # Without the accelerometer the tracker would follow the cadence.
-    if state.needless_s > WINDOW_S or not state.unbroken_s or not state.shaking_g:
+    if state.needless_s > WINDOW_S or state.blind_s > _COAST_S:
         state.tracking, state.motion_share = None, 1.0
+        return
+    if state.blind_s:
         return
     if state.tracking is None:
         fresh = now_s - state.counted_at_s <= WINDOW_S and math.isfinite(state.counted_bpm)
