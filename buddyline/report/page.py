@@ -9,8 +9,9 @@ from itertools import pairwise
 import numpy as np
 
 from buddyline.report.findings import MAX_LISTED, Excerpt, Findings
-from buddyline.report.series import BANDS, TRENDS, Run, bin_count, envelope, quality_name
+from buddyline.report.series import BANDS, TRENDS, Run, bin_count, envelope
 from buddyline.report.svg import BINS, Axis, clock
+from buddyline.tables.quality import quality_name
 from buddyline.tables.rows import format_time
 
 _RATE_NAMES = {"cardiac": "Heart rate", "respiration": "Breathing rate"}
@@ -73,7 +74,7 @@ def _alerts(found: Findings) -> Iterator[str]:
         return
     columns = ("priority", "condition", "state")
     rows = [
-        [clock(row["time_s"]), *(_words(row.get(c, "")) for c in columns), row.get("text", "")]
+        [clock(row["time_s"]), *(_words(row.get(c, "")) for c in columns), row.get("summary", "")]
         for row in found.alerts
     ]
     yield _table(("Time", "Priority", "Condition", "State", "Detail"), rows, "alerts.csv")

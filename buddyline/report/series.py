@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from buddyline.stage.channels import kind_name
-from buddyline.v1.signals_pb2 import Quality
 
 Floats = NDArray[np.float64]
 
@@ -30,6 +29,8 @@ TRENDS = (
     Plot("respiration", "breath_rate_per_min", "Breathing rate", "/min", 2),
     Plot("risk", "score", "Risk score", span=(0, 100)),
     Plot("motion", "intensity_g", "Movement", "g"),
+    Plot("motion", "upper_motion_rate_dps", "Upper body motion rate", "°/s"),
+    Plot("motion", "lower_motion_rate_dps", "Lower body motion rate", "°/s"),
     Plot("hrv", "rmssd_ms", "Heart rate variability (RMSSD)", "ms", 30),
     Plot("affect", "stress_probability", "Stress probability", step_s=10, span=(0, 1)),
     Plot("cardiac", "spo2_percent", "Oxygen saturation", "%"),
@@ -102,9 +103,3 @@ def channel_label(kind: int, site: str, name: str) -> str:
     """A channel as people read it, such as `acceleration (left_arm)`."""
     detail = ", ".join(part for part in (site, name) if part)
     return f"{kind_name(kind)} ({detail})" if detail else kind_name(kind)
-
-
-def quality_name(quality: int) -> str:
-    """A `Quality` as users write it, such as `lead_off`."""
-    known = Quality.DESCRIPTOR.values_by_number.get(quality)
-    return known.name.removeprefix("QUALITY_").lower() if known else f"quality_{quality}"

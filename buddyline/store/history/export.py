@@ -1,0 +1,123 @@
+"""Writes a wearer's history as the tables of `analyze`, in CSV or Parquet."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from math import inf
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import quote
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from buddyline.errors import BuddylineError
+from buddyline.store.history import parquet
+from buddyline.store.history.columns import empty_table
+from buddyline.store.history.reading import Recorded
+from buddyline.tables.csv_files import CsvTables
+from buddyline.tables.rows import Row, format_time, tables
+
+FORMATS = ("csv", "parquet")
+EXTRA_COLUMNS = ("watch_id", "time")
+
+
+class Selection(NamedTuple):
+    """What to export, and in which format."""
+
+    file_format: str = "csv"
+    start_us: float = -inf
+    end_us: float = inf
+    watch_id: str | None = None
+
+    @classmethod
+    def parse(
+        cls, file_format: str, start: str | None, end: str | None, watch_id: str | None
+    ) -> "Selection":
+        """Check what a user asked for. The two times are ISO 8601."""
+        if file_format not in FORMATS:
+            raise BuddylineError(f"Unknown format {file_format!r}. Use {' or '.join(FORMATS)}.")
+        start_us, end_us = (
+            parse_time_us(start) if start else -inf,
+            parse_time_us(end) if end else inf,
+        )
+        if start_us > end_us:
+            raise BuddylineError("The time range ends before it begins. Swap its two ends.")
+        return cls(file_format, start_us, end_us, watch_id)
+
+
+def export_tables(recorded: Recorded, folder: Path, selection: Selection) -> int:
+    """Write every table into `folder`, and return the number of rows.
+
+    `time_s` counts from the start of each row's own watch. Parquet includes the raw frames.
+    """
+    file_format, start_us, end_us, watch_id = selection
+    if watch_id is not None:
+        recorded.watch(watch_id)
+    starts_us = {watch.id: watch.start_us for watch in recorded.watches()}
+
+    def pieces(name: str) -> Iterator[pa.Table]:
+        """Replays can overlap in time, so each piece is put in order of its watches."""
+        for rows in recorded.pieces(name, start_us, end_us, watch_id=watch_id):
+            own_ids = rows["watch_id"].unique().to_pylist()
+            for own in sorted(own_ids, key=lambda own: starts_us.get(own, 0)):
+                yield rows.filter(parquet.matches(rows, "watch_id", own))
+
+    if file_format == "parquet":
+        folder.mkdir(parents=True, exist_ok=True)
+        return sum(_write_parquet(folder, name, pieces(name)) for name in [*tables(), "frames"])
+    count = 0
+    with CsvTables(folder, EXTRA_COLUMNS) as files:
+        for name in tables():
+            for rows in pieces(name):
+                count += len(rows)
+                for row in plain_rows(rows):
+                    files.write(name, row)
+    return count
+
+
+def plain_rows(rows: pa.Table) -> Iterator[Row]:
+    """Stored rows with the values that `analyze` gives them. Absent values are left out."""
+    for batch in rows.to_batches(4096):
+        columns = {}
+        for name, column in zip(batch.schema.names, batch.columns, strict=True):
+            if column.null_count < len(column):
+                columns[name] = _plain(column)
+        for values in zip(*columns.values(), strict=True):
+            yield {k: value for k, value in zip(columns, values, strict=True) if value is not None}
+
+
+def folder_name(wearer_id: str) -> str:
+    """The id itself, unless that would name some other place."""
+    is_plain = wearer_id.strip(".") and not set(wearer_id) & set("/\\\0")
+    return wearer_id if is_plain else "_" + quote(wearer_id, safe="")
+
+
+def parse_time_us(text: str) -> int:
+    """An ISO 8601 date or time, in UTC unless it names a zone."""
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise BuddylineError(f"{text!r} is not a time. Write it as 2026-03-01T14:30Z.") from None
+    return round((moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp() * 1e6)
+
+
+def _plain(column: pa.Array) -> list[object]:
+    if pa.types.is_timestamp(column.type):
+        return list(map(format_time, column.cast(pa.int64()).to_pylist()))
+    values = column.to_pylist()
+    if pa.types.is_float32(column.type):
+        return [value and float(f"{value:.7g}") for value in values]
+    if pa.types.is_float64(column.type):
+        return [value and round(value, 6) for value in values]
+    return list(values)
+
+
+def _write_parquet(folder: Path, name: str, pieces: Iterator[pa.Table]) -> int:
+    """One file with today's columns, whichever release recorded the rows."""
+    blank, count = empty_table(name), 0
+    with pq.ParquetWriter(folder / f"{name}.parquet", blank.schema, compression="zstd") as file:
+        for rows in pieces:
+            whole = pa.concat_tables([blank, rows], promote_options="permissive")
+            file.write_table(whole.select(blank.schema.names).cast(blank.schema))
+            count += len(rows)
+    return count

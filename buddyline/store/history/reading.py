@@ -1,0 +1,110 @@
+"""Reads one wearer's history: the Parquet files together with what is still in the spool."""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from math import inf
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from buddyline.errors import BuddylineError
+from buddyline.stage.streams import LIVE_ONLY, STREAMS
+from buddyline.store.history import parquet, spool, watches
+from buddyline.store.history.columns import Batch
+from buddyline.store.history.watches import RecordedWatch
+
+_ATTEMPTS = 3
+
+
+class NotRecorded(BuddylineError):
+    """The history has no such wearer or watch."""
+
+
+class Recorded:
+    """One wearer's history, with at least all that had been spooled when it was opened.
+
+    It takes no lock. The spool is read first and is removed last, so a seal hides nothing.
+    """
+
+    def __init__(self, folder: Path, wearer_id: str) -> None:
+        self.wearer_id, self._folder = wearer_id, folder
+        chunks = (chunk for path in spool.files_in(folder) for chunk in spool.chunks(path))
+        self._batch = Batch(entry for chunk in chunks for entry in chunk)
+        self._spooled: dict[str, pa.Table | None] = {}
+
+    def watches(self) -> list[RecordedWatch]:
+        """Its watches, oldest first."""
+        found = watches.extend(watches.load(self._folder), self._batch)
+        return sorted(found.values(), key=lambda watch: watch.start_us)
+
+    def watch(self, watch_id: str) -> RecordedWatch:
+        """The watch with this id."""
+        known = {watch.id: watch for watch in self.watches()}
+        if watch_id not in known:
+            raise NotRecorded(
+                f"{self.wearer_id!r} has no recorded watch {watch_id!r}. "
+                f"The newest are: {', '.join(list(known)[-5:]) or 'none'}."
+            )
+        return known[watch_id]
+
+    def spooled_count(self, watch_id: str) -> int:
+        """How many spooled messages came of a watch's data, and not of the clock or an operator."""
+        stamps = (self._batch.stamps(stream) for stream in STREAMS if stream not in LIVE_ONLY)
+        pairs = (zip(s[0].to_pylist(), s[3].to_pylist(), strict=True) for s in stamps)
+        return sum(own == watch_id and lane != "clock" for own, lane in chain(*pairs))
+
+    def table(
+        self,
+        name: str,
+        start_us: float = -inf,
+        end_us: float = inf,
+        *,
+        watch_id: str | None = None,
+        columns: Sequence[str] | None = None,
+    ) -> pa.Table | None:
+        """The rows from `start_us` to `end_us` in order of time, or `None` if there are none."""
+        parts = self._stored(name, start_us, end_us, columns)
+        if (spooled := self._from_spool(name)) is not None:
+            parts.append(spooled.select(parquet.narrowed(spooled.schema.names, columns)))
+        wanted = []
+        for part in parts:
+            time_us = parquet.times_us(part)
+            keep = (time_us >= start_us) & (time_us <= end_us)
+            if watch_id is not None:
+                keep &= parquet.matches(part, "watch_id", watch_id)
+            if keep.any():
+                wanted.append(part if keep.all() else part.filter(keep))
+        return parquet.merge(wanted) if wanted else None
+
+    def pieces(
+        self, name: str, start_us: float = -inf, end_us: float = inf, *, watch_id: str | None = None
+    ) -> Iterator[pa.Table]:
+        """As `table`, a day at a time (frames: an hour), so that any length fits in memory."""
+        day_starts = {day_us for day_us, _ in parquet.days(self._folder / name)}
+        if (spooled := self._from_spool(name)) is not None:
+            days = np.unique(parquet.times_us(spooled) // parquet.DAY_US)
+            day_starts.update((days * parquet.DAY_US).tolist())
+        step_us = parquet.HOUR_US if name == "frames" else parquet.DAY_US
+        for day_us in sorted(day_starts):
+            for first_us in range(day_us, day_us + parquet.DAY_US, step_us):
+                span = max(start_us, first_us), min(end_us, first_us + step_us - 1)
+                rows = self.table(name, *span, watch_id=watch_id) if span[0] <= span[1] else None
+                if rows is not None:
+                    yield rows
+
+    def _from_spool(self, name: str) -> pa.Table | None:
+        if name not in self._spooled:
+            self._spooled[name] = self._batch.table(name)
+        return self._spooled[name]
+
+    def _stored(
+        self, name: str, start_us: float, end_us: float, columns: Sequence[str] | None
+    ) -> list[pa.Table]:
+        for _ in range(_ATTEMPTS):
+            try:
+                paths = parquet.files(self._folder / name, start_us, end_us)
+                return [parquet.read(path, columns) for path in paths]
+            except FileNotFoundError:
+                continue  # A day was compacted under us.
+        raise BuddylineError(f"The {name} history of {self.wearer_id!r} keeps changing. Try again.")

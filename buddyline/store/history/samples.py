@@ -1,0 +1,78 @@
+"""Puts recorded frames back together as evenly spaced samples."""
+
+from math import ceil
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from buddyline.store.history.reading import Recorded
+from buddyline.store.history.watches import RecordedWatch
+
+LONGEST_FRAME_S = 120
+JITTER_S = 0.02
+"""A frame that begins this close to the end of the last one follows on from it."""
+
+
+class Samples(NamedTuple):
+    """One channel over the stretch that was asked for."""
+
+    kind: str
+    site: str
+    name: str
+    unit: str
+    rate_hz: float
+    values: NDArray[np.float32]
+    """Shaped (samples, axes), with NaN where nothing was recorded."""
+
+
+def read_samples(
+    recorded: Recorded, watch: RecordedWatch, start_s: float, end_s: float
+) -> list[Samples]:
+    """Every channel that has a rate, unfiltered. Times are seconds of the watch."""
+    first_us, last_us = (watch.start_us + t * 1e6 for t in (start_s - LONGEST_FRAME_S, end_s))
+    rows = recorded.table("frames", first_us, last_us, watch_id=watch.id)
+    if rows is None:
+        return []
+    lists = rows["samples"].combine_chunks()
+    flat, offsets = lists.values.to_numpy(), lists.offsets.to_pylist()
+    names = ("kind", "site", "name", "unit", "rate_hz", "axes", "time_s")
+    pieces: dict[tuple[str, ...], list[tuple[float, float, NDArray[Any]]]] = {}
+    for index, row in enumerate(zip(*(rows[name].to_pylist() for name in names), strict=True)):
+        kind, site, name, unit, rate_hz, axes, time_s = row
+        values = flat[offsets[index] : offsets[index + 1]].reshape(-1, axes)
+        if rate_hz > 0 and time_s + len(values) / rate_hz > start_s:
+            key = kind, site or watch.placement, name, unit
+            pieces.setdefault(key, []).append((time_s, rate_hz, values))
+    return [
+        Samples(kind, site, name, unit, *_on_one_grid(found, start_s, end_s))
+        for (kind, site, name, unit), found in pieces.items()
+    ]
+
+
+def read_intervals(recorded: Recorded, watch: RecordedWatch) -> list[tuple[float, float]]:
+    """The beat intervals that a device measured: when each ended, and its length in ms."""
+    return [
+        pair
+        for rows in recorded.pieces("device_intervals", watch_id=watch.id)
+        for pair in zip(rows["time_s"].to_pylist(), rows["interval_ms"].to_pylist(), strict=True)
+    ]
+
+
+def _on_one_grid(
+    pieces: list[tuple[float, float, NDArray[Any]]], start_s: float, end_s: float
+) -> tuple[float, NDArray[np.float32]]:
+    rate_hz = sorted(rate_hz for _, rate_hz, _ in pieces)[len(pieces) // 2]
+    count = ceil((end_s - start_s) * rate_hz - 1e-6)
+    grid = np.full((count, pieces[0][2].shape[1]), np.nan, np.float32)
+    following = None
+    for time_s, own_rate_hz, values in pieces:
+        if abs(own_rate_hz / rate_hz - 1) > 0.02:  # The device changed its rate.
+            values = values[np.arange(0, len(values) - 0.5, own_rate_hz / rate_hz).astype(int)]
+        first = round((time_s - start_s) * rate_hz)
+        if following is not None and abs(first - following) <= JITTER_S * rate_hz:
+            first = following
+        following = first + len(values)
+        if max(first, 0) < min(following, count):
+            grid[max(first, 0) : following] = values[max(-first, 0) : count - first]
+    return rate_hz, grid

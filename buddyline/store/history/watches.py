@@ -1,0 +1,86 @@
+"""`watches.json`: which watches a wearer's history holds, so that listing them opens no table."""
+
+import time
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from buddyline.errors import BuddylineError
+from buddyline.stage.service import chosen_services
+from buddyline.stage.streams import LIVE_ONLY, STREAMS
+from buddyline.store.history.columns import Batch
+from buddyline.store.history.disk import replacing
+
+VERSION = 1
+
+
+class RecordedWatch(msgspec.Struct):
+    id: str
+    start_us: int
+    end_us: int
+    """The time of its newest data."""
+    profile: str
+    placement: str
+    imported: bool
+    written_us: int
+    ended: set[str] = set()
+    """The streams whose last message of this watch is recorded."""
+
+    @property
+    def duration_s(self) -> float:
+        return (self.end_us - self.start_us) / 1e6
+
+    def awaited(self, services: str = "") -> set[str]:
+        """The streams of these services (empty: of all) that have not yet ended the watch."""
+        return {s.stream or s.name for s in chosen_services(services) if s.stage} - self.ended
+
+
+class _Index(msgspec.Struct):
+    version: int
+    watches: list[RecordedWatch]
+
+
+Watches = dict[str, RecordedWatch]
+
+
+def load(wearer_folder: Path) -> Watches:
+    path = wearer_folder / "watches.json"
+    try:
+        index = msgspec.json.decode(path.read_bytes(), type=_Index)
+    except FileNotFoundError:
+        return {}
+    if index.version != VERSION:
+        raise BuddylineError(f"{path} has format {index.version}. Upgrade Buddyline to read it.")
+    return {watch.id: watch for watch in index.watches}
+
+
+def save(wearer_folder: Path, watches: Watches) -> None:
+    with replacing(wearer_folder / "watches.json") as file:
+        file.write(msgspec.json.encode(_Index(VERSION, list(watches.values())), order="sorted"))
+
+
+def extend(watches: Watches, batch: Batch) -> Watches:
+    """Add what a batch says. Commands and status go on after a watch, so they do not stretch it."""
+    now_us = time.time_ns() // 1000
+    for stream in STREAMS:
+        if (stream in LIVE_ONLY and stream != "alerts") or not batch.messages(stream):
+            continue
+        watch_ids, _, times_us, _, ends = batch.stamps(stream)
+        codes = watch_ids.dictionary_encode().indices.to_numpy()
+        for code in np.unique(codes):
+            newest = int(np.argmax(np.where(codes == code, times_us, np.iinfo(np.int64).min)))
+            header = batch.messages(stream)[newest].header
+            if not header.watch.id:
+                continue
+            wearer, start_us = header.wearer, header.watch.start_us
+            details = wearer.profile, wearer.placement, header.watch.imported, now_us
+            watch = watches.setdefault(
+                header.watch.id, RecordedWatch(header.watch.id, start_us, start_us, *details)
+            )
+            watch.written_us = now_us
+            if ends[codes == code].any():
+                watch.ended.add(stream)
+            if stream != "alerts":
+                watch.end_us = max(watch.end_us, header.time_us)
+    return watches
