@@ -1,0 +1,57 @@
+"""`buddyline export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+_TIME = "ISO 8601, such as 2026-03-01T14:30Z. Without a zone it is UTC."
+
+
+def command(
+    wearer: Annotated[str, typer.Option(metavar="ID", help="Whose history.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The tables go into DIR/ID/.")],
+    file_format: Annotated[
+        str, typer.Option("--format", help="csv, or parquet, which includes the raw frames.")
+    ] = "csv",
+    start: Annotated[str | None, typer.Option(metavar="TIME", help=_TIME)] = None,
+    end: Annotated[str | None, typer.Option(metavar="TIME", help=_TIME)] = None,
+    watch: Annotated[str | None, typer.Option(metavar="ID", help="Only this watch.")] = None,
+    labelled: Annotated[
+        bool, typer.Option("--labelled", help="Write coded watches as `train --data` takes them.")
+    ] = False,
+    label: Annotated[
+        str | None, typer.Option(help="As --labelled, with only this code or answer.")
+    ] = None,
+    wait: Annotated[
+        bool, typer.Option(help="Wait for a watch that has just ended to be recorded in full.")
+    ] = True,
+) -> None:
+    """Write a wearer's recorded history as the tables of `analyze`."""
+    from buddyline.errors import BuddylineError
+    from buddyline.settings import load_settings
+    from buddyline.store.audit import Audit, local_user
+    from buddyline.store.history import History
+    from buddyline.store.history.export import Selection, export_tables, folder_name
+    from buddyline.store.history.settling import wait_until_recorded
+
+    settings, selection = load_settings(), Selection.parse(file_format, start, end, watch)
+    is_labelled = labelled or label is not None
+    if is_labelled and selection != Selection(watch_id=watch):
+        raise BuddylineError("A labelled export is CSV of whole watches. Choose one with --watch.")
+    if wait and (missing := wait_until_recorded(settings, wearer)):
+        typer.echo(
+            f"buddyline: the last watch is not complete in: {', '.join(sorted(missing))}. "
+            "See `buddyline status`, and export again when those services have caught up.",
+            err=True,
+        )
+    history, folder = History(settings.history_folder), out / folder_name(wearer)
+    recorded = history.open(wearer)
+    if is_labelled:
+        from buddyline.store.labels import export_labels
+
+        done = f"{export_labels(history, [wearer], out, watch_id=watch, only=label):,} labels"
+    else:
+        done = f"{export_tables(recorded, folder, selection):,} rows"
+    Audit(settings.console_folder).note(local_user(), "export", wearer, done)
+    typer.echo(f"Wrote {done} to {folder}")

@@ -1,0 +1,70 @@
+"""`buddyline import`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from buddyline.cli import _options
+
+
+def command(
+    path: Annotated[Path, typer.Argument(help="One recording: a file, a folder or a zip.")],
+    wearer: Annotated[str, typer.Option(metavar="ID", help="Whose it is.")],
+    start: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="When it began, in ISO 8601. Default: as the file says."),
+    ] = None,
+    profile: Annotated[
+        str | None, typer.Option(help="Default: the enrolled wearer's, or worker.")
+    ] = None,
+    placement: _options.Placement = None,
+    age: Annotated[
+        float | None, typer.Option(help="Default: the enrolled wearer's, or 40.")
+    ] = None,
+    rate: _options.Rate = None,
+    column: _options.Column = None,
+    unit: _options.Unit = None,
+    timezone: _options.Timezone = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the outcome as JSON.")] = False,
+) -> None:
+    """Bring a recording into the history under its own dates. Nothing live is touched."""
+    import json
+    from contextlib import suppress
+
+    from buddyline.errors import BuddylineError
+    from buddyline.offline.importing import import_recording
+    from buddyline.readers import ReadOptions, read_recording
+    from buddyline.settings import load_settings
+    from buddyline.stage.wearer import describe_wearer
+    from buddyline.store.history import History
+    from buddyline.store.history.export import parse_time_us
+    from buddyline.store.records import WearerRecord, check_id
+    from buddyline.store.registry import Registry
+    from buddyline.tables.rows import format_time
+
+    settings, record = load_settings(), WearerRecord(check_id("wearer", wearer))
+    with suppress(BuddylineError):  # An import needs no stack.
+        record = Registry(settings).find_wearer(wearer) or record
+    start_us = parse_time_us(start) if start else None
+    recording = read_recording(path, ReadOptions.parse(rate, column, unit, timezone))
+    recording.start_us = recording.start_us if start_us is None else start_us
+    details = record.header(None).wearer
+    details.MergeFrom(
+        describe_wearer(
+            profile or record.profile,
+            placement or recording.placement or record.placement,
+            record.age_years if age is None else age,
+        )
+    )
+    history = History(settings.history_folder)
+    watch, is_new = import_recording(
+        history, recording, wearer, details, model_folders=[settings.own_models]
+    )
+    if as_json:
+        typer.echo(json.dumps({"watch_id": watch.id, "is_new": is_new, "notes": recording.notes}))
+        return
+    for note in recording.notes:
+        typer.echo(f"Note: {note}", err=True)
+    what = f"{watch.duration_s:,.0f} s from {format_time(watch.start_us)}, as the watch {watch.id}"
+    typer.echo(f"Imported {what}." if is_new else f"Nothing changed. The history holds {what}.")
