@@ -1,0 +1,63 @@
+"""What the routes share: the stores, the fleet's state, and the way to send commands."""
+
+import asyncio
+import threading
+import time
+from functools import cached_property
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from buddyline.client.operator import Operator
+from buddyline.settings import Settings
+from buddyline.store.accounts import Account, Accounts
+from buddyline.store.audit import Audit
+from buddyline.store.history import History
+from buddyline.store.registry import Registry
+
+from .fleet import Fleet
+from .throttle import Throttle
+
+VIEW_NOTED_FOR_S = 600
+"""Looking at one wearer is many requests, and one entry of the audit log."""
+
+
+class Console:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.accounts = Accounts(settings.console_folder)
+        self.audit = Audit(settings.console_folder)
+        self.history = History(settings.history_folder)
+        self.transfers_folder = settings.console_folder / "transfers"
+        self.fleet = Fleet()
+        self.sign_ins = Throttle()
+        self.importing = asyncio.Lock()
+        self._views: dict[tuple[str, str, str], float] = {}
+        self._connecting = threading.Lock()
+
+    @cached_property
+    def registry(self) -> Registry:
+        return Registry(self.settings)
+
+    @cached_property
+    def _operator(self) -> Operator:
+        return Operator("console", self.settings)
+
+    @property
+    def operator(self) -> Operator:
+        """It connects when it is first needed. Give each command its own `by`."""
+        with self._connecting:
+            return self._operator
+
+    def note_view(self, account: Account, action: str, wearer_id: str) -> None:
+        """Log that somebody looked at body data, unless that was logged a moment ago."""
+        key, now_s = (account.name, action, wearer_id), time.monotonic()
+        if now_s >= self._views.get(key, 0):
+            self.audit.note(*key)
+            recent = {k: until_s for k, until_s in list(self._views.items()) if until_s > now_s}
+            self._views = recent | {key: now_s + VIEW_NOTED_FOR_S}
+
+    def scratch(self) -> tuple[Path, TemporaryDirectory[str]]:
+        """A private folder for one upload or download, beside the history and not in memory."""
+        self.transfers_folder.mkdir(parents=True, exist_ok=True)
+        folder = TemporaryDirectory(dir=self.transfers_folder, ignore_cleanup_errors=True)
+        return Path(folder.name), folder

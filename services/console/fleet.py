@@ -1,0 +1,105 @@
+"""The newest word on every wearer. It is changed only on the event loop."""
+
+from dataclasses import dataclass, field
+
+import structlog
+from google.protobuf.message import DecodeError
+from pydantic import BaseModel, Field
+
+from buddyline.store.records import WearerRecord
+from buddyline.v1.risk_pb2 import Status
+
+from .tiles import STATUS_STALE_US, Detail, Tile, describe, for_viewer, in_detail
+
+log = structlog.get_logger()
+
+
+class FleetUpdate(BaseModel):
+    now_us: int = Field(description="The server's clock. Work out ages from it.")
+    connected: bool = Field(description="False while the console does not hear from Kafka.")
+    complete: bool = Field(description="`tiles` is the whole fleet, and not only what changed.")
+    tiles: list[Tile] = Field(description="Notices on the platform are a tile of that `presence`.")
+
+
+@dataclass
+class _Entry:
+    wearer: WearerRecord
+    data: bytes = b""
+    """The last `Status`, which is decoded only when somebody looks."""
+    status: Status | None = None
+    tile: Tile | None = None
+    stale_at_us: int = 0
+    version: int = 0
+    texts: dict[bool, str] = field(default_factory=dict)
+
+
+class Fleet:
+    def __init__(self) -> None:
+        self.connected = False
+        self.version = 0
+        """Rises with each change of a tile."""
+        self._removed_at = 0
+        self._entries: dict[str, _Entry] = {}
+
+    def hear(self, wearer_id: str, data: bytes | None) -> None:
+        """Take a message of the `status` stream."""
+        entry = self._entry(wearer_id)
+        if not entry.wearer.erased:
+            entry.data, entry.tile = data or b"", None
+
+    def enrol(self, wearer: WearerRecord) -> None:
+        """Take a record of the registry."""
+        if wearer.erased:
+            self._entries[wearer.id] = _Entry(wearer)
+            self.version = self._removed_at = self.version + 1
+        else:
+            entry = self._entry(wearer.id)
+            entry.wearer, entry.tile = wearer, None
+
+    def record(self, wearer_id: str) -> WearerRecord | None:
+        """A wearer as last heard of, also while Redis is down."""
+        entry = self._entries.get(wearer_id)
+        return entry.wearer if entry and not entry.wearer.erased else None
+
+    def detail(self, wearer_id: str, now_us: int) -> Detail | None:
+        if self.record(wearer_id) is None:
+            return None
+        entry = self._entries[wearer_id]
+        return in_detail(self._tile(entry, now_us), entry.status)
+
+    def update(self, now_us: int, *, body_data: bool, after: int | None = None) -> str:
+        """A `FleetUpdate` as JSON, with the tiles that changed after a `version`.
+
+        Each tile is encoded once for all who are watching.
+        """
+        complete = after is None or after < self._removed_at
+        texts = []
+        for entry in self._entries.values():
+            if not entry.wearer.erased:
+                tile = self._tile(entry, now_us)
+                if complete or entry.version > (after or 0):
+                    if body_data not in entry.texts:
+                        shown = tile if body_data else for_viewer(tile)
+                        entry.texts[body_data] = shown.model_dump_json(exclude_none=True)
+                    texts.append(entry.texts[body_data])
+        empty = FleetUpdate(now_us=now_us, connected=self.connected, complete=complete, tiles=[])
+        return empty.model_dump_json().replace('"tiles":[]', f'"tiles":[{",".join(texts)}]')
+
+    def _entry(self, wearer_id: str) -> _Entry:
+        if wearer_id not in self._entries:
+            self._entries[wearer_id] = _Entry(WearerRecord(wearer_id))
+        return self._entries[wearer_id]
+
+    def _tile(self, entry: _Entry, now_us: int) -> Tile:
+        tile = entry.tile
+        if tile and (now_us <= entry.stale_at_us or tile.stale or tile.presence == "off"):
+            return tile
+        try:
+            entry.status = Status.FromString(entry.data) if entry.data else None
+        except DecodeError:  # The last good status stays, and will turn stale.
+            log.warning("a status does not decode", wearer_id=entry.wearer.id)
+        tile = describe(entry.wearer, entry.status, now_us)
+        self.version += 1
+        entry.tile, entry.version, entry.texts = tile, self.version, {}
+        entry.stale_at_us = (entry.status.updated_us if entry.status else 0) + STATUS_STALE_US
+        return tile

@@ -1,0 +1,111 @@
+"""What a supervisor does: watches, alerts, baselines and calibration.
+
+Each answers 202 once Kafka has the command. Its effect then shows in the wearer's tile.
+"""
+
+from typing import Any
+
+from fastapi import APIRouter, HTTPException
+from pydantic import Field
+
+from buddyline.store.accounts import Account
+from buddyline.v1.commands_pb2 import Command
+
+from ..access import Shared, Supervisor
+from ..console import Console
+from . import Body
+
+router = APIRouter(prefix="/fleet/{wearer_id}", tags=["actions"])
+
+
+class NewWatch(Body):
+    profile: str = Field("", description="For this watch alone. Empty means the wearer's own.")
+    due_in_s: float | None = Field(None, description="When the wearer becomes overdue.")
+
+
+class Extension(Body):
+    by_s: float
+
+
+class Acknowledgement(Body):
+    alert_id: str = Field(min_length=1)
+    note: str = ""
+
+
+class Unshelving(Body):
+    condition: str = Field(min_length=1)
+    note: str = ""
+
+
+class Shelving(Unshelving):
+    note: str = Field(pattern=r"\S", description="Why.")
+    duration_s: float = Field(900, gt=0, le=3600)
+
+
+@router.post("/watch", status_code=202)
+def start_watch(wearer_id: str, body: NewWatch, account: Supervisor, console: Shared) -> None:
+    """Start a watch, which ends the open one. Supervisor."""
+    watch = console.operator.start_watch(wearer_id, **body.model_dump(), by=account.name)
+    console.audit.note(account.name, "start_watch", wearer_id, watch.id)
+
+
+@router.patch("/watch", status_code=202)
+def extend_watch(wearer_id: str, body: Extension, account: Supervisor, console: Shared) -> None:
+    """Move the time at which the wearer is due back. Supervisor."""
+    console.operator.extend_watch(wearer_id, body.by_s, by=account.name)
+    console.audit.note(account.name, "extend_watch", wearer_id, f"by {body.by_s:g} s")
+
+
+@router.delete("/watch", status_code=202)
+def end_watch(wearer_id: str, account: Supervisor, console: Shared) -> None:
+    """End the open watch. Silence after that is no alarm. Supervisor."""
+    watch = console.operator.end_watch(wearer_id, by=account.name)
+    console.audit.note(account.name, "end_watch", wearer_id, watch.id)
+
+
+@router.post("/acknowledge", status_code=202)
+def acknowledge(
+    wearer_id: str, body: Acknowledgement, account: Supervisor, console: Shared
+) -> None:
+    """Stop an alert's sound. It stays in view while its condition holds. Supervisor."""
+    _send(console, account, wearer_id, Command.ACTION_ACKNOWLEDGE, **body.model_dump())
+
+
+@router.post("/shelve", status_code=202)
+def shelve(wearer_id: str, body: Shelving, account: Supervisor, console: Shared) -> None:
+    """Keep one condition quiet for this wearer, for an hour at most. Supervisor."""
+    _send(console, account, wearer_id, Command.ACTION_SHELVE, **body.model_dump())
+
+
+@router.post("/unshelve", status_code=202)
+def unshelve(wearer_id: str, body: Unshelving, account: Supervisor, console: Shared) -> None:
+    """Let a shelved condition sound again. Supervisor."""
+    _send(console, account, wearer_id, Command.ACTION_UNSHELVE, **body.model_dump())
+
+
+@router.post("/baseline", status_code=202)
+def take_baseline(wearer_id: str, account: Supervisor, console: Shared) -> None:
+    """Take a resting baseline now. Supervisor."""
+    _send(console, account, wearer_id, Command.ACTION_BASELINE)
+
+
+@router.post("/calibrate", status_code=202)
+def calibrate(wearer_id: str, account: Supervisor, console: Shared) -> None:
+    """Say that the wearer is standing in a T-pose now. Supervisor."""
+    _send(console, account, wearer_id, Command.ACTION_CALIBRATE)
+
+
+def _send(
+    console: Console,
+    account: Account,
+    wearer_id: str,
+    action: Command.Action.ValueType,
+    **fields: Any,
+) -> None:
+    """It uses the fleet's own copy of the wearer, so that alerts can be answered without Redis."""
+    if (wearer := console.fleet.record(wearer_id)) is None:
+        raise HTTPException(404, f"No wearer is called {wearer_id!r}.")
+    console.operator.send(wearer, action, by=account.name, **fields)
+    name = Command.Action.Name(action).removeprefix("ACTION_").lower()
+    detail = "; ".join(f"{field}: {value}" for field, value in fields.items() if value)
+    console.audit.note(account.name, name, wearer_id, detail)

@@ -1,0 +1,152 @@
+"""What the API says of a wearer now, and how much of it a viewer is told."""
+
+from pydantic import BaseModel, Field
+
+from buddyline.store.records import WearerRecord
+from buddyline.tables.rows import Row, as_row
+from buddyline.v1.risk_pb2 import Status
+
+DATA_STALE_US = 10_000_000
+STATUS_STALE_US = 12_000_000
+
+
+class OpenAlert(BaseModel):
+    alert_id: str = ""
+    condition: str = Field("", description="A viewer gets `needs_help` for any physiological one.")
+    kind: str = Field("", description="physiological, technical or platform.")
+    priority: str = Field("high", description="low, medium or high.")
+    summary: str = ""
+    action: str = Field("", description="What to do about it.")
+    active: bool = Field(description="The condition still holds.")
+    sounding: bool = Field(description="It wants attention now.")
+    acknowledged_by: str = ""
+    raised_us: int
+    shelved_until_us: int | None = None
+    late_s: float | None = Field(None, description="Found in data that came this late.")
+
+
+class Vitals(BaseModel):
+    """The newest values. They are old if the tile is stale."""
+
+    heart_rate_bpm: float | None = None
+    heart_source: str = ""
+    breath_rate_per_min: float | None = None
+    breath_reason: str = ""
+    activity: str = ""
+    posture: str = ""
+    exertion: str = ""
+    stress_probability: float | None = None
+    skin_temp_c: float | None = None
+    body_temp_c: float | None = None
+    spo2_percent: float | None = None
+    depth_m: float | None = None
+
+
+class Tile(BaseModel):
+    """One wearer. A viewer gets no `score`, `reason`, `why` or `vitals`."""
+
+    id: str
+    name: str
+    team: str
+    profile: str
+    presence: str = Field(description="live, waiting, silent, submerged, off or platform.")
+    stale: bool = Field(description="On watch, and the values do not describe the present.")
+    level: str = Field(description="normal, elevated, high, critical or unknown.")
+    rank: int = Field(description="Lower is worse.")
+    alerts: list[OpenAlert] = Field(description="Worst first.")
+    watch_id: str
+    start_us: int
+    due_us: int = Field(description="When the wearer is due back, or 0.")
+    data_us: int = Field(description="When the newest data came, or 0.")
+    battery_percent: float | None
+    link_quality: str
+    score: float | None = None
+    reason: str = Field("", description="Why there is no usable heart signal.")
+    why: list[str] = Field([], description="What is behind the level, the weightiest first.")
+    vitals: Vitals | None = None
+
+
+class Detail(Tile):
+    """A tile, with the other fields of the `Status` message (protos/buddyline/v1/risk.proto)."""
+
+    rules: dict[str, float] = Field({}, description="The fuzzy rules that fired, and their points.")
+    missing: list[str] = []
+    limits: dict[str, float] = {}
+    baseline: Row | None = None
+    shelves: list[Row] = []
+    acts: list[Row] = []
+
+
+def describe(wearer: WearerRecord, status: Status | None, now_us: int) -> Tile:
+    """A wearer's tile. Old news is never shown as normal."""
+    known, watch = status or Status(), wearer.open_watch
+    presence, described = known.presence, known.header.watch
+    if watch and watch.id != described.id and watch.start_us > described.start_us:
+        # The registry is ahead of the risk service. The last watch says nothing of this one.
+        presence, known = "waiting", Status(open_alerts=known.open_alerts)
+        known.header.watch.id, known.header.watch.start_us = watch.id, watch.start_us
+        known.header.watch.due_us, described = watch.due_us, known.header.watch
+    elif presence in ("", "ended"):
+        presence = "off"
+    stale = presence != "off" and (
+        presence not in ("live", "platform")
+        or now_us - known.updated_us > STATUS_STALE_US
+        or (presence == "live" and known.updated_us - known.data_us > DATA_STALE_US)
+    )
+    level = known.level or "unknown"
+    if presence == "off" or (stale and level in ("normal", "elevated")):
+        level = "unknown"
+    alerts = [OpenAlert.model_validate(as_row(alert)) for alert in known.open_alerts.values()]
+    alerts.sort(key=lambda a: (_alert_rank(a), a.kind != "physiological", a.raised_us, a.alert_id))
+    vitals, is_on = as_row(known.vitals), presence != "off"
+    return Tile(
+        id=wearer.id,
+        name=wearer.name or wearer.id,
+        team=wearer.team,
+        profile=(watch and watch.profile) or wearer.profile,
+        presence=presence,
+        stale=stale,
+        level=level,
+        rank=min([_LEVEL_RANKS.get(level, 7) if is_on else 11, *map(_alert_rank, alerts)]),
+        alerts=alerts,
+        watch_id=described.id,
+        start_us=described.start_us,
+        due_us=described.due_us if is_on else 0,
+        data_us=known.data_us,
+        battery_percent=vitals.get("battery_percent"),
+        link_quality=known.vitals.link_quality if is_on else "",
+        score=known.score if known.HasField("score") and level != "unknown" else None,
+        reason=known.reason if is_on else "",
+        why=list(known.why) if is_on else [],
+        vitals=Vitals.model_validate(vitals) if is_on else None,
+    )
+
+
+def in_detail(tile: Tile, status: Status | None) -> Detail:
+    rest = as_row(status) if status else {}
+    if tile.presence in ("off", "waiting"):
+        rest |= {"rules": {}, "missing": []}
+    return Detail.model_validate(rest | dict(tile))
+
+
+def for_viewer(tile: Tile) -> Tile:
+    """Who needs help and how urgently, and nothing of their body."""
+    hidden = {"condition": "needs_help", "summary": "", "action": "Tell a supervisor."}
+    alerts = [
+        # An alert's id and its words may both name the condition.
+        alert
+        if alert.kind in ("technical", "platform")
+        else alert.model_copy(update={**hidden, "alert_id": f"{tile.id}/{alert.raised_us}/{index}"})
+        for index, alert in enumerate(tile.alerts)
+    ]
+    changes = {"alerts": alerts, "score": None, "reason": "", "why": [], "vitals": None}
+    return tile.model_copy(update=changes)
+
+
+_LEVEL_RANKS = {"critical": 2, "high": 4, "unknown": 6, "elevated": 8, "normal": 10}
+_ALERT_RANKS = {"high": (0, 1), "medium": (3, 5), "low": (7, 9)}
+"""While it sounds, and once it is quiet."""
+
+
+def _alert_rank(alert: OpenAlert) -> int:
+    return _ALERT_RANKS.get(alert.priority, (0, 1))[not alert.sounding]
