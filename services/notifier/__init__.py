@@ -1,5 +1,5 @@
-"""The notifier service."""
+"""Calls people by signed webhook when an alert sounds, or when monitoring itself has stopped."""
 
 from buddyline.stage.service import Service
 
-SERVICE = Service("notifier")
+SERVICE = Service("notifier", main=f"{__name__}.main:main")
