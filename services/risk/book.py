@@ -15,7 +15,7 @@ PRIORITIES = ("low", "medium", "high")
 ESCALATE_AFTER_S = {"high": 60, "medium": 300, "low": 1800}
 MOST_ESCALATIONS = 10
 REMIND_AFTER_S = 180
-SAME_EPISODE_S = 60
+SAME_EPISODE_US = 60_000_000
 """A latched alert whose condition returns within this is resumed, not raised anew."""
 REMEMBERED_ACTS = 10
 REMEMBERED_EPISODES = 32
@@ -39,7 +39,7 @@ class Entry(msgspec.Struct, array_like=True):
     alert: Alert
     watch_id: str
     changes: int = 0
-    ended_s: float = 0.0
+    ended_us: int = 0
     due_us: int = 0
     """When to escalate or remind. 0 until the next tick sets it."""
 
@@ -61,14 +61,14 @@ class Book(msgspec.Struct, array_like=True):
         if entry := self.open.get(alert.condition):
             if entry.watch_id == watch_id and entry.alert.active:
                 return []
-            if entry.watch_id == watch_id and 0 <= at.time_s - entry.ended_s <= SAME_EPISODE_S:
+            if entry.watch_id == watch_id and 0 <= at.time_us - entry.ended_us <= SAME_EPISODE_US:
                 entry.alert.active = True
                 return [self._change(entry, "resumed", at)]
             changes.append(self._close(entry, at, note="A new alert takes its place."))
-        seed = f"{at.header.wearer_id}/{watch_id}/{alert.condition}/{at.time_s:.3f}"
+        seed = f"{at.header.wearer_id}/{watch_id}/{alert.condition}/{at.time_us}"
         alert.alert_id = hashlib.sha256(f"{seed}/{at.header.backfill}".encode()).hexdigest()[:12]
         alert.raised_us = at.time_us
-        entry = self.open[alert.condition] = Entry(alert, watch_id, ended_s=at.time_s)
+        entry = self.open[alert.condition] = Entry(alert, watch_id, ended_us=at.time_us)
         if shelf := self.shelves.get(alert.condition):
             alert.shelved_until_us = shelf.until_us
         self._sound(entry, at)
@@ -76,7 +76,7 @@ class Book(msgspec.Struct, array_like=True):
 
     def note_event(self, alert: Alert, at: Moment) -> list[Alerts]:
         """Something that is already over sounds once, and stays until it is acknowledged."""
-        if self._is_known(alert):
+        if alert.kind != "platform" and self._is_known(alert):
             return []
         alert.active = False
         changes = []
@@ -102,7 +102,7 @@ class Book(msgspec.Struct, array_like=True):
         if entry is None or not entry.alert.active or entry.watch_id != at.header.watch.id:
             return []
         alert = entry.alert
-        alert.active, entry.ended_s = False, at.time_s
+        alert.active, entry.ended_us = False, at.time_us
         if alert.priority == "high":
             self._remember(alert, at.time_us)
             if not alert.acknowledged_by and not at.header.backfill:

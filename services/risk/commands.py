@@ -7,6 +7,7 @@ from buddyline.v1.header_pb2 import Header
 from buddyline.v1.risk_pb2 import Act, Alert, Alerts, Shelf
 
 from .book import Moment
+from .conditions import new_alert
 from .outage import Notice
 from .presence import Presence
 from .rule_set import RuleSet
@@ -35,7 +36,7 @@ def obey(state: RiskState, command: Command, rules: RuleSet) -> list[Alerts] | N
     """The alert changes that follow, or `None` if the command leaves the status as it is."""
     header, book, presence = command.header, state.book, state.presence
     if command.action == Command.ACTION_REPORT:
-        return _take_report(state, command)
+        return _take_report(state, command, rules)
     changes: list[Alerts] = []
     by, note, condition = command.by[:_MOST_TEXT], command.note[:_MOST_TEXT], command.condition
     if command.alert_id:
@@ -79,10 +80,13 @@ def obey(state: RiskState, command: Command, rules: RuleSet) -> list[Alerts] | N
     return changes
 
 
-def _take_report(state: RiskState, command: Command) -> list[Alerts] | None:
-    """An outage for `_platform`, or an emergency that late data has revealed."""
+def _take_report(state: RiskState, command: Command, rules: RuleSet) -> list[Alerts] | None:
+    """An outage or a test for `_platform`, or an emergency that late data has revealed."""
     header, alert = command.header, Alert()
     alert.CopyFrom(command.alert)
+    if header.wearer_id == PLATFORM and alert.condition == "test":
+        at = Moment(header, 0.0, header.time_us)
+        return state.book.note_event(new_alert("test", rules, at, team=alert.team), at)
     if header.wearer_id == PLATFORM:
         state.notice = state.notice or Notice()
         state.notice.take(alert)

@@ -29,6 +29,7 @@ BUILT_IN = (
     "data_late",
     "clock_fault",
     "shared_outage",
+    "test",
 )
 """Conditions that come from the clock or the device. A rule file gives only their wording."""
 VITALS = {

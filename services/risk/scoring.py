@@ -127,7 +127,7 @@ class Scorer(msgspec.Struct, array_like=True):
             for press in scene.presses
         ):
             held.append("sos")
-        priorities = []
+        priorities: list[str] = []
         for name in {*held, *self.tracks}.intersection(conditions):
             entry = conditions[name].entry
             if entry.kind == "physiological":

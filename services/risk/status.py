@@ -82,7 +82,7 @@ def recover(status: pb.Status) -> RiskState:
     book, presence = state.book, state.presence
     for alert in status.open_alerts.values():
         changes = int(alert.id.rpartition("-")[2])
-        book.open[alert.condition] = Entry(alert, watch_id, changes, alert.time_s)
+        book.open[alert.condition] = Entry(alert, watch_id, changes, alert.changed_us)
         if alert.wearers and alert.active:
             state.notice = Notice()
             state.notice.take(pb.Alert(condition=alert.missing[0], wearers=alert.wearers))
@@ -93,7 +93,7 @@ def recover(status: pb.Status) -> RiskState:
         presence.state, presence.frame_us = status.presence, status.data_us
     if status.HasField("baseline"):
         found = {field.name: value for field, value in status.baseline.ListFields()}
-        baseline = Baseline(**({"taken_us": 0, "heart_rate_sd_bpm": 0.0} | found))
+        baseline = msgspec.convert({"taken_us": 0, "heart_rate_sd_bpm": 0.0} | found, Baseline)
         state.learner, state.learner_watch_id = Learner(baseline, ""), baseline.watch_id
     return state
 

@@ -30,7 +30,7 @@ def load_ecg(record: Path) -> Ecg:
 
 
 def true_episodes(record: Path) -> str:
-    """What the annotations show that deserves an alert: 4 s of pause, flutter or ventricular run."""
+    """What the annotations show that deserves an alert: flutter, or a pause or a run of 4 s."""
     notes = wfdb.rdann(str(record), "atr")
     symbols, times_s = np.array(notes.symbol), notes.sample / notes.fs
     if "[" in symbols:

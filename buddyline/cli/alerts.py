@@ -1,0 +1,192 @@
+"""`buddyline alerts`."""
+
+import json
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from buddyline.errors import BuddylineError
+from buddyline.stage.limits import DEFAULT_SHELF_S, LONGEST_SHELF_S
+
+if TYPE_CHECKING:
+    from buddyline.v1.risk_pb2 import Alert, Status
+
+CONFIRM_S = 15
+STALE_US = 15_000_000
+
+app = typer.Typer(help="List, acknowledge and shelve alerts. On its own, it lists them.")
+
+Wearer = Annotated[str, typer.Argument(metavar="WEARER")]
+Condition = Annotated[str, typer.Argument(metavar="CONDITION", help="Such as lead_off.")]
+Note = Annotated[str, typer.Option(metavar="TEXT", help="Why, for the record.")]
+Only = Annotated[str | None, typer.Option("--wearer", metavar="ID", help="Only this wearer's.")]
+AsJson = Annotated[bool, typer.Option("--json", help="One JSON line for each alert.")]
+
+
+@app.callback(invoke_without_command=True)
+def _by_default(context: typer.Context, wearer: Only = None, as_json: AsJson = False) -> None:
+    if context.invoked_subcommand is None:
+        list_(wearer, as_json)
+
+
+@app.command("list")
+def list_(wearer: Only = None, as_json: AsJson = False) -> None:
+    """Show the open alerts, the most urgent first, and what is shelved."""
+    from buddyline.cli._output import print_table, printable, say
+    from buddyline.tables.rows import as_row, format_time
+
+    statuses = _statuses(wearer)
+    if wearer and not statuses:
+        raise BuddylineError(f"The risk service knows no wearer called {wearer!r}.")
+    alerts = [(w, alert) for w, s in statuses.items() for alert in s.open_alerts.values()]
+    order = ("high", "medium", "low")
+    alerts.sort(key=lambda x: (not x[1].sounding, order.index(x[1].priority), x[1].raised_us))
+    oldest_us = time.time() * 1e6 - STALE_US
+    if not statuses or any(
+        s.presence != "ended" and s.updated_us < oldest_us for s in statuses.values()
+    ):
+        say("The risk service is silent or behind, so this may be out of date.")
+    if as_json:
+        for wearer_id, alert in alerts:
+            print(json.dumps({"wearer_id": wearer_id, **as_row(alert)}))
+        return
+    rows = [
+        (a.alert_id, w, a.condition, a.priority, _standing(a), format_time(a.raised_us), a.summary)
+        for w, a in alerts
+    ]
+    if rows:
+        print_table(("ID", "WEARER", "CONDITION", "PRIORITY", "STATE", "RAISED", "SUMMARY"), rows)
+    else:
+        print("No alert is open.")
+    for wearer_id, status in statuses.items():
+        for shelf in status.shelves:
+            until = f"until {format_time(shelf.until_us)} by {shelf.by}: {shelf.note}"
+            print(printable(f"{wearer_id}: {shelf.condition} is shelved {until}"))
+
+
+@app.command()
+def acknowledge(
+    which: Annotated[str, typer.Argument(metavar="ID|WEARER", help="An alert, or its wearer.")],
+    condition: Annotated[str, typer.Argument(metavar="[CONDITION]", help="With a wearer.")] = "",
+    note: Note = "",
+) -> None:
+    """Stop an alert's sound. It stays open for as long as its condition holds."""
+    found = [
+        (wearer_id, alert)
+        for wearer_id, status in _statuses(None).items()
+        for alert in status.open_alerts.values()
+        if which == alert.alert_id or (which == wearer_id and condition in ("", alert.condition))
+    ]
+    if len(found) != 1:
+        how_many = "Several open alerts match" if found else "No open alert matches"
+        raise BuddylineError(f"{how_many} {which!r}. `buddyline alerts` lists their ids.")
+    wearer_id, alert = found[0]
+
+    def is_done(status: "Status") -> bool:
+        alerts = status.open_alerts
+        return alert.alert_id not in alerts or not alerts[alert.alert_id].sounding
+
+    _ask(wearer_id, "ACKNOWLEDGE", is_done, alert_id=alert.alert_id, note=note)
+    print(f"{wearer_id}: {alert.condition} is acknowledged.")
+
+
+app.command("ack", hidden=True)(acknowledge)
+
+
+@app.command()
+def shelve(
+    wearer: Wearer,
+    condition: Condition,
+    note: Annotated[str, typer.Option(metavar="TEXT", help="Why it may be kept quiet.")],
+    minutes: Annotated[int, typer.Option(min=1, max=LONGEST_SHELF_S // 60)] = DEFAULT_SHELF_S // 60,
+) -> None:
+    """Keep one condition of one wearer quiet for a while, even before it is raised."""
+    asked_us = time.time() * 1e6
+
+    def is_done(status: "Status") -> bool:
+        acts = [act for act in status.acts if act.time_us >= asked_us]
+        return any((act.action, act.condition) == ("shelve", condition) for act in acts)
+
+    fields = {"condition": condition, "duration_s": 60 * minutes, "note": note}
+    _ask(wearer, "SHELVE", is_done, f"Is a condition called {condition!r}? ", **fields)
+    print(f"{wearer}: {condition} is shelved for {minutes} min.")
+
+
+@app.command()
+def unshelve(wearer: Wearer, condition: Condition, note: Note = "") -> None:
+    """Let a shelved condition sound again."""
+
+    def is_done(status: "Status") -> bool:
+        return all(shelf.condition != condition for shelf in status.shelves)
+
+    if all(map(is_done, _statuses(wearer).values())):
+        raise BuddylineError(f"{condition!r} is not shelved for {wearer!r}.")
+    _ask(wearer, "UNSHELVE", is_done, condition=condition, note=note)
+    print(f"{wearer}: {condition} is no longer shelved.")
+
+
+@app.command()
+def test(
+    team: Annotated[str, typer.Option(metavar="NAME", help="Default: every team.")] = "",
+) -> None:
+    """Raise a test alert. It sounds, calls contacts and escalates until it is acknowledged."""
+    from buddyline.stage.wearer import PLATFORM
+    from buddyline.v1.risk_pb2 import Alert
+
+    asked_us = time.time() * 1e6
+
+    def is_done(status: "Status") -> bool:
+        alerts = status.open_alerts.values()
+        return any(alert.condition == "test" and alert.raised_us >= asked_us for alert in alerts)
+
+    _ask(PLATFORM, "REPORT", is_done, alert=Alert(condition="test", team=team))
+    print(f"A test alert is sounding. End it with `buddyline alerts acknowledge {PLATFORM} test`.")
+
+
+def _statuses(wearer_id: str | None) -> "dict[str, Status]":
+    from contextlib import suppress
+
+    from google.protobuf.message import DecodeError
+
+    from buddyline.client.subscribe import kafka_reachable, latest_values
+    from buddyline.settings import load_settings
+    from buddyline.v1.risk_pb2 import Status
+
+    settings, statuses = load_settings(), {}
+    with kafka_reachable(settings):
+        for name, value in latest_values(settings, "status").items():
+            with suppress(DecodeError):
+                if wearer_id in (None, name):
+                    statuses[name] = Status.FromString(value)
+    return statuses
+
+
+def _ask(
+    wearer_id: str, action: str, is_done: "Callable[[Status], bool]", hint: str = "", **fields: Any
+) -> None:
+    """Send a command, and return only when the risk service has acted on it."""
+    from buddyline.cli._output import user_name
+    from buddyline.client.operator import Operator
+    from buddyline.v1.commands_pb2 import Command
+
+    with Operator(user_name()) as operator:
+        operator.send(wearer_id, Command.Action.Value(f"ACTION_{action}"), **fields)
+    deadline = time.monotonic() + CONFIRM_S
+    while time.monotonic() < deadline:
+        time.sleep(0.5)
+        if any(map(is_done, _statuses(wearer_id).values())):
+            return
+    raise BuddylineError(
+        f"The risk service has not confirmed this in {CONFIRM_S} s. {hint}"
+        "If `buddyline status` shows that it is down, it will act when it is back."
+    )
+
+
+def _standing(alert: "Alert") -> str:
+    if alert.HasField("shelved_until_us"):
+        return "shelved"
+    if not alert.sounding:
+        return f"acknowledged by {alert.acknowledged_by}"
+    return "SOUNDING" if alert.active else "SOUNDING, over"

@@ -1,0 +1,88 @@
+"""The load on a supervisor: every alert that a simulated crew raises in an ordinary hour."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from buddyline.evaluation.table import Cell, Table
+from buddyline.evaluation.task import Job
+from buddyline.offline import Pipeline
+from buddyline.simulator import Scenario, SimulatedWearer
+from buddyline.v1.frames_pb2 import StampedFrame
+from buddyline.v1.header_pb2 import Header, Watch
+from buddyline.v1.risk_pb2 import Alerts
+
+WEARERS = 40
+SECONDS = 3600
+SWAPS = 3
+"""In the hour. A strap that lasts 12 hours gives 40 people about this many."""
+LONG_LOSSES = 1
+"""People who walk out of reach for one to five minutes."""
+SHARED_LOSS = range(10, 22)
+"""Those behind an access point that fails once, for 90 s."""
+_START_US = 1_800_000_000_000_000
+_LIVE_US = 30_000_000
+
+
+def story(number: int, random: np.random.Generator) -> Scenario:
+    """Everybody has four dropouts of 1 to 8 s and a burst of noise; some also have the above."""
+    slots = iter(random.permutation(np.arange(120, SECONDS - 400, 400)) + random.integers(60))
+    troubles: list[tuple[dict[str, Any], int]] = [
+        *(({"link": "down"}, int(length_s)) for length_s in random.integers(1, 9, 4)),
+        ({"electrodes": "noisy"}, int(random.integers(3, 16))),
+    ]
+    if SWAPS <= number < SWAPS + LONG_LOSSES:
+        troubles.append(({"link": "down"}, int(random.integers(60, 300))))
+    fine = {"link": "up", "electrodes": "on", "powered": True}
+    changes: dict[int, dict[str, Any]] = {}
+    for change, length_s in troubles:
+        start_s = int(next(slots))
+        changes |= {start_s: change, start_s + length_s: fine}
+    if number < SWAPS:  # Off the chest, switched off, and the new one switched on before it fits.
+        start_s = int(next(slots))
+        changes[start_s], changes[start_s + 15] = {"electrodes": "off"}, {"powered": False}
+        changes[start_s + 60], changes[start_s + 75] = {"powered": True}, fine
+    if number in SHARED_LOSS:
+        changes |= {SECONDS - 200: {"link": "down"}, SECONDS - 110: fine}
+    return Scenario(f"crew-{number}", "An ordinary hour.", changes)
+
+
+def arrivals(wearer_id: str, wearer: SimulatedWearer) -> Iterator[list[StampedFrame]]:
+    """What a gateway would pass on at the end of each second."""
+    watch = Watch(id=wearer_id, start_us=_START_US)
+    for second, frames in enumerate(wearer.transmissions(_START_US), 1):
+        now_us, stamped = _START_US + second * 1_000_000, []
+        for frame in frames:
+            header = Header(wearer_id=wearer_id, wearer=wearer.details, watch=watch)
+            header.id, header.received_us = f"{wearer_id}/{frame.sequence}", now_us
+            header.time_us = frame.device_time_us + frame.duration_us
+            header.backfill = frame.waited_us > _LIVE_US
+            start_us = frame.device_time_us
+            stamped.append(
+                StampedFrame(header=header, frame=frame, device_id=wearer_id, start_us=start_us)
+            )
+        yield stamped
+
+
+def evaluate(job: Job) -> Table:
+    random = np.random.default_rng(job.seed)
+    crew = [
+        arrivals(f"w{n}", SimulatedWearer(job.seed + n, story(n, random), random.uniform(20, 60)))
+        for n in range(WEARERS)
+    ]
+    pipeline = Pipeline(["risk"], model_folders=job.model_folders)
+    raised: Counter[tuple[str, str, str]] = Counter()
+    for second in range(1, SECONDS + 1):
+        messages = pipeline.push(*(frame for wearer in crew for frame in next(wearer)))
+        messages += pipeline.tick(_START_US + second * 1_000_000 + 500_000)
+        for message in messages:
+            for alert in message.results if isinstance(message, Alerts) else ():
+                if alert.state == "raised" and alert.sounding:
+                    raised[alert.condition, alert.kind, alert.priority] += 1
+    hours = SECONDS / 3600
+    rows: list[list[Cell]] = [[*key, count / hours] for key, count in raised.most_common()]
+    columns = ("Condition", "Kind", "Priority", "Alerts an hour")
+    rows.append(["All", "", "", raised.total() / hours])
+    return Table(f"A simulated crew of {WEARERS}", columns, rows, decimals=0)
