@@ -78,7 +78,7 @@ async def follow_registry(console: Console) -> None:
 
 
 async def follow_wearer(settings: Settings, wearer_id: str) -> AsyncGenerator[list[StreamMessage]]:
-    """One wearer's signals, beats and motion from some seconds back, in batches that may be empty."""
+    """A wearer's signals, beats and motion from some seconds back. A batch may be empty."""
     key = wearer_id.encode()
     async with _consumer(settings) as (consumer, partitions):
         number = partition_of(wearer_id, partitions)

@@ -1,0 +1,69 @@
+// An open alert, and the ways to answer it.
+
+import { may, path, send } from "./api.js";
+import { ask, button, field, h, select } from "./dom.js";
+import { duration, timeOfDay, title } from "./format.js";
+import { icon } from "./icons.js";
+
+const SHAPES = { high: "critical", medium: "high", low: "elevated" };
+
+export const alertIcon = (priority) => icon(SHAPES[priority]);
+
+export const command = (tile, action, body) => send("POST", path`fleet/${tile.id}/${action}`, body);
+
+export function alertView(tile, alert) {
+  const states = [
+    `${title(alert.priority)} priority, since ${timeOfDay(alert.raised_us)}`,
+    alert.late_s && `found in data ${duration(alert.late_s)} old`,
+    !alert.active && "now over",
+    alert.acknowledged_by && `acknowledged by ${alert.acknowledged_by}`,
+    alert.shelved_until_us && `shelved until ${timeOfDay(alert.shelved_until_us)}`,
+  ];
+  return h(
+    `.alert.${alert.priority}${alert.sounding ? ".sounding" : ""}`,
+    h(
+      ".alert-text",
+      h("strong", alertIcon(alert.priority), title(alert.condition)),
+      h("p", alert.summary, " ", h("b", alert.action)),
+      h("small", states.filter(Boolean).join(" · ")),
+    ),
+    may("supervisor") && h(".row", answers(tile, alert)),
+  );
+}
+
+export const unshelveButton = (tile, condition) =>
+  button("Unshelve", () => command(tile, "unshelve", { condition }));
+
+function answers(tile, alert) {
+  if (alert.shelved_until_us) return unshelveButton(tile, alert.condition);
+  const isOpen = alert.sounding || !alert.acknowledged_by;
+  return [
+    isOpen && button("Acknowledge", () => acknowledge(tile, alert), ".primary"),
+    button("Shelve", () => shelve(tile, alert)),
+  ];
+}
+
+const subject = (tile, alert) =>
+  title(alert.condition) + (tile.presence === "platform" ? "" : `: ${tile.name}`);
+
+function acknowledge(tile, alert) {
+  const content = [
+    h("p", "The sound stops. The alert stays in view for as long as its cause does."),
+    field("Note", h("input", { name: "note", maxLength: 1000, placeholder: "What is being done" })),
+  ];
+  ask(subject(tile, alert), content, "Acknowledge", ({ note }) =>
+    command(tile, "acknowledge", { alert_id: alert.alert_id, note }),
+  );
+}
+
+function shelve(tile, alert) {
+  const lengths = [5, 15, 30, 60].map((minutes) => [minutes * 60, `${minutes} minutes`]);
+  const content = [
+    h("p", "This one condition stays quiet for this time, and then sounds again by itself."),
+    field("Why", h("input", { name: "note", maxLength: 1000, required: true })),
+    field("For", select(lengths, { name: "duration_s", value: 900 })),
+  ];
+  ask(subject(tile, alert), content, "Shelve", ({ note, duration_s }) =>
+    command(tile, "shelve", { condition: alert.condition, note, duration_s: Number(duration_s) }),
+  );
+}

@@ -1,0 +1,112 @@
+// Builds elements. Strings only ever become text nodes, so what users wrote stays text.
+
+/** h("a.button", {href, onclick}, "Open"): properties are set, names with a dash are attributes. */
+export function h(selector, ...content) {
+  const [tag, ...classes] = selector.split(".");
+  const element = document.createElement(tag || "div");
+  element.classList.add(...classes);
+  const properties = content[0]?.constructor === Object ? content.shift() : {};
+  fill(element, content);
+  for (const [name, value] of Object.entries(properties)) {
+    if (value === undefined) continue;
+    if (name.includes("-") || name === "list") element.setAttribute(name, value);
+    else element[name] = value;
+  }
+  return element;
+}
+
+/** Replace an element's children. Lists are flattened, and empty values are left out. */
+export function fill(element, ...children) {
+  element.replaceChildren(...children.flat(Infinity).filter((child) => child));
+  return element;
+}
+
+export function setText(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
+
+const drawn = new WeakMap();
+
+/** Rebuild only when `state` has changed, so that a button is not replaced under a finger. */
+export function refill(element, state, build) {
+  const signature = JSON.stringify(state ?? null);
+  if (drawn.get(element) === signature) return;
+  drawn.set(element, signature);
+  fill(element, build());
+}
+
+export const field = (label, control, hint) =>
+  h("label.field", h("span", label), control, hint && h("small", hint));
+
+/** `options` are values, or pairs of a value and its text. */
+export function select(options, properties = {}) {
+  const items = options.map((option) => (Array.isArray(option) ? option : [option, option]));
+  return h("select", properties, items.map(([value, text]) => h("option", { value }, text)));
+}
+
+export const card = (title, ...content) =>
+  h("section.card", h("header", [title].flat().map((t, i) => (i ? t : h("h2", t)))), content);
+
+export const pageHead = (title, subtitle, ...tools) =>
+  h(".page-head", h("", h("h1", title), subtitle && h("p", subtitle)), h(".row", tools));
+
+export function table(titles, rows, whenEmpty) {
+  if (!rows.length) return h("p.empty", whenEmpty);
+  const head = h("thead", h("tr", titles.map((title) => h("th", title))));
+  const body = h("tbody", rows.map((cells) => h("tr", cells.map((cell) => h("td", cell)))));
+  return h(".scroll", h("table", head, body));
+}
+
+const toasts = h(".toasts", { role: "status" });
+
+export function toast(text, kind = "done") {
+  const note = h(`.toast.${kind}`, text);
+  document.body.append(toasts);
+  toasts.append(note);
+  setTimeout(() => note.remove(), kind === "done" ? 3500 : 9000);
+}
+
+/** A button that is disabled while its action runs, and shows why the action failed. */
+export function button(content, action, classes = "", properties = {}) {
+  const element = h(`button${classes}`, { type: "button", ...properties }, content);
+  element.onclick = async () => {
+    const running = action();
+    if (!(running instanceof Promise)) return;
+    element.disabled = true;
+    await running.catch((error) => toast(error.message, "failed"));
+    element.disabled = false;
+  };
+  return element;
+}
+
+/** A form whose `submit` gets its values by name. An error is shown in it, and nothing is lost. */
+export function form(content, verb, submit, ...otherButtons) {
+  const error = h("p.error", { role: "alert" });
+  const send = h("button.primary", verb);
+  const element = h("form.stack", content, error, h(".row.end", otherButtons, send));
+  element.onsubmit = async (event) => {
+    event.preventDefault();
+    send.disabled = true;
+    error.textContent = "";
+    try {
+      await submit(Object.fromEntries(new FormData(element)));
+    } catch (failure) {
+      error.textContent = failure.message;
+    }
+    send.disabled = false;
+  };
+  return element;
+}
+
+/** A form in a dialog, which closes when `submit` succeeds. Without `submit` it only informs. */
+export function ask(title, content, verb, submit) {
+  const cancel = submit && button("Cancel", () => dialog.close());
+  const finish = async (values) => {
+    await submit?.(values);
+    dialog.close();
+  };
+  const dialog = h("dialog", { "aria-label": title }, h("h2", title), form(content, verb, finish, cancel));
+  dialog.onclose = () => dialog.remove();
+  document.body.append(dialog);
+  dialog.showModal();
+}

@@ -1,0 +1,86 @@
+// Signs in, and shows the page that the address names.
+
+import { get, may, send, session } from "./api.js";
+import { fill, h } from "./dom.js";
+import { fleet } from "./live.js";
+import { auditPage } from "./pages/audit.js";
+import { fleetPage } from "./pages/fleet.js";
+import { playerPage } from "./pages/player.js";
+import { recordingsPage } from "./pages/recordings.js";
+import { setupPage } from "./pages/setup.js";
+import { signInPage } from "./pages/sign-in.js";
+import { strapsPage } from "./pages/straps.js";
+import { wearerPage } from "./pages/wearer.js";
+import { applyTheme, shell } from "./shell.js";
+import { wall } from "./wall.js";
+
+/** A page is a function of an abort signal and the rest of the address. It returns its content. */
+const PAGES = new Map([
+  ["fleet", [fleetPage, "viewer"]],
+  ["wearer", [wearerPage, "supervisor"]],
+  ["recordings", [recordingsPage, "supervisor"]],
+  ["player", [playerPage, "supervisor"]],
+  ["straps", [strapsPage, "supervisor"]],
+  ["setup", [setupPage, "administrator"]],
+  ["audit", [auditPage, "administrator"]],
+]);
+const RETRY_MS = 2000;
+
+const main = h("main");
+let visit = new AbortController();
+let page = new AbortController();
+
+async function start() {
+  visit.abort();
+  page.abort();
+  const { signal } = (visit = new AbortController());
+  session.user = null;
+  const token = /^#\/link\/(.+)/.exec(location.hash)?.[1];
+  let problem = "";
+  if (token) {
+    history.replaceState(null, "", "#/fleet");
+    await send("POST", "session/link", { token }).catch((error) => (problem = error.message));
+  }
+  const user = await get("session").catch((error) => {
+    if (error.status === 401) return;
+    problem = error.message;
+    setTimeout(() => signal.aborted || start(), RETRY_MS);
+  });
+  if (signal.aborted) return;
+  if (!user) {
+    document.body.className = "";
+    document.title = "Sign in · Buddyline";
+    fill(document.body, signInPage(problem, start));
+    return;
+  }
+  session.user = user;
+  fleet.start(signal);
+  fill(document.body, shell(main, signal));
+  wall.restore();
+  await show();
+}
+
+async function show() {
+  page.abort();
+  const { signal } = (page = new AbortController());
+  fill(main);
+  try {
+    const [name, ...rest] = location.hash.split("/").slice(1).map(decodeURIComponent);
+    const [build, role] = PAGES.get(name || "fleet") ?? [];
+    if (!build) throw new Error("There is no such page.");
+    if (!may(role)) throw new Error(`This page needs the role ${role}.`);
+    const content = await build(signal, ...rest);
+    if (!signal.aborted) fill(main, content);
+  } catch (error) {
+    const back = h("a.button", { href: "#/fleet" }, "Open the fleet");
+    if (!signal.aborted) fill(main, h(".card.empty", h("p", error.message), back));
+  }
+}
+
+addEventListener("hashchange", () => {
+  if (location.hash.startsWith("#/link/")) start();
+  else if (session.user) show();
+});
+session.onEnded = start;
+applyTheme();
+start();

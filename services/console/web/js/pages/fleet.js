@@ -1,0 +1,83 @@
+// Everyone at a glance, worst first.
+
+import { may } from "../api.js";
+import { button, h, refill, setText } from "../dom.js";
+import { count } from "../format.js";
+import { icon } from "../icons.js";
+import { fleet } from "../live.js";
+import { stateName, stateOf, TileView } from "../tile.js";
+
+const STATES = ["critical", "high", "unknown", "elevated", "normal", "off"];
+const byName = new Intl.Collator(undefined, { numeric: true }).compare;
+
+export function fleetPage(signal) {
+  const views = new Map();
+  const [grid, empty, note] = [h(".tiles"), h(".card.empty"), h("p.soft.filter-note")];
+  const search = h("input", { type: "search", placeholder: "Search", "aria-label": "Search" });
+  const team = h("select", { "aria-label": "Team", onchange: update });
+  search.oninput = update;
+  let only = null;
+  const counters = STATES.map((state) => {
+    const figure = h("b");
+    const toggle = () => {
+      only = only === state ? null : state;
+      update();
+    };
+    const content = [icon(state), figure, stateName(state)];
+    return { state, figure, element: button(content, toggle, `.counter.${state}`) };
+  });
+
+  function update() {
+    const all = [...fleet.tiles.values()];
+    const teams = [...new Set([team.value, ...all.map((tile) => tile.team)])].filter(Boolean).sort();
+    const chosen = team.value;
+    refill(team, teams, () => ["", ...teams].map((t) => new Option(t || "All teams", t, false, t === chosen)));
+    const text = search.value.trim().toLowerCase();
+    const found = all.filter(
+      (tile) =>
+        (!chosen || tile.team === chosen) &&
+        (!text || `${tile.name} ${tile.id} ${tile.team}`.toLowerCase().includes(text)),
+    );
+    for (const { state, figure, element } of counters) {
+      const number = found.filter((tile) => stateOf(tile) === state).length;
+      setText(figure, String(number));
+      element.classList.toggle("zero", !number);
+      element.ariaPressed = only === state;
+    }
+    const shown = new Set(found.filter((tile) => !only || stateOf(tile) === only));
+    // No filter hides somebody whose alert is sounding.
+    const calling = all.filter((tile) => !shown.has(tile) && tile.alerts.some((a) => a.sounding));
+    setText(note, calling.length ? `Also shown: ${count(calling.length, "wearer")} with a sounding alert.` : "");
+    arrange([...shown, ...calling].sort((a, b) => a.rank - b.rank || byName(a.name, b.name)));
+    empty.hidden = !fleet.loaded || grid.childElementCount > 0;
+    refill(empty, all.length > 0, () => (all.length ? "Nobody matches." : welcome()));
+  }
+
+  /** Move as few tiles as possible: a tile that is moved loses the focus and is laid out anew. */
+  function arrange(tiles) {
+    const wanted = new Map(tiles.map((tile) => [tile.id, tile]));
+    for (const [id, view] of views) {
+      if (wanted.get(id)?.rank !== view.tile.rank) view.element.remove();
+      if (!fleet.tiles.has(id)) views.delete(id);
+    }
+    const { nowUs } = fleet;
+    let next = grid.firstChild;
+    for (const tile of tiles) {
+      if (!views.has(tile.id)) views.set(tile.id, new TileView(tile.id));
+      const view = views.get(tile.id);
+      view.update(tile, nowUs);
+      if (view.element === next) next = next.nextSibling;
+      else grid.insertBefore(view.element, next);
+    }
+  }
+
+  fleet.watch(update, signal);
+  const head = h(".fleet-head", h(".row", counters.map((c) => c.element)), h(".row.finder", search, team));
+  return [h("h1.unseen", "Fleet"), head, note, grid, empty];
+}
+
+const welcome = () => [
+  h("h2", "Nobody is enrolled yet"),
+  h("p", "To try it without devices, run ", h("code", "buddyline simulate --wearers 12"), "."),
+  may("administrator") && h("a.button.primary", { href: "#/setup" }, "Add wearers"),
+];

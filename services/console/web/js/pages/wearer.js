@@ -1,0 +1,201 @@
+// One wearer, live: signals, trends, posture, and why the risk is what it is.
+
+import { alertView, command, unshelveButton } from "../alerts.js";
+import { get, path } from "../api.js";
+import { ask, button, card, fill, h, pageHead, refill, setText, toast } from "../dom.js";
+import { dateAndTime, duration, timeOfDay, title, whole, words } from "../format.js";
+import { fleet, follow } from "../live.js";
+import { figure } from "../plots/figure.js";
+import { TimelineView } from "../plots/timeline.js";
+import { WavesView } from "../plots/waves.js";
+import { ageS, badge, due, situation, stateOf } from "../tile.js";
+import { endWatch, extendWatch, startWatch } from "../watches.js";
+
+const WINDOW_S = 10;
+/** Samples come in bursts. Drawing this far behind them lets the trace move evenly. */
+const BEHIND_S = 1.5;
+const FRAME_MS = 40;
+const TRENDS_EVERY_MS = 15_000;
+const SPANS = [["10 min", 600], ["1 h", 3600], ["Whole watch", null]];
+
+export async function wearerPage(signal, id) {
+  let detail = await get(path`fleet/${id}`);
+  let body = {};
+  const waves = new WavesView("No waveform is coming in.");
+  const [root, head, alerts, staleNote] = [h(".wearer"), h(""), h(".stack"), h("p.stale-note")];
+  const [readings, why, posture, acts] = [h(".readings"), h(".stack"), h(".posture"), h(".stack")];
+  const trends = trendsCard(() => detail, signal);
+
+  function update() {
+    const { nowUs } = fleet;
+    root.classList.toggle("stale", detail.stale || detail.presence === "off");
+    setText(staleNote, detail.stale ? `${situation(detail, nowUs)}. The values below are old.` : "");
+    const facts = [detail.team, title(detail.profile), due(detail, nowUs)];
+    if (detail.presence !== "off") facts.splice(2, 0, `on watch since ${timeOfDay(detail.start_us)}`);
+    const subtitle = facts.filter(Boolean).join(" · ");
+    refill(head, [detail.name, subtitle, stateOf(detail), detail.watch_id], () =>
+      pageHead([detail.name, badge(stateOf(detail))], subtitle, actions(detail)),
+    );
+    refill(alerts, detail.alerts, () => detail.alerts.map((alert) => alertView(detail, alert)));
+    fill(readings, readingsOf(detail, nowUs));
+    fill(why, explanation(detail, nowUs));
+    fill(posture, postureOf(detail, body));
+    refill(acts, [detail.acts, detail.shelves, detail.baseline], () => actsOf(detail));
+  }
+
+  follow(path`live/${id}`, (news) => {
+    if (news.watch_id && news.watch_id !== body.watch_id) waves.clear();
+    body = { ...body, ...news };
+    detail = news.detail ?? detail;
+    waves.add(news.signals ?? [], news.beats_s ?? [], 3 * WINDOW_S);
+  }, signal);
+  fleet.watch(update, signal);
+  scroll(waves, signal);
+  const main = h(".stack", card(["Signals", h("small", `last ${WINDOW_S} s`)], waves.element), trends);
+  const side = h(".stack.side", card("Why this risk", why), card("Posture", posture), card("Log", acts));
+  return fill(root, head, alerts, staleNote, readings, h(".columns", main, side));
+}
+
+/** Move the traces in real time, and stop where the data does. */
+function scroll(waves, signal) {
+  let [endS, drawnAt] = [-Infinity, 0];
+  const frame = (now) => {
+    if (signal.aborted) return;
+    requestAnimationFrame(frame);
+    const newestS = waves.endS;
+    if (now - drawnAt < FRAME_MS || !Number.isFinite(newestS)) return;
+    const isFarOff = endS > newestS || newestS - endS > WINDOW_S + BEHIND_S;
+    const pace = newestS - endS > 2 * BEHIND_S ? 1.2 : 1;
+    const nextS = isFarOff ? newestS - BEHIND_S : Math.min(newestS, endS + (pace * (now - drawnAt)) / 1000);
+    if (nextS !== endS) waves.draw(nextS - WINDOW_S, nextS);
+    [endS, drawnAt] = [nextS, now];
+  };
+  requestAnimationFrame(frame);
+}
+
+function actions(detail) {
+  const player = detail.watch_id && h("a.button", { href: path`#/player/${detail.id}/${detail.watch_id}` }, "Replay");
+  if (detail.presence === "off") return [player, button("Start watch", () => startWatch(detail), ".primary")];
+  const guided = (name, action, instruction, done) =>
+    button(name, () =>
+      ask(`${name}: ${detail.name}`, h("p", instruction), "Start now", async () => {
+        await command(detail, action);
+        toast(done);
+      }),
+    );
+  return [
+    guided("Baseline", "baseline", "Ask them to keep still and at ease for a minute.", "The baseline is being taken. It shows in the log when it is done."),
+    guided("T-pose", "calibrate", "Ask them to stand upright with both arms straight out to the sides.", "The T-pose is sent."),
+    player,
+    button(detail.due_us ? "Extend" : "Due back", () => extendWatch(detail)),
+    button("End watch", () => endWatch(detail)),
+  ];
+}
+
+function readingsOf(detail, nowUs) {
+  const { vitals = {}, baseline } = detail;
+  const reading = (name, value, unit, note) =>
+    h(".card.reading", h("span", name), h("b", value, h("small", unit)), h("small", note));
+  const against = (value, usual, reason) => {
+    if (value == null) return words(reason) || "not known";
+    if (!usual) return "no baseline yet";
+    return `${value < usual ? "−" : "+"}${whole(Math.abs(value - usual))} from baseline`;
+  };
+  const { heart_rate_bpm: heart, breath_rate_per_min: breath, stress_probability: stress } = vitals;
+  const extras = [
+    ["Oxygen", vitals.spo2_percent, "%", 0],
+    ["Body", vitals.body_temp_c, "°C", 1],
+    ["Skin", vitals.skin_temp_c, "°C", 1],
+    ["Depth", vitals.depth_m, "m", 1],
+    ["Stress", stress == null ? null : stress * 100, "%", 0, "probability"],
+    ["Battery", detail.battery_percent, "%", 0],
+  ].filter(([, value]) => value != null);
+  const age = detail.data_us ? duration(ageS(detail, nowUs)) : "–";
+  return [
+    reading("Heart rate", whole(heart), "bpm", against(heart, baseline?.heart_rate_bpm, detail.reason)),
+    reading("Breathing", whole(breath), "/min", against(breath, baseline?.breath_rate_per_min, vitals.breath_reason)),
+    extras.map(([name, value, unit, digits, note]) => reading(name, value.toFixed(digits), unit, note)),
+    reading("Age of data", age, "", detail.link_quality && `link ${detail.link_quality}`),
+  ];
+}
+
+function explanation(detail, nowUs) {
+  if (detail.presence === "off") return h("p.soft", "Off watch: nothing is being judged.");
+  const bar = (points) => h("meter", { max: 100, value: points });
+  const rules = Object.entries(detail.rules).sort((a, b) => b[1] - a[1]).filter(([, p]) => p >= 0.5);
+  const quiet = detail.level === "normal" ? "All that is measured is within its limits." : situation(detail, nowUs);
+  return [
+    h(`.risk.${detail.level}`, h("b", whole(detail.score)), h("small", "of 100"), bar(detail.score ?? 0)),
+    h("ul.reasons", (detail.why.length ? detail.why : [quiet]).map((sentence) => h("li", sentence))),
+    rules.length > 0 &&
+      h(".rules", rules.map(([name, points]) => [h("span", title(name)), bar(points), h("b", `+${whole(points)}`)])),
+    detail.missing.length > 0 && h("small", `Nothing heard from: ${detail.missing.map(words).join(", ")}.`),
+  ];
+}
+
+function postureOf(detail, { motion = {}, segments }) {
+  const isLive = detail.presence === "live" && !detail.stale;
+  const { activity, pose, stroke, tilt_deg, exertion, reason } = isLive ? motion : {};
+  const notes = [
+    pose && `pose: ${words(pose)}`,
+    stroke && stroke !== "not_swimming" && words(stroke),
+    tilt_deg != null && `trunk tilted ${whole(tilt_deg)}°`,
+    exertion && `effort: ${exertion}`,
+    reason && `posture not known: ${words(reason)}`,
+  ];
+  return [
+    figure(activity, isLive ? segments : {}),
+    h("", h("b", title(activity) || "Not known"), notes.map((note) => note && h("small", note))),
+  ];
+}
+
+function actsOf(detail) {
+  const { baseline } = detail;
+  const entry = (text, note, control) => h(".entry", h("", text, h("small", note)), control);
+  const entries = [
+    ...detail.shelves.map(({ condition, until_us, by, note }) =>
+      entry(`${title(condition)} is shelved`, `until ${timeOfDay(until_us)}, by ${by}: ${note ?? ""}`, unshelveButton(detail, condition)),
+    ),
+    baseline && entry(`Baseline of ${whole(baseline.heart_rate_bpm)} bpm`, `${dateAndTime(baseline.taken_us)} · ${baseline.source}`),
+    ...detail.acts.toReversed().map(({ action, condition, time_us, by, note }) =>
+      entry([title(action), words(condition)].filter(Boolean).join(": "), [timeOfDay(time_us), by, note].filter(Boolean).join(" · ")),
+    ),
+  ].filter(Boolean);
+  return entries.length ? entries : h("p.soft", "Nobody has acted on this watch.");
+}
+
+function trendsCard(current, signal) {
+  const [view, spans, problem] = [new TimelineView(), h(".segments"), h("p.empty")];
+  let lastS = SPANS[0][1];
+
+  async function load() {
+    refill(spans, lastS, () =>
+      SPANS.map(([name, seconds]) => {
+        const choose = () => {
+          lastS = seconds;
+          load();
+        };
+        return button(name, choose, "", { ariaPressed: seconds === lastS });
+      }),
+    );
+    const { id, watch_id, start_us, baseline: usual } = current();
+    try {
+      const route = path`history/${id}/watches/${watch_id || "none"}/timeline`;
+      const timeline = await get(route, { last_s: lastS, bins: 600 });
+      const baselines = usual && {
+        "cardiac.heart_rate_bpm": [usual.heart_rate_bpm, usual.heart_rate_sd_bpm],
+        "respiration.breath_rate_per_min": usual.breath_rate_per_min && [usual.breath_rate_per_min, usual.breath_rate_sd_per_min ?? 0],
+      };
+      view.show(timeline, { baselines, timeLabel: (timeS) => timeOfDay(start_us + timeS * 1e6) });
+      setText(problem, "");
+    } catch (error) {
+      fill(view.element);
+      setText(problem, error.status === 404 ? "Nothing of this watch is recorded yet." : error.message);
+    }
+  }
+
+  load();
+  const timer = setInterval(() => document.hidden || load(), TRENDS_EVERY_MS);
+  signal.addEventListener("abort", () => clearInterval(timer));
+  return card(["Trends", spans], problem, view.element);
+}

@@ -1,0 +1,120 @@
+// A canvas that redraws itself when its size or the theme changes, and the marks that plots share.
+
+import { h } from "../dom.js";
+import { number } from "../format.js";
+
+let colours = new Map();
+const shown = new Set();
+
+addEventListener("themechange", () => {
+  colours = new Map();
+  for (const canvas of shown) canvas.redraw();
+});
+
+/** A colour of the style sheet, such as `accent`. An unknown name gives the empty string. */
+export function colour(name) {
+  if (!colours.has(name)) {
+    colours.set(name, getComputedStyle(document.documentElement).getPropertyValue(`--${name}`));
+  }
+  return colours.get(name);
+}
+
+const sizes = new ResizeObserver((entries) => {
+  for (const { target, contentRect } of entries) {
+    target.widthPx = contentRect.width;
+    if (target.isConnected) {
+      shown.add(target);
+      target.redraw();
+    } else {
+      shown.delete(target);
+      sizes.unobserve(target);
+    }
+  }
+});
+
+/** `draw(pen, width, height)` works in CSS pixels. Call `redraw` on the result when data changes. */
+export function plot(label, height, draw) {
+  const canvas = h("canvas", { role: "img", "aria-label": label });
+  canvas.style.height = `${height}px`;
+  canvas.redraw = () => {
+    const width = canvas.widthPx;
+    if (!width) return;
+    const [across, down] = [width, height].map((length) => Math.round(length * devicePixelRatio));
+    if (canvas.width !== across || canvas.height !== down) [canvas.width, canvas.height] = [across, down];
+    const pen = canvas.getContext("2d");
+    pen.reset();
+    pen.scale(devicePixelRatio, devicePixelRatio);
+    pen.font = `11px ${colour("font")}`;
+    pen.lineJoin = pen.lineCap = "round";
+    draw(pen, width, height);
+  };
+  sizes.observe(canvas);
+  return canvas;
+}
+
+/** The linear map that takes `from` to `start` and `to` to `end`. */
+export const scale = (from, to, start, end) => (value) =>
+  start + ((value - from) / (to - from)) * (end - start);
+
+/** The least and greatest of some lists, at least `least` apart. */
+export function extent(lists, least = 1e-6) {
+  let [low, high] = [Infinity, -Infinity];
+  for (const values of lists) {
+    for (const value of values) {
+      if (value == null) continue;
+      if (value < low) low = value;
+      if (value > high) high = value;
+    }
+  }
+  if (low > high) return [0, 1];
+  const margin = Math.max(0, least - (high - low)) / 2;
+  return [low - margin, high + margin];
+}
+
+/** The multiples of `step` in a range. */
+export function multiples(low, high, step) {
+  const first = Math.ceil(low / step);
+  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step + 0);
+}
+
+/** At most about `most` round values in a range. */
+export function ticks(low, high, most) {
+  const power = 10 ** Math.floor(Math.log10((high - low) / most));
+  const step = [1, 2, 5, 10].find((factor) => (high - low) / (factor * power) <= most) * power;
+  return multiples(low, high, step);
+}
+
+export function rule(pen, x1, y1, x2, y2, name = "rule") {
+  Object.assign(pen, { strokeStyle: colour(name), lineWidth: 1 });
+  pen.beginPath();
+  pen.moveTo(Math.round(x1) + 0.5, Math.round(y1) + 0.5);
+  pen.lineTo(Math.round(x2) + 0.5, Math.round(y2) + 0.5);
+  pen.stroke();
+}
+
+/** Text with a halo, so that it can be read over a line. */
+export function text(pen, content, x, y, align = "left", name = "soft") {
+  Object.assign(pen, { textAlign: align, textBaseline: "middle", lineWidth: 3 });
+  Object.assign(pen, { strokeStyle: colour("card"), fillStyle: colour(name) });
+  pen.strokeText(content, x, y);
+  pen.fillText(content, x, y);
+}
+
+/** A line through `values`, where `x` takes an index. A missing value breaks it. */
+export function line(pen, values, x, y, name = "accent") {
+  Object.assign(pen, { strokeStyle: colour(name), lineWidth: 1.5 });
+  pen.beginPath();
+  values.forEach((value, index) => {
+    if (value == null) return;
+    if (values[index - 1] == null) pen.moveTo(x(index) - 0.1, y(value));
+    pen.lineTo(x(index), y(value));
+  });
+  pen.stroke();
+}
+
+/** Grid lines for a value axis. It returns the function that writes their numbers on top. */
+export function valueAxis(pen, width, [low, high], y, most = 3) {
+  const values = ticks(low, high, most);
+  for (const value of values) rule(pen, 0, y(value), width, y(value));
+  return () => values.forEach((value) => text(pen, number(value), 2, y(value)));
+}

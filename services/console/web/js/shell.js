@@ -1,0 +1,154 @@
+// What surrounds every page: the bar, the alarm's sound, and warnings that nothing may hide.
+
+import { alertIcon, alertView } from "./alerts.js";
+import { may, send, session } from "./api.js";
+import { ask, button, field, h, refill, toast } from "./dom.js";
+import { count, duration, timeOfDay, title } from "./format.js";
+import { icon } from "./icons.js";
+import { fleet } from "./live.js";
+import { isBlocked, onSoundChange, play, sound } from "./sound.js";
+import { wall } from "./wall.js";
+
+const LINKS = [
+  ["Fleet", "fleet", "viewer", ["", "wearer"]],
+  ["Recordings", "recordings", "supervisor", ["player"]],
+  ["Straps", "straps", "supervisor", []],
+  ["Set-up", "setup", "administrator", []],
+  ["Audit", "audit", "administrator", []],
+];
+
+export const brand = () => h("span.brand", h("img", { src: "icon.svg", alt: "" }), "Buddyline");
+
+const pageName = () => location.hash.split("/")[1] ?? "";
+
+export function shell(main, signal) {
+  const [nav, warnings, notices, lost] = [h("nav"), h(""), h(".notices"), h(".lost", { role: "alert" })];
+  const wallTime = h("span.wall-only.wall-time");
+
+  function update() {
+    const page = pageName();
+    refill(nav, page, () =>
+      LINKS.filter(([, , role]) => may(role)).map(([text, own, , others]) => {
+        const current = [own, ...others].includes(page) ? "page" : undefined;
+        return h("a", { href: `#/${own}`, "aria-current": current }, text);
+      }),
+    );
+    const sounding = fleet.alerts.filter(({ alert }) => alert.sounding);
+    const outage = describeOutage();
+    sound([...sounding.map(({ alert }) => alert.priority), outage && "medium"]);
+    document.title = `${outage ? "NOT LIVE · " : sounding.length ? `(${sounding.length}) ` : ""}Buddyline`;
+    document.body.classList.toggle("not-live", Boolean(outage));
+    wallTime.textContent = timeOfDay(fleet.nowUs);
+    refill(lost, outage, () => outage && [icon("critical"), h("", h("h2", outage[0]), h("p", outage[1]))]);
+    const calls = sounding.filter(({ tile }) => tile !== fleet.platform && !isInView(tile, page));
+    const call = calls.length > 0 && {
+      priority: calls[0].alert.priority,
+      text: `${calls[0].tile.name}: ${title(calls[0].alert.condition)}`,
+      more: calls.length - 1,
+    };
+    refill(warnings, [isBlocked(), wall.maySleep, call], () => banners(call));
+    const { platform } = fleet;
+    refill(notices, platform?.alerts, () => platform?.alerts.map((a) => alertView(platform, a)));
+  }
+
+  fleet.watch(update, signal);
+  onSoundChange(update, signal);
+  addEventListener("hashchange", update, { signal });
+  const bar = h("header.bar", brand(), nav, h(".row.tools", wallTime, tools()));
+  const footer = h("footer", "Buddyline is not a certified medical device.");
+  return [h(".top", bar, lost, warnings), notices, main, footer];
+}
+
+const isInView = (tile, page) =>
+  ["", "fleet"].includes(page) || location.hash === `#/wearer/${encodeURIComponent(tile.id)}`;
+
+function describeOutage() {
+  const blind = "Nothing on this screen is live, and no new alert can reach it.";
+  if (fleet.lost) {
+    return ["No connection to the server", `${blind} Silent for ${duration(fleet.silentS)}.`];
+  }
+  if (!fleet.connected) return ["The server has lost its data feed", `${blind} Check Kafka.`];
+  if (fleet.platform?.stale) return ["The risk service is silent", `${blind} Check the services.`];
+  return null;
+}
+
+function banners(call) {
+  const blocked = [icon("muted"), h("b", "Alerts are silent."), "The browser blocks sound. Tap here."];
+  return [
+    isBlocked() && h("button.banner.blocked", { role: "alert" }, blocked),
+    wall.maySleep &&
+      h(
+        ".banner.medium",
+        icon("high"),
+        h("b", "This screen may sleep."),
+        "The browser will not keep it awake. Use HTTPS, or turn off sleep in the system.",
+      ),
+    call &&
+      h(
+        `a.banner.${call.priority}`,
+        { href: "#/fleet", role: "alert" },
+        alertIcon(call.priority),
+        h("b", call.text),
+        call.more > 0 && `and ${count(call.more, "more alert")}`,
+        h("u", "Open the fleet"),
+      ),
+  ];
+}
+
+function tools() {
+  const tool = (name, label, action, classes = "") =>
+    button(icon(name), action, `.quiet${classes}`, { title: label, "aria-label": label });
+  const enterWall = () => {
+    location.hash = "#/fleet";
+    return wall.set(true);
+  };
+  return [
+    tool("sound", "Test the sound", () => play("low")),
+    tool("theme", "Light or dark", switchTheme),
+    tool("wall", "Wall mode", enterWall, ".desk-only"),
+    button("Leave wall mode", () => wall.set(false), ".quiet.wall-only"),
+    button([icon("user"), h("span", session.user.name)], showAccount, ".quiet.desk-only.account"),
+  ];
+}
+
+function switchTheme() {
+  const { dataset } = document.documentElement;
+  const isDark = dataset.theme === "dark";
+  localStorage["buddyline-theme"] = isDark ? "light" : "dark";
+  applyTheme();
+}
+
+const systemIsDark = matchMedia("(prefers-color-scheme: dark)");
+
+export function applyTheme() {
+  const theme = localStorage["buddyline-theme"] ?? (systemIsDark.matches ? "dark" : "light");
+  document.documentElement.dataset.theme = theme;
+  dispatchEvent(new Event("themechange"));
+}
+
+systemIsDark.addEventListener("change", applyTheme);
+
+function showAccount() {
+  const content = [
+    h("p", `You are signed in with the role ${session.user.role}.`),
+    h(".row", button("Change password", changePassword)),
+  ];
+  ask(session.user.name, content, "Sign out", async () => {
+    await send("DELETE", "session");
+    await wall.forget();
+    session.onEnded();
+  });
+}
+
+function changePassword() {
+  const input = (name, autocomplete) =>
+    h("input", { name, autocomplete, type: "password", required: true });
+  const content = [
+    field("Present password", input("old_password", "current-password")),
+    field("New password", input("password", "new-password"), "At least 10 characters."),
+  ];
+  ask("Change password", content, "Save", async (values) => {
+    await send("PUT", "session/password", values);
+    toast("Your password is changed.");
+  });
+}

@@ -1,0 +1,104 @@
+// One wearer's tile. It is built once and then only has its texts changed, so 500 stay smooth.
+
+import { alertView } from "./alerts.js";
+import { may, path } from "./api.js";
+import { button, h, refill, setText } from "./dom.js";
+import { count, duration, timeOfDay, title, whole, words } from "./format.js";
+import { icon } from "./icons.js";
+import { endWatch, startWatch } from "./watches.js";
+
+const SHOWN_ALERTS = 2;
+const SILENCES = { waiting: "Waiting for data", submerged: "Under water", silent: "No data" };
+
+export const stateOf = (tile) => (tile.presence === "off" ? "off" : tile.level);
+
+export const stateName = (state) => (state === "off" ? "Off watch" : title(state));
+
+export const badge = (state) => h(`span.badge.${state}`, icon(state), stateName(state));
+
+export const ageS = (tile, nowUs) => (nowUs - (tile.data_us || tile.start_us)) / 1e6;
+
+/** What the wearer is doing, or else why that is not known. */
+export function situation(tile, nowUs) {
+  if (tile.presence === "off") return "Not being watched";
+  if (tile.stale) return `${SILENCES[tile.presence] ?? "No update"} for ${duration(ageS(tile, nowUs))}`;
+  if (tile.reason) return `No heart signal: ${words(tile.reason)}`;
+  const { activity, depth_m } = tile.vitals ?? {};
+  const parts = [title(activity), depth_m > 0.5 && `${depth_m.toFixed(1)} m deep`];
+  return parts.filter(Boolean).join(", ") || "On watch";
+}
+
+export function due(tile, nowUs) {
+  if (!tile.due_us) return "";
+  const leftS = (tile.due_us - nowUs) / 1e6;
+  return leftS < 0 ? `overdue by ${duration(-leftS)}` : `due ${timeOfDay(tile.due_us).slice(0, 5)}`;
+}
+
+export class TileView {
+  tile = null;
+  #parts = {};
+
+  constructor(id) {
+    const part = (name, selector = "span") => (this.#parts[name] = h(selector));
+    const vital = (name, label, unit) =>
+      h("span.vital", { title: label }, icon(name), part(name, "b"), h("small", unit));
+    const fact = (name, label) => h("span", { title: label }, icon(name), part(name));
+    const name = part("name", may("supervisor") ? "a" : "span");
+    name.href = path`#/wearer/${id}`;
+    const vitals = [vital("heart", "Heart rate", "bpm"), vital("breath", "Breathing rate", "/min")];
+    this.element = h(
+      "article",
+      { "data-wearer": id },
+      h(
+        ".tile-main",
+        h("h3", name),
+        h(".tile-line", part("state"), part("team", "small")),
+        may("supervisor") && h(".vitals", vitals, h("span.score", h("small", "risk"), part("score", "b"))),
+        part("situation", "p.situation"),
+        h(
+          ".facts",
+          fact("link", "Link"),
+          fact("battery", "Battery"),
+          fact("clock", "Age of the data"),
+          part("watch", "span.watch"),
+        ),
+      ),
+      part("alerts", ".tile-alerts"),
+    );
+  }
+
+  update(tile, nowUs) {
+    const parts = this.#parts;
+    if (tile !== this.tile) this.#redraw((this.tile = tile));
+    setText(parts.situation, situation(tile, nowUs));
+    setText(parts.clock, tile.data_us ? duration(ageS(tile, nowUs)) : "–");
+    setText(parts.team, [tile.team || title(tile.profile), due(tile, nowUs)].filter(Boolean).join(" · "));
+  }
+
+  #redraw(tile) {
+    const parts = this.#parts;
+    const [state, [worst]] = [stateOf(tile), tile.alerts];
+    const alerted = worst ? ` alerted alerted-${worst.priority}${worst.sounding ? " calling" : ""}` : "";
+    const className = `tile ${state}${tile.stale ? " stale" : ""}${alerted}`;
+    if (this.element.className !== className) this.element.className = className;
+    setText(parts.name, tile.name);
+    setText(parts.heart, whole(tile.vitals?.heart_rate_bpm));
+    setText(parts.breath, whole(tile.vitals?.breath_rate_per_min));
+    setText(parts.score, whole(tile.score));
+    setText(parts.link, tile.presence === "silent" ? "lost" : tile.link_quality || "–");
+    setText(parts.battery, tile.battery_percent == null ? "–" : `${whole(tile.battery_percent)}%`);
+    refill(parts.state, state, () => badge(state));
+    refill(parts.watch, state === "off", () => may("supervisor") && this.#watchButton(state));
+    const hidden = tile.alerts.slice(SHOWN_ALERTS);
+    refill(parts.alerts, [tile.name, tile.alerts], () => [
+      tile.alerts.slice(0, SHOWN_ALERTS).map((alert) => alertView(tile, alert)),
+      hidden.length > 0 &&
+        h("small.more", `${count(hidden.length, "more alert")}: ${hidden.map((a) => words(a.condition)).join(", ")}`),
+    ]);
+  }
+
+  #watchButton(state) {
+    if (state === "off") return button("Start watch", () => startWatch(this.tile), ".small");
+    return button("End", () => endWatch(this.tile), ".small.quiet", { "aria-label": "End watch" });
+  }
+}
