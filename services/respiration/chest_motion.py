@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from buddyline.dsp.jit import jit
 
-from . import curve as curves
+from .breaths import find_breaths, summarise
+from .curve import noise_of, smooth
 from .fusion import WINDOW_S, Estimate
 
 INPUT_HZ = 50
@@ -71,8 +72,8 @@ def estimate_from_tilt(chest: ChestMotion) -> Estimate | None:
     if len(chest.tilts) < WINDOW_S * RATE_HZ:
         return None
     samples = main_direction(chest.tilts)
-    breaths, depth_g = curves.find_breaths(curves.smooth(samples, RATE_HZ), RATE_HZ, 0.0, False)
-    if not max(_DEPTHS_G[0], 2 * curves.noise_of(samples)) < depth_g < _DEPTHS_G[1]:
+    breaths, depth_g = find_breaths(smooth(samples, RATE_HZ), RATE_HZ, 0.0, False)
+    if not max(_DEPTHS_G[0], 2 * noise_of(samples)) < depth_g < _DEPTHS_G[1]:
         return None
-    rate_per_min, quality, _, _ = curves.summarise(breaths, WINDOW_S)
+    rate_per_min, quality, _, _ = summarise(breaths, WINDOW_S)
     return Estimate("chest_motion", rate_per_min, quality) if quality >= _LEAST_QUALITY else None

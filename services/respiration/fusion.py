@@ -27,19 +27,25 @@ def fuse(estimates: Sequence[Estimate]) -> Estimate | None:
     if len(estimates) == 1:
         return estimates[0]
     ranked = sorted(estimates, key=_weight, reverse=True)
-    camps = [[other for other in ranked if _agree(one, other)] for one in ranked]
-    camp = max(camps, key=lambda members: sum(map(_weight, members)))
-    weights = [_weight(member) for member in camp]
-    support = sum(weights)
-    against = sum(map(_weight, ranked)) - support
+    camp = _agreeing(ranked[0], ranked)
+    against = 0.0
+    if len(camp) < len(ranked):
+        camp = max((_agreeing(one, ranked) for one in ranked), key=_support)
+        against = _support(ranked) - _support(camp)
+    support = total = weighted_per_min = quality = 0.0
+    for member in camp:
+        weight = _weight(member)
+        support += weight
+        # Steep weights: a belt is several times as exact as the sources that merely confirm it.
+        total += weight**4
+        weighted_per_min += weight**4 * member.rate_per_min
+        quality = max(quality, member.quality)
     if against > _RIVAL_SHARE * support:
         return None
-    # Steep weights: a belt is several times as exact as the sources that merely confirm it.
-    rate_per_min = sum(w**4 * member.rate_per_min for w, member in zip(weights, camp, strict=True))
     return Estimate(
-        "+".join(member.source for member in camp),
-        rate_per_min / sum(weight**4 for weight in weights),
-        max(member.quality for member in camp) * support / (support + against),
+        "+".join([member.source for member in camp]),
+        weighted_per_min / total,
+        quality * support / (support + against),
         camp[0].inhale_s,
         camp[0].exhale_s,
     )
@@ -49,5 +55,10 @@ def _weight(estimate: Estimate) -> float:
     return _TRUST[estimate.source] * (0.5 + estimate.quality)
 
 
-def _agree(one: Estimate, other: Estimate) -> bool:
-    return abs(one.rate_per_min - other.rate_per_min) <= max(3.0, 0.15 * one.rate_per_min)
+def _support(camp: list[Estimate]) -> float:
+    return sum(map(_weight, camp))
+
+
+def _agreeing(one: Estimate, others: list[Estimate]) -> list[Estimate]:
+    within_per_min = max(3.0, 0.15 * one.rate_per_min)
+    return [each for each in others if abs(each.rate_per_min - one.rate_per_min) <= within_per_min]

@@ -31,13 +31,15 @@ class Second(NamedTuple):
 
 def channels_of(step: Step) -> dict[str, list[Samples]]:
     """The step's channels, under the source that each could feed."""
-    found = {source: step.samples(kind) for source, kind in _KINDS.items()}
-    wearer = step.header.wearer
-    found["chest_motion"] = [
-        channel
-        for channel in found["chest_motion"]
-        if (channel.site or wearer.placement) in _CHEST_SITES and wearer.profile not in _AFLOAT
-    ]
+    kinds = {each.kind for message in step.messages.get("signals", ()) for each in message.signals}
+    found = {source: step.samples(kind) for source, kind in _KINDS.items() if kind in kinds}
+    if "chest_motion" in found:
+        wearer = step.header.wearer
+        found["chest_motion"] = [
+            channel
+            for channel in found["chest_motion"]
+            if (channel.site or wearer.placement) in _CHEST_SITES and wearer.profile not in _AFLOAT
+        ]
     return found
 
 

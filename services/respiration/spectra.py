@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from buddyline.dsp.jit import jit
+from buddyline.dsp.ranks import quantile
 
 from .fusion import WINDOW_S
-from .ranks import quantile
 
 Floats = NDArray[np.float64]
 
@@ -53,7 +53,9 @@ def beat_spectra(beats: Floats, now_s: float) -> NDArray[np.float32]:
     """
     times_s = beats[:, 0] - now_s
     swings = _swings(times_s, beats[:, 1:])
-    count = len(RATES_PER_MIN)
+    # Beats cannot show a rate above half their own, and alternating beats mimic one just below it.
+    half_heart_per_min = 30 * (len(beats) - 1) / (times_s[-1] - times_s[0])
+    count = int((half_heart_per_min > RATES_PER_MIN).sum())
     sums, wave = np.zeros((swings.shape[1], 2 * count), np.float32), np.empty(2 * count, np.float32)
     for beat, time_s in enumerate(times_s):
         taper = np.sin(np.pi / 2 * min(1.0, -time_s / _TAPER_S, (WINDOW_S + time_s) / _TAPER_S))
@@ -67,9 +69,7 @@ def beat_spectra(beats: Floats, now_s: float) -> NDArray[np.float32]:
             for index in range(2 * count):
                 row[index] += swing * wave[index]
 
-    # Beats cannot show a rate above half their own, and alternating beats mimic one just below it.
-    half_heart_per_min = 30 / quantile(beats[:, 1].copy(), 0.5)
-    power = np.empty((len(sums), count), np.float32)
+    power = np.zeros((len(sums), len(RATES_PER_MIN)), np.float32)
     for column in range(len(sums)):
         row, total = sums[column], 1e-30
         for index in range(count):
@@ -81,15 +81,15 @@ def beat_spectra(beats: Floats, now_s: float) -> NDArray[np.float32]:
     return power
 
 
-@jit("UniTuple(float64, 2)(float32[:, ::1], float64[::1], float64[::1], int64)", fastmath=True)
+@jit("UniTuple(float64, 2)(float32[:, ::1], float64[::1], float64[::1], float64)", fastmath=True)
 def follow_peak(
-    power: NDArray[np.float32], weights: Floats, history: Floats, updates: int
+    power: NDArray[np.float32], weights: Floats, history: Floats, renewal: float
 ) -> tuple[float, float]:
     """Fuse the spectra; return the peak's rate and its share of the power.
 
     Which measures carry breathing differs from person to person, so each is weighted by how much
     of its power has lately been at the peak. Rates that have lately been strong are favoured.
-    `weights` and `history` hold those two memories and are updated.
+    `weights` and `history` hold those two memories, of which the share `renewal` is replaced.
     """
     fused = np.zeros(power.shape[1])
     for column in range(len(power)):
@@ -99,11 +99,13 @@ def follow_peak(
     if not fused.sum() > 0:
         return np.nan, 0.0
     fused /= fused.sum()
-    history += (fused - history) * max(0.05, 1 / updates)
+    history += (fused - history) * renewal
     fused *= history + 0.4 / len(history)
     peak = int(fused.argmax())
     first, last = max(0, peak - 4), peak + 5
     for column in range(len(power)):
-        weights[column] += 0.05 * (power[column, first:last].sum() - weights[column])
+        weights[column] += min(1.25 * renewal, 0.2) * (
+            power[column, first:last].sum() - weights[column]
+        )
     lobe = fused[first:last]
     return (lobe**2 * RATES_PER_MIN[first:last]).sum() / (lobe**2).sum(), lobe.sum() / fused.sum()

@@ -16,13 +16,15 @@ from buddyline.v1.signals_pb2 import QUALITY_GAP, QUALITY_GOOD, QUALITY_SATURATE
 from .chest_motion import ChestMotion, add_tilt, estimate_from_tilt
 from .curve import smooth
 from .fusion import WINDOW_S, Estimate, fuse
-from .modulation import UPDATE_EVERY_S, Modulation, add_second, estimate_from_beats
+from .modulation import Modulation, add_second, estimate_from_beats
 from .regulator import Valve, judge_valve
 from .sensors import Second, channels_of, second_of
 from .tracker import RATE_HZ, Tracker, track
 
 DYNAMICS_EVERY_S = 10
 
+_INDIRECT_EVERY_S = 2
+_CONFIRM_EVERY_S = 10  # While a belt or a regulator gives the rate, the others only confirm it.
 _FORGOTTEN_AFTER_S = 60
 _LEAST_HEART_SWING_BPM = 0.5
 _MISSING = np.full(RATE_HZ, nan, np.float32)
@@ -46,6 +48,7 @@ class RespirationState(msgspec.Struct):
     valve: Valve = msgspec.field(default_factory=Valve)
     indirect: list[Estimate] = []
     """What chest motion, ECG and PPG said when they were last asked."""
+    asked_s: int = 0
     heart_rates_bpm: list[float] = []
 
 
@@ -91,14 +94,16 @@ def _worn_seconds(
     seconds = {}
     for source, candidates in channels.items():
         worn = state.worn.get(source)
-        if candidates and (second := second_of(candidates, index, worn.channel if worn else None)):
+        if second := second_of(candidates, index, worn.channel if worn else None):
             seconds[source] = second
             worn = worn or state.worn.setdefault(source, Worn(second.channel, time_s, time_s))
             worn.last_s = time_s
-        elif worn and time_s - worn.last_s > _FORGOTTEN_AFTER_S:
-            del state.worn[source]
-            state.trackers.pop(source, None)
-            state.modulations.pop(source, None)
+    if len(seconds) < len(state.worn):
+        for source, worn in list(state.worn.items()):
+            if time_s - worn.last_s > _FORGOTTEN_AFTER_S:
+                del state.worn[source]
+                state.trackers.pop(source, None)
+                state.modulations.pop(source, None)
     return seconds
 
 
@@ -138,7 +143,9 @@ def _follow_indirect(
             add_second(modulation, second.values, [t + second.delay_s for t in beats_s], time_s)
         elif modulation:
             modulation.samples = modulation.samples[:0]
-    if time_s % UPDATE_EVERY_S == 0:
+    direct = any(tracker.estimate for tracker in state.trackers.values())
+    if time_s - state.asked_s >= (_CONFIRM_EVERY_S if direct else _INDIRECT_EVERY_S):
+        state.asked_s = time_s
         found = [estimate_from_beats(each, time_s) for each in state.modulations.values()]
         state.indirect = [each for each in (estimate_from_tilt(chest), *found) if each]
 

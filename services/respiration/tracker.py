@@ -16,7 +16,8 @@ from buddyline.v1.signals_pb2 import (
     QUALITY_SATURATED,
 )
 
-from . import curve as curves
+from .breaths import LEAST_QUALITY, find_breaths, summarise
+from .curve import last_inhalation_s, noise_of, smooth
 from .fusion import Estimate
 
 RATE_HZ = 25
@@ -59,18 +60,19 @@ class Tracker(msgspec.Struct):
 
 def track(tracker: Tracker, values: NDArray[np.float32], quality: int, time_s: int) -> list[Breath]:
     """Take the second that ends at `time_s`, and return the breaths that it completed."""
+    was_dead = tracker.flat_s >= _DEAD_AFTER_S  # Then this second holds the jump back to life.
     tracker.lost_s = tracker.lost_s + 1 if quality in _LOST else 0
     at_rail = quality == QUALITY_SATURATED and np.ptp(values) <= 1e-3 * tracker.depth
     tracker.flat_s = tracker.flat_s + 1 if at_rail or quality == QUALITY_FLAT else 0
     tracker.estimate = tracker.no_breath_s = None
-    if tracker.lost_s > 1 or tracker.flat_s >= _DEAD_AFTER_S:
+    if was_dead or tracker.lost_s > 1 or tracker.flat_s >= _DEAD_AFTER_S:
         tracker.samples, tracker.inhaled_s, tracker.peak_s = tracker.samples[:0], -inf, -inf
         return []
     tracker.samples = _extended(tracker.samples, values, KEPT_S * RATE_HZ)
     if tracker.seen_s < 5:
         return []
 
-    curve = curves.smooth(tracker.samples, RATE_HZ)
+    curve = smooth(tracker.samples, RATE_HZ)
     breaths = _measure(tracker, curve, _APNOEA_SHARE * tracker.depth)
     if not tracker.depth:
         return []
@@ -97,11 +99,11 @@ def _extended(
 
 
 def _measure(tracker: Tracker, curve: NDArray[np.float64], least: float) -> NDArray[np.float64]:
-    breaths, depth = curves.find_breaths(curve, RATE_HZ, least, tracker.source == "regulator")
-    if depth < 1.5 * curves.noise_of(tracker.samples):
+    breaths, depth = find_breaths(curve, RATE_HZ, least, tracker.source == "regulator")
+    if depth < 1.5 * noise_of(tracker.samples):
         return breaths[:0]
-    rate_per_min, quality, inhale_s, exhale_s = curves.summarise(breaths, tracker.seen_s)
-    if quality >= curves.LEAST_QUALITY and tracker.seen_s >= LEAST_SEEN_S:
+    rate_per_min, quality, inhale_s, exhale_s = summarise(breaths, tracker.seen_s)
+    if quality >= LEAST_QUALITY and tracker.seen_s >= LEAST_SEEN_S:
         tracker.estimate = Estimate(tracker.source, rate_per_min, quality, inhale_s, exhale_s)
         tracker.interval_s = 60 / rate_per_min
         # Slow to rise, so that a burst of movement does not make the breaths after it look absent.
@@ -111,7 +113,7 @@ def _measure(tracker: Tracker, curve: NDArray[np.float64], least: float) -> NDAr
 
 
 def _time_the_pause(tracker: Tracker, curve: NDArray[np.float64], time_s: int) -> None:
-    ago_s = curves.last_inhalation_s(curve, RATE_HZ, _APNOEA_SHARE * tracker.depth)
+    ago_s = last_inhalation_s(curve, RATE_HZ, _APNOEA_SHARE * tracker.depth)
     tracker.inhaled_s = max(tracker.inhaled_s, time_s + ago_s)
     if tracker.inhaled_s == -inf and tracker.seen_s >= LEAST_SEEN_S:
         tracker.inhaled_s = time_s - tracker.seen_s  # No breath since the signal came back.
@@ -122,16 +124,16 @@ def _time_the_pause(tracker: Tracker, curve: NDArray[np.float64], time_s: int) -
 def _look_for_shallow_breaths(tracker: Tracker, curve: NDArray[np.float64]) -> None:
     """A slipped belt shows small but clean breaths. Take them, unless they could be a pulse."""
     least = 0.02 * tracker.depth
-    breaths, depth = curves.find_breaths(curve, RATE_HZ, least, tracker.source == "regulator")
-    rate_per_min, quality, _, _ = curves.summarise(breaths, tracker.seen_s)
-    clean = quality > 0.75 and depth > 3 * curves.noise_of(tracker.samples)
+    breaths, depth = find_breaths(curve, RATE_HZ, least, tracker.source == "regulator")
+    rate_per_min, quality, _, _ = summarise(breaths, tracker.seen_s)
+    clean = quality > 0.75 and depth > 3 * noise_of(tracker.samples)
     if tracker.source == "belt" and clean and 8 <= rate_per_min <= 25:
         tracker.depth = depth
 
 
 def _unreported(tracker: Tracker, breaths: NDArray[np.float64], time_s: int) -> list[Breath]:
     found = []
-    for start_s, peak_s, depth in breaths[-3:].tolist():
+    for start_s, peak_s, depth, _ in breaths[-3:].tolist():
         # A peak settles once the smoothing no longer reaches past the curve's end.
         if -8 < peak_s < -0.6 and time_s + (start_s + peak_s) / 2 > tracker.peak_s:
             exhale_s = time_s + start_s - tracker.peak_s
