@@ -89,6 +89,7 @@ _ALL = (
         150,
         presses={ONSET_S + 25: "cancel"},
     ),
+    _onset("no_movement", "Lies down and stops moving, without a fall.", 240, **_DOWN),
     Scenario(
         "collapse",
         "Falls, and the heart signal is lost with the fall.",

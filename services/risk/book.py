@@ -165,8 +165,13 @@ class Book(msgspec.Struct, array_like=True):
         self.acts = [*self.acts, act][-REMEMBERED_ACTS:]
 
     def _is_known(self, alert: Alert) -> bool:
-        entry, margin_us = self.open.get(alert.condition), 10_000_000
-        return bool(entry and entry.alert.active) or any(
+        """Whether it sounds already, or overlaps an episode. A button press has no margin."""
+        if entry := self.open.get(alert.condition):
+            is_recent = abs(alert.onset_us - entry.ended_us) <= SAME_EPISODE_US
+            if entry.alert.active or (is_recent and entry.alert.sounding):
+                return True
+        margin_us = 10_000_000 if alert.input else 0
+        return any(
             condition == alert.condition
             and alert.onset_us <= end_us + margin_us
             and max(alert.raised_us, alert.onset_us) >= onset_us - margin_us

@@ -49,6 +49,7 @@ class Presence(msgspec.Struct, array_like=True):
     shared_since_us: int = 0
     shared_until_us: int = 0
     """Until then the trouble is part of an outage, and raises no alert of its own."""
+    joined_lead_off: bool = False
     ticked_us: int = 0
 
     def is_of(self, header: Header) -> bool:
@@ -72,7 +73,8 @@ class Presence(msgspec.Struct, array_like=True):
         self.update(header)
         length_s = frame_duration_us(frame) / 1e6
         start_s = (stamped.start_us - header.watch.start_us) / 1e6
-        if self.state in ("silent", "submerged") or self.trouble == "device_silent":
+        has_hole = start_s > self.reach_s + 2 and not header.watch.recording
+        if has_hole or self.state in ("silent", "submerged"):
             self.unheard, self.heard_s = (self.reach_s - 1, start_s + 1), 0.0
         self.reach_s = max(self.reach_s, start_s + length_s)
         if header.watch.recording:  # It is sent at any speed.
@@ -115,6 +117,7 @@ class Presence(msgspec.Struct, array_like=True):
             trouble = ""
         if trouble != self.trouble:
             self.trouble, self.trouble_s, self.shared_until_us = trouble, 0.0, 0
+            self.joined_lead_off = False
         self.trouble_s += elapsed_s
 
         changes = self._end_what_is_over(tick, at, book) if book.open else []
@@ -175,6 +178,14 @@ class Presence(msgspec.Struct, array_like=True):
             entry.alert.missing[:] = self.silent_streams
             priority = rules.conditions[self.trouble].entry.priority
             return book.worsen(self.trouble, at, "The cardiac service is silent too.", priority)
+        if (
+            self.trouble == "device_silent"
+            and "lead_off" in active
+            and "lead_off" not in book.shelves
+        ):
+            # A strap that is taken off and then switched off is one episode.
+            was_said, self.joined_lead_off = self.joined_lead_off, True
+            return [] if was_said else book.worsen("lead_off", at, "The device is silent too.")
         onset_us = at.time_us - round((self.trouble_s + STALE_S) * 1e6)
         alert = new_alert(self.trouble, rules, at, onset_us=onset_us, missing=self.silent_streams)
         if self.silent_streams:

@@ -98,7 +98,8 @@ class RiskStage(Stage[RiskState]):
     def survey(self, states: Mapping[str, RiskState], now_us: int) -> Sequence[Command]:
         troubled = {w: state.presence for w, state in states.items() if state.presence.trouble}
         outages = outage.find_outages(troubled, now_us)
-        if now_us - self._reported_us < (outage.REPORT_EVERY_US if outages else _WAKE_EVERY_US):
+        every_us = outage.REPORT_EVERY_US if outages else _WAKE_EVERY_US
+        if 0 <= now_us - self._reported_us < every_us:
             return ()
         self._reported_us = now_us
         return [outage.report(*found, now_us) for found in outages.items() or [("", [])]]

@@ -22,7 +22,7 @@ LONG_LOSSES = 1
 """People who walk out of reach for one to five minutes."""
 SHARED_LOSS = range(10, 22)
 """Those behind an access point that fails once, for 90 s."""
-_START_US = 1_800_000_000_000_000
+START_US = 1_800_000_000_000_000
 _LIVE_US = 30_000_000
 
 
@@ -51,9 +51,9 @@ def story(number: int, random: np.random.Generator) -> Scenario:
 
 def arrivals(wearer_id: str, wearer: SimulatedWearer) -> Iterator[list[StampedFrame]]:
     """What a gateway would pass on at the end of each second."""
-    watch = Watch(id=wearer_id, start_us=_START_US)
-    for second, frames in enumerate(wearer.transmissions(_START_US), 1):
-        now_us, stamped = _START_US + second * 1_000_000, []
+    watch = Watch(id=wearer_id, start_us=START_US)
+    for second, frames in enumerate(wearer.transmissions(START_US), 1):
+        now_us, stamped = START_US + second * 1_000_000, []
         for frame in frames:
             header = Header(wearer_id=wearer_id, wearer=wearer.details, watch=watch)
             header.id, header.received_us = f"{wearer_id}/{frame.sequence}", now_us
@@ -76,7 +76,7 @@ def evaluate(job: Job) -> Table:
     raised: Counter[tuple[str, str, str]] = Counter()
     for second in range(1, SECONDS + 1):
         messages = pipeline.push(*(frame for wearer in crew for frame in next(wearer)))
-        messages += pipeline.tick(_START_US + second * 1_000_000 + 500_000)
+        messages += pipeline.tick(START_US + second * 1_000_000 + 500_000)
         for message in messages:
             for alert in message.results if isinstance(message, Alerts) else ():
                 if alert.state == "raised" and alert.sounding:

@@ -1,0 +1,91 @@
+import json
+import threading
+import time
+from contextlib import contextmanager
+
+from webhook_receiver import SECRET, Receiver
+
+from buddyline.client.publish import Publisher
+from buddyline.client.replay import enrol_with_device
+from buddyline.simulator import SimulatedWearer
+from buddyline.store.registry import now_us
+
+
+@contextmanager
+def strap(stack, wearer_id):
+    """Sends ten stored seconds and then in real time, until the event that it gives is set."""
+    token, stop = enrol_with_device(stack.registry, wearer_id, wearer_id), threading.Event()
+    start_us = now_us() - 10_000_000
+
+    def send():
+        with Publisher(token, stack.settings) as publisher:
+            for frame in SimulatedWearer().frames(start_us):
+                early_s = (frame.device_time_us + frame.duration_us) / 1e6 - time.time()
+                frame.waited_us = max(0, round(-early_s * 1e6))
+                if stop.wait(early_s):
+                    return
+                publisher.send(frame)
+
+    thread = threading.Thread(target=send)
+    thread.start()
+    try:
+        yield stop
+    finally:
+        stop.set()
+        thread.join()
+        stack.run("watch", "end", wearer_id)
+
+
+def status_when(stack, wearer_id, accepts):
+    return stack.messages_until("status", wearer_id, accepts)[-1]
+
+
+def alerted(stack, wearer_id, condition):
+    """The first status with that alert, and the alert."""
+
+    def find(status):
+        return next((a for a in status.open_alerts.values() if a.condition == condition), None)
+
+    status = status_when(stack, wearer_id, find)
+    return status, find(status)
+
+
+def test_a_stopped_device_and_a_stopped_cardiac_service_are_unknown_and_alerted_in_15_s(stack):
+    ann, bob = stack.new_id("ann"), stack.new_id("bob")
+    with strap(stack, ann) as stop_anns_strap, strap(stack, bob):
+        for wearer_id in (ann, bob):
+            status_when(stack, wearer_id, lambda status: status.level == "normal")
+        stop_anns_strap.set()
+        with stack.frozen("cardiac"):
+            stopped_us = now_us()
+            found = [alerted(stack, ann, "device_silent"), alerted(stack, bob, "service_silent")]
+
+        for status, alert in found:
+            assert (status.level, alert.kind, alert.sounding) == ("unknown", "technical", True)
+            assert status.updated_us - stopped_us <= 15_000_000
+        rows = stack.rows_until("risk", bob, lambda row: row.get("reason") == "service_silent")
+        assert rows[-1]["level"] == "unknown"
+
+        stack.run("alerts", "acknowledge", found[0][1].alert_id, "--note", "Called her.")
+        stack.run("alerts", "shelve", ann, "device_silent", "--note", "Flat battery.")
+        listed = json.loads(stack.run("alerts", "--wearer", ann, "--json").stdout)
+        assert listed["acknowledged_by"] and listed["shelved_until_us"] and not listed["sounding"]
+        status_when(stack, bob, lambda s: s.updated_us > stopped_us + 10e6 and s.level == "normal")
+
+
+def test_a_test_alert_reaches_a_contact_and_so_does_its_answer(stack, tmp_path):
+    with Receiver() as receiver:
+        (tmp_path / "contacts.toml").write_text(
+            f"""version = 1
+            contacts.mate = {{ url = "{receiver.url}", secret = "{SECRET}" }}
+            teams.default = ["mate"]"""
+        )
+        with stack.spawn("run", "notifier", contacts=tmp_path / "contacts.toml"):
+            stack.run("alerts", "test")
+            _, raised = receiver.next(lambda body: body["data"]["condition"] == "test")
+            stack.run("alerts", "acknowledge", raised["data"]["alert_id"])
+            _, cleared = receiver.next(
+                lambda body: (body["data"]["condition"], body["type"]) == ("test", "alert.cleared")
+            )
+
+    assert raised["data"]["sounding"] and cleared["data"]["acknowledged_by"]

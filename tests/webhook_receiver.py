@@ -1,0 +1,45 @@
+"""A local endpoint that checks each webhook's signature, as a contact's would."""
+
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from queue import Queue
+
+from standardwebhooks import Webhook
+
+SECRET = "whsec_" + "dGVzdCBvbmx5" * 3
+
+
+class Receiver:
+    """It gives `answers` in turn, and then 204. `None` hangs up without an answer."""
+
+    def __init__(self, answers=()):
+        received, answers = Queue(), list(answers)
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_POST(self):
+                body = self.rfile.read(int(self.headers["content-length"]))
+                verified = Webhook(SECRET).verify(body, dict(self.headers))
+                if answer := answers.pop(0) if answers else 204:
+                    self.send_response(answer)
+                    self.end_headers()
+                received.put((self.headers["webhook-id"], verified))
+
+            def log_message(self, *_):
+                pass
+
+        self._received, self._server = received, ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self.url = f"http://127.0.0.1:{self._server.server_port}/"
+
+    def next(self, accepts=lambda body: True, timeout_s=60):
+        """The id and body of the next webhook that `accepts` takes."""
+        while not accepts((found := self._received.get(timeout=timeout_s))[1]):
+            pass
+        return found
+
+    def __enter__(self):
+        threading.Thread(target=self._server.serve_forever, args=(0.05,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self._server.shutdown()
+        self._server.server_close()
