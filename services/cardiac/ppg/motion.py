@@ -70,7 +70,7 @@ def separate(state: MotionState, new_s: int) -> NDArray[np.float64]:
     gram = equations[:-1, :-1]
     scale = gram.diagonal()
     np.fill_diagonal(gram, (1 + _RIDGE) * scale + 1e-9 * scale.max() + 1e-100)
-    state.weights = np.linalg.solve(gram, equations[-1, :-1])
+    state.weights = np.asarray(np.linalg.solve(gram, equations[-1, :-1]), np.float64)
     motion = state.weights @ rows[:-1]
     return np.array([rows[-1] - motion, motion])
 

@@ -38,7 +38,7 @@ _SATURATION = 2.5
 _EFFORT_G = 0.2
 _TOO_SLOW_FOR_EFFORT = 0.15 * np.clip((80 - _RATES_BPM) / 20, 0, 2)
 _EVIDENCE_GAIN = 0.08
-_LOCK_SUPPORT, _UNLOCK_SUPPORT = 1.22, 1.0
+_LOCK_SUPPORT, _UNLOCK_SUPPORT = 1.27, 1.02
 _LOCK_CONFIDENCE = 0.85  # Noise stays below it for over 99% of the time.
 _EVIDENCE_LAG = WINDOW // RATE_HZ // STEP_S  # Updates until two windows share no samples.
 
