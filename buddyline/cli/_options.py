@@ -4,12 +4,15 @@ from typing import Annotated
 
 import typer
 
-Profile = Annotated[str, typer.Option(help="worker, seafarer, diver, swimmer, patient or sleeper.")]
+Profile = Annotated[
+    str | None,
+    typer.Option(help="worker (default), seafarer, diver, swimmer, patient or sleeper."),
+]
 Placement = Annotated[
     str | None,
     typer.Option(help="chest, waist, wrist or body. Default: chest, or what the format implies."),
 ]
-Age = Annotated[float, typer.Option(help="The wearer's age in years.")]
+Age = Annotated[float | None, typer.Option(help="In years. Default: 40.")]
 
 # These four become `ReadOptions.parse(rate, column, unit, timezone)`.
 Rate = Annotated[

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from buddyline.cli._options import Column, Placement, Rate, Timezone, Unit
+from buddyline.cli._options import Age, Column, Placement, Profile, Rate, Timezone, Unit
 from buddyline.errors import BuddylineError
 
 if TYPE_CHECKING:
@@ -26,12 +26,9 @@ def command(
         list[Path], typer.Argument(metavar="PATH...", help="Each a file, folder or zip.")
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Results go to DIR/<stem>/.")],
-    profile: Annotated[
-        str | None,
-        typer.Option(help="worker (default), seafarer, diver, swimmer, patient or sleeper."),
-    ] = None,
+    profile: Profile = None,
     placement: Placement = None,
-    age: Annotated[float | None, typer.Option(help="In years. Default: 40.")] = None,
+    age: Age = None,
     rate: Rate = None,
     column: Column = None,
     unit: Unit = None,

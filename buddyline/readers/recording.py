@@ -36,7 +36,7 @@ class Track:
     @cached_property
     def _beats_s(self) -> NDArray[np.float64]:
         elapsed_ms = np.concatenate([[0.0], np.nancumsum(self.samples, dtype=float)])
-        return np.round(self.start_s + elapsed_ms / 1e3, 6)
+        return np.asarray(self.start_s + elapsed_ms / 1e3).round(6)
 
     def add_to(self, frame: Frame, start_s: float, end_s: float) -> None:
         """Add the samples of [start_s, end_s), or the intervals that end in (start_s, end_s]."""

@@ -101,7 +101,7 @@ class RowReader:
     def _values(self, column: Any, index: int) -> NDArray[np.float64]:
         """Read Arrow's buffers, since its own conversion imports pandas."""
         is_date = self._dates is not None and index == self._dates.index
-        parts = []
+        parts: list[NDArray[Any]] = []
         for chunk in column.chunks:
             validity, data = chunk.buffers()
             raw = np.frombuffer(data, np.int64 if is_date else np.float64, len(chunk))

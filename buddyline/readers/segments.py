@@ -131,7 +131,7 @@ def _entries(rows: dict[int, dict[str, str]], options: ReadOptions) -> tuple[_En
         order = date_order(moment.date for moment in moments if moment and moment.date)
     if order is None:
         raise ReadError("In its dates, the day or the month may come first. Write 2024-12-31.")
-    entries = []
+    entries: list[_Entry] = []
     for number, row in rows.items():
         start = _parse_time(row.get("start", ""), order, decimal, number)
         end = _parse_time(row["end"], order, decimal, number) if row.get("end") else _Time(inf)

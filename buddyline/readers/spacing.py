@@ -39,8 +39,8 @@ class Spacer:
         filled = ~np.isnan(values).all(axis=1)
         if not filled.all():
             # Where stamps repeat, only its row can show that a single sample is missing.
-            is_coarse = np.count_nonzero(np.diff(times_s[filled]) == 0) > 0.05 * len(filled)
-            if not (is_coarse and np.count_nonzero(np.diff(filled)) < 0.002 * len(filled)):
+            is_coarse = np.count_nonzero(np.diff(times_s[filled]) == 0) > 0.05 * len(values)
+            if not (is_coarse and np.count_nonzero(np.diff(filled)) < 0.002 * len(values)):
                 times_s, values = times_s[filled], values[filled]
         if len(times_s):
             if sum(len(held_s) for held_s, _ in self._pending[:-1]) >= TRACK_SAMPLES:
@@ -69,7 +69,7 @@ class Spacer:
         steps_s = np.diff(times_s)
         usual_s = _usual_step_s(steps_s)
         holes = np.count_nonzero((steps_s > 1.55 * usual_s) & (steps_s < 3.55 * usual_s))
-        is_patchy = holes >= max(10, len(steps_s) / 1000)
+        is_patchy = int(holes) >= max(10, len(steps_s) / 1000)
         is_gap = steps_s > (3.55 if is_patchy else 1.55) * usual_s
         firsts = np.concatenate([[0], np.flatnonzero(is_gap) + 1])
         self.gaps += len(firsts) - 1
@@ -177,13 +177,12 @@ def _spread(times_s: Times, usual_s: float) -> Times:
     """Share the time until the next stamp among the samples that have the same one."""
     knots = np.flatnonzero(np.diff(times_s, prepend=-np.inf) > 0)
     ends = np.append(knots, len(times_s)), np.append(times_s[knots], times_s[-1] + usual_s)
-    return np.interp(np.arange(len(times_s)), *ends)
+    return np.asarray(np.interp(np.arange(len(times_s)), *ends))
 
 
 def _smoothed(times_s: Times) -> Times:
     whole = len(times_s) // _SMOOTHED_SAMPLES * _SMOOTHED_SAMPLES
     knots = np.arange(0, whole, _SMOOTHED_SAMPLES) + (_SMOOTHED_SAMPLES - 1) / 2
     means_s = times_s[:whole].reshape(-1, _SMOOTHED_SAMPLES).mean(axis=1)
-    return np.interp(
-        np.arange(len(times_s)), [0, *knots, len(times_s) - 1], [times_s[0], *means_s, times_s[-1]]
-    )
+    ends = [0, *knots, len(times_s) - 1], [times_s[0], *means_s, times_s[-1]]
+    return np.asarray(np.interp(np.arange(len(times_s)), *ends))

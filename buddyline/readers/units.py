@@ -12,7 +12,7 @@ from buddyline.readers.recording import Track
 from buddyline.stage.channels import UNITS, unit_conversion
 from buddyline.v1 import frames_pb2 as pb
 
-_TEMPERATURES = {"c": (-5, 50), "f": (60, 115), "k": (270, 325)}
+_TEMPERATURES: dict[str, tuple[float, float]] = {"c": (-5, 50), "f": (60, 115), "k": (270, 325)}
 _USUAL_SIZES: dict[int, dict[str, tuple[float, float]]] = {
     pb.KIND_ACCELERATION: {"g": (0.5, 2.5), "m/s2": (7, 20), "mg": (800, 1400)},
     pb.KIND_SKIN_TEMPERATURE: _TEMPERATURES,

@@ -78,8 +78,8 @@ class Framer:
             if time_s < end_s:
                 frame.presses.add(name=name, offset_us=round(max(0.0, time_s - start_s) * 1e6))
         self._presses = [press for press in self._presses if press[0] >= end_s]
-        held = (item for items in (*self._readings.values(), self._presses) for item in items)
-        self._oldest_s = min((item[0] for item in held), default=inf)
+        held_s = [reading.time_s for readings in self._readings.values() for reading in readings]
+        self._oldest_s = min([inf, *held_s, *(time_s for time_s, _ in self._presses)])
         return frame
 
 

@@ -3,15 +3,18 @@
 import csv
 import json
 import os
+import shutil
 import signal
 
 import numpy as np
 import pytest
+from heart_signals import RATE_HZ, beat_times, drawn_ecg
 from typer.testing import CliRunner
 
 from buddyline.cli import build_app
 from buddyline.errors import BuddylineError
 from buddyline.offline import batch
+from buddyline.stage.service import find_service
 from buddyline.tables.rows import tables
 
 CONTRACT = {
@@ -170,3 +173,34 @@ def test_a_wrong_option_is_refused_before_anything_is_written(analyze, out, opti
     assert isinstance(result.exception, BuddylineError)
     assert cause in str(result.exception)
     assert not out.exists()
+
+
+@pytest.mark.parametrize(
+    ("folder", "options"),
+    [
+        ("home/models/beats/99", []),
+        ("lab/beats/99", ["--models", "lab"]),
+    ],
+)
+def test_a_users_own_model_is_used(analyze, tmp_path, out, monkeypatch, folder, options):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(find_service("cardiac").models / "beats/1", folder)
+    np.savetxt("ecg.csv", drawn_ecg(beat_times(20), 20), header="ecg_mv", comments="")
+
+    analyze("ecg.csv", "--rate", RATE_HZ, *options)
+
+    row = rows(out / "ecg/cardiac.csv")[15]
+    assert (row["model_version"], round(float(row["heart_rate_bpm"]))) == ("99", 75)
+
+
+def test_a_wearers_personal_model_is_used_without_a_stack(analyze, tmp_path, out):
+    shipped = find_service("motion").models / "activity/1"
+    shutil.copytree(shipped, tmp_path / "home/models/personal.activity.ada/7")
+    gravity = np.random.default_rng(0).normal([0, 0.99, 0.1], 0.01, (1500, 3))
+    path = tmp_path / "acc.csv"
+    np.savetxt(path, gravity, delimiter=",", header="acc_x_g,acc_y_g,acc_z_g", comments="")
+
+    analyze(path, "--rate", 50, "--wearer", "ada")
+
+    assert rows(out / "acc/motion.csv")[25]["activity_model_version"] == "7"
+    assert analyze(path, "--rate", 50, "--wearer", "bo").exit_code == 1

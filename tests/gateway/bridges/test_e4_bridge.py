@@ -224,14 +224,18 @@ def test_frames_reach_the_gateway_numbered_and_the_watch_ends_only_on_request(en
 def test_the_command_turns_a_real_export_into_live_heart_rates(stack, data):
     recording = read_recording(data("device-formats") / "empatica-e4/gpl-wearables" / ZIP)
     wearer_id = stack.new_id("e4")
-    lines = export_lines(recording, 600, 625, round(time.time()) - 615)
+    runs = [track for track in recording.tracks if track.kind == pb.KIND_BEAT_INTERVAL]
+    first_s = int(max(runs, key=lambda track: len(track.samples)).start_s) + 1
+
+    def lines():  # Dated when the bridge asks: before it was enrolled, nobody wore the wristband.
+        yield from export_lines(recording, first_s, first_s + 18, round(time.time()) - first_s)
 
     async def run():
-        async with streaming_server(lines) as (port, _):
+        async with streaming_server(lines()) as (port, _):
             arguments = ["bridge", "e4", "--wearer", wearer_id, "--port", str(port), "--end-watch"]
             with stack.spawn(*arguments) as process:
                 rows = await asyncio.to_thread(
-                    stack.rows_until, "cardiac", wearer_id, lambda row: row["time_s"] >= 20
+                    stack.rows_until, "cardiac", wearer_id, lambda row: row["time_s"] >= 14
                 )
                 process.send_signal(signal.SIGINT)
                 assert await asyncio.to_thread(process.wait, 30) == 0
@@ -239,6 +243,6 @@ def test_the_command_turns_a_real_export_into_live_heart_rates(stack, data):
 
     rows = asyncio.run(run())
 
-    (own_rates,) = (t for t in recording.tracks if t.kind == pb.KIND_HEART_RATE)
-    assert rows[-1]["heart_rate_bpm"] == pytest.approx(own_rates.samples[610], abs=12)
+    own_ms = values_of(list(recording.frames())[first_s + 4 : first_s + 14], pb.KIND_BEAT_INTERVAL)
+    assert rows[-1]["heart_rate_bpm"] == pytest.approx(60_000 / own_ms.mean(), abs=2)
     assert stack.registry.wearer(wearer_id).placement == "wrist"
