@@ -1,45 +1,26 @@
 """Watches one channel: keeps its recent past, and judges each new stretch against it."""
 
-from dataclasses import dataclass
-from math import isnan, nan
 from typing import NamedTuple
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from .aspects import Aspect, Discord, newest_discord
+from .aspects import Discord, newest_discord
 from .dropouts import blank_dropouts, spread_of
 from .period import find_period
+from .plans import ODD_SCORE, Plan
+from .scores import Excess, Finding, excess_of, oddest
 
 STEP_S = 10
 LASTING_S = 120
 """A new pattern stays odd for this long before it counts as the wearer's own past."""
-ODD_SCORE = 1.5
 
 _HOLD_S = 3  # The newest seconds wait until it is clear whether a dropout began in them.
 _FROZEN_S = 2.5
 _MARGIN_S = 1.5
-_USUAL_STEPS = 64
 _RELEARNT_STEPS = 24
 _PERIOD_EVERY_STEPS = 32
-
-
-@dataclass(frozen=True)
-class Plan:
-    """How one kind of channel is watched. Lengths are in samples."""
-
-    history: int
-    periods: tuple[int, int, int]
-    """The shortest period, the one assumed when the signal has none, and the longest."""
-    aspects: tuple[Aspect, ...]
-    """The first looks back past `LASTING_S`, and so also tells how long an anomaly lasts."""
-    least_share: float
-    """A difference below this share of the channel's spread is never odd."""
-    least_difference: float = 0.0
-    """Nor is one below this, in the channel's unit."""
-    listed_from: float = ODD_SCORE
-    """The least score of a candidate."""
 
 
 class Channel(msgspec.Struct):
@@ -58,14 +39,6 @@ class Channel(msgspec.Struct):
     odd: list[bool] = []
     """The verdicts of the last minute, since the last dropout."""
     sustained_s: int = 0
-
-
-class Finding(NamedTuple):
-    """The oddest stretch of a step."""
-
-    score: float
-    aspect: str
-    discord: Discord
 
 
 class Verdict(NamedTuple):
@@ -98,17 +71,17 @@ def watch(channel: Channel, plan: Plan, values: NDArray[np.float32]) -> Verdict:
     if spread > 0 and _period_changed(channel, plan, judged):
         _relearn(channel, plan, judged[: max(0, len(judged) - fresh)], spread)
     discords = _search(channel, plan, judged, fresh, spread) if channel.period else []
-    scores = _scores(channel, plan, discords, spread) if discords else [nan]
-    _remember(channel, discords)
+    excesses = _excesses(channel, plan, discords, spread)
+    _remember(channel, plan, discords)
 
     reason = ""
-    if isnan(scores[0]) or channel.steps * STEP_S < LASTING_S:
+    if excesses[0] is None or channel.steps * STEP_S < LASTING_S:
         channel.odd, channel.sustained_s = [], 0
         reason = "dropout" if np.isnan(series[-fresh - held :]).any() else "learning"
     else:
-        channel.odd = [*channel.odd[-5:], scores[0] >= ODD_SCORE]
+        channel.odd = [*channel.odd[-5:], excesses[0].ratio >= ODD_SCORE]
         channel.sustained_s = channel.sustained_s + STEP_S if channel.odd[-1] else 0
-    finding = _best(plan, discords, scores) if len(judged) >= 8 * channel.period else None
+    finding = oddest(plan, discords, excesses) if len(judged) >= 8 * channel.period else None
     return Verdict(series, finding, reason)
 
 
@@ -137,7 +110,7 @@ def _relearn(channel: Channel, plan: Plan, past: NDArray[np.float32], spread: fl
     channel.distances = [[] for _ in plan.aspects]
     step = STEP_S * channel.rate_hz
     for stop in reversed(range(len(past), 0, -step)[:_RELEARNT_STEPS]):
-        _remember(channel, _search(channel, plan, past[:stop], step, spread))
+        _remember(channel, plan, _search(channel, plan, past[:stop], step, spread))
 
 
 def _search(
@@ -152,41 +125,20 @@ def _search(
     ]
 
 
-def _remember(channel: Channel, discords: list[Discord | None]) -> None:
+def _remember(channel: Channel, plan: Plan, discords: list[Discord | None]) -> None:
     for distances, discord in zip(channel.distances, discords, strict=False):
         if discord:
             distances.append(discord.distance)
-            del distances[:-_USUAL_STEPS]
+            del distances[: -plan.usual_steps]
 
 
-def _scores(
+def _excesses(
     channel: Channel, plan: Plan, discords: list[Discord | None], spread: float
-) -> list[float]:
-    """Each discord's distance over the 90th percentile of the earlier steps' discords."""
-    scores = []
-    for index, (discord, earlier) in enumerate(zip(discords, channel.distances, strict=True)):
+) -> list[Excess | None]:
+    found: list[Excess | None] = [None] * len(plan.aspects)
+    for index, (discord, earlier) in enumerate(zip(discords, channel.distances, strict=False)):
         if index == 0:  # A lasting anomaly must not raise its own bar.
             earlier = earlier[: max(len(earlier) - LASTING_S // STEP_S, (len(earlier) + 1) // 2)]
-        if discord is None or not earlier:
-            scores.append(nan)
-            continue
-        # A few steps understate how odd an ordinary one can be.
-        usual = sorted(earlier)[round(0.9 * (len(earlier) - 1))] * (1 + 0.5 / len(earlier))
-        least = plan.least_share
-        if plan.aspects[index].name not in ("shape", "roughness"):
-            least = max(least * spread, plan.least_difference)
-        scores.append(discord.distance / max(usual, least))
-    return scores
-
-
-def _best(plan: Plan, discords: list[Discord | None], scores: list[float]) -> Finding | None:
-    """The aspect with the top score names the stretch; the mean of all counts for half."""
-    found = [
-        Finding(score, aspect.name, discord)
-        for score, aspect, discord in zip(scores, plan.aspects, discords, strict=False)
-        if discord and not isnan(score)
-    ]
-    if not found:
-        return None
-    best = max(found)
-    return best._replace(score=(best.score + sum(f.score for f in found) / len(found)) / 2)
+        if discord and earlier:
+            found[index] = excess_of(discord.distance, earlier, plan.aspects[index], plan, spread)
+    return found

@@ -8,7 +8,7 @@ from buddyline.dsp.jit import jit
 
 @jit("float32[::1](float32[::1], int64, int64)")
 def blank_dropouts(series: NDArray[np.float32], frozen: int, margin: int) -> NDArray[np.float32]:
-    """Return a copy with NaN over gaps, runs of `frozen` equal samples, and `margin` around both."""
+    """A copy with NaN over gaps, runs of `frozen` equal samples, and `margin` around both."""
     out = series.copy()
     run = blanked_to = 0
     for index in range(len(series)):

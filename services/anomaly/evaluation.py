@@ -32,9 +32,9 @@ def evaluate(job: Job) -> Table:
         rows.append([name, *(f"{sum(half)} of {len(half)}" for half in (hits[1::2], hits[::2]))])
     return Table(
         "Anomalies found",
-        ["Method", "Series not tuned on", "Series tuned on"],
+        ["Method", "Check half", "Tuning half"],
         rows,
-        note="The first, third, fifth... series were used for tuning.",
+        note="The first, third, fifth... series are the tuning half.",
     )
 
 

@@ -14,7 +14,7 @@ START = -1
 
 
 class _Node:
-    """A symbol in a rule's circular list, or with `guard` set the list's head, named as its rule."""
+    """A symbol in a rule's circular list, or as `guard` the list's head, named as its rule."""
 
     __slots__ = ("after", "before", "guard", "symbol")
 

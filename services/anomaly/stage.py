@@ -1,7 +1,6 @@
 """Finds unusual stretches in breathing, heart rate, motion rate and any `aux` channel."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import NamedTuple
 
 import msgspec
@@ -17,37 +16,16 @@ from buddyline.v1.header_pb2 import Header
 from buddyline.v1.motion_pb2 import MotionResult
 from buddyline.v1.signals_pb2 import QUALITY_GOOD, QUALITY_SATURATED
 
-from .aspects import Aspect
-from .channel import STEP_S, Channel, Finding, Plan, Verdict, watch
+from .channel import STEP_S, Channel, Verdict, watch
+from .plans import PLANS, Plan
 from .repeats import Repeats
 from .sax import spell
+from .scores import Finding
 
 MOST_CHANNELS = 8
 _MOTIF_EVERY_STEPS = 30
 _BREATHING_HZ = 5
 _FASTEST_AUX_HZ = 128
-
-_RATE = Plan(600, (4, 8, 12), (Aspect("level", 2),), least_share=0.2, least_difference=4.0)
-_PLANS = {
-    "breathing": Plan(1800, (5, 20, 75), (Aspect("swing", 2),), least_share=0.2),
-    "heart_rate": _RATE,
-    "motion_rate": replace(_RATE, least_difference=5.0),
-    # Nothing is known of an aux channel, so it is looked at in every way, and more is listed.
-    "aux": Plan(
-        history=65_536,
-        periods=(8, 64, 1000),
-        aspects=(
-            Aspect("level", 2),
-            Aspect("shape", 1),
-            Aspect("shape", 0.5),
-            Aspect("swing", 0.25),
-            Aspect("detail", 0),
-            Aspect("roughness", 1),
-        ),
-        least_share=0.02,
-        listed_from=0.85,
-    ),
-}
 
 
 class AnomalyState(msgspec.Struct):
@@ -96,7 +74,7 @@ class AnomalyStage(Stage[AnomalyState]):
     ) -> None:
         """Judge new values or, given none, the seconds that were held back."""
         name, rate_hz, last = channel.name, channel.rate_hz, len(values) == 0
-        plan = _PLANS[name.partition(".")[0]]
+        plan = PLANS[name.partition(".")[0]]
         verdict = watch(channel, plan, values)
         origin_s = time_s - len(verdict.series) / rate_hz
         if (finding := self._candidate(channel, plan, verdict)) is not None:

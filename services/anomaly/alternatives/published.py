@@ -4,10 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..aspects import Aspect, Discord, coarsen, newest_discord
-from ..channel import STEP_S, Channel, Finding
+from ..channel import STEP_S, Channel
 from ..dropouts import spread_of
 from ..repeats import Repeats
 from ..sax import sliding_words
+from ..scores import Finding
 
 
 def hot_sax_alone(channel: Channel, series: NDArray[np.float32]) -> Finding | None:
