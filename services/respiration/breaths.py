@@ -15,8 +15,6 @@ Ints = NDArray[np.int64]
 START, PEAK, DEPTH, DOUBT = range(4)
 """The columns of a table of breaths. Times are in seconds from the curve's end, so negative."""
 
-LEAST_QUALITY = 0.3
-
 # These four are shares of a typical breath's depth.
 _CLEAR = 0.33
 _BORDERLINE = 0.22

@@ -13,7 +13,7 @@ _BOX_S = 0.44  # Three passes make a Gaussian of 0.22 s, which keeps 38% of 60 b
 _NOISE_BLOCK = 50
 
 
-@jit("float64[::1](float32[::1], int64)")
+@jit("float64[::1](float32[::1], int64)", fastmath=True)
 def smooth(samples: NDArray[np.float32], rate_hz: int) -> Floats:
     """Damp the heartbeat's ripple without shifting the breaths in time."""
     half, last = int(_BOX_S * rate_hz / 2), len(samples) - 1

@@ -48,9 +48,9 @@ def evaluate(job: Job) -> Table:
         rows.append(row)
     return Table(
         "Breathing rate, error per minute",
-        ["Sensor", "Method", "MAE, not tuned on", "Coverage", "MAE, tuned on", "Coverage"],
+        ["Sensor", "Method", "MAE, check half", "Coverage", "MAE, tuning half", "Coverage"],
         rows,
-        note="The first, third, fifth... patients were used for tuning.",
+        note="The first, third, fifth... patients are the tuning half.",
         decimals=2,
     )
 

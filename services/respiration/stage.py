@@ -49,6 +49,7 @@ class RespirationState(msgspec.Struct):
     indirect: list[Estimate] = []
     """What chest motion, ECG and PPG said when they were last asked."""
     asked_s: int = 0
+    disputed: bool = False
     heart_rates_bpm: list[float] = []
 
 
@@ -73,6 +74,7 @@ class RespirationStage(Stage[RespirationState]):
             _follow_direct(state, seconds, message, time_s)
             _follow_indirect(state, seconds, [b.time_s for b in beats.get(time_s, ())], time_s)
             _conclude(state, self._estimates(state), result)
+            state.disputed = result.reason == "sources_disagree"
 
             rates = [r.heart_rate_bpm for r in hearts.get(time_s, ()) if r.heart_rate_bpm]
             state.heart_rates_bpm.append(rates[0] if rates else nan)
@@ -143,8 +145,8 @@ def _follow_indirect(
             add_second(modulation, second.values, [t + second.delay_s for t in beats_s], time_s)
         elif modulation:
             modulation.samples = modulation.samples[:0]
-    direct = any(tracker.estimate for tracker in state.trackers.values())
-    if time_s - state.asked_s >= (_CONFIRM_EVERY_S if direct else _INDIRECT_EVERY_S):
+    settled = not state.disputed and any(tracker.estimate for tracker in state.trackers.values())
+    if time_s - state.asked_s >= (_CONFIRM_EVERY_S if settled else _INDIRECT_EVERY_S):
         state.asked_s = time_s
         found = [estimate_from_beats(each, time_s) for each in state.modulations.values()]
         state.indirect = [each for each in (estimate_from_tilt(chest), *found) if each]

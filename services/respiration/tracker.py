@@ -16,7 +16,7 @@ from buddyline.v1.signals_pb2 import (
     QUALITY_SATURATED,
 )
 
-from .breaths import LEAST_QUALITY, find_breaths, summarise
+from .breaths import find_breaths, summarise
 from .curve import last_inhalation_s, noise_of, smooth
 from .fusion import Estimate
 
@@ -24,6 +24,7 @@ RATE_HZ = 25
 KEPT_S = 40  # At 4 a minute, the window's first breath began well before the window.
 LEAST_SEEN_S = 15
 
+_LEAST_QUALITY, _CLEAR_QUALITY = 0.3, 0.8
 _APNOEA_SHARE = 0.12  # Near the clinical criterion, a fall in depth of nine tenths.
 _LOST = (QUALITY_GAP, QUALITY_LEAD_OFF, QUALITY_NOISY)
 _DEAD_AFTER_S = 5  # A clipped belt rests at its rail for less.
@@ -40,6 +41,7 @@ class Tracker(msgspec.Struct):
     depth: float = 0.0
     """This wearer's usual breath on this sensor; 0 until it has shown breathing."""
     interval_s: float = 0.0
+    usual_quality: float = 0.35
     inhaled_s: float = -inf
     """When the last inhalation began."""
     peak_s: float = -inf
@@ -103,7 +105,11 @@ def _measure(tracker: Tracker, curve: NDArray[np.float64], least: float) -> NDAr
     if depth < 1.5 * noise_of(tracker.samples):
         return breaths[:0]
     rate_per_min, quality, inhale_s, exhale_s = summarise(breaths, tracker.seen_s)
-    if quality >= LEAST_QUALITY and tracker.seen_s >= LEAST_SEEN_S:
+    if tracker.seen_s < LEAST_SEEN_S:
+        return breaths
+    # Drift looks like breathing now and then, so a sensor with a poor record has to be clearer.
+    tracker.usual_quality += (quality - tracker.usual_quality) / 60
+    if quality >= max(_LEAST_QUALITY, _CLEAR_QUALITY - tracker.usual_quality):
         tracker.estimate = Estimate(tracker.source, rate_per_min, quality, inhale_s, exhale_s)
         tracker.interval_s = 60 / rate_per_min
         # Slow to rise, so that a burst of movement does not make the breaths after it look absent.

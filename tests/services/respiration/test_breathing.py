@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from buddyline.evaluation.scores import rate_per_min
 from buddyline.offline import Pipeline, analyze_tables, stamp_recording
 from buddyline.readers.recording import Recording, Track
 from buddyline.stage.wearer import describe_wearer
@@ -115,6 +116,42 @@ def test_a_few_missing_samples_change_nothing_much():
     track.samples[[0, 1500, 2000, 2001]] = np.nan
 
     assert rates(results(track)) == pytest.approx([15] * 110, abs=0.3)
+
+
+def test_a_faint_breath_counts_where_one_is_due_and_a_bump_between_two_does_not():
+    faint = chest(15) * np.where(during(80, 84), 0.2, 1)
+    bumped = chest(15) + 0.4 * np.exp(-(((TIME_S - 83.9) / 0.3) ** 2))
+
+    for curve in (faint, bumped):
+        assert rates(results(belt(curve))) == pytest.approx([15] * 110, abs=0.3)
+
+
+def test_irregular_but_clear_breathing_has_a_rate():
+    starts_s = np.cumsum(np.random.default_rng(0).uniform(2.5, 6, 40)) - 6
+    cycles = np.interp(TIME_S, starts_s, np.arange(40))
+    peaks_s = (starts_s[1:] + starts_s[:-1]) / 2
+
+    found = rates(results(belt((1 - np.cos(2 * np.pi * cycles)) / 2)))
+
+    true = rate_per_min(peaks_s, np.arange(40, 150), window_s=30)
+    assert np.abs(np.array(found) - true).mean() < 0.2
+
+
+def test_a_belt_that_only_drifts_seldom_gives_a_rate():
+    found = [
+        rate
+        for seed in range(4)
+        for rate in rates(results(belt(np.random.default_rng(seed).normal(size=3750).cumsum())))
+    ]
+
+    assert found.count(None) > 0.8 * len(found)
+
+
+def test_a_jolt_does_not_make_a_belt_look_like_noise():
+    rows = results(belt(chest(15) + 200 * during(60.1, 150)))
+
+    assert rates(rows, 96) == pytest.approx([15] * 54, abs=0.3)
+    assert not any(row["apnoea"] for row in rows.values())
 
 
 def test_a_belt_that_slips_is_found_again():

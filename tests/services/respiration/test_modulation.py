@@ -62,6 +62,12 @@ def test_a_patients_rate_matches_the_annotators(data, sensor, most_error):
     assert score.coverage > 0.8
 
 
+def test_a_run_of_bigeminy_is_not_taken_for_fast_breathing(data):
+    patient = load_patient(data("bidmc"), "bidmc_41")
+
+    assert np.nanmax(our_rates(patient, ["ecg"])) < 20  # The annotators count 11 to 16.
+
+
 def test_heart_rate_has_dynamic_features_and_frame_length_changes_no_result(data):
     ecg = load_patient(data("bidmc"), "bidmc_01").ecg[: 70 * RATE_HZ]
     recording = Recording([Track(KIND_ECG, ecg, RATE_HZ)])
