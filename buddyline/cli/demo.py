@@ -1,0 +1,109 @@
+"""`buddyline demo`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from buddyline.settings import Settings
+
+CREW = (
+    ("Deck hand", "asystole"),
+    ("Runner", "exercise"),
+    ("Diver", "underwater"),
+    ("Welder", "fall"),
+    ("Cook", "ordinary"),
+)
+"""The simulated wearers, and what befalls each after a minute."""
+
+
+def command(
+    file: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="Replay this recording instead.")
+    ] = None,
+    seconds: Annotated[
+        int | None, typer.Option(min=1, help="End after this long. Default: at Ctrl-C.")
+    ] = None,
+) -> None:
+    """Start the stack, and watch a few simulated wearers in the terminal and the console."""
+    from contextlib import suppress
+
+    from buddyline.cli._board import show_board
+    from buddyline.cli._output import say, stop_on_sigterm
+    from buddyline.readers import read_recording
+    from buddyline.settings import load_settings
+    from buddyline.stack.control import start_stack, stop_stack
+
+    stop_on_sigterm()
+    if file:
+        read_recording(file)  # A file that cannot be read should not cost a start.
+    supervisor = start_stack(load_settings(), say, detach=False)
+    settings = load_settings()
+    try:
+        print("Buddyline is not a certified medical device.")
+        print(f"Open the console, signed in: {_sign_in_link(settings)}")
+        if file:
+            names, arguments = {"demo-file": file.name}, ["replay", str(file), "--wearer=demo-file"]
+        else:
+            print("After a minute one heart stops, the welder falls and the diver goes under.")
+            names, arguments = _crew(settings)
+        print("Press Ctrl-C to end.", flush=True)
+        with suppress(KeyboardInterrupt):
+            _while_sending(arguments, lambda going: show_board(settings, names, going, seconds))
+    finally:
+        if supervisor:
+            say("Stopping the stack ...")
+            stop_stack(settings.home)
+
+
+def _sign_in_link(settings: "Settings") -> str:
+    from buddyline.store.accounts import Accounts
+
+    accounts = Accounts(settings.console_folder)
+    accounts.ensure("demo", "administrator")
+    return accounts.sign_in_link(settings.console_url, "demo")
+
+
+def _crew(settings: "Settings") -> tuple[dict[str, str], list[str]]:
+    from buddyline.simulator.fleet import make_fleet
+    from buddyline.store.records import WearerRecord
+    from buddyline.store.registry import Registry
+
+    roles, scenarios = zip(*CREW, strict=True)
+    names = dict(zip(make_fleet(len(CREW), prefix="demo"), roles, strict=True))
+    registry = Registry(settings)
+    for wearer_id, name in names.items():
+        if registry.find_wearer(wearer_id) is None:
+            registry.add_wearer(WearerRecord(wearer_id, name, team="demo"))
+    options = [f"--scenario={scenario}" for scenario in scenarios]
+    return names, ["simulate", "--prefix=demo", f"--wearers={len(CREW)}", *options]
+
+
+def _while_sending(arguments: list[str], watch: Callable[[Callable[[], bool]], None]) -> None:
+    """Run the command that sends, as a user would in another terminal."""
+    import subprocess
+    import sys
+    from tempfile import TemporaryFile
+
+    from buddyline.errors import BuddylineError
+    from buddyline.stack.supervisor import end_with_parent
+
+    with TemporaryFile("w+") as words:
+        sender = subprocess.Popen(
+            [sys.executable, "-P", "-m", "buddyline", *arguments],
+            stdout=words,
+            stderr=words,
+            start_new_session=True,
+            preexec_fn=end_with_parent,
+        )
+        try:
+            watch(lambda: sender.poll() is None)
+        finally:
+            failed = sender.poll()
+            sender.terminate()
+            sender.wait()
+        if failed:
+            words.seek(0)
+            raise BuddylineError(words.read().strip().rpartition("buddyline: ")[2])
