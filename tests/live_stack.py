@@ -11,6 +11,7 @@ from contextlib import contextmanager
 
 import pytest
 
+from buddyline.client.operator import Operator
 from buddyline.client.subscribe import subscribe, subscribe_rows
 from buddyline.settings import load_settings
 from buddyline.stack.control import start_stack, stop_stack
@@ -105,6 +106,12 @@ class LiveStack:
     def messages_until(self, stream, wearer_id, is_last, timeout_s=PATIENCE_S, **options):
         """The same for whole messages. Repeats are left in."""
         return self._until(subscribe, stream, wearer_id, is_last, timeout_s, options)
+
+    def end_watch(self, wearer_id):
+        """End a watch if one is open, so that its silence raises no alert in later tests."""
+        with Operator("test", self.settings) as operator:
+            if operator.registry.wearer(wearer_id).open_watch:
+                operator.end_watch(wearer_id)
 
     def pid(self, name):
         return next(p.pid for p in read_processes(self.home).processes if p.name == name)

@@ -1,0 +1,141 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from buddyline import Pipeline, Recording, SimulatedWearer, Track
+from buddyline.offline import stamp_recording
+from buddyline.v1 import frames_pb2 as pb
+from buddyline.v1 import signals_pb2 as quality
+from buddyline.v1.commands_pb2 import Command
+
+ECG_MV = next(t for t in SimulatedWearer().recording(30).tracks if t.kind == pb.KIND_ECG).samples
+
+
+def live_frames(*tracks):
+    frames = list(stamp_recording(Recording(list(tracks)), frame_s=1))
+    for frame in frames:
+        frame.header.watch.recording = False
+    return frames
+
+
+def condition(frames, kind=pb.KIND_ECG, backfill=False):
+    """The values and each second's quality, from the first second that was sent."""
+    pipeline = Pipeline(["conditioning"], answer=list)
+    values, verdicts = [np.empty(0)], []
+    for message in (message for frame in frames for message in pipeline.push(frame)):
+        if isinstance(message, quality.Signals) and message.header.backfill == backfill:
+            found = [signal for signal in message.signals if signal.kind == kind]
+            values += [np.frombuffer(signal.samples, "f4") for signal in found]
+            seconds = message.header.through_s - message.start_s
+            verdicts += found[0].quality if found else bytes(seconds)
+    return np.concatenate(values), verdicts
+
+
+def sine(hz, rate_hz, seconds=10):
+    return np.sin(2 * np.pi * hz * np.arange(seconds * rate_hz) / rate_hz)
+
+
+@pytest.mark.parametrize("rate_hz", [100, 130, 360, 1000])
+def test_any_rate_gives_the_same_wave_with_the_stated_delay(rate_hz):
+    frames = live_frames(Track(pb.KIND_ECG, sine(5, rate_hz), rate_hz))
+    delay_s = Pipeline(["conditioning"], answer=list).push(frames[0])[0].signals[0].delay_s
+
+    values, _ = condition(frames)
+
+    expected = np.sin(2 * np.pi * 5 * (np.arange(2000) / 200 - delay_s))
+    assert np.abs(values - expected)[200:-10].max() < 0.04
+
+
+@pytest.mark.parametrize(
+    ("hz", "rate_hz"), [(50, 250), (60, 360), (60, 1000), (50, 130), (210, 1000)]
+)
+def test_mains_and_what_would_alias_are_removed(hz, rate_hz):
+    values, _ = condition(live_frames(Track(pb.KIND_ECG, sine(hz, rate_hz), rate_hz)))
+
+    assert np.abs(values[400:-10]).max() < 0.03
+
+
+@pytest.mark.parametrize(
+    ("kind", "unit", "given", "expected"),
+    [
+        (pb.KIND_ECG, "µV", 500, 0.5),
+        (pb.KIND_SKIN_TEMPERATURE, "°F", 95, 35),
+        (pb.KIND_EDA, "nS", 2000, 2),
+        (pb.KIND_DEPTH, "ft", 10, 3.048),
+    ],
+)
+def test_units_are_converted(kind, unit, given, expected):
+    values, _ = condition(live_frames(Track(kind, np.full(600, given), 200, unit=unit)), kind)
+
+    assert np.nanmedian(values) == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("spoilt_mv", "verdict"),
+    [
+        (np.nan, quality.QUALITY_GAP),
+        (0.0, quality.QUALITY_FLAT),
+        (5.0, quality.QUALITY_LEAD_OFF),
+        (np.random.default_rng(0).normal(0, 1, 1000), quality.QUALITY_NOISY),
+        (np.clip(20 * sine(2, 200, 5), -3, 3), quality.QUALITY_SATURATED),
+    ],
+)
+def test_each_fault_is_named_and_passes(spoilt_mv, verdict):
+    ecg_mv = ECG_MV.copy()
+    ecg_mv[2000:3000] = spoilt_mv
+
+    _, verdicts = condition(live_frames(Track(pb.KIND_ECG, ecg_mv, 200)))
+
+    assert verdicts[12:15] == [verdict] * 3
+    assert set(verdicts[:10] + verdicts[17:]) == {quality.QUALITY_GOOD}
+
+
+def test_the_lead_off_pins_overrule_a_signal_that_looks_good():
+    pins = Track(pb.KIND_LEAD_OFF, np.repeat([0, 1, 0], 100), 10)
+
+    _, verdicts = condition(live_frames(Track(pb.KIND_ECG, ECG_MV, 200), pins))
+
+    assert verdicts[10:20] == [quality.QUALITY_LEAD_OFF] * 10
+
+
+@given(st.lists(st.integers(1, 27), max_size=6), st.lists(st.integers(0, 28), max_size=6))
+def test_swapped_and_repeated_frames_change_nothing(swaps, repeats):
+    frames = live_frames(Track(pb.KIND_ECG, ECG_MV, 200))
+    expected, _ = condition(frames)
+    for index in {index // 2 * 2 + 1 for index in swaps}:
+        frames[index : index + 2] = frames[index + 1], frames[index]
+    for index in repeats:
+        frames.insert(index + 1, frames[index // 2])
+
+    np.testing.assert_array_equal(condition(frames)[0], expected)
+
+
+def test_a_lost_frame_is_a_gap_and_when_it_comes_late_it_is_backfill():
+    frames = live_frames(Track(pb.KIND_ECG, ECG_MV, 200))
+    frames.insert(20, frames.pop(10))
+
+    _, live = condition(frames)
+    _, late = condition(frames, backfill=True)
+
+    assert [second for second, v in enumerate(live) if v == quality.QUALITY_GAP] == [10]
+    assert late == [quality.QUALITY_GOOD]
+
+
+def test_a_reboot_starts_the_sequence_again_and_loses_nothing():
+    frames = live_frames(Track(pb.KIND_ECG, ECG_MV, 200))
+    expected, _ = condition(frames)
+    for stamped in frames[15:]:
+        stamped.frame.boot_id, stamped.frame.sequence = 2, stamped.frame.sequence - 15
+
+    np.testing.assert_array_equal(condition(frames)[0], expected)
+
+
+def test_ending_the_watch_by_command_flushes():
+    frames = live_frames(Track(pb.KIND_ECG, ECG_MV, 200))[:5]
+    pipeline = Pipeline(["conditioning"], answer=list)
+    pipeline.push(*frames)
+
+    (last,) = pipeline.push(Command(header=frames[0].header, action=Command.ACTION_END_WATCH))
+
+    assert (last.header.watch_ended, last.header.end_s) == (True, 5)

@@ -1,0 +1,62 @@
+"""The package as users get it: built from a git URL, installed, and run outside the checkout."""
+
+import csv
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from live_stack import LiveStack, wait_for
+
+from buddyline import SimulatedWearer
+from buddyline.stack.status import read_processes
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="needs a git checkout to install from")
+def test_an_installed_wheel_runs_the_stack_and_leaves_nothing_behind(tmp_path, monkeypatch):
+    pip, site = [sys.executable, "-m", "pip", "--quiet"], tmp_path / "site"
+    build = ["wheel", "--no-deps", "--no-build-isolation", "-w", tmp_path, f"git+{ROOT.as_uri()}"]
+    subprocess.run([*pip, *build], check=True)
+    wheel = next(tmp_path.glob("*.whl"))
+    subprocess.run([*pip, "install", "--no-deps", "--target", site, wheel], check=True)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(site))
+    monkeypatch.setenv("BUDDYLINE_SERVICES", "conditioning,cardiac")
+    ecg_mv = SimulatedWearer().recording(30).tracks[0].samples
+    rows = np.column_stack([np.arange(len(ecg_mv)) / 200, ecg_mv])
+    np.savetxt("ecg.csv", rows, "%.4f", ",", header="time_s,ecg_mv", comments="")
+    stack = LiveStack(tmp_path / "a home")
+
+    with stack.spawn("analyze", "ecg.csv", "--out", "out") as analysis:
+        stack.run("up", "--detach")
+        try:
+            pids = [p["pid"] for p in json.loads(stack.run("status", "--json").stdout)["processes"]]
+            again = stack.run("up", "--detach").stdout
+            stack.run("replay", "ecg.csv", "--wearer", "ann", "--speed", 100)
+            last = stack.rows_until("cardiac", "ann", lambda row: row["time_s"] == 30)[-1]
+            os.kill(read_processes(stack.home).supervisor.pid, signal.SIGKILL)
+        finally:
+            stack.run("down")
+        assert analysis.wait() == 0
+
+    assert "already running" in again
+    assert not last["degraded"]
+    *_, analysed = csv.DictReader(Path("out/ecg/cardiac.csv").read_text().splitlines())
+    assert float(analysed["heart_rate_bpm"]) == pytest.approx(last["heart_rate_bpm"], abs=0.01)
+    assert any(site.glob("buddyline/services/cardiac/__pycache__/*.nbi")), "the checkout was run"
+    assert wait_for(lambda: not any(map(is_running, pids)), "the end of every process", 5)
+    assert stack.run("status", check=False).returncode == 1
+
+
+def is_running(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

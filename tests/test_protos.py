@@ -1,0 +1,15 @@
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_the_generated_code_is_current(tmp_path):
+    subprocess.run([sys.executable, ROOT / "protos/generate.py", tmp_path], check=True)
+
+    def generated(root):
+        return {path.name: path.read_text() for path in (root / "buddyline/v1").glob("*_pb2*")}
+
+    assert "frames_pb2.py" in generated(tmp_path)
+    assert generated(ROOT) == generated(tmp_path), "run `make protos`"
