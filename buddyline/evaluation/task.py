@@ -1,5 +1,6 @@
 """What a service plugs into `buddyline train` and `buddyline evaluate`."""
 
+import logging
 import pkgutil
 import tempfile
 from collections.abc import Callable, Sequence
@@ -12,6 +13,7 @@ from buddyline.inference.folders import ModelVersion, find_versions, model_names
 from buddyline.stage.service import installed_services
 
 _EXTRA_OF_PEER = dict.fromkeys(("neurokit2", "sleepecg", "stumpy"), "dev")
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -104,10 +106,15 @@ class Task:
 
 
 def installed_tasks() -> dict[str, Task]:
-    """Give the tasks of every installed service, by name."""
+    """Give the tasks of every installed service, by name. A broken one spares the others."""
     tasks: dict[str, Task] = {}
     for service in installed_services().values():
-        for task in pkgutil.resolve_name(service.tasks) if service.tasks else ():
+        try:
+            offered = pkgutil.resolve_name(service.tasks) if service.tasks else ()
+        except (ImportError, AttributeError) as error:
+            _log.warning("The tasks of the %s service do not load: %s", service.name, error)
+            continue
+        for task in offered:
             if tasks.setdefault(task.name, task) is not task:
                 raise BuddylineError(
                     f"Two tasks are called {task.name!r}. Rename the one in {service.name}."

@@ -8,6 +8,7 @@ from buddyline.errors import BuddylineError
 from buddyline.evaluation import task
 from buddyline.evaluation.table import Table
 from buddyline.evaluation.task import Task
+from buddyline.stage.service import Service, find_service
 
 
 def write_model(job):
@@ -80,9 +81,19 @@ def test_a_folder_that_cannot_be_written_is_refused_before_training(run, tmp_pat
         run("train", "toy")
 
 
-def test_every_installed_task_names_a_module_that_exists():
+def test_a_broken_service_is_named_and_spares_the_others_tasks(monkeypatch, caplog):
+    services = {"broken": Service("broken", tasks="not_installed:TASKS")}
+    services["cardiac"] = find_service("cardiac")
+    monkeypatch.setattr(task, "installed_services", lambda: services)
+
+    assert "ppg" in task.installed_tasks()
+    assert "broken service" in caplog.text
+
+
+def test_every_installed_task_names_a_module_that_exists(caplog):
     actions = [a for each in task.installed_tasks().values() for a in (each.train, each.evaluate)]
     modules = {action.partition(":")[0] for action in actions if isinstance(action, str)}
 
     assert modules
+    assert not caplog.records
     assert [module for module in modules if not find_spec(module)] == []
