@@ -28,6 +28,7 @@ class Console:
         self.audit = Audit(settings.console_folder)
         self.history = History(settings.history_folder)
         self.transfers_folder = settings.console_folder / "transfers"
+        self.partitions = settings.partitions
         self.fleet = Fleet()
         self.sign_ins = Throttle()
         self.importing = asyncio.Lock()

@@ -34,8 +34,8 @@ async def follow_status(console: Console) -> None:
     fleet, name = console.fleet, topic("status")
     while True:
         try:
-            async with _consumer(console.settings) as (consumer, partitions):
-                assigned = [TopicPartition(name, number) for number in range(partitions)]
+            async with _consumer(console.settings) as consumer:
+                assigned = [TopicPartition(name, n) for n in range(console.partitions)]
                 consumer.assign(assigned)
                 await _follow(consumer, assigned, console)
         except (KafkaError, TimeoutError) as error:
@@ -77,11 +77,11 @@ async def follow_registry(console: Console) -> None:
         await asyncio.sleep(0.5)
 
 
-async def follow_wearer(settings: Settings, wearer_id: str) -> AsyncGenerator[list[StreamMessage]]:
+async def follow_wearer(console: Console, wearer_id: str) -> AsyncGenerator[list[StreamMessage]]:
     """A wearer's signals, beats and motion from some seconds back. A batch may be empty."""
     key = wearer_id.encode()
-    async with _consumer(settings) as (consumer, partitions):
-        number = partition_of(wearer_id, partitions)
+    async with _consumer(console.settings) as consumer:
+        number = partition_of(wearer_id, console.partitions)
         assigned = [TopicPartition(topic(stream), number) for stream in WEARER_STREAMS]
         consumer.assign(assigned)
         since = dict.fromkeys(assigned, round((time.time() - LOOK_BACK_S) * 1000))
@@ -100,8 +100,7 @@ async def follow_wearer(settings: Settings, wearer_id: str) -> AsyncGenerator[li
 
 
 @asynccontextmanager
-async def _consumer(settings: Settings) -> AsyncIterator[tuple[Any, int]]:
-    """A started consumer, and the partition count that all topics share."""
+async def _consumer(settings: Settings) -> AsyncIterator[Any]:
     consumer = aiokafka.AIOKafkaConsumer(
         **kafka_options(settings),
         enable_auto_commit=False,
@@ -113,8 +112,6 @@ async def _consumer(settings: Settings) -> AsyncIterator[tuple[Any, int]]:
     try:
         async with asyncio.timeout(LOST_AFTER_S):
             await consumer.start()
-        if not (partitions := consumer.partitions_for_topic(topic("status"))):
-            raise KafkaError("the topics do not exist yet")
-        yield consumer, len(partitions)
+        yield consumer
     finally:
         await asyncio.wait([asyncio.create_task(consumer.stop())], timeout=2)

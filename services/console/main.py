@@ -24,7 +24,7 @@ def main(settings: Settings) -> None:
         structlog.get_logger().warning(
             "nobody can sign in yet; run `buddyline user add NAME --role administrator`"
         )
-    wait_for_topics(settings)
+    console.partitions = wait_for_topics(settings).partitions
     config = uvicorn.Config(
         create_app(console),
         host=settings.listen_host,

@@ -59,7 +59,7 @@ async def push_fleet(socket: WebSocket, console: Shared) -> None:
 async def push_wearer(socket: WebSocket, wearer_id: str, console: Shared) -> None:
     async def updates(account: Account) -> AsyncGenerator[str]:
         sent = None
-        async with aclosing(follow_wearer(console.settings, wearer_id)) as batches:
+        async with aclosing(follow_wearer(console, wearer_id)) as batches:
             async for messages in batches:
                 if (detail := console.fleet.detail(wearer_id, now_us())) is None:
                     return
