@@ -136,14 +136,12 @@ def _edge_gaps(tracks: list[Track], last_row_s: float) -> list[Track]:
     sampled = [track for track in tracks if track.rate_hz]
     if not sampled:
         return []
-    first = min(sampled, key=lambda track: track.start_s)
-    last = max(sampled, key=lambda track: track.end_s)
-    edges = [(first, 0.0)] if first.start_s > 1e-6 else []
-    edges += [(last, last_row_s)] if last_row_s > last.end_s - 0.5 / last.rate_hz else []
-    return [
-        replace(track, samples=np.full_like(track.samples[:1], np.nan), start_s=time_s)
-        for track, time_s in edges
-    ]
+    edges_s = [0.0] if min(track.start_s for track in sampled) > 1e-6 else []
+    if all(last_row_s > track.end_s - 0.5 / track.rate_hz for track in sampled):
+        edges_s.append(last_row_s)
+    fastest = max(sampled, key=lambda track: track.rate_hz)
+    missing = np.full_like(fastest.samples[:1], np.nan)
+    return [replace(fastest, samples=missing, start_s=time_s) for time_s in edges_s]
 
 
 def _check_rates(tracks: list[Track], source: Source) -> None:
