@@ -122,7 +122,7 @@ def test_regularly_empty_cells_are_a_slower_channel_and_others_are_gaps(read):
     ecg = ["" if 100 <= row < 150 else value for row, value in enumerate(ECG_MV)]
     eda = ["" if row % 25 else 2.5 for row in range(300)]
 
-    slow, fast = read(table("time_s,eda_us,ecg_mv", TIMES_S, eda, ecg)).tracks
+    slow, fast = read(table("time_s,eda_us,ecg", TIMES_S, eda, ecg)).tracks
 
     assert (fast.rate_hz, slow.rate_hz, len(slow.samples)) == (100, 4, 12)
     assert np.flatnonzero(np.isnan(fast.samples)).tolist() == list(range(100, 150))
