@@ -3,7 +3,7 @@
 from buddyline.v1.risk_pb2 import Alert, Status
 
 SILENCE_US = 15_000_000
-START_GRACE_US = 30_000_000
+START_GRACE_US = 45_000_000
 """Extra time for the first status, as the whole platform may be starting."""
 ESCALATE_US = 60_000_000
 MOST_ESCALATIONS = 10

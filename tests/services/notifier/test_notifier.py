@@ -131,8 +131,8 @@ def test_monitoring_down_is_raised_after_15_s_of_silence_escalates_and_clears():
 
 def test_a_risk_service_that_never_starts_is_noticed():
     watchdog = Watchdog(1000 * S)
-    assert hear(watchdog, 1044, behind_s=500) is None
-    assert watchdog.check(1045 * S).condition == "monitoring_down"
+    assert hear(watchdog, 1059, behind_s=500) is None
+    assert watchdog.check(1060 * S).condition == "monitoring_down"
 
 
 @pytest.mark.parametrize(("presence", "is_down"), [("live", True), ("ended", False)])

@@ -13,15 +13,13 @@ from buddyline.store.registry import now_us
 
 @contextmanager
 def strap(stack, wearer_id):
-    """Sends ten stored seconds and then in real time, until the event that it gives is set."""
+    """Sends in real time, until the event that it gives is set."""
     token, stop = enrol_with_device(stack.registry, wearer_id, wearer_id), threading.Event()
-    start_us = now_us() - 10_000_000
 
     def send():
         with Publisher(token, stack.settings) as publisher:
-            for frame in SimulatedWearer().frames(start_us):
+            for frame in SimulatedWearer().frames(now_us()):
                 early_s = (frame.device_time_us + frame.duration_us) / 1e6 - time.time()
-                frame.waited_us = max(0, round(-early_s * 1e6))
                 if stop.wait(early_s):
                     return
                 publisher.send(frame)
