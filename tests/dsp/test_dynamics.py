@@ -1,4 +1,5 @@
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -67,7 +68,7 @@ def test_peaks_alternate_and_stand_out_by_delta(values, delta):
     maxima, minima = billauer_peaks(values, delta)
 
     turns = sorted([(index, 1) for index in maxima] + [(index, -1) for index in minima])
-    for (left, kind), (right, next_kind) in zip(turns, turns[1:], strict=False):
+    for (left, kind), (right, next_kind) in pairwise(turns):
         assert next_kind == -kind
         assert kind * (values[left] - values[right]) > delta
         assert kind * values[left] == max(kind * value for value in values[left:right])
