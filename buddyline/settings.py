@@ -57,6 +57,7 @@ class Settings(BaseSettings):
     listen_host: str = "127.0.0.1"
     gateway_port: int = Field(default=7400, ge=1, le=65535)
     gateway_http_port: int = Field(default=7401, ge=1, le=65535)
+    gateway_tcp_port: int = Field(default=7403, ge=1, le=65535)
     console_port: int = Field(default=7402, ge=1, le=65535)
     health_port: int = Field(default=0, ge=0, le=65535)
     """Serves /livez, /readyz and /metrics. 0 turns it off."""
@@ -67,6 +68,10 @@ class Settings(BaseSettings):
     """With both, every listener of the gateway speaks TLS."""
     tls_ca_file: Path | None = None
     """With it, clients speak TLS to the gateway and trust this certificate."""
+    mqtt_url: SecretStr = SecretStr("")
+    """A broker that the gateway takes frames from: mqtt://USER:PASSWORD@HOST:PORT, or mqtts://."""
+    mqtt_ca_file: Path | None = None
+    """The certificate that vouches for an mqtts broker. Without it, the system's do."""
 
     history_days: float = Field(default=0, ge=0)
     """How long the recorder keeps history. 0 keeps all of it."""
