@@ -80,7 +80,7 @@ class Night(_message.Message):
 
     TIME_S_FIELD_NUMBER: _builtins.int
     START_S_FIELD_NUMBER: _builtins.int
-    COMPLETE_FIELD_NUMBER: _builtins.int
+    KIND_FIELD_NUMBER: _builtins.int
     IN_BED_S_FIELD_NUMBER: _builtins.int
     ASLEEP_S_FIELD_NUMBER: _builtins.int
     EFFICIENCY_PERCENT_FIELD_NUMBER: _builtins.int
@@ -93,8 +93,8 @@ class Night(_message.Message):
     UNKNOWN_S_FIELD_NUMBER: _builtins.int
     time_s: _builtins.float
     start_s: _builtins.float
-    complete: _builtins.bool
-    """The night is over: the watch ended, or the wearer has been up for an hour."""
+    kind: _builtins.str
+    """so_far, or final: the watch ended, or the wearer has been up for an hour."""
     in_bed_s: _builtins.float
     asleep_s: _builtins.float
     efficiency_percent: _builtins.float
@@ -113,7 +113,7 @@ class Night(_message.Message):
         *,
         time_s: _builtins.float = ...,
         start_s: _builtins.float = ...,
-        complete: _builtins.bool = ...,
+        kind: _builtins.str = ...,
         in_bed_s: _builtins.float = ...,
         asleep_s: _builtins.float = ...,
         efficiency_percent: _builtins.float | None = ...,
@@ -127,7 +127,7 @@ class Night(_message.Message):
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_efficiency_percent", b"_efficiency_percent", "_latency_s", b"_latency_s", "efficiency_percent", b"efficiency_percent", "latency_s", b"latency_s"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_efficiency_percent", b"_efficiency_percent", "_latency_s", b"_latency_s", "asleep_s", b"asleep_s", "awake_s", b"awake_s", "awakenings", b"awakenings", "complete", b"complete", "deep_s", b"deep_s", "efficiency_percent", b"efficiency_percent", "in_bed_s", b"in_bed_s", "latency_s", b"latency_s", "light_s", b"light_s", "rem_s", b"rem_s", "start_s", b"start_s", "time_s", b"time_s", "unknown_s", b"unknown_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_efficiency_percent", b"_efficiency_percent", "_latency_s", b"_latency_s", "asleep_s", b"asleep_s", "awake_s", b"awake_s", "awakenings", b"awakenings", "deep_s", b"deep_s", "efficiency_percent", b"efficiency_percent", "in_bed_s", b"in_bed_s", "kind", b"kind", "latency_s", b"latency_s", "light_s", b"light_s", "rem_s", b"rem_s", "start_s", b"start_s", "time_s", b"time_s", "unknown_s", b"unknown_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__efficiency_percent: _TypeAlias = _typing.Literal["efficiency_percent"]  # noqa: Y015
     _WhichOneofArgType__efficiency_percent: _TypeAlias = _typing.Literal["_efficiency_percent", b"_efficiency_percent"]  # noqa: Y015

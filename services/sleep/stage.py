@@ -1,0 +1,146 @@
+"""Stages each 30 s epoch once the 4.5 minutes after it are known."""
+
+import math
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from buddyline.dsp.beat_window import BeatWindow
+from buddyline.stage.interface import Outputs, Stage
+from buddyline.stage.requests import Asking, Request
+from buddyline.stage.step import Step
+from buddyline.v1.cardiac_pb2 import Beat, CardiacResult
+from buddyline.v1.header_pb2 import Header
+from buddyline.v1.motion_pb2 import MotionResult
+from buddyline.v1.respiration_pb2 import RespirationResult
+from buddyline.v1.sleep_pb2 import Sleep, SleepResult
+
+from . import body
+from .features import AHEAD, HISTORY, STAGES, epoch_features
+from .measures import EPOCH_S, MEASURES, SPAN_S, measure_epoch
+from .night import Tally, add_epoch, summary
+
+_MIN_EPOCHS = 6
+"""With fewer, ranks against the sleeper's own history mean nothing."""
+_UP, _MOVING = "up", "moving"
+
+
+class SleepState(msgspec.Struct):
+    """One wearer's recent epochs."""
+
+    watch_id: str
+    beats: BeatWindow = msgspec.field(default_factory=BeatWindow)
+    history: NDArray[np.float16] = msgspec.field(
+        default_factory=lambda: np.empty((0, body.COLUMNS), np.float16)
+    )
+    """A row per epoch, oldest first. Half precision keeps the snapshots small."""
+    waiting: list[tuple[int, str]] = []
+    """The end of each epoch that has not been sent, and what settles it without the heart."""
+    night: Tally | None = None
+
+
+class SleepStage(Stage[SleepState]):
+    """Stages by the heart wherever motion does not show the wearer awake."""
+
+    inputs = ("cardiac", "motion", "respiration")
+    output = "sleep"
+    state_type = SleepState
+    step_s = EPOCH_S
+
+    def start(self, header: Header, previous: SleepState | None) -> SleepState:
+        """The night's totals outlast a gap within a watch."""
+        same_watch = previous is not None and previous.watch_id == header.watch.id
+        return SleepState(
+            header.watch.id, night=previous.night if previous and same_watch else None
+        )
+
+    def step(self, state: SleepState, step: Step) -> Asking[Outputs]:
+        """Take in the step's epochs, and send those that are ready."""
+        message = Sleep()
+        state.beats.extend([(b.time_s, b.interval_ms) for b in step.rows(Beat) if b.interval_ms])
+        for end_s in range((step.after_s // EPOCH_S + 1) * EPOCH_S, step.through_s + 1, EPOCH_S):
+            if end_s > 0:
+                epoch = Step(step.header, max(step.after_s, end_s - EPOCH_S), end_s, step.messages)
+                _add_epoch(state, epoch)
+            while state.waiting and (state.waiting[0][1] or len(state.waiting) > AHEAD):
+                yield from self._send_oldest(state, step.header, message)
+        while step.end and state.waiting:
+            yield from self._send_oldest(state, step.header, message)
+        if step.end and step.header.watch_ended and state.night:
+            if night := summary(state.night, state.night.through_s + state.night.up_s, final=True):
+                message.nights.append(night)
+            state.night = None
+        if state.waiting:
+            message.header.through_s = state.waiting[0][0] - EPOCH_S
+        return [message]
+
+    def _send_oldest(self, state: SleepState, header: Header, message: Sleep) -> Asking[None]:
+        at = len(state.history) - len(state.waiting)
+        end_s, settled = state.waiting.pop(0)
+        row = message.results.add(time_s=end_s)
+        if settled in (_UP, _MOVING):
+            row.stage, row.source = "awake", "motion"
+        elif settled:
+            row.reason = settled
+        else:
+            yield from self._judge(state.history.astype(np.float64), at, header, row)
+        state.night, night = add_epoch(state.night, end_s, row.stage, up=settled == _UP)
+        if night:
+            message.nights.append(night)
+
+    def _judge(
+        self, history: NDArray[np.float64], at: int, header: Header, row: SleepResult
+    ) -> Asking[None]:
+        method = self.methods.get("sleep", "trained")
+        if np.isfinite(history[:, 0]).sum() < _MIN_EPOCHS:
+            row.reason = "warming_up"
+            return
+        if method == "rules":
+            from .alternatives.rules import stage_by_rules
+
+            row.stage, row.source = stage_by_rules(history, at), body.sources(history[at])
+            return
+        model = "sleep" if method == "trained" else f"sleep_{method}"
+        features = epoch_features(history, at).astype(np.float32)[None]
+        answer = yield Request(header.wearer.models.get(model, model), {"features": features})
+        if answer is None:
+            row.reason, row.degraded = "no_model", True
+            return
+        probabilities = answer.outputs["probabilities"][0].astype(np.float64)
+        probabilities = body.weigh_in(probabilities, history, at)
+        row.stage, row.confidence = STAGES[probabilities.argmax()], probabilities.max()
+        row.source, row.model_version = body.sources(history[at]), answer.version
+
+
+def _add_epoch(state: SleepState, epoch: Step) -> None:
+    end_s, motion = epoch.through_s, epoch.rows(MotionResult)
+    state.beats.forget(end_s - SPAN_S)
+    values = np.full(body.COLUMNS, math.nan)
+    if body.is_up(motion, epoch.header.wearer.profile):
+        settled = _UP
+    else:
+        cardiac = epoch.rows(CardiacResult)
+        values[body.MOVING] = body.moving_share(motion)
+        values[body.SKIN_TEMP] = _mean(cardiac, "skin_temp_c")
+        values[body.BREATH_RATE] = _mean(epoch.rows(RespirationResult), "breath_rate_per_min")
+        measures = measure_epoch(*state.beats.between(-math.inf, end_s), end_s)
+        if measures is not None:
+            values[: len(MEASURES)] = measures
+        if values[body.MOVING] > 0.5:
+            settled = _MOVING
+        elif measures is None:
+            no_sensor = all(row.reason == "no_sensor" for row in cardiac)
+            settled = "no_sensor" if no_sensor else "too_few_beats"
+        else:
+            settled = ""
+    state.waiting.append((end_s, settled))
+    if len(state.history) or not math.isnan(values[0]):
+        state.history = np.vstack([state.history[1 - HISTORY :], values], dtype=np.float16)
+        if settled and np.isnan(state.history[:, 0]).all():
+            state.history = state.history[:0]
+
+
+def _mean(rows: list[Any], field: str) -> float:
+    return body.mean_of_epoch([getattr(row, field) for row in rows if row.HasField(field)])
