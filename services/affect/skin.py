@@ -1,0 +1,63 @@
+"""Splits skin conductance into its tonic level, its phasic part and single responses."""
+
+import math
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from buddyline.dsp.jit import jit
+
+RATE_HZ = 4
+SKIN_MEASURES = ("tonic_us", "level_us", "phasic_us", "responses", "rise_us", "slope", "rising")
+_RESPONSE_US = 0.01
+_TONIC = 10 * RATE_HZ
+"""The tonic level is the lowest value of this many samples, which outlast a response."""
+_KEPT = _TONIC + RATE_HZ
+_FLOOR_US = 0.02
+
+
+class Skin(msgspec.Struct):
+    """The last samples, and the rise that is under way."""
+
+    samples_us: NDArray[np.float64] = msgspec.field(default_factory=lambda: np.full(_KEPT, np.nan))
+    trough_us: NDArray[np.float64] = msgspec.field(default_factory=lambda: np.full(1, np.nan))
+    """Where the current rise began. Infinite once it has been counted."""
+
+    def add(self, samples_us: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Give `SKIN_MEASURES` of the next samples, or NaN if over half of them are."""
+        joined = np.concatenate([self.samples_us, samples_us])
+        self.samples_us = joined[-_KEPT:]
+        return _describe(joined, self.trough_us)
+
+
+@jit("f8[::1](f8[::1], f8[::1])")
+def _describe(samples: NDArray[np.float64], trough: NDArray[np.float64]) -> NDArray[np.float64]:
+    smooth = np.full(len(samples), np.nan)
+    for index in range(RATE_HZ - 1, len(samples)):
+        smooth[index] = samples[index + 1 - RATE_HZ : index + 1].sum() / RATE_HZ
+    count = responses = 0
+    tonic = phasic = rise = rising = first = last = 0.0
+    for index in range(_KEPT, len(samples)):
+        value, change = smooth[index], smooth[index] - smooth[index - 1]
+        if math.isnan(change):
+            trough[0] = value
+            continue
+        if change <= 0:
+            trough[0] = value
+        elif value - trough[0] >= _RESPONSE_US:
+            responses, trough[0] = responses + 1, np.inf
+        lowest = value
+        for earlier in smooth[index + 1 - _TONIC : index]:
+            if earlier < lowest:
+                lowest = earlier
+        first, last = first if count else value, value
+        count += 1
+        tonic += lowest
+        phasic += value - lowest
+        rise += max(change, 0.0)
+        rising += np.sign(change) if abs(change) > 1e-7 else 0.0
+    if 2 * count <= len(samples) - _KEPT:
+        return np.full(7, np.nan)
+    slope = math.log((abs(last) + _FLOOR_US) / (abs(first) + _FLOOR_US))
+    return np.array([tonic / count, last, phasic / count, responses, rise, slope, rising / count])

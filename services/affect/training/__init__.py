@@ -1,0 +1,1 @@
+"""Trains and scores the affect models. The stage never imports this."""

@@ -1,0 +1,132 @@
+"""`buddyline train` for affect: on public data, on users' own labels, or for one wearer."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from buddyline.errors import BuddylineError
+from buddyline.evaluation.labelled import UNLABELLED, load_labelled
+from buddyline.evaluation.table import Cell, Table
+from buddyline.evaluation.task import Job
+from buddyline.inference.folders import find_versions
+from buddyline.settings import load_settings
+from buddyline.stage.service import shipped_model_folders
+from buddyline.store.own_models import after_withdrawn, personal_name, use_personal_models
+
+from ..outputs import PAD_SCALES
+from .chance import NO_ANSWER, balanced_accuracy, beats_chance
+from .examples import MIN_PEOPLE, Examples, collect
+from .graph import Model
+from .personal import Trial, try_personal
+from .recipes import RECIPES, Recipe, cross_validate
+
+
+def train(model: str, job: Job) -> Table | None:
+    """Write a new version of a model, unless users' labels show that it is no better."""
+    recipe = RECIPES[model]
+    if job.wearer:
+        return _train_personal(recipe, job, job.wearer)
+    if job.user_data is None and recipe.ships:
+        examples = recipe.public_examples(job)
+        recipe.fit(examples[examples.asked], job.seed).save(_new_version(job, model))
+        return None
+    examples = own_examples(recipe, job)
+    table, validated, gains = score_on_unseen(recipe, examples, job.seed)
+    if not any(validated):
+        raise BuddylineError(
+            f"The new {model} model does not beat chance on unseen people, so nothing was written. "
+            f"Add people and stretches, or train one person's with --wearer.\n\n{table.markdown()}"
+        )
+    if not gains:
+        raise BuddylineError(
+            f"The new {model} model is no better than the shipped one on these people, so nothing "
+            f"was written. Add people, or tune it for one with --wearer.\n\n{table.markdown()}"
+        )
+    fitted = recipe.fit(examples[examples.asked], job.seed)
+    fitted.replaced(validated=validated).save(_new_version(job, model))
+    return table
+
+
+def own_examples(recipe: Recipe, job: Job) -> Examples:
+    """The windows that users have labelled for this model."""
+    if job.user_data is None:
+        raise BuddylineError(
+            f"This needs your own labelled recordings for {recipe.question.model}. Give --data DIR."
+        )
+    return collect(load_labelled(job.user_data, job.wearer), recipe.question, job.model_folders)
+
+
+def score_on_unseen(
+    recipe: Recipe, examples: Examples, seed: int
+) -> tuple[Table, list[bool], bool]:
+    """The scores, which scales beat chance, and whether the recipe beats the shipped model."""
+    model, people = recipe.question.model, len(set(examples.people))
+    if people < MIN_PEOPLE:
+        raise BuddylineError(
+            f"A model for everyone needs labels of {MIN_PEOPLE} people or more, and there are "
+            f"{people}. Add people, or train one person's with --wearer."
+        )
+    answers = cross_validate(examples, recipe.fit, seed)
+    shipped = _newest(shipped_model_folders(), model)
+    before = shipped.answers(examples.features) if shipped else np.full_like(answers, NO_ANSWER)
+    rows: list[list[Cell]] = []
+    validated, gains = [], False
+    for scale, truth in enumerate(examples.labels.T):
+        validated.append(beats_chance(examples, answers[:, scale], scale))
+        if kinds := len(set(truth) - {UNLABELLED}):
+            new, old = (balanced_accuracy(truth, given[:, scale]) for given in (answers, before))
+            gains |= new > old
+            name = PAD_SCALES[scale] if answers.shape[1] > 1 else model
+            verdict = "yes" if validated[-1] else "no"
+            rows.append([name, new, 1 / kinds, old if shipped else None, verdict])
+    columns = ["Output", "Balanced accuracy", "Chance", "Shipped model", "Beats chance"]
+    note = f"{len(examples)} windows of {people} people; {examples.asked.mean():.1%} had signal."
+    return Table(f"{model} on unseen people", columns, rows, note), validated, gains
+
+
+def try_for_wearer(recipe: Recipe, job: Job, wearer_id: str) -> tuple[Trial, Table]:
+    """Fit a personal model, and compare it with the one that serves this wearer now."""
+    model, folders = recipe.question.model, [job.out, *job.model_folders]
+    personal, shared = _newest(folders, personal_name(model, wearer_id)), _newest(folders, model)
+    trial = try_personal(
+        own_examples(recipe, job), shared, personal or shared, recipe.fit, job.seed
+    )
+    rows: list[list[Cell]] = [["In use", trial.before], ["New", trial.after]]
+    note = (
+        f"On the last {trial.windows} windows. A model that does not beat chance gives no answer."
+    )
+    return trial, Table(f"{model} for {wearer_id}", ["Model", "Balanced accuracy"], rows, note)
+
+
+def _train_personal(recipe: Recipe, job: Job, wearer_id: str) -> Table:
+    trial, table = try_for_wearer(recipe, job, wearer_id)
+    if not trial.is_better:
+        raise BuddylineError(
+            f"The new model is no better on {wearer_id}'s later time, so nothing was written. "
+            f"Label more stretches and try again.\n\n{table.markdown()}"
+        )
+    trial.model.save(_new_version(job, personal_name(recipe.question.model, wearer_id)))
+    note = f"{table.note} {_put_to_use(job, wearer_id)}"
+    return Table(table.title, table.columns, table.rows, note)
+
+
+def _put_to_use(job: Job, wearer_id: str) -> str:
+    settings = load_settings()
+    if job.out.resolve() != settings.own_models.resolve():
+        return f"A stack serves only the models in {settings.own_models}."
+    try:
+        use_personal_models(settings, wearer_id)
+    except BuddylineError as error:
+        return f"It is not live yet. {error} Then run `buddyline model use {wearer_id}`."
+    return "It is in use from the wearer's next frames."
+
+
+def _newest(folders: Sequence[Path], name: str) -> Model | None:
+    versions = find_versions(folders, name)
+    return Model.load(versions[0].path) if versions else None
+
+
+def _new_version(job: Job, name: str) -> Path:
+    folder = job.version_folder(name)
+    return folder if job.model_version else after_withdrawn(folder)
