@@ -28,6 +28,7 @@ class Beat(_message.Message):
     CONFIDENCE_FIELD_NUMBER: _builtins.int
     SOURCE_FIELD_NUMBER: _builtins.int
     BRIDGED_FIELD_NUMBER: _builtins.int
+    DEGRADED_FIELD_NUMBER: _builtins.int
     time_s: _builtins.float
     """The R peak, or the pulse if the source is ppg."""
     interval_ms: _builtins.float
@@ -38,6 +39,8 @@ class Beat(_message.Message):
     """ecg, intervals or ppg."""
     bridged: _builtins.bool
     """An artefact hid the beat, and it was placed from the rhythm."""
+    degraded: _builtins.bool
+    """As in the result of its second."""
     def __init__(
         self,
         *,
@@ -46,10 +49,11 @@ class Beat(_message.Message):
         confidence: _builtins.float = ...,
         source: _builtins.str = ...,
         bridged: _builtins.bool = ...,
+        degraded: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_interval_ms", b"_interval_ms", "interval_ms", b"interval_ms"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_interval_ms", b"_interval_ms", "bridged", b"bridged", "confidence", b"confidence", "interval_ms", b"interval_ms", "source", b"source", "time_s", b"time_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_interval_ms", b"_interval_ms", "bridged", b"bridged", "confidence", b"confidence", "degraded", b"degraded", "interval_ms", b"interval_ms", "source", b"source", "time_s", b"time_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__interval_ms: _TypeAlias = _typing.Literal["interval_ms"]  # noqa: Y015
     _WhichOneofArgType__interval_ms: _TypeAlias = _typing.Literal["_interval_ms", b"_interval_ms"]  # noqa: Y015
@@ -92,7 +96,9 @@ class CardiacResult(_message.Message):
     quality: _builtins.float
     """0 to 1, and 0 without a rate."""
     degraded: _builtins.bool
-    """The beat network gave no answer for some of the 10 s, so the classical detector stood in."""
+    """The classical detector stood in for the beat network, or the network has not yet regained
+    its memory of the rhythm, for some of the 10 s.
+    """
     quick_rate_bpm: _builtins.float
     """The rate over the last 4 s, or the last three intervals if those are longer. It is absent
     unless every beat in that time is certain.
@@ -223,6 +229,7 @@ class Hrv(_message.Message):
     SAMPLE_ENTROPY_FIELD_NUMBER: _builtins.int
     DFA_ALPHA1_FIELD_NUMBER: _builtins.int
     DFA_ALPHA2_FIELD_NUMBER: _builtins.int
+    DEGRADED_FIELD_NUMBER: _builtins.int
     time_s: _builtins.float
     rmssd_ms: _builtins.float
     sdnn_ms: _builtins.float
@@ -252,6 +259,8 @@ class Hrv(_message.Message):
     sample_entropy: _builtins.float
     dfa_alpha1: _builtins.float
     dfa_alpha2: _builtins.float
+    degraded: _builtins.bool
+    """Some second of the window was degraded."""
     def __init__(
         self,
         *,
@@ -282,10 +291,11 @@ class Hrv(_message.Message):
         sample_entropy: _builtins.float | None = ...,
         dfa_alpha1: _builtins.float | None = ...,
         dfa_alpha2: _builtins.float | None = ...,
+        degraded: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_corrected_share", b"_corrected_share", "_cvrr_percent", b"_cvrr_percent", "_dfa_alpha1", b"_dfa_alpha1", "_dfa_alpha2", b"_dfa_alpha2", "_hf_ms2", b"_hf_ms2", "_lf_hf", b"_lf_hf", "_lf_ms2", b"_lf_ms2", "_mean_nn_ms", b"_mean_nn_ms", "_nn50", b"_nn50", "_pnn50_percent", b"_pnn50_percent", "_rmssd_ms", b"_rmssd_ms", "_sample_entropy", b"_sample_entropy", "_sd1_ms", b"_sd1_ms", "_sd2_ms", b"_sd2_ms", "_sdann_ms", b"_sdann_ms", "_sdnn_ms", b"_sdnn_ms", "_sdsd_ms", b"_sdsd_ms", "_tinn_ms", b"_tinn_ms", "_triangular_index", b"_triangular_index", "_vlf_ms2", b"_vlf_ms2", "_wavelet_lf_hf", b"_wavelet_lf_hf", "corrected_share", b"corrected_share", "cvrr_percent", b"cvrr_percent", "dfa_alpha1", b"dfa_alpha1", "dfa_alpha2", b"dfa_alpha2", "hf_ms2", b"hf_ms2", "lf_hf", b"lf_hf", "lf_ms2", b"lf_ms2", "mean_nn_ms", b"mean_nn_ms", "nn50", b"nn50", "pnn50_percent", b"pnn50_percent", "rmssd_ms", b"rmssd_ms", "sample_entropy", b"sample_entropy", "sd1_ms", b"sd1_ms", "sd2_ms", b"sd2_ms", "sdann_ms", b"sdann_ms", "sdnn_ms", b"sdnn_ms", "sdsd_ms", b"sdsd_ms", "tinn_ms", b"tinn_ms", "triangular_index", b"triangular_index", "vlf_ms2", b"vlf_ms2", "wavelet_lf_hf", b"wavelet_lf_hf"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_corrected_share", b"_corrected_share", "_cvrr_percent", b"_cvrr_percent", "_dfa_alpha1", b"_dfa_alpha1", "_dfa_alpha2", b"_dfa_alpha2", "_hf_ms2", b"_hf_ms2", "_lf_hf", b"_lf_hf", "_lf_ms2", b"_lf_ms2", "_mean_nn_ms", b"_mean_nn_ms", "_nn50", b"_nn50", "_pnn50_percent", b"_pnn50_percent", "_rmssd_ms", b"_rmssd_ms", "_sample_entropy", b"_sample_entropy", "_sd1_ms", b"_sd1_ms", "_sd2_ms", b"_sd2_ms", "_sdann_ms", b"_sdann_ms", "_sdnn_ms", b"_sdnn_ms", "_sdsd_ms", b"_sdsd_ms", "_tinn_ms", b"_tinn_ms", "_triangular_index", b"_triangular_index", "_vlf_ms2", b"_vlf_ms2", "_wavelet_lf_hf", b"_wavelet_lf_hf", "corrected_share", b"corrected_share", "coverage", b"coverage", "cvrr_percent", b"cvrr_percent", "dfa_alpha1", b"dfa_alpha1", "dfa_alpha2", b"dfa_alpha2", "hf_ms2", b"hf_ms2", "interval_count", b"interval_count", "lf_hf", b"lf_hf", "lf_ms2", b"lf_ms2", "mean_nn_ms", b"mean_nn_ms", "nn50", b"nn50", "pnn50_percent", b"pnn50_percent", "reason", b"reason", "rmssd_ms", b"rmssd_ms", "sample_entropy", b"sample_entropy", "sd1_ms", b"sd1_ms", "sd2_ms", b"sd2_ms", "sdann_ms", b"sdann_ms", "sdnn_ms", b"sdnn_ms", "sdsd_ms", b"sdsd_ms", "source", b"source", "time_s", b"time_s", "tinn_ms", b"tinn_ms", "triangular_index", b"triangular_index", "vlf_ms2", b"vlf_ms2", "wavelet_lf_hf", b"wavelet_lf_hf", "window_s", b"window_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_corrected_share", b"_corrected_share", "_cvrr_percent", b"_cvrr_percent", "_dfa_alpha1", b"_dfa_alpha1", "_dfa_alpha2", b"_dfa_alpha2", "_hf_ms2", b"_hf_ms2", "_lf_hf", b"_lf_hf", "_lf_ms2", b"_lf_ms2", "_mean_nn_ms", b"_mean_nn_ms", "_nn50", b"_nn50", "_pnn50_percent", b"_pnn50_percent", "_rmssd_ms", b"_rmssd_ms", "_sample_entropy", b"_sample_entropy", "_sd1_ms", b"_sd1_ms", "_sd2_ms", b"_sd2_ms", "_sdann_ms", b"_sdann_ms", "_sdnn_ms", b"_sdnn_ms", "_sdsd_ms", b"_sdsd_ms", "_tinn_ms", b"_tinn_ms", "_triangular_index", b"_triangular_index", "_vlf_ms2", b"_vlf_ms2", "_wavelet_lf_hf", b"_wavelet_lf_hf", "corrected_share", b"corrected_share", "coverage", b"coverage", "cvrr_percent", b"cvrr_percent", "degraded", b"degraded", "dfa_alpha1", b"dfa_alpha1", "dfa_alpha2", b"dfa_alpha2", "hf_ms2", b"hf_ms2", "interval_count", b"interval_count", "lf_hf", b"lf_hf", "lf_ms2", b"lf_ms2", "mean_nn_ms", b"mean_nn_ms", "nn50", b"nn50", "pnn50_percent", b"pnn50_percent", "reason", b"reason", "rmssd_ms", b"rmssd_ms", "sample_entropy", b"sample_entropy", "sd1_ms", b"sd1_ms", "sd2_ms", b"sd2_ms", "sdann_ms", b"sdann_ms", "sdnn_ms", b"sdnn_ms", "sdsd_ms", b"sdsd_ms", "source", b"source", "time_s", b"time_s", "tinn_ms", b"tinn_ms", "triangular_index", b"triangular_index", "vlf_ms2", b"vlf_ms2", "wavelet_lf_hf", b"wavelet_lf_hf", "window_s", b"window_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__corrected_share: _TypeAlias = _typing.Literal["corrected_share"]  # noqa: Y015
     _WhichOneofArgType__corrected_share: _TypeAlias = _typing.Literal["_corrected_share", b"_corrected_share"]  # noqa: Y015

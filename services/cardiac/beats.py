@@ -86,6 +86,16 @@ class Complexes(msgspec.Struct):
         self.last_s = time_s
         return Found(time_s, confidence, mass, bridged=False)
 
+    def is_at_rail(self, range_mv: float, mean_mv: float) -> bool:
+        """Whether a second is level and far from the baseline. A stopped heart leaves it near.
+
+        A line at 0 mV is no rail, whatever the baseline was: filters end up there.
+        """
+        height_mv, offset_mv = self.height_mv, abs(mean_mv - self.baseline_mv)
+        if range_mv < 0.02 * height_mv and min(offset_mv, abs(mean_mv)) > 1.3 * height_mv:
+            return True
+        return range_mv < 0.3 * height_mv and offset_mv > 3 * height_mv
+
     def _learn(self, shape: tuple[float, float, float], lean: float) -> None:
         self.recent = [*self.recent[1 - _REMEMBERED :], shape]
         if len(self.recent) >= 3:

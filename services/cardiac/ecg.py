@@ -13,7 +13,7 @@ from buddyline.v1.signals_pb2 import QUALITY_GAP, QUALITY_LEAD_OFF
 from .beats import GUESSED, Chain, Complexes, Found
 from .classical import classical_beats, looks_like_fibrillation, new_classical_memory
 from .features import ECG_HZ
-from .network import NetworkState, Opinion, ask_network, network_beats
+from .network import RECOVERY_S, NetworkState, Opinion, ask_network, network_beats
 from .rate import RATE_WINDOW_S, Reading, quick_rate, window_rate
 from .window import LOOK_AHEAD_S, WINDOW_S, Flags, Floats, fill_gaps, survey_second
 
@@ -24,7 +24,7 @@ _STEADY = 0.6
 """Nor is a silence trusted if the line swings by this share of a complex's height in a second."""
 _LONGEST_BRIDGE_S = 1.2
 _NO_BEATS_S = 4.0
-_LEAST_QUALITY, _LEAST_CLASSICAL_QUALITY = 0.4, 0.65
+_LEAST_QUALITY = 0.6
 
 
 class EcgSecond(NamedTuple):
@@ -147,14 +147,7 @@ class EcgTrack(msgspec.Struct):
         unexplained_mv, range_mv, mean_mv, blind_s, blind_run_s = survey_second(
             window.ecg_mv, window.blind, np.array([(t - window.start_s) * ECG_HZ for t in times_s])
         )
-        offset_mv = abs(mean_mv - usual.baseline_mv)
-        pinned = usual.height_mv > 0 and (
-            (
-                range_mv < 0.02 * usual.height_mv
-                and min(offset_mv, abs(mean_mv)) > 1.3 * usual.height_mv
-            )
-            or (range_mv < 0.3 * usual.height_mv and offset_mv > 3 * usual.height_mv)
-        )
+        pinned = usual.is_at_rail(range_mv, mean_mv)
         hiding = pinned or blind_s > 0.1 or usual.slope_mv == 0
         loudness = 1.0 if hiding else unexplained_mv / usual.slope_mv
         chain.loudest = max(chain.loudest, loudness)
@@ -180,9 +173,8 @@ class EcgTrack(msgspec.Struct):
             no_beat_s = time_s - max(self.last_beat_s, self.unsure_s)
 
         rate_bpm, certainty = window_rate(chain.spans, time_s)
-        least = _LEAST_QUALITY if opinion else _LEAST_CLASSICAL_QUALITY
         stopped = no_beat_s is not None and no_beat_s >= _NO_BEATS_S
-        if stopped or certainty < least or (fault and time_s - self.last_beat_s > 2):
+        if stopped or certainty < _LEAST_QUALITY or (fault and time_s - self.last_beat_s > 2):
             rate_bpm = None
         status = self._status(time_s, fault, rate_bpm is not None, no_beat_s, range_mv)
         if rate_bpm is None:
@@ -190,7 +182,7 @@ class EcgTrack(msgspec.Struct):
         else:
             quick_bpm = quick_rate(chain.spans, time_s)
             reading = Reading("ecg", "", rate_bpm, quick_bpm, certainty, tuple(beats))
-        degraded = time_s - self.degraded_s < RATE_WINDOW_S
+        degraded = time_s - self.degraded_s < RECOVERY_S + RATE_WINDOW_S
         version = opinion.version if opinion else None
         return EcgSecond(
             reading, status, no_beat_s, None if fault else self.chaotic_s, degraded, version

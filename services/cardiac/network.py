@@ -19,6 +19,8 @@ _ROWS = 50
 _FIRST_ROW = 32  # Of the last two seconds' rows, this one describes the sample `SEARCH_FROM`.
 _BEAT_MASS = 2 * np.sqrt(2 * np.pi)  # The network marks a beat with a Gaussian of two rows.
 _SETTLING_S = 3
+RECOVERY_S = 12
+"""This long after it has taken over again, the network answers as if it had never been away."""
 _TOLERANCE = np.interp(np.arange(-8, 9), (-9, -4, 0, 4, 9), (0, 6, 6.8, 6, 0))
 
 

@@ -104,6 +104,5 @@ class PpgSource(msgspec.Struct):
             for time_s, interval_ms in zip(second.beats_s, second.intervals_ms, strict=True)
         )
         reason = "gap" if second.reason == "no_signal" else second.reason
-        return Reading(
-            "ppg", reason, second.heart_rate_bpm, second.heart_rate_bpm, second.quality, beats
-        )
+        quick_bpm = None if second.tracked else second.heart_rate_bpm
+        return Reading("ppg", reason, second.heart_rate_bpm, quick_bpm, second.quality, beats)

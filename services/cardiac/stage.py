@@ -18,6 +18,7 @@ from .devices import DeviceRate, IntervalTrack
 from .ecg import EcgSecond
 from .features import ECG_HZ
 from .hrv import HrvState, add_interval, measure_hrv
+from .hrv.window import WINDOW_S as HRV_WINDOW_S
 from .network import MODELS
 from .rate import Reading
 from .slow import DEVICE_RATE, STILL, slow_readings
@@ -41,6 +42,7 @@ class CardiacState(msgspec.Struct):
     hrv: dict[str, HrvState] = {}
     last_beat_s: float = -1e9
     last_beat_source: str = ""
+    degraded_s: int | None = None
     counting: Counting | None = None
 
 
@@ -110,9 +112,16 @@ def _report_second(
         row.reason = next((reason for reason in reasons if reason != "gap"), "gap")
     if ecg:
         _add_ecg_findings(row, ecg)
+    if row.degraded:
+        state.degraded_s = time_s
+        for reading in readings:
+            for beat in reading.beats:
+                beat.degraded = True
     _add_beats(state, message, readings, best)
     if time_s % HRV_EVERY_S == 0:
-        message.hrv.append(_best_hrv(state, time_s))
+        hrv = _best_hrv(state, time_s)
+        hrv.degraded = state.degraded_s is not None and time_s - state.degraded_s < HRV_WINDOW_S
+        message.hrv.append(hrv)
 
 
 def _other_readings(

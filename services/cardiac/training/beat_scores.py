@@ -12,7 +12,7 @@ from .people import HELD_OUT
 from .trials import PEERS, Outcome, Trial, load_trial, run_buddyline, run_peer
 
 NOISE_RECORDS = ("118e24", "118e18", "118e12", "118e06", "118e00", "118e_6")
-_OURS = {"Beat network (default)": "network", "Classical fallback": "classical"}
+_OURS = {"Beat network": "held_out", "Classical fallback": "classical"}
 _LASTING_S = 4
 
 Pairs = Sequence[tuple[Trial, Outcome]]
@@ -71,13 +71,15 @@ def evaluate(job: Job) -> list[Table]:
                 ("noise stress", stressed),
             ):
                 finding_rows.append([name, label, *findings(group)])
+    shipped_f1 = f1([(trial, run_buddyline(trial, job)) for trial in clean.values()])
     rate = ("Rate MAE, bpm", "Coverage")
     return [
         Table(
             "Beats on MIT-BIH",
             ("Method", "F1, held out", *rate, "F1, all records"),
             clean_rows,
-            f"Held out: {', '.join(HELD_OUT)}. The network was trained on the other records.",
+            f"Held out: {', '.join(HELD_OUT)}. The network was trained on the other records. The "
+            f"default network, which then learnt from these too, has {shipped_f1:.4f} on all.",
             decimals=4,
         ),
         Table(

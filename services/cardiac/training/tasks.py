@@ -2,6 +2,7 @@
 
 from buddyline.evaluation.task import Task
 
+from ..hrv.tasks import TASKS as HRV_TASKS
 from ..ppg.tasks import TASKS as PPG_TASKS
 
 TASKS = (
@@ -18,4 +19,5 @@ TASKS = (
         evaluate=f"{__package__}.underwater_scores:evaluate",
     ),
     *PPG_TASKS,
+    *HRV_TASKS,
 )

@@ -63,7 +63,7 @@ def evaluate(job: Job) -> Table:
         counts = np.concatenate([_counts(trial.beats_s) for trial in trials])
         ours = [run_buddyline(trial, job, beats="held_out") for trial in trials]
         found = {
-            "Beat network (default)": score_rates(trials, ours),
+            "Beat network": score_rates(trials, ours),
             "Beat network, its beats counted": errors(
                 np.concatenate([_counts(o.beats_s) for o in ours]), counts
             ),

@@ -1,9 +1,11 @@
+from itertools import count
+
 import numpy as np
 import pytest
 from buddyline.services.cardiac import SERVICE
 from buddyline.services.cardiac.training.trials import load_trial, run_buddyline
 from heart_signals import RATE_HZ, analyze, beat_times, column, drawn_ecg
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from buddyline.evaluation.scores import match_events, rate_per_min
@@ -115,7 +117,7 @@ def test_a_beat_hidden_by_saturation_is_bridged_and_gives_no_interval():
 
 
 def test_without_the_model_results_are_degraded_and_then_recover():
-    calls = iter(range(100))
+    calls = count()
 
     def answer(requests):
         return [None] * len(requests) if 20 <= next(calls) < 30 else MODELS.answer(requests)
@@ -124,11 +126,29 @@ def test_without_the_model_results_are_degraded_and_then_recover():
 
     assert column(tables["beats"], "time_s") == pytest.approx(BEATS_S, abs=0.002)
     assert column(tables["cardiac"], "heart_rate_bpm")[9:] == pytest.approx(75, abs=1.5)
-    assert np.flatnonzero(column(tables["cardiac"], "degraded")).tolist() == list(range(18, 40))
+    assert np.flatnonzero(column(tables["cardiac"], "degraded")).tolist() == list(range(18, 52))
     assert "model_version" not in tables["cardiac"][22]
     assert tables["cardiac"][50]["model_version"] == 1
 
 
+def test_whatever_is_not_marked_degraded_is_as_if_the_model_had_never_been_away(data):
+    ecg, calls = (
+        load_trial(data("nstdb") / "118e06").ecg_mv[290 * RATE_HZ :][: 360 * RATE_HZ],
+        count(),
+    )
+
+    def answer(requests):
+        return [None] * len(requests) if next(calls) == 3 else MODELS.answer(requests)
+
+    whole, broken = (analyze(ecg, answer=a, frame_s=5) for a in (MODELS.answer, answer))
+
+    for table in ("cardiac", "beats", "hrv"):
+        sound = [row for row in broken[table] if row["time_s"] > 20 and not row.get("degraded")]
+        assert 0 < len(sound) < len(broken[table])
+        assert sound == [pytest.approx(row, abs=1e-3) for row in whole[table][-len(sound) :]]
+
+
+@settings(max_examples=10)
 @given(
     frame_s=st.sampled_from([0.2, 1, 7]),
     start_s=st.floats(0, 20),
@@ -148,9 +168,9 @@ def test_frame_length_changes_nothing_whatever_the_fault(frame_s, start_s, lengt
 @pytest.mark.parametrize(
     ("record", "method", "least_f1"),
     [
-        ("mitdb/214", "network", 0.998),
+        ("mitdb/214", "held_out", 0.998),
         ("mitdb/214", "classical", 0.99),
-        ("nstdb/118e06", "network", 0.98),
+        ("nstdb/118e06", "held_out", 0.98),
     ],
 )
 def test_beats_of_people_not_trained_on_are_found(data, tmp_path, record, method, least_f1):

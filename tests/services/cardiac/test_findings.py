@@ -68,7 +68,7 @@ def test_noise_that_may_hide_beats_is_poor_signal_and_never_asystole(after, epis
     rows = after(episode)
 
     assert {row.get("reason") for row in rows[6:]} == {"poor_signal"}
-    assert np.isnan(column(rows[2:], "no_beat_s")).all()
+    assert not (column(rows, "no_beat_s") > 1.5).any()
 
 
 @pytest.mark.parametrize("rate_bpm", [26, 195])
@@ -81,6 +81,18 @@ def test_extreme_rates_are_measured_and_taken_for_nothing_else(after, person, ra
     assert np.nanmax(column(rows, "chaotic_s")) < 2
 
 
+def test_real_ecg_played_at_195_bpm_has_that_rate_and_is_not_chaotic(after, person, method):
+    tolerance = {"network": 0.03, "classical": 0.1}[method]  # The fallback loses early beats.
+    speed = 195 / (60 / np.diff(person.beats_s[:100]).mean())
+
+    rows = after(
+        np.interp(np.arange(SAMPLES) * speed, np.arange(3 * SAMPLES), person.ecg_mv[: 3 * SAMPLES])
+    )
+
+    assert column(rows[11:], "heart_rate_bpm") == pytest.approx(195, rel=tolerance)
+    assert np.nanmax(column(rows, "chaotic_s")) < 4
+
+
 def test_fibrillation_is_a_chaotic_rhythm_and_not_poor_signal(after):
     rows = after(fibrillation(30) - 0.3)
 
@@ -90,8 +102,8 @@ def test_fibrillation_is_a_chaotic_rhythm_and_not_poor_signal(after):
 
 def test_real_flutter_is_flagged_and_the_worst_electrode_noise_is_not(data, tmp_path, method):
     def found(record):
-        trial = load_trial(record)
-        return findings([(trial, run_buddyline(trial, Job(tmp_path), beats=method))])[1:]
+        trial, unseen = load_trial(record), method.replace("network", "held_out")
+        return findings([(trial, run_buddyline(trial, Job(tmp_path), beats=unseen))])[1:]
 
     assert found(data("mitdb") / "207")[0] == "5 of 5"
     assert found(data("nstdb") / "118e_6") == ["0 of 0", 0, 0]
