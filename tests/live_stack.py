@@ -4,10 +4,11 @@ import json
 import os
 import secrets
 import signal
+import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import pytest
 
@@ -28,6 +29,11 @@ def wait_for(find, what, timeout_s=PATIENCE_S):
         assert time.monotonic() < deadline, f"{what} did not come within {timeout_s} s"
         time.sleep(0.2)
     return found
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
 
 
 class LiveStack:
@@ -123,15 +129,17 @@ class LiveStack:
         wait_for(lambda: self.pid(name) not in (pid, None), f"a new {name}")
 
     @contextmanager
-    def frozen(self, name):
+    def frozen(self, name, wait=True):
         """Stop a process while the block runs, and then wait for the stack to recover."""
         pid = self.pid(name)
         os.kill(pid, signal.SIGSTOP)
         try:
             yield
         finally:
-            os.kill(pid, signal.SIGCONT)
-        self.wait_until_ready()
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGCONT)
+        if wait:
+            self.wait_until_ready()
 
     def wait_until_ready(self):
         wait_for(lambda: all(process.ready for process in probe_stack(self.home)), "readiness")

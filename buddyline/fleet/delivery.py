@@ -56,6 +56,7 @@ class Delivery:
             except KafkaError as error:
                 log.warning("Kafka did not take a batch", topic=topic, cause=repr(error))
                 HEALTH.ready = False
+                HEALTH.beat()  # A restart would not bring Kafka back.
                 await asyncio.sleep(0.5)
                 continue
             now_s = time.time()

@@ -10,6 +10,7 @@ from typing import Any
 import structlog
 from aiokafka import TopicPartition
 from aiokafka.errors import IllegalStateError, KafkaError
+from kafka.errors import KafkaError as PlainKafkaError
 from redis import RedisError
 
 from buddyline.client.subscribe import latest_values
@@ -25,7 +26,7 @@ from buddyline.stage.streams import topic
 from buddyline.store.connections import connect_redis
 from buddyline.store.registry import now_us
 from buddyline.store.snapshots import SnapshotStore
-from buddyline.store.topics import Topics
+from buddyline.store.topics import Topics, ensure_topics
 
 TICK_S = 1.0
 MAX_LEAD_MS = 10_000
@@ -51,7 +52,9 @@ class Runner:
         answer: Answerer,
     ) -> None:
         self.group = Group(app, settings, self._on_revoked, self._on_assigned)
-        self._settings, self._topics, self._answer = settings, topics, answer
+        self._settings, self._answer = settings, answer
+        self._topic_ids: dict[str, str] = {}
+        """Read again after each rebalance, which is how a Kafka that was wiped shows itself."""
         self._service, self._stage, self._inputs = service, stage, inputs
         self._lanes = [[topic(s, backfill=lane) for s in inputs] for lane in (False, True)]
         self._subscribed = sorted({*self._lanes[0], *self._lanes[1], topic("commands")})
@@ -78,7 +81,7 @@ class Runner:
             async with self._turn:
                 try:
                     await self._cycle()
-                except (KafkaError, IllegalStateError) as error:
+                except (KafkaError, IllegalStateError, PlainKafkaError) as error:
                     log.warning("Kafka failed; trying again", cause=repr(error))
                     self._placed.clear()
                     await asyncio.sleep(0.5)
@@ -88,7 +91,7 @@ class Runner:
     async def _on_revoked(self) -> None:
         async with self._turn:
             await self._checkpoint()
-            self._assigned = None
+            self._assigned, self._topic_ids = None, {}
             self._placed.clear()
             self._held_back.clear()
             self._committed.clear()
@@ -105,6 +108,8 @@ class Runner:
             HEALTH.ready = False
             await asyncio.sleep(0.05)
             return
+        if not self._topic_ids:
+            self._topic_ids = (await asyncio.to_thread(ensure_topics, self._settings)).ids
         self._check_ownership()
         for number in self._assigned - self._placed:
             await self._take(number)
@@ -134,14 +139,14 @@ class Runner:
             if self._stage.recovers_from and not complete:
                 arguments = (self._settings, self._stage.recovers_from, number)
                 partition.recover((await asyncio.to_thread(latest_values, *arguments)).values())
-            progress, ids = partition.progress, self._topics.ids
-            progress.offsets = {
-                t: offset for t, offset in progress.offsets.items()
-                if t in self._subscribed and progress.topic_ids.get(t) == ids[t]
-            }  # fmt: skip
-            progress.topic_ids = {name: ids[name] for name in self._subscribed}
             self._partitions[number] = partition
-        offsets = self._partitions[number].progress.offsets
+        progress, ids = self._partitions[number].progress, self._topic_ids
+        offsets = progress.offsets = {
+            name: offset
+            for name, offset in progress.offsets.items()
+            if name in self._subscribed and progress.topic_ids.get(name) == ids[name]
+        }
+        progress.topic_ids = {name: ids[name] for name in self._subscribed}
         await self.group.seek({TopicPartition(t, number): offsets.get(t) for t in self._subscribed})
         self._placed.add(number)
 
@@ -253,7 +258,9 @@ class Runner:
                     self._held_back |= {
                         t for t in siblings if self._read_to_ms.get(t, 0) > limit_ms
                     }
-        metrics.WEARERS.set(sum(len(p.drivers) for p in self._partitions.values()))
+        metrics.WEARERS.set(
+            sum(not late for p in self._partitions.values() for _, late in p.drivers)
+        )
         reachable = not fetch.lag or any(lag is not None for lag in fetch.lag.values())
         HEALTH.ready = reachable and self._placed == self._assigned
         if fetch.records or not any(fetch.lag.values()):
