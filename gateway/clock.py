@@ -45,9 +45,18 @@ class Clock:
         """When the drift window began, and the least lag in it."""
 
     def place(
-        self, sequence: int, device_us: int, duration_us: int, finished_us: int
+        self,
+        sequence: int,
+        device_us: int,
+        duration_us: int,
+        finished_us: int,
+        *,
+        running: bool = True,
     ) -> tuple[int, str]:
-        """The UTC start of a frame that ended no later than `finished_us`, and any clock fault."""
+        """The UTC start of a frame that ended no later than `finished_us`, and any clock fault.
+
+        Once a clock is no longer `running`, the arrival of its frames says nothing about it.
+        """
         newest = self._newest
         if newest is None or sequence > newest.sequence + 1 or self._unstored:
             self._exchange()  # Another gateway may have seen the frames in between.
@@ -58,7 +67,7 @@ class Clock:
             fault = "" if trusted else "unset" if device_us < NEVER_SET_BEFORE_US else "wrong"
             self._anchor(0, 0 if trusted else by_arrival_us)
         if newest is None or sequence > newest.sequence:
-            if sequence > self._sequences[-1]:
+            if running and sequence > self._sequences[-1]:
                 fault = self._follow(sequence, device_us, by_arrival_us, finished_us) or fault
             lag_us = by_arrival_us - self._offset_us(sequence)
             self._newest = _Newest(sequence, device_end_us, duration_us, lag_us)

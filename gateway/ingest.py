@@ -1,7 +1,7 @@
 """What every listener does with a frame: check it, stamp it, store it, and only then answer."""
 
 import asyncio
-from collections import defaultdict
+from collections import defaultdict, deque
 from functools import partial
 
 import structlog
@@ -12,7 +12,9 @@ from buddyline.stage.streams import topic
 from buddyline.store.records import DeviceRecord, WearerRecord
 from buddyline.store.registry import hash_token, now_us
 from buddyline.v1.frames_pb2 import Ack, Frame, StampedFrame
+from buddyline.v1.header_pb2 import DeadLetter
 
+from .buzzer import Buzzer
 from .clock import Clock
 from .directory import HURRIED_REFRESH_S, Directory
 from .limits import Allowance, Refusal, check_frame
@@ -22,6 +24,8 @@ from .watches import Watches
 BACKFILL_AFTER_US = 30_000_000
 RETRY_AFTER_MS = 1000
 REMEMBERED_BOOTS = 4
+REMEMBERED_FRAMES = 32
+NOTE_REFUSALS_EACH_US = 1_000_000
 
 FRAMES = Counter("buddyline_gateway_frames", "Frames answered.", ["status"])
 CLOCK_FAULTS = Counter("buddyline_gateway_clock_faults", "Device clocks found at fault.", ["fault"])
@@ -40,10 +44,13 @@ class Ingest:
     """Shared by all listeners, on one event loop."""
 
     def __init__(self, directory: Directory, sink: KafkaSink) -> None:
-        self.directory = directory
+        self.directory, self.buzzer = directory, Buzzer(directory)
         self._sink, self._watches = sink, Watches(directory)
         self._clocks: defaultdict[str, dict[int, Clock]] = defaultdict(dict)
         self._allowances: defaultdict[str, Allowance] = defaultdict(Allowance)
+        self._refusal_noted_us: dict[str, int] = {}
+        self._stored_live: defaultdict[str, deque[tuple[int, int, int]]]
+        self._stored_live = defaultdict(partial(deque, maxlen=REMEMBERED_FRAMES))
 
     def authenticate(self, token: str) -> str:
         """Check a token, with or without `Bearer`. Returns the credential that `submit` takes."""
@@ -72,11 +79,13 @@ class Ingest:
             ack.boot_id, ack.sequence = frame.boot_id, frame.sequence
             stamped = self._stamp(device, frame, check_frame(frame, size_bytes), received_us)
         except Refusal as refusal:
-            ack.status, ack.error = Ack.STATUS_REFUSED, str(refusal)
-            _REFUSED.inc()
-            answer.set_result(ack)
+            answer.set_result(self.refuse(credential, ack, str(refusal)))
             return answer
         header = stamped.header
+        if header.backfill and _identity(frame) in self._stored_live[device.id]:
+            # The link broke before its answer. The backfill lane could not know it for a repeat.
+            self._answer(answer, ack, stamped, None)
+            return answer
         self._sink.send(
             topic("frames", backfill=header.backfill),
             header.wearer_id,
@@ -84,6 +93,22 @@ class Ingest:
             partial(self._answer, answer, ack, stamped),
         )
         return answer
+
+    def refuse(self, credential: str, ack: Ack, error: str) -> Ack:
+        """Make `ack` a refusal, and leave a dead letter for `buddyline device check`."""
+        device_id, time_us = self._device(credential).id, now_us()
+        ack.status, ack.error = Ack.STATUS_REFUSED, error
+        _REFUSED.inc()
+        self.buzzer.fill(device_id, ack)
+        if time_us - self._refusal_noted_us.get(device_id, 0) >= NOTE_REFUSALS_EACH_US:
+            self._refusal_noted_us[device_id] = time_us
+            letter = DeadLetter(service="gateway", reason=error)
+            letter.header.id = f"{device_id}/{ack.boot_id}/{ack.sequence}"
+            letter.header.time_us = letter.header.received_us = time_us
+            self._sink.send(
+                topic("dead-letters"), device_id, letter.SerializeToString(), lambda _: None
+            )
+        return ack
 
     def _device(self, credential: str) -> DeviceRecord:
         if device := self.directory.device(credential):
@@ -104,7 +129,11 @@ class Ingest:
             backfill = False
         else:
             start_us, fault = self._clock(device.id, frame.boot_id).place(
-                frame.sequence, frame.device_time_us, duration_us, received_us - frame.waited_us
+                frame.sequence,
+                frame.device_time_us,
+                duration_us,
+                received_us - frame.waited_us,
+                running=not frame.from_earlier_boot,
             )
             end_us = start_us + duration_us
             wearer = self._wearer(device, end_us)
@@ -151,18 +180,27 @@ class Ingest:
     def _answer(
         self, answer: asyncio.Future[Ack], ack: Ack, stamped: StampedFrame, failure: str | None
     ) -> None:
-        header = stamped.header
+        header, frame = stamped.header, stamped.frame
         if failure:
             ack.status, ack.error, ack.retry_after_ms = Ack.STATUS_RETRY, failure, RETRY_AFTER_MS
             _RETRY.inc()
         else:
             ack.status = Ack.STATUS_STORED
             _STORED.inc()
-            if stamped.frame.end_of_stream:
+            if not header.backfill:
+                self._stored_live[stamped.device_id].append(_identity(frame))
+            if frame.end_of_stream:
                 ended_by = f"{stamped.device_id}/{ack.boot_id}"
                 self._watches.end(header.wearer_id, header.watch.id, ended_by, header.time_us)
+        if self.buzzer.sounds:
+            self.buzzer.hear(stamped)
+            self.buzzer.fill(stamped.device_id, ack)
         if not answer.done():
             answer.set_result(ack)
+
+
+def _identity(frame: Frame) -> tuple[int, int, int]:
+    return frame.boot_id, frame.sequence, frame.device_time_us
 
 
 def _decode(data: Frame | bytes) -> Frame:

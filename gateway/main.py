@@ -12,13 +12,14 @@ from buddyline.stage.streams import topic
 from buddyline.store.registry import Registry
 from buddyline.store.topics import ensure_topics, wait_for_topics
 
+from .buzzer import follow_commands
 from .directory import REFRESH_S, Directory
 from .ingest import Ingest
-from .listeners import grpc_stream, http_json
+from .listeners import grpc_stream, http_json, mqtt, tcp
 from .sink import KafkaSink
 from .tls import server_context
 
-LISTENERS = (grpc_stream.listen, http_json.listen)
+LISTENERS = (grpc_stream.listen, http_json.listen, tcp.listen, mqtt.listen)
 
 
 def main(settings: Settings) -> None:
@@ -41,6 +42,7 @@ async def _serve(settings: Settings, directory: Directory, partitions: int) -> N
     ingest = Ingest(directory, sink)
     async with AsyncExitStack() as stack:
         stack.callback(sink.close)
+        follow_commands(settings, partitions, ingest.buzzer)
         for listen in LISTENERS:
             await stack.enter_async_context(listen(ingest, settings))
         stack.callback(asyncio.create_task(_mend_topics(settings, sink)).cancel)

@@ -236,6 +236,7 @@ class Frame(_message.Message):
     WAITED_US_FIELD_NUMBER: _builtins.int
     PLAYBACK_FIELD_NUMBER: _builtins.int
     DEVICE_ID_FIELD_NUMBER: _builtins.int
+    FROM_EARLIER_BOOT_FIELD_NUMBER: _builtins.int
     boot_id: _builtins.int
     """New at each power-up; `sequence` then counts frames from 0."""
     sequence: _builtins.int
@@ -251,6 +252,8 @@ class Frame(_message.Message):
     """
     device_id: _builtins.str
     """Optional. If set, it must be the device that the token names."""
+    from_earlier_boot: _builtins.bool
+    """Stored before the last power-up. `waited_us` then lacks the time without power."""
     @_builtins.property
     def channels(self) -> _containers.RepeatedCompositeFieldContainer[Global___Channel]: ...
     @_builtins.property
@@ -270,10 +273,11 @@ class Frame(_message.Message):
         waited_us: _builtins.int = ...,
         playback: Global___Playback | None = ...,
         device_id: _builtins.str = ...,
+        from_earlier_boot: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["playback", b"playback"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["boot_id", b"boot_id", "channels", b"channels", "device_id", b"device_id", "device_time_us", b"device_time_us", "duration_us", b"duration_us", "end_of_stream", b"end_of_stream", "playback", b"playback", "presses", b"presses", "sequence", b"sequence", "waited_us", b"waited_us"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["boot_id", b"boot_id", "channels", b"channels", "device_id", b"device_id", "device_time_us", b"device_time_us", "duration_us", b"duration_us", "end_of_stream", b"end_of_stream", "from_earlier_boot", b"from_earlier_boot", "playback", b"playback", "presses", b"presses", "sequence", b"sequence", "waited_us", b"waited_us"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -361,7 +365,7 @@ class Ack(_message.Message):
     error: _builtins.str
     retry_after_ms: _builtins.int
     buzz_ms: _builtins.int
-    """Sound the device's buzzer for this long."""
+    """Sound the buzzer for this long from now. Later answers repeat what is left of it."""
     def __init__(
         self,
         *,

@@ -1,6 +1,5 @@
 """The gRPC listener: `buddyline.v1.Ingest/Publish`."""
 
-import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
@@ -12,9 +11,7 @@ from buddyline.v1.frames_pb2 import Ack
 
 from ..ingest import Ingest, Unauthenticated
 from ..limits import MAX_FRAME_BYTES
-
-WINDOW = 256
-"""Frames of one stream that may await their answer. Beyond that the stream is not read."""
+from .stream import answer_in_order
 
 
 @asynccontextmanager
@@ -22,9 +19,13 @@ async def listen(ingest: Ingest, settings: Settings) -> AsyncIterator[None]:
     """Serve while the block runs."""
 
     async def publish(_requests: Any, context: Any) -> None:
+        async def read() -> bytes | None:
+            data = await context.read()
+            return None if data is grpc.aio.EOF else data
+
         try:
             token = dict(context.invocation_metadata()).get("authorization", "")
-            await _serve(ingest, ingest.authenticate(token), context)
+            await answer_in_order(ingest, ingest.authenticate(token), read, context.write)
         except Unauthenticated as error:
             await context.abort(grpc.StatusCode.UNAUTHENTICATED, str(error))
 
@@ -50,21 +51,3 @@ async def listen(ingest: Ingest, settings: Settings) -> AsyncIterator[None]:
         yield
     finally:
         await server.stop(grace=1)
-
-
-async def _serve(ingest: Ingest, credential: str, context: Any) -> None:
-    answers: asyncio.Queue[asyncio.Future[Ack] | None] = asyncio.Queue(WINDOW)
-
-    async def write() -> None:
-        while (answer := await answers.get()) is not None:
-            await context.write(await answer)
-
-    writer = asyncio.create_task(write())
-    try:
-        while (data := await context.read()) is not grpc.aio.EOF:
-            await answers.put(await ingest.submit(credential, data))
-        await answers.put(None)
-        await writer
-    finally:
-        writer.cancel()
-        await asyncio.gather(writer, return_exceptions=True)

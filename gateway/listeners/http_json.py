@@ -76,7 +76,7 @@ async def _post(ingest: Ingest, request: web.Request) -> web.Response:
         try:
             answers.append(await ingest.submit(credential, parse_frame(item)))
         except (json_format.ParseError, OverflowError) as error:
-            answers.append(Ack(status=Ack.STATUS_REFUSED, error=str(error)[:300]))
+            answers.append(ingest.refuse(credential, Ack(), str(error)[:300]))
         await asyncio.sleep(0)  # Parsing is slow, and other devices are waiting.
     acks = [answer if isinstance(answer, Ack) else await answer for answer in answers]
     statuses = {ack.status for ack in acks}

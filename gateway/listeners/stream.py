@@ -1,0 +1,38 @@
+"""What the listeners with one stream for each device share."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+
+from buddyline.v1.frames_pb2 import Ack
+
+from ..ingest import Ingest
+
+WINDOW = 256
+"""Frames of one stream that may await their answer. Beyond that the stream is not read."""
+
+
+async def answer_in_order(
+    ingest: Ingest,
+    credential: str,
+    read: Callable[[], Awaitable[bytes | None]],
+    write: Callable[[Ack], Awaitable[object]],
+) -> None:
+    """Take frames until `read` gives `None`, and write each one's answer."""
+    answers: asyncio.Queue[asyncio.Future[Ack] | None] = asyncio.Queue(WINDOW)
+
+    async def take() -> None:
+        while (data := await read()) is not None:
+            await answers.put(await ingest.submit(credential, data))
+        await answers.put(None)
+
+    async def reply() -> None:
+        while (answer := await answers.get()) is not None:
+            await write(await answer)
+
+    tasks = asyncio.create_task(take()), asyncio.create_task(reply())
+    try:
+        await asyncio.gather(*tasks)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
