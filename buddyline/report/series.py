@@ -31,7 +31,7 @@ TRENDS = (
     Plot("motion", "intensity_g", "Movement", "g"),
     Plot("motion", "upper_motion_rate_dps", "Upper body motion rate", "°/s"),
     Plot("motion", "lower_motion_rate_dps", "Lower body motion rate", "°/s"),
-    Plot("hrv", "rmssd_ms", "Heart rate variability (RMSSD)", "ms", 30),
+    Plot("hrv", "rmssd_ms", "HRV (RMSSD)", "ms", 30),
     Plot("affect", "stress_probability", "Stress probability", step_s=10, span=(0, 1)),
     Plot("cardiac", "spo2_percent", "Oxygen saturation", "%"),
     Plot("cardiac", "body_temp_c", "Body temperature", "°C"),

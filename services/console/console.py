@@ -33,7 +33,7 @@ class Console:
         self.sign_ins = Throttle()
         self.importing = asyncio.Lock()
         self._views: dict[tuple[str, str, str], float] = {}
-        self._connecting = threading.Lock()
+        self._connecting, self._noting = threading.Lock(), threading.Lock()
 
     @cached_property
     def registry(self) -> Registry:
@@ -52,10 +52,11 @@ class Console:
     def note_view(self, account: Account, action: str, wearer_id: str) -> None:
         """Log that somebody looked at body data, unless that was logged a moment ago."""
         key, now_s = (account.name, action, wearer_id), time.monotonic()
-        if now_s >= self._views.get(key, 0):
-            self.audit.note(*key)
-            recent = {k: until_s for k, until_s in list(self._views.items()) if until_s > now_s}
-            self._views = recent | {key: now_s + VIEW_NOTED_FOR_S}
+        with self._noting:
+            if now_s >= self._views.get(key, 0):
+                self.audit.note(*key)
+                self._views = {k: until_s for k, until_s in self._views.items() if until_s > now_s}
+                self._views[key] = now_s + VIEW_NOTED_FOR_S
 
     def scratch(self) -> tuple[Path, TemporaryDirectory[str]]:
         """A private folder for one upload or download, beside the history and not in memory."""

@@ -24,6 +24,9 @@ class Guard:
         self._app = app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "lifespan":
+            await self._app(scope, receive, send)
+            return
         headers, path = Headers(scope=scope), scope["path"]
         origin, limit_bytes = (
             headers.get("origin"),

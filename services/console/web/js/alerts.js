@@ -24,11 +24,16 @@ export function alertView(tile, alert) {
     h(
       ".alert-text",
       h("strong", alertIcon(alert.priority), title(alert.condition)),
-      h("p", alert.summary, " ", h("b", alert.action)),
+      h("p", withoutName(alert), " ", h("b", alert.action)),
       h("small", states.filter(Boolean).join(" · ")),
     ),
     may("supervisor") && h(".row", answers(tile, alert)),
   );
+}
+
+function withoutName({ condition, summary }) {
+  const prefix = `${title(condition)}: `;
+  return summary.startsWith(prefix) ? title(summary.slice(prefix.length)) : summary;
 }
 
 export const unshelveButton = (tile, condition) =>

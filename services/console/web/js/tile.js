@@ -25,7 +25,9 @@ export function situation(tile, nowUs) {
   if (tile.reason) return `No heart signal: ${words(tile.reason)}`;
   const { activity, depth_m } = tile.vitals ?? {};
   const parts = [title(activity), depth_m > 0.5 && `${depth_m.toFixed(1)} m deep`];
-  return parts.filter(Boolean).join(", ") || "On watch";
+  const doing = parts.filter(Boolean).join(", ") || "On watch";
+  const isUnexplained = tile.level !== "normal" && !tile.alerts.length && tile.why.length;
+  return isUnexplained ? `${doing}. ${tile.why[0]}` : doing;
 }
 
 export function due(tile, nowUs) {
@@ -51,9 +53,9 @@ export class TileView {
       { "data-wearer": id },
       h(
         ".tile-main",
-        h("h3", name),
-        h(".tile-line", part("state"), part("team", "small")),
-        may("supervisor") && h(".vitals", vitals, h("span.score", h("small", "risk"), part("score", "b"))),
+        h(".tile-line", h("h3", name), part("team", "small")),
+        h(".tile-line", part("state"), part("score", "small")),
+        may("supervisor") && h(".vitals", vitals),
         part("situation", "p.situation"),
         h(
           ".facts",
@@ -72,7 +74,8 @@ export class TileView {
     if (tile !== this.tile) this.#redraw((this.tile = tile));
     setText(parts.situation, situation(tile, nowUs));
     setText(parts.clock, tile.data_us ? duration(ageS(tile, nowUs)) : "–");
-    setText(parts.team, [tile.team || title(tile.profile), due(tile, nowUs)].filter(Boolean).join(" · "));
+    const score = tile.score != null && `risk ${whole(tile.score)}`;
+    setText(parts.score, [due(tile, nowUs), score].filter(Boolean).join(" · "));
   }
 
   #redraw(tile) {
@@ -84,7 +87,7 @@ export class TileView {
     setText(parts.name, tile.name);
     setText(parts.heart, whole(tile.vitals?.heart_rate_bpm));
     setText(parts.breath, whole(tile.vitals?.breath_rate_per_min));
-    setText(parts.score, whole(tile.score));
+    setText(parts.team, tile.team);
     setText(parts.link, tile.presence === "silent" ? "lost" : tile.link_quality || "–");
     setText(parts.battery, tile.battery_percent == null ? "–" : `${whole(tile.battery_percent)}%`);
     refill(parts.state, state, () => badge(state));

@@ -8,6 +8,7 @@ import { fleet } from "../live.js";
 import { stateName, stateOf, TileView } from "../tile.js";
 
 const STATES = ["critical", "high", "unknown", "elevated", "normal", "off"];
+const ROOMY = 3;
 const byName = new Intl.Collator(undefined, { numeric: true }).compare;
 
 export function fleetPage(signal) {
@@ -49,6 +50,7 @@ export function fleetPage(signal) {
     const calling = all.filter((tile) => !shown.has(tile) && tile.alerts.some((a) => a.sounding));
     setText(note, calling.length ? `Also shown: ${count(calling.length, "wearer")} with a sounding alert.` : "");
     arrange([...shown, ...calling].sort((a, b) => a.rank - b.rank || byName(a.name, b.name)));
+    grid.classList.toggle("roomy", all.filter((tile) => tile.alerts[0]?.priority === "high").length <= ROOMY);
     empty.hidden = !fleet.loaded || grid.childElementCount > 0;
     refill(empty, all.length > 0, () => (all.length ? "Nobody matches." : welcome()));
   }

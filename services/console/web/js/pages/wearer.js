@@ -44,7 +44,10 @@ export async function wearerPage(signal, id) {
   }
 
   follow(path`live/${id}`, (news) => {
-    if (news.watch_id && news.watch_id !== body.watch_id) waves.clear();
+    if (news.watch_id && news.watch_id !== body.watch_id) {
+      waves.clear();
+      body = {};
+    }
     body = { ...body, ...news };
     detail = news.detail ?? detail;
     waves.add(news.signals ?? [], news.beats_s ?? [], 3 * WINDOW_S);
@@ -99,6 +102,7 @@ function readingsOf(detail, nowUs) {
   const against = (value, usual, reason) => {
     if (value == null) return words(reason) || "not known";
     if (!usual) return "no baseline yet";
+    if (Math.abs(value - usual) < 0.5) return "at baseline";
     return `${value < usual ? "−" : "+"}${whole(Math.abs(value - usual))} from baseline`;
   };
   const { heart_rate_bpm: heart, breath_rate_per_min: breath, stress_probability: stress } = vitals;
@@ -126,7 +130,7 @@ function explanation(detail, nowUs) {
   const quiet = detail.level === "normal" ? "All that is measured is within its limits." : situation(detail, nowUs);
   return [
     h(`.risk.${detail.level}`, h("b", whole(detail.score)), h("small", "of 100"), bar(detail.score ?? 0)),
-    h("ul.reasons", (detail.why.length ? detail.why : [quiet]).map((sentence) => h("li", sentence))),
+    h("ul.reasons", (detail.why.length ? [...new Set(detail.why)] : [quiet]).map((sentence) => h("li", sentence))),
     rules.length > 0 &&
       h(".rules", rules.map(([name, points]) => [h("span", title(name)), bar(points), h("b", `+${whole(points)}`)])),
     detail.missing.length > 0 && h("small", `Nothing heard from: ${detail.missing.map(words).join(", ")}.`),
@@ -186,7 +190,7 @@ function trendsCard(current, signal) {
         "cardiac.heart_rate_bpm": [usual.heart_rate_bpm, usual.heart_rate_sd_bpm],
         "respiration.breath_rate_per_min": usual.breath_rate_per_min && [usual.breath_rate_per_min, usual.breath_rate_sd_per_min ?? 0],
       };
-      view.show(timeline, { baselines, timeLabel: (timeS) => timeOfDay(start_us + timeS * 1e6) });
+      view.show(timeline, { baselines, startUs: start_us });
       setText(problem, "");
     } catch (error) {
       fill(view.element);

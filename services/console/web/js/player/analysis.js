@@ -3,7 +3,7 @@
 import { get, newestOnly } from "../api.js";
 import { card, field, fill, h, refill, select } from "../dom.js";
 import { clock, number, waveName } from "../format.js";
-import { colour, extent, line, plot, scale, text, ticks, valueAxis } from "../plots/canvas.js";
+import { across, colour, extent, line, plot, scale, text, ticks, valueAxis } from "../plots/canvas.js";
 import { ruler } from "../plots/timeline.js";
 
 const AROUND_S = 15;
@@ -79,10 +79,9 @@ function plots(found, startS, endS) {
   const { low, high, mean, sd, peak_hz, count, missing } = found;
   const trace = plot("Filtered series", 110, (pen, width, height) => {
     const range = extent([low, high]);
-    const y = scale(...range, height - 7, 7);
-    const writeValues = valueAxis(pen, width, range, y, 4);
-    line(pen, low.flatMap((least, i) => [least, high[i]]), (i) => ((i >> 1) / low.length) * width, y);
-    writeValues();
+    const [x, y] = [across(0, low.length, width), scale(...range, height - 7, 7)];
+    valueAxis(pen, width, range, y, 4);
+    line(pen, low.flatMap((least, i) => [least, high[i]]), (i) => x(i >> 1), y);
   });
   const peak = peak_hz ? `peak at ${number(peak_hz)} Hz (${number(peak_hz * 60)} /min)` : "no peak";
   const spread = `mean ${number(mean)}, SD ${number(sd)}, n ${count}${missing ? `, ${missing} missing` : ""}`;
@@ -97,13 +96,12 @@ function plots(found, startS, endS) {
 }
 
 /** A plot with numbers along both axes. */
-function framed(label, across, up, draw) {
+function framed(label, along, up, draw) {
   return plot(label, 140, (pen, width, height) => {
-    const [x, y] = [scale(...across, 34, width - 12), scale(...up, height - 20, 7)];
-    const writeValues = valueAxis(pen, width, up, y, 4);
+    const [x, y] = [across(...along, width - 12), scale(...up, height - 20, 7)];
+    valueAxis(pen, width, up, y, 4);
     draw(pen, x, y);
-    writeValues();
-    for (const value of ticks(...across, 6)) text(pen, number(value), x(value), height - 7, "center");
+    for (const value of ticks(...along, 5)) text(pen, number(value), x(value), height - 7, "center");
   });
 }
 

@@ -9,6 +9,7 @@ const DRIFT_S = 0.25;
 
 export function video(playhead) {
   const screen = h("video", { playsInline: true, hidden: true, onclick: () => playhead.toggle() });
+  const blank = h("label.no-video", icon("video"), "Open a video of this watch to play it in step.", h("small", "It stays on this computer."));
   const note = h("small", { role: "status" });
   const offset = h("input", { value: "0:00.0", inputMode: "decimal", onchange: follow });
   const here = () => {
@@ -16,14 +17,15 @@ export function video(playhead) {
     follow();
   };
   const timing = h(".row.bottom", { hidden: true }, field("Video starts at", offset), button("Here", here));
-  const file = h("input.unseen", { type: "file", accept: "video/*", "aria-label": "Video file" });
-  const pick = h("label.button.small", icon("video"), "Open", file);
+  const file = h("input.unseen", { id: "video-file", type: "file", accept: "video/*", "aria-label": "Video file" });
+  const pick = h("label.button.small", "Open", file);
 
   file.onchange = () => {
     if (!file.files.length) return;
     URL.revokeObjectURL(screen.src);
     screen.src = URL.createObjectURL(file.files[0]);
     screen.hidden = timing.hidden = false;
+    blank.remove();
   };
   screen.onloadeddata = screen.onseeked = follow;
   screen.onerror = () => setText(note, "This browser cannot play that file. Try MP4 or WebM.");
@@ -48,7 +50,7 @@ export function video(playhead) {
     }
   }
 
-  setText(note, "Open a video of this watch to play it in step. It stays on this computer.");
+  blank.htmlFor = file.id;
   playhead.on("time", follow);
-  return card(["Video", pick], h(".stack", screen, note, timing));
+  return card(["Video", pick], h(".stack", blank, screen, note, timing));
 }

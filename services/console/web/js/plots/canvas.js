@@ -3,6 +3,9 @@
 import { h } from "../dom.js";
 import { number } from "../format.js";
 
+/** Room for labels at the left of each plot. The style sheet's `--gutter` is the same. */
+export const GUTTER_PX = 66;
+
 let colours = new Map();
 const shown = new Set();
 
@@ -56,6 +59,9 @@ export function plot(label, height, draw) {
 export const scale = (from, to, start, end) => (value) =>
   start + ((value - from) / (to - from)) * (end - start);
 
+/** The map from a range to the part of a plot's width that is right of the gutter. */
+export const across = (from, to, width) => scale(from, to, GUTTER_PX, width);
+
 /** The least and greatest of some lists, at least `least` apart. */
 export function extent(lists, least = 1e-6) {
   let [low, high] = [Infinity, -Infinity];
@@ -92,12 +98,9 @@ export function rule(pen, x1, y1, x2, y2, name = "rule") {
   pen.stroke();
 }
 
-/** Text with a halo, so that it can be read over a line. */
 export function text(pen, content, x, y, align = "left", name = "soft") {
-  Object.assign(pen, { textAlign: align, textBaseline: "middle", lineWidth: 3 });
-  Object.assign(pen, { strokeStyle: colour("card"), fillStyle: colour(name) });
-  pen.strokeText(content, x, y);
-  pen.fillText(content, x, y);
+  Object.assign(pen, { textAlign: align, textBaseline: "middle", fillStyle: colour(name) });
+  pen.fillText(content, x, y, align === "right" ? x : undefined);
 }
 
 /** A line through `values`, where `x` takes an index. A missing value breaks it. */
@@ -106,15 +109,18 @@ export function line(pen, values, x, y, name = "accent") {
   pen.beginPath();
   values.forEach((value, index) => {
     if (value == null) return;
-    if (values[index - 1] == null) pen.moveTo(x(index) - 0.1, y(value));
+    if (values[index - 1] == null) pen.moveTo(x(index) - (values[index + 1] == null ? 2 : 0), y(value));
     pen.lineTo(x(index), y(value));
   });
   pen.stroke();
 }
 
-/** Grid lines for a value axis. It returns the function that writes their numbers on top. */
+/** Grid lines, with their numbers in the gutter. */
 export function valueAxis(pen, width, [low, high], y, most = 3) {
-  const values = ticks(low, high, most);
-  for (const value of values) rule(pen, 0, y(value), width, y(value));
-  return () => values.forEach((value) => text(pen, number(value), 2, y(value)));
+  for (const value of ticks(low, high, most)) gridLine(pen, width, y(value), number(value));
+}
+
+export function gridLine(pen, width, y, label) {
+  rule(pen, GUTTER_PX, y, width, y);
+  text(pen, label, GUTTER_PX - 6, y, "right");
 }

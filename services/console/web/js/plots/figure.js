@@ -4,12 +4,12 @@ import { svg } from "../icons.js";
 
 /** Degrees from hanging down, for the upper and lower part of each limb. `trunk` is from upright. */
 const POSES = {
-  standing: { trunk: 0, arms: [[-14, -8], [14, 8]], legs: [[-7, -4], [7, 4]] },
+  standing: { trunk: 0, arms: [[-30, -14], [30, 14]], legs: [[-13, -5], [13, 5]] },
   sitting: { trunk: -4, arms: [[8, 70], [22, 85]], legs: [[86, -6], [92, 10]] },
   walking: { trunk: 3, arms: [[-26, -8], [24, 50]], legs: [[-14, -32], [24, 8]] },
   running: { trunk: 12, arms: [[-55, 20], [40, 130]], legs: [[-24, -85], [55, 0]] },
   active: { trunk: 8, arms: [[-40, -75], [60, 125]], legs: [[-20, -12], [26, 4]] },
-  lying: { trunk: 90, arms: [[-104, -86], [-98, -88]], legs: [[-100, -82], [-90, -90]] },
+  lying: { trunk: 90, arms: [[-138, -62], [-90, -90]], legs: [[-132, -48], [-90, -90]] },
   swimming: { trunk: 84, arms: [[-140, -70], [100, 92]], legs: [[-98, -108], [-82, -76]] },
 };
 const TRUNK = /^(chest|torso|sternum|back|waist|pelvis|hip|body)$/;
