@@ -18,7 +18,8 @@ _MOST_TEXT = 500
 
 def begin_watch(state: RiskState, header: Header) -> list[Alerts]:
     """Follow a newer watch. Latched alerts and shelves stay; the score and the silence do not."""
-    changes = end_watch(state, state.presence.moment(header.received_us, header))
+    before = state.presence
+    changes = end_watch(state, before.moment(header.received_us, header)) if before.header else []
     state.presence = Presence(state="waiting")
     state.presence.update(header)
     state.result, state.data_us, state.blind_since_us = None, 0, 0
@@ -85,7 +86,7 @@ def _take_report(state: RiskState, command: Command, rules: RuleSet) -> list[Ale
     header, alert = command.header, Alert()
     alert.CopyFrom(command.alert)
     if header.wearer_id == PLATFORM and alert.condition == "test":
-        at = Moment(header, 0.0, header.time_us)
+        at = state.presence.moment(header.time_us, header)
         return state.book.note_event(new_alert("test", rules, at, team=alert.team), at)
     if header.wearer_id == PLATFORM:
         state.notice = state.notice or Notice()

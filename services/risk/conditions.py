@@ -86,10 +86,11 @@ def follow(
 ) -> None:
     """Advance conditions by one second. `elsewhere` are the hard limits that hold in it."""
     for condition in conditions:
-        name = condition.name
-        term, track = match(condition.when, values), tracks.get(name)
-        if track is None and term is None:
+        term = match(condition.when, values)
+        if term is None and condition.name not in tracks:
             continue
+        name = condition.name
+        track = tracks.get(name)
         if track and condition.entry.buzzer and _is_cancelled(condition, track, time_s, scene):
             if match(condition.clears, values):
                 del tracks[name]

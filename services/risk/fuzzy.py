@@ -40,6 +40,8 @@ def add_up(rules: Sequence[FuzzyRule], values: Values) -> dict[str, float]:
     """The points of each rule that fires."""
     fired = {}
     for name, memberships, points, _ in rules:
+        if memberships[0].input not in values:
+            continue
         strength = 1.0
         for membership in memberships:
             if (degree := membership.degree(values)) < strength and not (strength := degree):

@@ -17,7 +17,8 @@ from .conditions import new_alert
 from .presence import ALERT_S, STALE_S, Presence
 from .rule_set import RuleSet
 
-LEAST_WEARERS = 5
+LEAST_WEARERS = 10
+"""Fewer alerts than this are no flood, and say more than one notice would."""
 JOIN_US = 10_000_000
 """A wearer who falls silent later than this after the others has a fault of their own."""
 GRACE_US = 8_000_000
@@ -79,11 +80,11 @@ class Notice(msgspec.Struct, array_like=True):
         alert = new_alert("shared_outage", rules, at, wearers=wearers, missing=troubles)
         alert.summary = f"{alert.summary} {len(wearers)} wearers: {', '.join(troubles)}."
         entry = book.open.get("shared_outage")
-        if entry is None or not entry.alert.active:
+        if entry is None:
             return book.begin(alert, at)
         has_grown = not set(wearers) <= set(entry.alert.wearers)
         entry.alert.wearers[:], entry.alert.missing[:] = wearers, troubles
         entry.alert.summary = alert.summary
         if has_grown and entry.alert.acknowledged_by:
             return book.worsen("shared_outage", at, "More wearers are affected.")
-        return []
+        return book.begin(alert, at)

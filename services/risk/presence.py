@@ -63,9 +63,14 @@ class Presence(msgspec.Struct, array_like=True):
 
     def update(self, header: Header) -> None:
         """Take the wearer's newest details. A gateway may not yet know of an extension."""
-        due_us = max(header.watch.due_us, self.header.watch.due_us if self.header else 0)
-        self.header = Header(wearer_id=header.wearer_id, wearer=header.wearer, watch=header.watch)
-        self.header.watch.due_us, self.header.received_us = due_us, header.received_us
+        if self.header is None:
+            self.header = Header(wearer_id=header.wearer_id, watch=header.watch)
+        own = self.header
+        if own.wearer != header.wearer:
+            own.wearer.CopyFrom(header.wearer)
+        if (due_us := header.watch.due_us) and due_us > own.watch.due_us:
+            own.watch.due_us = due_us
+        own.received_us = header.received_us
 
     def hear(self, stamped: StampedFrame) -> None:
         """Note a frame of this watch."""
@@ -92,7 +97,7 @@ class Presence(msgspec.Struct, array_like=True):
         if header.watch.recording and self.frame_us:
             time_s = self.reach_s + max(0, now_us - self.frame_us) / 1e6
         else:
-            time_s = (now_us - header.watch.start_us) / 1e6 if header.watch.id else 0.0
+            time_s = (now_us - header.watch.start_us) / 1e6
         return Moment(header, round(time_s, 3), now_us)
 
     def tick(
@@ -139,8 +144,8 @@ class Presence(msgspec.Struct, array_like=True):
         quiet_s = 0.0 if self.stream_ended else max(0.0, tick.silent_s["frames"] - self.frame_s - 1)
         over_s = {}
         for stream, silent_s in tick.silent_s.items():
-            owed_s = min(silent_s, self.heard_s) - quiet_s - self.frame_s
-            if owed_s >= STALE_S and stream != "frames":
+            if silent_s > STALE_S and stream != "frames":
+                owed_s = min(silent_s, self.heard_s) - quiet_s - self.frame_s
                 limit_s = SLOW_ALERT_S if stream in SLOW else ALERT_S
                 if owed_s - limit_s >= STALE_S - ALERT_S:
                     over_s[stream] = owed_s - limit_s

@@ -14,6 +14,7 @@ from buddyline.errors import BuddylineError
 from buddyline.stage.limits import LIMITS, check_limits
 from buddyline.stage.wearer import PROFILES
 from buddyline.v1.header_pb2 import Header
+from buddyline.v1.risk_pb2 import Status
 
 from .fuzzy import FuzzyRule, Membership
 from .inputs import EACH_SECOND, SLOW, RowReader
@@ -80,6 +81,8 @@ class RuleSet:
             for name, entry in file.limits.items()
         } | dict.fromkeys([*own, *personal], "wearer")
         self.version = hashlib.sha256(msgspec.json.encode((file, self.limits))).hexdigest()[:8]
+        self.blank_status = Status(limits=self.limits)
+        """Copying it costs far less than filling in the limits each time."""
         self.effort = file.effort
         self.fuzzy = self._fuzzy_rules(file)
         self.conditions = self._conditions(file)

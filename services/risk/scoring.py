@@ -73,7 +73,7 @@ class Scorer(msgspec.Struct, array_like=True):
             if stream in step.messages:
                 unseen, read = set(range(len(seconds))), rules.readers[stream].read
                 for message in step.messages[stream]:
-                    for row in message.results:
+                    for row in message.results[:]:
                         if (index := int(row.time_s) - after_s - 1) in unseen:
                             unseen.remove(index)
                             read(row, seconds[index])

@@ -48,9 +48,14 @@ def current_result(state: RiskState) -> pb.RiskResult:
 def describe(state: RiskState, header: Header, rules: RuleSet, now_us: int) -> pb.Status:
     """All that a display needs. `now_us` is the latest wall-clock time that the caller knows."""
     book, source = state.book, state.presence.header or header
-    status = pb.Status(updated_us=now_us, shelves=book.shelves.values(), acts=book.acts)
-    status.header.MergeFrom(Header(wearer=source.wearer, watch=source.watch))
-    status.header.wearer_id, status.header.time_us = header.wearer_id, now_us
+    status = pb.Status(updated_us=now_us)
+    own = status.header
+    own.wearer_id, own.time_us = header.wearer_id, now_us
+    own.wearer.CopyFrom(source.wearer)
+    own.watch.CopyFrom(source.watch)
+    if book.acts or book.shelves:
+        status.shelves.extend(book.shelves.values())
+        status.acts.extend(book.acts)
     for entry in book.open.values():
         status.open_alerts[entry.alert.alert_id].CopyFrom(entry.alert)
     if header.wearer_id == PLATFORM:
@@ -60,10 +65,11 @@ def describe(state: RiskState, header: Header, rules: RuleSet, now_us: int) -> p
     result = current_result(state)
     status.presence, status.level, status.score = state.presence.state, result.level, result.score
     status.reason, status.data_us = result.reason, state.data_us
-    status.rules.update(result.rules)
-    status.missing.extend(result.missing)
-    status.limits.update(rules.limits)
-    status.why.extend(_why(state, result, rules))
+    status.MergeFrom(rules.blank_status)
+    if result.score or result.conditions or result.missing:
+        status.rules.update(result.rules)
+        status.missing.extend(result.missing)
+        status.why.extend(_why(state, result, rules))
     if state.scorer and state.result:
         values = state.scorer.values
         vitals = {field: values[name] for field, name in VITALS.items() if name in values}

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 from webhook_receiver import SECRET, Receiver
 
+from buddyline.client.operator import Operator
 from buddyline.client.publish import Publisher
 from buddyline.client.replay import enrol_with_device
 from buddyline.simulator import SimulatedWearer
@@ -31,7 +32,8 @@ def strap(stack, wearer_id):
     finally:
         stop.set()
         thread.join()
-        stack.run("watch", "end", wearer_id)
+        with Operator("test", stack.settings) as operator:
+            operator.end_watch(wearer_id)
 
 
 def status_when(stack, wearer_id, accepts):

@@ -149,6 +149,11 @@ def test_an_emergency_outlasts_the_end_of_its_watch_and_the_start_of_the_next():
     ]
 
 
+def test_an_alert_stands_when_its_results_are_read_before_the_first_frame():
+    rig = Rig().run(2, ASYSTOLE, frames=False).run(2, ASYSTOLE)
+    assert rig.states("asystole") == ["raised"]
+
+
 def test_a_silent_diver_is_submerged_until_due_and_then_overdue_until_extended():
     rig = Rig("diver")
     rig.watch.due_us = rig.now_us + 100_000_000
@@ -202,6 +207,6 @@ def test_a_dead_service_is_one_notice_for_the_whole_crew():
 
 
 def test_an_outage_does_not_hide_somebody_who_falls_silent_later():
-    rig = Rig().run(3, heart(70), wearers=CREW[:10]).run(40, heart(70), wearers=["w0"]).silence(12)
+    rig = Rig().run(3, heart(70), wearers=CREW[:12]).run(40, heart(70), wearers=["w0"]).silence(12)
 
     assert rig.raised() == ["shared_outage", "device_silent"]
