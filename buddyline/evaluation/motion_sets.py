@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from buddyline.errors import BuddylineError
+from buddyline.evaluation.labelled import Span
 
 STANDARD_GRAVITY = 9.80665
 DSADS_SITES = ("torso", "right_arm", "left_arm", "right_leg", "left_leg")
@@ -38,15 +39,6 @@ _UMAFALL_SENSORS = {"chest": 1, "waist": 2, "wrist": 3}
 
 
 @dataclass(frozen=True)
-class Stretch:
-    """A labelled part of a recording."""
-
-    start_s: float
-    end_s: float
-    label: str
-
-
-@dataclass(frozen=True)
 class Trial:
     """One recording. A sensor has three columns of acceleration, then perhaps three of rotation."""
 
@@ -54,12 +46,17 @@ class Trial:
     name: str
     rate_hz: float
     sensors: dict[str, NDArray[np.float64]]
-    stretches: tuple[Stretch, ...]
+    stretches: tuple[Span, ...]
+
+    @property
+    def first_sensor(self) -> NDArray[np.float64]:
+        """The samples of the first sensor, which is often the only one."""
+        return next(iter(self.sensors.values()))
 
     @property
     def duration_s(self) -> float:
         """How long the recording is."""
-        return len(next(iter(self.sensors.values()))) / self.rate_hz
+        return len(self.first_sensor) / self.rate_hz
 
     def labels_at(self, times_s: NDArray[np.float64]) -> NDArray[np.str_]:
         """The label at each time, or "" where there is none."""
@@ -81,7 +78,7 @@ def load_hapt(folder: Path) -> list[Trial]:
     for file in files:
         _, experiment, person = file.stem.split("_")
         rows = labels[labels[:, 0] == int(experiment.removeprefix("exp")), 2:]
-        stretches = tuple(Stretch((a - 1) / 50, b / 50, _HAPT_LABELS[k]) for k, a, b in rows)
+        stretches = tuple(Span((a - 1) / 50, b / 50, _HAPT_LABELS[k]) for k, a, b in rows)
         trials.append(Trial(person, file.stem, 50.0, {"waist": np.loadtxt(file)}, stretches))
     return trials
 
@@ -95,7 +92,7 @@ def load_umafall(folder: Path, site: str = "chest") -> list[Trial]:
         rows = rows[(rows[:, 5] == 0) & (rows[:, 6] == _UMAFALL_SENSORS[site])]
         if len(rows):
             _, _, person, kind, movement, *_ = file.stem.split("_")
-            whole = Stretch(0.0, 15.0, "fall" if kind == "Fall" else movement.lower())
+            whole = Span(0.0, 15.0, "fall" if kind == "Fall" else movement.lower())
             sensors = {site: _on_grid(rows[:, 0] / 1000, rows[:, 2:5], 50.0)}
             trials.append(Trial(person, f"{person}_{movement}", 50.0, sensors, (whole,)))
     return trials
@@ -122,7 +119,7 @@ def load_dsads(folder: Path) -> list[Trial]:
     for person in _files(folder, "a*/p*"):
         rows = np.vstack([np.loadtxt(file, delimiter=",") for file in _files(person, "s*.txt")])
         sensors = {site: rows[:, 9 * i : 9 * i + 6] * units for i, site in enumerate(DSADS_SITES)}
-        whole = Stretch(0.0, len(rows) / 25, DSADS_POSES[int(person.parent.name[1:]) - 1])
+        whole = Span(0.0, len(rows) / 25, DSADS_POSES[int(person.parent.name[1:]) - 1])
         trials.append(Trial(person.name, f"{person.name}_{whole.label}", 25.0, sensors, (whole,)))
     return trials
 
@@ -149,11 +146,11 @@ def _files(folder: Path, pattern: str) -> list[Path]:
 
 def _stretches(
     times_s: NDArray[np.float64], codes: NDArray[np.int64], names: tuple[str, ...]
-) -> tuple[Stretch, ...]:
+) -> tuple[Span, ...]:
     starts = np.r_[0, np.flatnonzero(np.diff(codes)) + 1]
     edges_s = np.r_[times_s[starts], times_s[-1]]
     return tuple(
-        Stretch(float(edges_s[i]), float(edges_s[i + 1]), names[codes[start]])
+        Span(float(edges_s[i]), float(edges_s[i + 1]), names[codes[start]])
         for i, start in enumerate(starts)
         if names[codes[start]]
     )

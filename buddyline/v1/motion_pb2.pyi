@@ -54,6 +54,7 @@ class MotionResult(_message.Message):
     ACTIVITY_MODEL_VERSION_FIELD_NUMBER: _builtins.int
     STROKE_MODEL_VERSION_FIELD_NUMBER: _builtins.int
     POSE_MODEL_VERSION_FIELD_NUMBER: _builtins.int
+    UPRIGHT_ASSUMED_FIELD_NUMBER: _builtins.int
     time_s: _builtins.float
     activity: _builtins.str
     """lying, sitting, standing, walking, running, swimming, active (any other movement) or
@@ -97,13 +98,17 @@ class MotionResult(_message.Message):
     """Full cycles of one arm."""
     swim_breath_rate_per_min: _builtins.float
     stroke_reason: _builtins.str
-    """Why a swimmer's stroke or a suit's pose is absent: gap, no_wrist_sensor or no_model."""
+    """Why a swimmer's stroke or a suit's pose is absent: no_sensor, gap, flat or no_model."""
     pose_reason: _builtins.str
     degraded: _builtins.bool
     """A model that this second needed did not answer."""
     activity_model_version: _builtins.int
     stroke_model_version: _builtins.int
     pose_model_version: _builtins.int
+    upright_assumed: _builtins.bool
+    """The wearer has not yet walked, changed posture or calibrated, so the first posture that lasted
+    is taken for standing.
+    """
     def __init__(
         self,
         *,
@@ -135,10 +140,11 @@ class MotionResult(_message.Message):
         activity_model_version: _builtins.int | None = ...,
         stroke_model_version: _builtins.int | None = ...,
         pose_model_version: _builtins.int | None = ...,
+        upright_assumed: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_activity_model_version", b"_activity_model_version", "_cadence_per_min", b"_cadence_per_min", "_intensity_g", b"_intensity_g", "_lower_motion_rate_dps", b"_lower_motion_rate_dps", "_motion_rate_dps", b"_motion_rate_dps", "_pose_model_version", b"_pose_model_version", "_sedentary_s", b"_sedentary_s", "_sedentary_total_s", b"_sedentary_total_s", "_since_fall_s", b"_since_fall_s", "_since_swimming_s", b"_since_swimming_s", "_still_after_fall_s", b"_still_after_fall_s", "_still_s", b"_still_s", "_stroke_model_version", b"_stroke_model_version", "_stroke_rate_per_min", b"_stroke_rate_per_min", "_swim_breath_rate_per_min", b"_swim_breath_rate_per_min", "_tilt_deg", b"_tilt_deg", "_upper_motion_rate_dps", b"_upper_motion_rate_dps", "activity_model_version", b"activity_model_version", "cadence_per_min", b"cadence_per_min", "intensity_g", b"intensity_g", "lower_motion_rate_dps", b"lower_motion_rate_dps", "motion_rate_dps", b"motion_rate_dps", "pose_model_version", b"pose_model_version", "sedentary_s", b"sedentary_s", "sedentary_total_s", b"sedentary_total_s", "since_fall_s", b"since_fall_s", "since_swimming_s", b"since_swimming_s", "still_after_fall_s", b"still_after_fall_s", "still_s", b"still_s", "stroke_model_version", b"stroke_model_version", "stroke_rate_per_min", b"stroke_rate_per_min", "swim_breath_rate_per_min", b"swim_breath_rate_per_min", "tilt_deg", b"tilt_deg", "upper_motion_rate_dps", b"upper_motion_rate_dps"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_activity_model_version", b"_activity_model_version", "_cadence_per_min", b"_cadence_per_min", "_intensity_g", b"_intensity_g", "_lower_motion_rate_dps", b"_lower_motion_rate_dps", "_motion_rate_dps", b"_motion_rate_dps", "_pose_model_version", b"_pose_model_version", "_sedentary_s", b"_sedentary_s", "_sedentary_total_s", b"_sedentary_total_s", "_since_fall_s", b"_since_fall_s", "_since_swimming_s", b"_since_swimming_s", "_still_after_fall_s", b"_still_after_fall_s", "_still_s", b"_still_s", "_stroke_model_version", b"_stroke_model_version", "_stroke_rate_per_min", b"_stroke_rate_per_min", "_swim_breath_rate_per_min", b"_swim_breath_rate_per_min", "_tilt_deg", b"_tilt_deg", "_upper_motion_rate_dps", b"_upper_motion_rate_dps", "_upright_assumed", b"_upright_assumed", "activity_model_version", b"activity_model_version", "cadence_per_min", b"cadence_per_min", "intensity_g", b"intensity_g", "lower_motion_rate_dps", b"lower_motion_rate_dps", "motion_rate_dps", b"motion_rate_dps", "pose_model_version", b"pose_model_version", "sedentary_s", b"sedentary_s", "sedentary_total_s", b"sedentary_total_s", "since_fall_s", b"since_fall_s", "since_swimming_s", b"since_swimming_s", "still_after_fall_s", b"still_after_fall_s", "still_s", b"still_s", "stroke_model_version", b"stroke_model_version", "stroke_rate_per_min", b"stroke_rate_per_min", "swim_breath_rate_per_min", b"swim_breath_rate_per_min", "tilt_deg", b"tilt_deg", "upper_motion_rate_dps", b"upper_motion_rate_dps", "upright_assumed", b"upright_assumed"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_activity_model_version", b"_activity_model_version", "_cadence_per_min", b"_cadence_per_min", "_intensity_g", b"_intensity_g", "_lower_motion_rate_dps", b"_lower_motion_rate_dps", "_motion_rate_dps", b"_motion_rate_dps", "_pose_model_version", b"_pose_model_version", "_sedentary_s", b"_sedentary_s", "_sedentary_total_s", b"_sedentary_total_s", "_since_fall_s", b"_since_fall_s", "_since_swimming_s", b"_since_swimming_s", "_still_after_fall_s", b"_still_after_fall_s", "_still_s", b"_still_s", "_stroke_model_version", b"_stroke_model_version", "_stroke_rate_per_min", b"_stroke_rate_per_min", "_swim_breath_rate_per_min", b"_swim_breath_rate_per_min", "_tilt_deg", b"_tilt_deg", "_upper_motion_rate_dps", b"_upper_motion_rate_dps", "activity", b"activity", "activity_model_version", b"activity_model_version", "cadence_per_min", b"cadence_per_min", "degraded", b"degraded", "exertion", b"exertion", "falls_watched", b"falls_watched", "intensity_g", b"intensity_g", "lower_motion_rate_dps", b"lower_motion_rate_dps", "motion_rate_dps", b"motion_rate_dps", "pose", b"pose", "pose_model_version", b"pose_model_version", "pose_reason", b"pose_reason", "posture", b"posture", "reason", b"reason", "sedentary_s", b"sedentary_s", "sedentary_total_s", b"sedentary_total_s", "since_fall_s", b"since_fall_s", "since_swimming_s", b"since_swimming_s", "still_after_fall_s", b"still_after_fall_s", "still_s", b"still_s", "stroke", b"stroke", "stroke_model_version", b"stroke_model_version", "stroke_rate_per_min", b"stroke_rate_per_min", "stroke_reason", b"stroke_reason", "swim_breath_rate_per_min", b"swim_breath_rate_per_min", "tilt_deg", b"tilt_deg", "time_s", b"time_s", "upper_motion_rate_dps", b"upper_motion_rate_dps"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_activity_model_version", b"_activity_model_version", "_cadence_per_min", b"_cadence_per_min", "_intensity_g", b"_intensity_g", "_lower_motion_rate_dps", b"_lower_motion_rate_dps", "_motion_rate_dps", b"_motion_rate_dps", "_pose_model_version", b"_pose_model_version", "_sedentary_s", b"_sedentary_s", "_sedentary_total_s", b"_sedentary_total_s", "_since_fall_s", b"_since_fall_s", "_since_swimming_s", b"_since_swimming_s", "_still_after_fall_s", b"_still_after_fall_s", "_still_s", b"_still_s", "_stroke_model_version", b"_stroke_model_version", "_stroke_rate_per_min", b"_stroke_rate_per_min", "_swim_breath_rate_per_min", b"_swim_breath_rate_per_min", "_tilt_deg", b"_tilt_deg", "_upper_motion_rate_dps", b"_upper_motion_rate_dps", "_upright_assumed", b"_upright_assumed", "activity", b"activity", "activity_model_version", b"activity_model_version", "cadence_per_min", b"cadence_per_min", "degraded", b"degraded", "exertion", b"exertion", "falls_watched", b"falls_watched", "intensity_g", b"intensity_g", "lower_motion_rate_dps", b"lower_motion_rate_dps", "motion_rate_dps", b"motion_rate_dps", "pose", b"pose", "pose_model_version", b"pose_model_version", "pose_reason", b"pose_reason", "posture", b"posture", "reason", b"reason", "sedentary_s", b"sedentary_s", "sedentary_total_s", b"sedentary_total_s", "since_fall_s", b"since_fall_s", "since_swimming_s", b"since_swimming_s", "still_after_fall_s", b"still_after_fall_s", "still_s", b"still_s", "stroke", b"stroke", "stroke_model_version", b"stroke_model_version", "stroke_rate_per_min", b"stroke_rate_per_min", "stroke_reason", b"stroke_reason", "swim_breath_rate_per_min", b"swim_breath_rate_per_min", "tilt_deg", b"tilt_deg", "time_s", b"time_s", "upper_motion_rate_dps", b"upper_motion_rate_dps", "upright_assumed", b"upright_assumed"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__activity_model_version: _TypeAlias = _typing.Literal["activity_model_version"]  # noqa: Y015
     _WhichOneofArgType__activity_model_version: _TypeAlias = _typing.Literal["_activity_model_version", b"_activity_model_version"]  # noqa: Y015
@@ -174,6 +180,8 @@ class MotionResult(_message.Message):
     _WhichOneofArgType__tilt_deg: _TypeAlias = _typing.Literal["_tilt_deg", b"_tilt_deg"]  # noqa: Y015
     _WhichOneofReturnType__upper_motion_rate_dps: _TypeAlias = _typing.Literal["upper_motion_rate_dps"]  # noqa: Y015
     _WhichOneofArgType__upper_motion_rate_dps: _TypeAlias = _typing.Literal["_upper_motion_rate_dps", b"_upper_motion_rate_dps"]  # noqa: Y015
+    _WhichOneofReturnType__upright_assumed: _TypeAlias = _typing.Literal["upright_assumed"]  # noqa: Y015
+    _WhichOneofArgType__upright_assumed: _TypeAlias = _typing.Literal["_upright_assumed", b"_upright_assumed"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__activity_model_version) -> _WhichOneofReturnType__activity_model_version | None: ...
     @_typing.overload
@@ -208,6 +216,8 @@ class MotionResult(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__tilt_deg) -> _WhichOneofReturnType__tilt_deg | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__upper_motion_rate_dps) -> _WhichOneofReturnType__upper_motion_rate_dps | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__upright_assumed) -> _WhichOneofReturnType__upright_assumed | None: ...
 
 Global___MotionResult: _TypeAlias = MotionResult  # noqa: Y015
 

@@ -7,5 +7,11 @@ from buddyline.stage.service import Service
 SERVICE = Service(
     "motion",
     stage=f"{__name__}.stage:MotionStage",
+    tasks=f"{__name__}.training.tasks:TASKS",
     models=Path(__file__).parent / "models",
+    methods={
+        "activity": ("trained", "tree", "tree_vote"),
+        "stroke": ("trained", "knn", "svm", "forest", "elu", "elu_ensemble", "ensemble"),
+        "pose": ("trained", "dtw", "four_frames"),
+    },
 )

@@ -1,12 +1,14 @@
 """A fall is a hard, sudden impact after which the trunk points elsewhere.
 
-There is no model: so few falls are public that three thresholds are all that they can support.
+There is no model: so few falls are public that a few thresholds are all that they can support.
 The thresholds lie below what a sensor with a range of 2 g can show.
 """
 
 import math
 
 import msgspec
+import numpy as np
+from numpy.typing import NDArray
 
 from buddyline.dsp.jit import jit
 from buddyline.v1.motion_pb2 import MotionEvent, MotionResult
@@ -17,6 +19,9 @@ from .window import NOW, RATE_HZ, Floats
 
 _SHOCK_G = 2.5
 """The peak plus the largest change between two samples."""
+_CRASH_G = 3.6
+_DROP_M_S = 0.25
+"""A shock below `_CRASH_G` must follow a drop. Otherwise it is a knock on the sensor."""
 _TURN_DEG = 50.0
 _SETTLED_G = 0.45
 _UPRIGHT_DEG = 35.0
@@ -35,6 +40,16 @@ class Falls(msgspec.Struct):
     still_s: int = 0
 
 
+@jit()
+def _drop_m_s(sizes: NDArray[np.float64]) -> float:
+    """The most speed that was gained while the sensor felt less than gravity."""
+    speed = fastest = 0.0
+    for size in sizes:
+        speed = max(0.0, speed + (1 - size) * 9.81 / RATE_HZ)
+        fastest = max(fastest, speed)
+    return fastest
+
+
 @jit("Tuple((int64, float64))(float32[:, ::1])")
 def find_impact(samples: Floats) -> tuple[int, float]:
     """The index and size in g of a fall's impact in the second being described, or (0, 0)."""
@@ -44,10 +59,11 @@ def find_impact(samples: Floats) -> tuple[int, float]:
             continue
         before = mean_vector(samples, at - 62, at - 30)
         soon, later = mean_vector(samples, at + 6, at + 20), mean_vector(samples, at + 25, at + 50)
-        gravity = max(length(before), length(later), 0.15)
+        gravity = min(max(length(before), length(later), 0.15), 1.0)
         jolt = magnitudes(samples[at - 6 : at + 7] - samples[at - 7 : at + 6]).max()
+        dropped = _drop_m_s(sizes[at - 30 : at] / gravity) > _DROP_M_S
         if (
-            sizes[at] + jolt > _SHOCK_G * gravity
+            sizes[at] + jolt > (_SHOCK_G if dropped else _CRASH_G) * gravity
             and max(angle_deg(before, soon) - 10, angle_deg(before, later)) > _TURN_DEG
             and intensity_g(samples, at + 25) < _SETTLED_G
         ):

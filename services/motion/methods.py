@@ -31,6 +31,7 @@ class ActivityMethod:
     """The same for activity, where a method also has its own memory."""
 
     features: Callable[[Posture, Floats], Floats]
+    """It runs ahead of `follow`, so the two must share no memory."""
     follow: Callable[[Posture, Floats, Floats], Seen]
     suffixes: tuple[str, ...] = ("",)
 
@@ -43,7 +44,7 @@ _ALTERNATIVES = {"activity": "seafarer", "stroke": "thesis", "pose": "diver"}
 
 def alternative(task: str, name: str | None) -> Any:
     """A paper's method by name, or `None` for the task's default."""
-    if name in (None, "default"):
+    if name in (None, "trained"):
         return None
     return import_module(f".alternatives.{_ALTERNATIVES[task]}", __package__).METHODS[name]
 
@@ -58,6 +59,11 @@ class Question:
     """The outputs of all its models, side by side."""
     names: tuple[str, ...] = ()
     version: int = 0
+
+    @classmethod
+    def of(cls, model: str, suffixes: tuple[str, ...], features: Floats) -> "Question":
+        """The question for a method's models."""
+        return cls(tuple(model + suffix for suffix in suffixes), features)
 
 
 def ask(questions: Iterable[Question], personal: Mapping[str, str]) -> Asking[None]:

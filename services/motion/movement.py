@@ -101,6 +101,8 @@ def measure_movement(
 
 def count_sedentary(state: Movement, row: MotionResult) -> None:
     """Add up sitting and lying. Seconds of unknown posture neither count nor end a bout."""
+    if row.reason:
+        return
     if row.activity in ("sitting", "lying"):
         state.sedentary_s += 1
         state.sedentary_total_s += 1

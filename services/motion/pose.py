@@ -1,4 +1,4 @@
-"""Describes a suit's last seconds for the pose network, and follows its answers in time."""
+"""Describes a suit's last seconds for the pose model, and follows its answers in time."""
 
 import math
 import zlib
@@ -22,8 +22,8 @@ _SHIPPED_LAYOUT = "left_arm+ left_leg+ right_arm+ right_leg+ torso+"
 _LAGS = (1, 2, 4, 7, 11, 16, 23, 32)
 _PER_STREAM = 17 + len(_LAGS)
 _CHANGE = 0.01
-_EVIDENCE = 0.5
-"""Windows overlap, so each counts for less than a fresh observation."""
+_FLOOR = 0.03
+"""Added to each share of votes, since all the trees may overlook the true pose."""
 
 
 class SuitWindow(NamedTuple):
@@ -76,13 +76,13 @@ def suit_samples(sensors: Sensors, kept: NDArray[np.int64]) -> SuitWindow:
 
 
 def pose_features(window: SuitWindow) -> Floats:
-    """The pose network's input."""
+    """The pose model's input."""
     return _features(*window)
 
 
 def follow_pose(state: Poses, names: Sequence[str], probabilities: Floats) -> str:
     """One step of a forward filter in which any pose may follow any other."""
-    belief = (probabilities.astype(np.float64) + 1e-4) ** _EVIDENCE
+    belief = (probabilities.astype(np.float64) + _FLOOR) ** 2
     if state.belief is not None and len(state.belief) == len(belief):
         belief *= state.belief + _CHANGE / len(belief)
     state.belief = belief / belief.sum()

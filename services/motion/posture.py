@@ -15,23 +15,24 @@ from buddyline.dsp.jit import jit
 from .vectors import Vector, angle_deg, intensity_g, mean_vector
 from .window import LENGTH, NOW, RATE_HZ, Floats
 
-_STAND, _SIT, _LIE, _WALK, _SITTING_DOWN, _STANDING_UP, _LYING_DOWN, _SITTING_UP, _GETTING_UP = (
-    range(9)
-)
+_STAND, _SIT, _LIE, _WALK = range(4)
+_SITTING_DOWN, _STANDING_UP, _LYING_DOWN, _SITTING_UP, _GETTING_UP = range(4, 9)
 # From each state (rows) to each (columns). The smallest entries let a wrong belief recover.
+# Someone who rises from lying and does not walk off is more often sitting than standing.
 _NEXT = np.array([
     [1.0, 1e-4, 1e-4, 0.05, 0.4, 0.02, 0.1, 1e-4, 1e-4],
     [1e-4, 1.0, 1e-4, 2e-3, 0.01, 0.5, 0.1, 1e-4, 1e-4],
-    [1e-4, 1e-4, 1.0, 2e-3, 1e-4, 1e-4, 0.2, 0.3, 0.1],
+    [1e-4, 1e-4, 1.0, 2e-3, 1e-4, 1e-4, 0.2, 0.4, 0.03],
     [0.1, 1e-4, 1e-4, 1.0, 0.1, 1e-4, 0.02, 1e-4, 1e-4],
     [1e-3, 1.0, 1e-4, 1e-3, 1.0, 0.01, 0.02, 1e-4, 1e-4],
     [1.0, 1e-3, 1e-4, 0.5, 0.01, 1.0, 1e-3, 1e-4, 1e-4],
     [1e-3, 1e-3, 1.0, 1e-3, 1e-4, 1e-4, 1.0, 1e-3, 1e-3],
     [1e-3, 1.0, 0.01, 1e-3, 1e-4, 0.1, 1e-3, 1.0, 0.05],
-    [1.0, 1e-3, 0.01, 0.5, 1e-4, 1e-4, 1e-3, 0.02, 1.0],
+    [0.3, 0.2, 0.01, 1.0, 1e-4, 1e-4, 1e-3, 0.02, 1.0],
 ])  # fmt: skip
 _LEADS_TO = (
-    "standing", "sitting", "lying", "walking", "sitting", "standing", "lying", "sitting", "standing",
+    "standing", "sitting", "lying", "walking",
+    "sitting", "standing", "lying", "sitting", "standing",
 )  # fmt: skip
 _EVENTS = {_SITTING_DOWN: "stand_to_sit", _STANDING_UP: "sit_to_stand"}
 _LYING_DEG = 58.0
@@ -66,6 +67,8 @@ class Posture(msgspec.Struct):
     active: float = 0.0
     last_change: int = -1
     since_change_s: int = 0
+    notes: dict[str, list[float]] = {}
+    """What an alternative method remembers."""
 
     @property
     def up_is_shown(self) -> bool:
@@ -86,6 +89,16 @@ class Seen(msgspec.Struct, array_like=True):
     event: str = ""
 
 
+def across_gap(state: Posture, moves: Floats) -> Floats:
+    """A gap looks like a sudden stop, so beside one a walk is taken to go on."""
+    if state.belief[_WALK] < 0.5:
+        return moves
+    bridged = moves.copy()
+    bridged[1] += moves[0] + moves[4] + moves[5]
+    bridged[4:6] = 0.0
+    return bridged
+
+
 def follow(state: Posture, samples: Floats, moves: Floats) -> Seen:
     """Advance by one second, given the window and the probability of each of `MOVES`."""
     now = mean_vector(samples, NOW - RATE_HZ, NOW + RATE_HZ)
@@ -95,12 +108,14 @@ def follow(state: Posture, samples: Floats, moves: Floats) -> Seen:
     state.settled = _towards(state.settled, now, 1 / min(state.settled_s, 12))
     if state.up is None or not state.is_worn:
         state.up = _up_while_putting_on(state, samples, moves, ahead)
-    elif not state.up_is_learnt and max(moves[4], moves[5]) > 0.9:
+    elif not state.up_is_shown and max(moves[4], moves[5]) > 0.9:
         _doubt_up(state, samples, moves, ahead)
 
     tilt_deg = angle_deg(now, state.up)
     settled_deg = angle_deg(state.settled, state.up) if state.settled_s > 3 else math.nan
-    likeliest = _update(state.belief, moves, tilt_deg, angle_deg(ahead, state.up), settled_deg)
+    before_deg = angle_deg(mean_vector(samples, RATE_HZ, 3 * RATE_HZ), state.up)
+    ahead_deg = angle_deg(ahead, state.up)
+    likeliest = _update(state.belief, moves, (before_deg, tilt_deg, ahead_deg, settled_deg))
     if not state.is_worn and state.held_s <= _SETTLING_S:
         state.belief, likeliest = _at_start(), _WALK if walking + running > 0.5 else _STAND
     state.walked_s = state.walked_s + 1 if walking + running > 0.8 else 0
@@ -175,28 +190,24 @@ def _below(value: float, limit: float, softness: float) -> float:
     return 1 / (1 + math.exp((value - limit) / softness))
 
 
-@jit("int64(float64[::1], float32[::1], float64, float64, float64)")
-def _update(
-    belief: NDArray[np.float64],
-    moves: Floats,
-    tilt_deg: float,
-    ahead_deg: float,
-    settled_deg: float,
-) -> int:
+@jit("int64(float64[::1], float32[::1], UniTuple(float64, 4))")
+def _update(belief: NDArray[np.float64], moves: Floats, tilts_deg: tuple[float, ...]) -> int:
     """One forward step, in place. Returns the likeliest state."""
+    before_deg, tilt_deg, ahead_deg, settled_deg = tilts_deg
     staying, gait, active = moves[0], moves[1] + moves[2], moves[3]
     flat = 1 - _below(tilt_deg, _LYING_DEG, 6)
     flat_ahead = 1 - _below(ahead_deg, _LYING_DEG, 6)
     straight_ahead = 0.05 + 0.95 * _below(ahead_deg, 30, 5)
+    straightened = _below(ahead_deg - before_deg, -4, 3)
     fit = np.empty(9)
     fit[_STAND] = (staying + 0.5 * active + 0.05 * gait) * (1.02 - flat)
     fit[_SIT] = (staying + 0.5 * active + 0.01 * gait) * (0.02 + _below(tilt_deg, 75, 4))
     fit[_LIE] = (staying + active + 0.3 * gait + 0.3 * moves[4:].sum()) * (0.02 + flat)
     fit[_WALK] = (gait + 0.6 * active) * (1.05 - flat)
-    fit[_SITTING_DOWN] = moves[4] * (0.02 + _below(ahead_deg, 72, 4))
-    fit[_STANDING_UP] = moves[5] * straight_ahead
-    fit[_LYING_DOWN] = moves[6] * (0.02 + flat_ahead)
-    fit[_SITTING_UP] = (moves[7] + 0.1 * moves[8]) * (1.02 - flat_ahead)
+    fit[_SITTING_DOWN] = moves[4] * (0.02 + _below(ahead_deg, 72, 4)) * (1.5 - straightened)
+    fit[_STANDING_UP] = moves[5] * straight_ahead * (0.3 + 1.7 * straightened)
+    fit[_LYING_DOWN] = (moves[6] + 0.2 * (moves[7] + moves[8])) * (0.02 + flat_ahead)
+    fit[_SITTING_UP] = (moves[7] + 0.2 * (moves[6] + moves[8])) * (1.02 - flat_ahead)
     fit[_GETTING_UP] = (moves[8] + 0.1 * moves[7]) * straight_ahead
     if not math.isnan(settled_deg):  # Weak, because every second repeats the same evidence.
         fit[_STAND] *= 0.6 + 0.4 * _below(settled_deg, 18, 3)

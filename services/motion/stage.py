@@ -19,18 +19,16 @@ from buddyline.v1.header_pb2 import Header, Wearer
 from buddyline.v1.motion_pb2 import Motion, MotionResult
 
 from . import methods, pose, suit, swimming
-from .activity_features import guess_moves, step_rhythm
-from .falls import Falls, detect_fall, follow_fall
+from .falls import Falls, follow_fall
 from .methods import Question
 from .movement import Movement, count_sedentary, has_gravity, measure_movement
-from .posture import Posture, follow
+from .posture import Posture
 from .sensors import TRUNK_SITES, WRIST_SITES, Sensors
 from .stroke_features import STROKES
+from .trunk import TrunkSecond, describe_trunk
 from .vectors import length, mean_vector
 from .window import LENGTH, LOOK_AHEAD_S, RATE_HZ, Floats
 
-_IN_BED = ("patient", "sleeper")
-"""Profiles whose watch may well begin lying down, so that no posture is assumed."""
 _UNDER_WATER_M = 0.5
 _SWIMMING_G = 0.05
 
@@ -53,7 +51,7 @@ class MotionState(msgspec.Struct):
 @dataclass(slots=True)
 class _Second:
     row: MotionResult
-    trunk: tuple[Posture, Floats] | None = None
+    trunk: TrunkSecond | None = None
     activity: Question | None = None
     stroke: Question | None = None
     stroke_rate: float | None = None
@@ -79,7 +77,7 @@ class MotionStage(Stage[MotionState]):
         self._pose: methods.Method[pose.SuitWindow] = poses or methods.POSE
 
     def start(self, header: Header, previous: MotionState | None) -> MotionState:
-        """Within a watch, keep the calibration, the totals and a fall. A new watch keeps nothing."""
+        """Keep the calibration, the totals and a fall, but only within a watch."""
         state = MotionState(header.watch.id)
         if previous is not None and previous.watch_id == state.watch_id:
             state.postures, state.falls = previous.postures, previous.falls
@@ -120,7 +118,11 @@ class MotionStage(Stage[MotionState]):
         if questions:
             yield from methods.ask(questions, wearer.models)
         for second in seconds:
-            self._conclude_trunk(state, wearer, second, message)
+            row, trunk = second.row, second.trunk
+            if trunk:
+                describe_trunk(trunk, self._activity, state.falls, wearer.profile, row, message)
+                count_sedentary(state.movement, row)
+            follow_fall(state.falls, trunk.samples if trunk else None, row)
             if wearer.profile == "swimmer":
                 _conclude_stroke(state.swimmer, second)
             if second.pose:
@@ -146,66 +148,27 @@ class MotionStage(Stage[MotionState]):
             row.reason = "no_gravity"
         else:
             posture = state.postures.get(trunk) or state.postures.setdefault(trunk, Posture())
-            second.trunk = posture, window.samples.copy()
-            models = _models("activity", self._activity.suffixes)
-            second.activity = Question(models, self._activity.features(*second.trunk))
+            samples = window.samples.copy()
+            features = self._activity.features(posture, samples)
+            second.activity = Question.of("activity", self._activity.suffixes, features)
+            second.trunk = TrunkSecond(posture, samples, window.is_broken, second.activity)
 
         if wearer.profile == "swimmer":
             site = sensors.first_of(WRIST_SITES) or trunk
             if site and (window := sensors.acceleration[site]).present:
-                models = _models(swimming.model_name(site), self._stroke.suffixes)
-                second.stroke = Question(models, self._stroke.features(window.samples))
+                model, features = swimming.model_name(site), self._stroke.features(window.samples)
+                second.stroke = Question.of(model, self._stroke.suffixes, features)
                 second.stroke_rate = swimming.stroke_rate_per_min(window.samples)
             else:
                 row.stroke_reason = sensors.why_silent()
         if suit.is_suit(sensors, wearer.placement):
             suit.describe_suit(state.body, sensors, row, message)
             if recent := pose.suit_window(sensors):
-                models = _models(pose.model_name(sensors), self._pose.suffixes)
-                second.pose = Question(models, self._pose.features(recent))
+                model, features = pose.model_name(sensors), self._pose.features(recent)
+                second.pose = Question.of(model, self._pose.suffixes, features)
             else:
                 row.pose_reason = "gap"
         return second
-
-    def _conclude_trunk(
-        self, state: MotionState, wearer: Wearer, second: _Second, message: Motion
-    ) -> None:
-        row, question = second.row, second.activity
-        if second.trunk is None or question is None:
-            follow_fall(state.falls, None, row)
-            return
-        posture, samples = second.trunk
-        row.falls_watched = True
-        if fall := detect_fall(state.falls, posture, samples, int(row.time_s)):
-            message.motion_events.append(fall)
-        if question.answer is not None:
-            seen = self._activity.follow(posture, samples, question.answer)
-            row.activity_model_version = question.version
-        else:
-            seen = follow(posture, samples, guess_moves(samples))
-            row.degraded = True
-        if seen.event and state.falls.fell_s is None:
-            message.motion_events.add(time_s=row.time_s, kind=seen.event)
-
-        if wearer.profile in _IN_BED and not posture.up_is_shown:
-            row.reason = "upright_unknown"
-        else:
-            row.tilt_deg = seen.tilt_deg
-            row.posture = "lying" if seen.activity == "lying" else "upright"
-            if row.degraded and seen.activity in ("sitting", "standing"):
-                row.reason = "no_model"
-            else:
-                row.activity = seen.activity
-                count_sedentary(state.movement, row)
-        if row.activity in ("walking", "running"):
-            cadence_per_min, regularity = step_rhythm(samples)
-            if regularity > 0.3:
-                row.cadence_per_min = cadence_per_min
-        follow_fall(state.falls, samples, row)
-
-
-def _models(task: str, suffixes: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(task + suffix for suffix in suffixes)
 
 
 def _conclude_stroke(state: swimming.Swimming, second: _Second) -> None:

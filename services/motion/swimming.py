@@ -40,8 +40,8 @@ def model_name(site: str) -> str:
 
 def follow_stroke(state: Swimming, probabilities: Floats) -> str:
     """One step of a forward filter over the model's probability of each of `STROKES`."""
-    fit = probabilities[:_STYLES] + probabilities[_STYLES] * _IN_A_TURN + 1e-3
-    belief = state.belief @ _NEXT * fit
+    fit = probabilities[:_STYLES] + probabilities[_STYLES] * _IN_A_TURN + 0.01
+    belief = state.belief @ _NEXT * fit**2  # Hard augmentation leaves the network too modest.
     state.belief = belief / belief.sum()
     return STROKES[belief.argmax()]
 

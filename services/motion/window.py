@@ -16,10 +16,12 @@ LENGTH = WINDOW_S * RATE_HZ
 LOOK_AHEAD_S = 2
 NOW = LENGTH - LOOK_AHEAD_S * RATE_HZ
 """The second being described is `samples[NOW - RATE_HZ : NOW]`."""
+_LEVEL = 12
+"""A gap that held the last sample of a jump would look like a fall, so it holds a mean."""
 
 
 class Window(msgspec.Struct, array_like=True):
-    """Samples at `RATE_HZ`, oldest first. A gap holds the value before it."""
+    """Samples at `RATE_HZ`, oldest first. A gap is filled with the level before it."""
 
     samples: Floats
     seen: int = 0
@@ -43,6 +45,12 @@ class Window(msgspec.Struct, array_like=True):
         """Whether the second being described had signal."""
         return bool(self.seen >> LOOK_AHEAD_S & 1)
 
+    @property
+    def is_broken(self) -> bool:
+        """Whether there is a gap within `LOOK_AHEAD_S` of that second."""
+        near = (1 << 2 * LOOK_AHEAD_S + 1) - 1
+        return self.seen & near != near
+
 
 @jit("boolean(float32[:, ::1], float32[:, ::1], boolean, float64)")
 def _push(samples: Floats, second: Floats, is_first: bool, dead_below: float) -> bool:
@@ -60,9 +68,9 @@ def _push(samples: Floats, second: Floats, is_first: bool, dead_below: float) ->
         found += usable
         for k in range(axes):
             if not usable:
-                samples[first + i, k] = samples[first + i - 1, k]
+                samples[first + i, k] = samples[first + i - _LEVEL : first + i, k].mean()
             elif is_first and found == 1:
-                samples[first : first + i, k] = samples[first + i, k]
+                samples[first - _LEVEL : first + i, k] = samples[first + i, k]
     if is_first:  # The unknown past looks like rest in the first posture seen.
         for k in range(axes):
             samples[:first, k] = samples[first:, k].mean()

@@ -3,26 +3,32 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from buddyline.evaluation.motion_sets import Stretch, Trial, load_dsads, load_hapt, load_umafall
+from buddyline.errors import BuddylineError
+from buddyline.evaluation.labelled import Span
+from buddyline.evaluation.motion_sets import Trial, load_dsads, load_hapt, load_umafall
 from buddyline.evaluation.task import Job
 from buddyline.inference.export_sklearn import export_classifier
 
 from ..activity_features import MOVES, activity_features
+from ..sensors import TRUNK_SITES
 from ..window import RATE_HZ, Floats
 from . import augment
 from .augment import Array
+from .users import users_trials
 
 Examples = tuple[Floats, NDArray[np.int64]]
 
-_COPIES = 24
+_COPIES = 20
+_EPOCHS = 16
+_AVERAGED = 6
 _ENDING_S = 2.5
 _MOVE_OF = {
     **{move: move for move in MOVES},
@@ -47,12 +53,21 @@ _UMAFALL_TIMES_S = {
 
 def train(job: Job) -> None:
     """Fit on every person and export."""
-    trials = [*load_hapt(job.data("hapt")), *other_trunks(job)]
+    trials = [*labelled_trunks(job), *other_trunks(job)]
     fit([examples(trial, job.seed) for trial in trials], job.version_folder("activity"), job.seed)
+
+
+def labelled_trunks(job: Job) -> list[Trial]:
+    """The user's recordings, or else the public ones from the waist."""
+    if job.user_data:
+        return users_trials(job.user_data, TRUNK_SITES, _MOVE_OF)
+    return load_hapt(job.data("hapt"))
 
 
 def other_trunks(job: Job) -> list[Trial]:
     """Chest recordings, which add running, bending, other exercise and a deeper lean."""
+    if job.user_data:
+        return []
     trials = [
         replace(trial, sensors={"chest": trial.sensors["torso"][:, :3]})
         for trial in load_dsads(job.data("dsads"))
@@ -62,12 +77,12 @@ def other_trunks(job: Job) -> list[Trial]:
         label = trial.stretches[0].label
         if times_s := _UMAFALL_TIMES_S.get(trial.name):
             down, up = _CHANGES[:2] if label == "sitting" else ("lying_down", "lie_to_stand")
-            changes = Stretch(*times_s[:2], down), Stretch(*times_s[2:], up)
-            trials += [replace(trial, stretches=(Stretch(0, 15, "staying"), *changes))] * 2
+            changes = Span(*times_s[:2], down), Span(*times_s[2:], up)
+            trials += [replace(trial, stretches=(Span(0, 15, "staying"), *changes))] * 2
         elif label == "bending":
             trials.append(trial)
         elif label in ("walking", "hopping"):
-            trials.append(replace(trial, stretches=(Stretch(4, 9, label),)))
+            trials.append(replace(trial, stretches=(Span(4, 9, label),)))
     return trials
 
 
@@ -87,16 +102,28 @@ def examples(trial: Trial, seed: int, copies: int = _COPIES) -> Examples:
     return np.array(features), np.concatenate(moves)
 
 
-def fit(sets: Sequence[Examples], version_folder: Path, seed: int) -> Any:
+def fit(sets: Sequence[Examples], version_folder: Path, seed: int) -> None:
     """Fit a small perceptron and export it."""
     features, moves = (np.concatenate(part) for part in zip(*sets, strict=True))
-    network = MLPClassifier(
-        (128, 64), alpha=0.05, batch_size=256, max_iter=20, tol=1.0, n_iter_no_change=15,
-        random_state=seed,
-    )  # fmt: skip
-    model = make_pipeline(StandardScaler(), network).fit(features, moves)
+    if missing := [move for index, move in enumerate(MOVES) if index not in moves]:
+        raise BuddylineError(
+            f"The recordings show no {', '.join(missing)}. Add labelled examples; the labels are "
+            "listed in docs/motion.md."
+        )
+    network = MLPClassifier((128, 64), alpha=0.05, batch_size=256, random_state=seed)
+    model = make_pipeline(StandardScaler().fit(features), network)
+    scaled = model[0].transform(features)
+    network.partial_fit(scaled, moves, range(len(MOVES)))
+    for epoch in range(1, _EPOCHS):  # The mean of the last epochs' weights beats the last's.
+        network.partial_fit(scaled, moves)
+        weights = [*network.coefs_, *network.intercepts_]
+        if epoch <= _EPOCHS - _AVERAGED:
+            sums = [layer.copy() for layer in weights]
+        else:
+            sums = [total + layer for total, layer in zip(sums, weights, strict=True)]
+    for layer, total in zip(weights, sums, strict=True):
+        layer[:] = total / _AVERAGED
     export_classifier(model, version_folder, features[::100])
-    return model
 
 
 def _targets(trial: Trial, times_s: Array) -> tuple[NDArray[np.int64], Array]:
@@ -105,11 +132,10 @@ def _targets(trial: Trial, times_s: Array) -> tuple[NDArray[np.int64], Array]:
     walks = [s for s in trial.stretches if s.label == "walking"]
     if len(walks) > 1:  # Between two walks people turn, stop and start, but never sit.
         between = (times_s > walks[0].start_s) & (times_s < walks[-1].end_s)
-        sizes = np.linalg.norm(next(iter(trial.sensors.values())), axis=1)
-        for i in np.flatnonzero(between):
-            at = int((times_s[i] - 0.5) * trial.rate_hz)
-            spread = sizes[max(0, at - int(trial.rate_hz)) : at + int(trial.rate_hz)].std()
-            move[i], share[i] = spread > 0.08, 0.1
+        sizes = np.nan_to_num(np.linalg.norm(trial.first_sensor, axis=1), nan=1.0)
+        level, power = (uniform_filter1d(x, int(2 * trial.rate_hz)) for x in (sizes, sizes**2))
+        at = ((times_s[between] - 0.5) * trial.rate_hz).astype(int)
+        move[between], share[between] = (power - level**2)[at] > 0.08**2, 0.35
         share[times_s < min(trial.stretches[0].start_s, 25)] = 0.4  # The sensor is being put on.
     for stretch in trial.stretches:
         name = _MOVE_OF[stretch.label]
@@ -144,14 +170,14 @@ def _walking_joined(trial: Trial, rng: np.random.Generator) -> Trial:
             fade = np.minimum(1, np.minimum(np.arange(count), np.arange(count)[::-1]) / rate_hz * 2)
             joined[part] += np.resize(steps - steps.mean(axis=0), (count, 3)) * fade[:, None]
         stretches.append(
-            replace(stretch, label="walking") if stretch.label == "standing" else stretch
+            stretch._replace(label="walking") if stretch.label == "standing" else stretch
         )
     return replace(trial, sensors={site: joined}, stretches=tuple(stretches))
 
 
 def _disturbed(trial: Trial, rng: np.random.Generator) -> Array:
     """Add leaning, a rolling deck and a cheap sensor's errors."""
-    samples = np.nan_to_num(next(iter(trial.sensors.values())))
+    samples = np.nan_to_num(trial.first_sensor)
     times_s = np.arange(len(samples)) / trial.rate_hz
     lean_rad = np.zeros(len(samples))
     for stretch in trial.stretches:
@@ -163,7 +189,7 @@ def _disturbed(trial: Trial, rng: np.random.Generator) -> Array:
         bump = np.cos(np.pi * np.clip((times_s - middle_s) / width_s, -0.5, 0.5)) ** 2
         lean_rad += np.radians(rng.uniform(5, 45)) * bump
     samples = augment.leaned(samples, augment.level_axis(np.median(samples, axis=0), rng), lean_rad)
-    if rng.random() < 0.35:
+    if rng.random() < 0.45:
         samples = augment.on_rolling_deck(samples, trial.rate_hz, rng)
     noise = rng.normal(0, rng.choice([0, 0, 0.005, 0.015, 0.03]), samples.shape)
     samples = samples * rng.normal(1, 0.01, 3) + rng.normal(0, 0.015, 3) + noise

@@ -1,34 +1,49 @@
-"""Trains a pose network, on the public suit recordings or on a user's own."""
+"""Trains the pose forest, on the public suit recordings or on a user's own."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
-import keras
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.ensemble import ExtraTreesClassifier
 
-from buddyline.inference.export import export_network
+from buddyline.evaluation.labelled import Labelled, load_labelled
+from buddyline.evaluation.motion_sets import load_dsads
+from buddyline.evaluation.task import Job
 
 from ..pose import OUTPUT_PREFIX, SPAN_S, SuitWindow, pose_features
 from ..window import RATE_HZ, Floats
 from . import augment
-from .takes import Take
+from .forest import export_votes
+from .scoring import as_labelled
+from .takes import Take, all_takes
 
-_WINDOWS_PER_POSE = 4000
-_BATCH = 128
-_EPOCHS = 5
+_WINDOWS_PER_POSE = 600
+_TREES = 100
+_LEAVES = 240
+"""Together they keep the model under 2 MB."""
 _HALF_TURNS = [np.diag(signs) for signs in ((-1.0, -1, 1), (1.0, -1, -1), (-1.0, 1, -1))]
 
 
-def fit(takes: Sequence[Take], version_folder: Path, seed: int) -> None:
-    """Fit a perceptron to varied windows of the takes, and export it."""
+def train(job: Job) -> None:
+    """Fit on every person and export."""
+    fit(all_takes(suits(job)), job.version_folder, job.seed)
+
+
+def suits(job: Job) -> list[Labelled]:
+    """The user's recordings, or else the public ones."""
+    if job.user_data:
+        return load_labelled(job.user_data)
+    return [as_labelled(trial) for trial in load_dsads(job.data("dsads"))]
+
+
+def fit(takes: Sequence[Take], folder_of: Callable[[str], Path], seed: int) -> None:
+    """Fit extremely randomised trees to varied windows of the takes, and export them."""
     rng = np.random.default_rng(seed)
     features, poses, names = examples(takes, _WINDOWS_PER_POSE, rng, _varied_features)
-    layers = keras.layers
-    hidden = [layers.GaussianNoise(0.3), layers.Dropout(0.15), layers.Dense(256, "relu")]
-    hidden += [layers.Dropout(0.3), layers.Dense(128, "relu")]
-    fit_network(features, poses, names, hidden, version_folder, seed)
+    forest = ExtraTreesClassifier(_TREES, max_leaf_nodes=_LEAVES, random_state=seed)
+    outputs = [OUTPUT_PREFIX + name for name in names]
+    export_votes(forest.fit(features, poses), outputs, folder_of(takes[0].model), features[::50])
 
 
 def examples(
@@ -58,46 +73,6 @@ def window_of(take: Take, seconds: float, tempo: float, rng: np.random.Generator
         for x in take.samples
     )
     return SuitWindow(acc_g, gyro_dps * np.float32(tempo), joints_deg)
-
-
-def fit_network(
-    features: Floats,
-    poses: NDArray[np.int64],
-    names: Sequence[str],
-    hidden: Sequence[Any],
-    version_folder: Path,
-    seed: int,
-) -> None:
-    """Fit standardised features through `hidden` layers to a softmax, and export that."""
-    keras.utils.set_random_seed(seed)
-    inputs = keras.Input(features.shape[1:])
-    x = standardised(inputs, features)
-    for layer in hidden:
-        x = layer(x)
-    probabilities = keras.layers.Dense(len(names), "softmax")(x)
-    network = keras.Model(inputs, probabilities)
-    schedule = keras.optimizers.schedules.CosineDecay(3e-3, _EPOCHS * len(poses) // _BATCH + 1)
-    network.compile(
-        keras.optimizers.AdamW(schedule, weight_decay=0.05),
-        keras.losses.CategoricalCrossentropy(label_smoothing=0.02),
-        steps_per_execution=50,
-        jit_compile=False,
-    )
-    network.fit(features, np.eye(len(names), dtype=np.float32)[poses], _BATCH, _EPOCHS, verbose=0)
-    export_poses(inputs, probabilities, names, version_folder, features[:: len(features) // 8])
-
-
-def standardised(inputs: Any, features: Floats) -> Any:
-    scale = 1 / np.sqrt(features.var(0) + 1e-3)
-    return keras.layers.Rescaling(scale.tolist(), (-features.mean(0) * scale).tolist())(inputs)
-
-
-def export_poses(
-    inputs: Any, probabilities: Any, names: Sequence[str], version_folder: Path, example: Floats
-) -> None:
-    """Export a network with one named output for each pose."""
-    outputs = {OUTPUT_PREFIX + name: probabilities[:, i : i + 1] for i, name in enumerate(names)}
-    export_network(keras.Model(inputs, outputs), version_folder, {"features": example})
 
 
 def _varied_features(take: Take, rng: np.random.Generator) -> Floats:

@@ -1,47 +1,43 @@
-"""Runs trials through the same path as `buddyline analyze`, and lines results up with labels."""
+"""Runs recordings as `buddyline analyze` does, and lines results up with labels."""
 
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from buddyline.evaluation.labelled import Labelled, Span
 from buddyline.evaluation.motion_sets import Trial
 from buddyline.evaluation.splits import person_folds
 from buddyline.inference import LocalModels
 from buddyline.offline import analyze_tables
 from buddyline.readers.recording import Recording, Track
 from buddyline.stage.requests import Answerer
-from buddyline.stage.service import shipped_model_folders
 from buddyline.stage.wearer import describe_wearer
 from buddyline.v1.frames_pb2 import KIND_ACCELERATION, KIND_GYROSCOPE
 
-Tested = Sequence[tuple[Trial, Answerer]]
-"""Each trial, with models that were trained without its person."""
+from . import augment
+from .augment import Array
 
-FOLD_VERSION = "2"
-"""Above the shipped models', so that a fold's own are used."""
+_Item = TypeVar("_Item", Trial, Labelled)
+Change = Callable[[Array, float, np.random.Generator], Array]
+"""Alters a sensor's samples, given their rate."""
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """One trial's `motion` and `motion_events` tables."""
+    """One recording's labels, and its `motion` and `motion_events` tables."""
 
-    trial: Trial
+    spans: Sequence[Span]
     rows: list[dict[str, Any]]
     events: list[dict[str, Any]]
 
-    def paired(self, column: str) -> tuple[NDArray[np.str_], NDArray[np.str_]]:
-        """The label in the middle of each second, and the column's value ("" if absent)."""
-        truth = self.trial.labels_at(np.array([row["time_s"] - 0.5 for row in self.rows]))
-        return truth, np.array([row.get(column) or "" for row in self.rows], "U64")
 
-
-def as_recording(trial: Trial) -> Recording:
+def as_labelled(trial: Trial) -> Labelled:
     """A trial as a reader would give it."""
     tracks = [
         Track(kind, samples[:, first : first + 3], trial.rate_hz, site=site)
@@ -49,45 +45,65 @@ def as_recording(trial: Trial) -> Recording:
         for kind, first in ((KIND_ACCELERATION, 0), (KIND_GYROSCOPE, 3))
         if first < samples.shape[1]
     ]
-    return Recording(tracks, trial.name)
+    return Labelled(trial.person, Recording(tracks, trial.name), trial.stretches)
 
 
 def analyze(
-    trial: Trial,
+    item: Trial | Labelled,
     answer: Answerer,
     methods: Mapping[str, str] | None = None,
     profile: str = "worker",
 ) -> Analysis:
-    """Analyze one trial."""
-    placement = next(iter(trial.sensors)) if len(trial.sensors) == 1 else "body"
-    wearer = describe_wearer(profile, placement)
+    """Analyze one recording with only these models."""
+    item = as_labelled(item) if isinstance(item, Trial) else item
+    wearer = describe_wearer(profile, "body")
     tables = analyze_tables(
-        as_recording(trial), wearer, services=["motion"], methods=methods, answer=answer
+        item.recording, wearer, services=["motion"], methods=methods, answer=answer
     )
-    return Analysis(trial, tables["motion"], tables["motion_events"])
+    return Analysis(item.spans, tables["motion"], tables["motion_events"])
 
 
-def pairs(analyses: Sequence[Analysis], column: str) -> tuple[NDArray[np.str_], NDArray[np.str_]]:
-    """Labels and results of all seconds."""
-    truth, found = zip(*(analysis.paired(column) for analysis in analyses), strict=True)
-    return np.concatenate(truth), np.concatenate(found)
+def pairs(
+    analyses: Sequence[Analysis], column: str, labels: Sequence[str]
+) -> tuple[NDArray[np.str_], NDArray[np.str_]]:
+    """The label and the column's value ("" if absent) of each second whose middle has a label."""
+    both = [
+        (span.label, row.get(column) or "")
+        for analysis in analyses
+        for span in analysis.spans
+        if span.label in labels
+        for row in analysis.rows
+        if span.start_s <= row["time_s"] - 0.5 < span.end_s
+    ]
+    truth, found = np.array(both, str).reshape(-1, 2).T
+    return truth, found
 
 
-def models_in(*folders: Path) -> Answerer:
-    """The models of these folders, and otherwise the shipped ones."""
-    return LocalModels([*shipped_model_folders(), *folders]).answer
+def changed(trial: Trial, change: Change | None, seed: int) -> Trial:
+    """A trial altered in the same way on every run."""
+    if change is None:
+        return trial
+    rng = np.random.default_rng([seed, *trial.name.encode()])
+    return trial.changed(lambda samples: change(samples, trial.rate_hz, rng))
+
+
+def turned_and_clipped(samples: Array, rate_hz: float, rng: np.random.Generator) -> Array:
+    """A sensor with a range of 2 g, mounted anyhow."""
+    out = augment.turned(samples, augment.any_rotation(rng))
+    out[:, :3] = out[:, :3].clip(-2, 2)
+    return out
 
 
 @contextmanager
 def cross_validated(
-    trials: Sequence[Trial], folds: int, seed: int, fit: Callable[[list[Trial], Path], object]
-) -> Iterator[Tested]:
-    """Split by person, and let `fit` write each fold's models into a temporary folder."""
+    items: Sequence[_Item], folds: int, seed: int, fit: Callable[[list[_Item], Path], object]
+) -> Iterator[list[tuple[_Item, Answerer]]]:
+    """Give each item with the models that `fit` wrote into a folder without seeing its person."""
     with tempfile.TemporaryDirectory() as scratch:
         tested = []
-        for fold, (_, is_test) in enumerate(person_folds([t.person for t in trials], folds, seed)):
+        for fold, (_, is_test) in enumerate(person_folds([i.person for i in items], folds, seed)):
             folder = Path(scratch, str(fold))
-            fit([trial for trial, held in zip(trials, is_test, strict=True) if not held], folder)
-            answer = models_in(folder)
-            tested += [(trial, answer) for trial, held in zip(trials, is_test, strict=True) if held]
+            fit([item for item, held in zip(items, is_test, strict=True) if not held], folder)
+            answer = LocalModels([folder]).answer
+            tested += [(item, answer) for item, held in zip(items, is_test, strict=True) if held]
         yield tested

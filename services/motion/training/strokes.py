@@ -8,83 +8,109 @@ import keras
 import numpy as np
 from numpy.typing import NDArray
 
-from buddyline.evaluation.motion_sets import Stretch, Trial, load_dsads, load_swim_brunner
+from buddyline.errors import BuddylineError
+from buddyline.evaluation.labelled import Span
+from buddyline.evaluation.motion_sets import Trial, load_dsads, load_swim_brunner
 from buddyline.evaluation.task import Job
 from buddyline.inference.export import export_network
 
+from ..sensors import TRUNK_SITES, WRIST_SITES
 from ..stroke_features import STROKES, stroke_features
+from ..swimming import model_name
 from ..window import LENGTH, RATE_HZ, Floats
 from . import augment
 from .augment import Array
+from .networks import fit_softmax
+from .users import users_trials
 
-_WINDOWS = 160_000
+WINDOWS = 240_000
 _BATCH = 64
+_SHARES = (0.2, 0.18, 0.18, 0.22, 0.18, 0.04)
+"""Of the windows, for each of `STROKES`."""
+_BESIDE_A_POOL = ("sitting", "standing", "lying_on_back", "walking", "ascending_stairs")
+_MARGIN_S = 11
 
 
 def train(job: Job) -> None:
     """Fit on every swimmer and export."""
-    trials = [*load_swim_brunner(job.data("swim-brunner")), *arms_on_land(job)]
-    fit(trials, job.version_folder("strokes"), job.seed)
+    trials = swimmers(job)
+    fit([*trials, *arms_on_land(job)], job.version_folder(model_of(trials)), job.seed)
+
+
+def swimmers(job: Job) -> list[Trial]:
+    """The user's recordings, or else the public ones."""
+    if job.user_data:
+        return users_trials(job.user_data, (*WRIST_SITES, *TRUNK_SITES), STROKES)
+    return load_swim_brunner(job.data("swim-brunner"))
+
+
+def model_of(trials: Sequence[Trial]) -> str:
+    """The name of the model for the site of these trials."""
+    names = {model_name(site) for trial in trials for site in trial.sensors}
+    if len(names) > 1:
+        raise BuddylineError("The recordings mix body sites. Train each site from its own folder.")
+    return names.pop()
 
 
 def arms_on_land(job: Job) -> list[Trial]:
-    """Eight seconds of wrists in each daily activity and sport, as more `not_swimming`."""
-    on_land = (Stretch(6.0, 14.0, STROKES[0]),)
+    """Wrists at rest and on foot, as more `not_swimming`. Land sports would pass for backstroke."""
+    if job.user_data:
+        return []
+    on_land = (Span(6.0, 14.0, STROKES[0]),)
     return [
         Trial("land", trial.name, trial.rate_hz, {"wrist": trial.sensors[arm][:500, :3]}, on_land)
         for index, trial in enumerate(load_dsads(job.data("dsads")))
+        if trial.stretches[0].label in _BESIDE_A_POOL
         for arm in [("right_arm", "left_arm")[index % 2]]
     ]
 
 
-def fit(trials: Sequence[Trial], version_folder: Path, seed: int, windows: int = _WINDOWS) -> Any:
-    """Train on `windows` varied windows, each seen twice, and export."""
+def fit(trials: Sequence[Trial], version_folder: Path, seed: int, windows: int = WINDOWS) -> None:
+    """Train on `windows` varied windows, and export."""
     keras.utils.set_random_seed(seed)
     inputs, strokes = examples(trials, windows, np.random.default_rng(seed))
     network = _network()
-    schedule = keras.optimizers.schedules.CosineDecay(4e-3, 2 * len(inputs) // _BATCH + 1)
-    network.compile(
-        keras.optimizers.AdamW(schedule, weight_decay=0.05),
-        keras.losses.CategoricalCrossentropy(label_smoothing=0.02),
-        steps_per_execution=50,
-        jit_compile=False,
-    )
-    network.fit(inputs, np.eye(len(STROKES), dtype=np.float32)[strokes], _BATCH, 2, verbose=0)
+    fit_softmax(network, inputs, strokes, _BATCH, epochs=1)
     export_network(network, version_folder, {"features": inputs[:16]}, ["probabilities"])
-    return network
 
 
 def examples(
     trials: Sequence[Trial], count: int, rng: np.random.Generator
 ) -> tuple[Floats, NDArray[np.int64]]:
-    """About `count` windows, from as many varied copies of the trials as that takes."""
-    inputs: list[Floats] = []
-    strokes: list[int] = []
-    while len(inputs) < count:
-        trial = trials[rng.integers(len(trials))]
+    """About `count` windows in and around varied copies of the stretches, many at their ends."""
+    sources = [(t, stretch) for t in trials for stretch in t.stretches if stretch.label in STROKES]
+    kinds = np.array([STROKES.index(stretch.label) for _, stretch in sources])
+    weights = np.sqrt([stretch.end_s - stretch.start_s for _, stretch in sources])
+    weights *= np.array(_SHARES)[kinds] / np.bincount(kinds, weights)[kinds]
+    inputs, strokes = [], []
+    for source in rng.choice(len(sources), count // 24, p=weights / weights.sum()):
+        trial, stretch = sources[source]
+        first = max(0, round((stretch.start_s - _MARGIN_S) * trial.rate_hz))
+        part = trial.first_sensor[first : round((stretch.end_s + _MARGIN_S) * trial.rate_hz), :3]
         tempo = float(np.exp(rng.uniform(-0.35, 0.35)))
-        samples = augment.at_window_rate(_another_arm(trial, rng), trial.rate_hz, tempo)
-        ends = rng.integers(RATE_HZ, len(samples), min(60, len(samples) // (2 * RATE_HZ) + 1))
-        labels = trial.labels_at((ends / RATE_HZ - 0.5) * tempo)
-        known = np.isin(labels, STROKES)
-        for window, label in zip(
-            augment.windows_of(samples, ends[known]), labels[known], strict=True
-        ):
-            signs = np.array([1, *rng.choice([1, 1, -1], 2), 1], np.float32)
-            inputs.append(stroke_features(window) * signs)
-            strokes.append(STROKES.index(label))
-    return np.array(inputs), np.array(strokes)
+        samples = augment.at_window_rate(
+            _another_arm(part, trial.rate_hz, rng), trial.rate_hz, tempo
+        )
+        edges_s = np.repeat([stretch.start_s, stretch.end_s], 3) + rng.uniform(-2.5, 2.5, 6)
+        times_s = np.r_[rng.uniform(stretch.start_s, stretch.end_s, 18), edges_s]
+        ends = (((times_s - first / trial.rate_hz) / tempo + 0.5) * RATE_HZ).astype(np.int64)
+        labels = trial.labels_at(times_s)
+        known = np.isin(labels, STROKES) & (ends > 0) & (ends <= len(samples))
+        inputs += map(stroke_features, augment.windows_of(samples, ends[known]))
+        strokes += map(STROKES.index, labels[known])
+    windows = np.array(inputs)
+    windows[:, :, 1:3] *= rng.choice([1, 1, -1], (len(windows), 1, 2)).astype(np.float32)
+    return windows, np.array(strokes)
 
 
-def _another_arm(trial: Trial, rng: np.random.Generator) -> Array:
+def _another_arm(samples: Array, rate_hz: float, rng: np.random.Generator) -> Array:
     """Change the effort, the stroke's shape, the wrist's twist and the sensor's range."""
-    samples = np.nan_to_num(next(iter(trial.sensors.values()))[:, :3])
-    times_s = np.arange(len(samples)) / trial.rate_hz
+    samples, times_s = np.nan_to_num(samples), np.arange(len(samples)) / rate_hz
     size = np.linalg.norm(samples, axis=1, keepdims=True) + 1e-3
     samples = samples * size ** rng.uniform(-0.3, 0.3)
-    samples = samples @ (np.eye(3) + rng.normal(0, 0.1, (3, 3))) + rng.normal(0, 0.08, 3)
+    samples = samples @ (np.eye(3) + rng.normal(0, 0.13, (3, 3))) + rng.normal(0, 0.15, 3)
     axis = augment.any_rotation(rng)[0]
-    twist_rad = rng.uniform(0, 0.5) * np.tanh(samples @ augment.any_rotation(rng)[0])
+    twist_rad = rng.uniform(0, 0.7) * np.tanh(samples @ augment.any_rotation(rng)[0])
     samples = augment.leaned(samples, axis, twist_rad)
     wander_s = rng.uniform(0, 0.12) * np.sin(2 * np.pi * times_s / rng.uniform(1.5, 5))
     samples = np.column_stack([np.interp(times_s + wander_s, times_s, x) for x in samples.T])

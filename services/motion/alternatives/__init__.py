@@ -1,0 +1,1 @@
+"""The papers' own methods, loaded only by `evaluate` and `analyze --method`."""
