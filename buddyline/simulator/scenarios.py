@@ -104,6 +104,13 @@ _ALL = (
         | {ONSET_S + 40: {"breathing": "regular"}},
         profile="swimmer",
     ),
+    Scenario(
+        "swimmer_stops",
+        "A swimmer stops moving in mid-stroke.",
+        {0: {"activity": "swimming"}, ONSET_S: {"motionless": True}},
+        ("motionless_in_water",),
+        profile="swimmer",
+    ),
     _on_a_dive("motionless_in_water", "A diver stops moving.", motionless=True),
     _on_a_dive("regulator_free_flow", "The regulator flows freely.", regulator="free_flow"),
     _on_a_dive("regulator_stuck", "The regulator gives no gas.", regulator="stuck"),

@@ -92,6 +92,8 @@ def _take_report(state: RiskState, command: Command, rules: RuleSet) -> list[Ale
         state.notice = state.notice or Notice()
         state.notice.take(alert)
         return None
+    if alert.condition not in rules.conditions or alert.priority != "high":
+        return None
     if state.presence.is_before(header) or state.presence.is_of(header):
         at = Moment(header, alert.time_s, alert.raised_us)
         return state.book.note_event(alert, at) or None

@@ -22,6 +22,7 @@ LATE_S = 10.0
 LATE_ALERT_S = 30.0
 LONGEST_FRAME_S = 30.0
 _FRAME_LENGTH_KEPT_US = 60_000_000
+_CLOCK_FAULT_SHOWN_US = 60_000_000
 
 
 class Presence(msgspec.Struct, array_like=True):
@@ -108,17 +109,17 @@ class Presence(msgspec.Struct, array_like=True):
         self.ticked_us = tick.now_us
         quiet_s = tick.silent_s["frames"]
         if self.state == "waiting":
-            trouble, overdue_s = "never_sent", quiet_s - NEVER_SENT_S
+            trouble, past_delay_s = "never_sent", quiet_s - NEVER_SENT_S
         elif self._is_quiet(quiet_s, tick.now_us):
             self.state, self.heard_s = "submerged" if rules.limits["submerged_s"] else "silent", 0.0
             trouble = "device_silent" if self.state == "silent" else ""
-            overdue_s = quiet_s - self.frame_s - ALERT_S
+            past_delay_s = quiet_s - self.frame_s - ALERT_S
         else:
             self.heard_s += elapsed_s
-            trouble, overdue_s = self._check_services(tick, at, data_us)
+            trouble, past_delay_s = self._check_services(tick, at, data_us)
         if self.state != "live":
             self.is_blind, self.silent_streams = True, []
-        if trouble == "never_sent" and overdue_s < -3:  # Devices need a moment to connect.
+        if trouble == "never_sent" and past_delay_s < STALE_S - ALERT_S:  # Still connecting.
             trouble = ""
         if trouble != self.trouble:
             self.trouble, self.trouble_s, self.shared_until_us = trouble, 0.0, 0
@@ -126,7 +127,7 @@ class Presence(msgspec.Struct, array_like=True):
         self.trouble_s += elapsed_s
 
         changes = self._end_what_is_over(tick, at, book) if book.open else []
-        if trouble and overdue_s >= 0 and tick.now_us >= self.shared_until_us:
+        if trouble and past_delay_s >= 0 and tick.now_us >= self.shared_until_us:
             changes += self._raise_trouble(at, rules, book)
         if at.header.watch.due_us or self.state == "submerged" or "overdue" in book.open:
             changes += self._check_due(quiet_s, at, rules, book)
@@ -156,9 +157,8 @@ class Presence(msgspec.Struct, array_like=True):
         if over_s:
             return "service_silent", max(over_s.values())
         if is_late:
-            return "data_late", (
-                self.trouble_s if self.trouble == "data_late" else 0
-            ) - LATE_ALERT_S
+            late_for_s = self.trouble_s if self.trouble == "data_late" else 0.0
+            return "data_late", late_for_s - LATE_ALERT_S
         return "", 0.0
 
     def _end_what_is_over(self, tick: Tick, at: Moment, book: Book) -> list[Alerts]:
@@ -171,8 +171,9 @@ class Presence(msgspec.Struct, array_like=True):
             streams = entry.alert.missing
             if all(tick.silent_s.get(stream, 0) <= self.frame_s + 2 for stream in streams):
                 over.append("service_silent")
-        if self.heard_s >= 60 and (entry := book.open.get("clock_fault")):
-            over += ["clock_fault"] * (at.time_us - entry.alert.raised_us >= 60_000_000)
+        entry = book.open.get("clock_fault")
+        if entry and at.time_us - entry.alert.raised_us >= _CLOCK_FAULT_SHOWN_US:
+            over.append("clock_fault")
         return book.end_all(over, at, "")
 
     def _raise_trouble(self, at: Moment, rules: RuleSet, book: Book) -> list[Alerts]:
@@ -183,12 +184,8 @@ class Presence(msgspec.Struct, array_like=True):
             entry.alert.missing[:] = self.silent_streams
             priority = rules.conditions[self.trouble].entry.priority
             return book.worsen(self.trouble, at, "The cardiac service is silent too.", priority)
-        if (
-            self.trouble == "device_silent"
-            and "lead_off" in active
-            and "lead_off" not in book.shelves
-        ):
-            # A strap that is taken off and then switched off is one episode.
+        is_taken_off = "lead_off" in active and "lead_off" not in book.shelves
+        if self.trouble == "device_silent" and is_taken_off:  # And switched off: one episode.
             was_said, self.joined_lead_off = self.joined_lead_off, True
             return [] if was_said else book.worsen("lead_off", at, "The device is silent too.")
         onset_us = at.time_us - round((self.trouble_s + STALE_S) * 1e6)

@@ -1,4 +1,8 @@
-"""The load on a supervisor: every alert that a simulated crew raises in an ordinary hour."""
+"""The load on a supervisor: every alert that a simulated crew raises in an ordinary hour.
+
+The hour's faults are packed into a quarter of an hour, to save time. Alerts that follow from faults
+are therefore an hour's already, and only the physiological ones are scaled up.
+"""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -15,11 +19,11 @@ from buddyline.v1.header_pb2 import Header, Watch
 from buddyline.v1.risk_pb2 import Alerts
 
 WEARERS = 40
-SECONDS = 3600
+SECONDS = 900
 SWAPS = 3
 """In the hour. A strap that lasts 12 hours gives 40 people about this many."""
 LONG_LOSSES = 1
-"""People who walk out of reach for one to five minutes."""
+"""People who walk out of reach for two minutes."""
 SHARED_LOSS = range(10, 22)
 """Those behind an access point that fails once, for 90 s."""
 START_US = 1_800_000_000_000_000
@@ -28,13 +32,11 @@ _LIVE_US = 30_000_000
 
 def story(number: int, random: np.random.Generator) -> Scenario:
     """Everybody has four dropouts of 1 to 8 s and a burst of noise; some also have the above."""
-    slots = iter(random.permutation(np.arange(120, SECONDS - 400, 400)) + random.integers(60))
+    slots = iter(random.permutation(np.arange(40, SECONDS - 300, 100)) + random.integers(20))
     troubles: list[tuple[dict[str, Any], int]] = [
         *(({"link": "down"}, int(length_s)) for length_s in random.integers(1, 9, 4)),
         ({"electrodes": "noisy"}, int(random.integers(3, 16))),
     ]
-    if SWAPS <= number < SWAPS + LONG_LOSSES:
-        troubles.append(({"link": "down"}, int(random.integers(60, 300))))
     fine = {"link": "up", "electrodes": "on", "powered": True}
     changes: dict[int, dict[str, Any]] = {}
     for change, length_s in troubles:
@@ -44,6 +46,8 @@ def story(number: int, random: np.random.Generator) -> Scenario:
         start_s = int(next(slots))
         changes[start_s], changes[start_s + 15] = {"electrodes": "off"}, {"powered": False}
         changes[start_s + 60], changes[start_s + 75] = {"powered": True}, fine
+    if SWAPS <= number < SWAPS + LONG_LOSSES:
+        changes |= {SECONDS - 250: {"link": "down"}, SECONDS - 130: fine}
     if number in SHARED_LOSS:
         changes |= {SECONDS - 200: {"link": "down"}, SECONDS - 110: fine}
     return Scenario(f"crew-{number}", "An ordinary hour.", changes)
@@ -73,16 +77,16 @@ def evaluate(job: Job) -> Table:
         for n in range(WEARERS)
     ]
     pipeline = Pipeline(["risk"], model_folders=job.model_folders)
-    raised: Counter[tuple[str, str, str]] = Counter()
+    per_hour: Counter[tuple[str, str, str]] = Counter()
     for second in range(1, SECONDS + 1):
         messages = pipeline.push(*(frame for wearer in crew for frame in next(wearer)))
         messages += pipeline.tick(START_US + second * 1_000_000 + 500_000)
         for message in messages:
             for alert in message.results if isinstance(message, Alerts) else ():
                 if alert.state == "raised" and alert.sounding:
-                    raised[alert.condition, alert.kind, alert.priority] += 1
-    hours = SECONDS / 3600
-    rows: list[list[Cell]] = [[*key, count / hours] for key, count in raised.most_common()]
+                    scale = 3600 // SECONDS if alert.kind == "physiological" else 1
+                    per_hour[alert.condition, alert.kind, alert.priority] += scale
+    rows: list[list[Cell]] = [[*key, count] for key, count in per_hour.most_common()]
     columns = ("Condition", "Kind", "Priority", "Alerts an hour")
-    rows.append(["All", "", "", raised.total() / hours])
-    return Table(f"A simulated crew of {WEARERS}", columns, rows, decimals=0)
+    rows.append(["All", "", "", per_hour.total()])
+    return Table(f"A simulated crew of {WEARERS}", columns, rows)

@@ -47,3 +47,10 @@ def test_an_imported_recording_never_sounds():
     backfill(rig, 1, [195] * 30 + [70] * 30)
 
     assert [(a.state, a.sounding) for a in rig.changes()] == [("raised", False), ("cleared", False)]
+
+
+def test_a_report_without_an_alert_changes_nothing():
+    rig = Rig().run(3, heart(70))
+    rig.command("report")
+
+    assert rig.run(3, heart(70)).changes() == []
