@@ -15,6 +15,7 @@ from buddyline.stage.streams import stream_of
 from buddyline.store.history import History, RecordedWatch, spool
 from buddyline.store.records import check_id
 from buddyline.v1.header_pb2 import Wearer
+from buddyline.v1.risk_pb2 import Alerts
 from buddyline.v1.signals_pb2 import Signals
 
 
@@ -49,6 +50,8 @@ def import_recording(
             header.wearer_id, header.id = wearer_id, f"{watch_id}/{frame.frame.sequence}"
             header.watch.id, header.watch.imported = watch_id, True
             for message in chain([frame], pipeline.push(frame)):
+                for alert in message.results if isinstance(message, Alerts) else ():
+                    alert.sounding = False
                 if isinstance(message, Signals):
                     data = spool.slimmed(Signals.FromString(message.SerializeToString()))
                 else:

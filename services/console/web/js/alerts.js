@@ -15,7 +15,7 @@ export function alertView(tile, alert) {
   const states = [
     `${title(alert.priority)} priority, since ${timeOfDay(alert.raised_us)}`,
     alert.late_s && `found in data ${duration(alert.late_s)} old`,
-    !alert.active && "now over",
+    !alert.active && (tile.presence === "off" ? "the watch has ended" : "now over"),
     alert.acknowledged_by && `acknowledged by ${alert.acknowledged_by}`,
     alert.shelved_until_us && `shelved until ${timeOfDay(alert.shelved_until_us)}`,
   ];

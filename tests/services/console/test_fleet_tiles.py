@@ -1,0 +1,104 @@
+import json
+
+import pytest
+from buddyline.services.console.fleet import Fleet
+
+from buddyline.store.records import WatchRecord, WearerRecord
+from buddyline.v1.risk_pb2 import Status
+
+NOW_US = 1_700_000_000_000_000
+
+
+def status(level="normal", presence="live", *, alert=None, sounding=True, data_age_s=1):
+    message = Status(level=level, presence=presence, score=5, updated_us=NOW_US)
+    message.data_us, message.vitals.heart_rate_bpm = NOW_US - data_age_s * 1_000_000, 70
+    message.header.watch.id, message.header.watch.start_us = "w1", 1
+    if alert:
+        message.open_alerts["a"].priority, message.open_alerts["a"].sounding = alert, sounding
+    return message.SerializeToString()
+
+
+def tiles(fleet, later_s=0, after=None):
+    update = json.loads(fleet.update(NOW_US + later_s * 1_000_000, body_data=True, after=after))
+    return {tile["id"]: tile for tile in update["tiles"]}
+
+
+def test_the_worst_rank_first_and_unknown_comes_before_normal():
+    fleet, worst_first = (
+        Fleet(),
+        {
+            "calling": status("critical", alert="high"),
+            "answered": status("critical", alert="high", sounding=False),
+            "fall": status("high", alert="medium"),
+            "silent": status("unknown", "silent"),
+            "elevated": status("elevated"),
+            "fine": status(),
+            "home": status(presence="ended"),
+        },
+    )
+    for name in sorted(worst_first):
+        fleet.hear(name, worst_first[name])
+
+    ranks = [tiles(fleet)[name]["rank"] for name in worst_first]
+
+    assert ranks == sorted(set(ranks))
+
+
+@pytest.mark.parametrize(("data_age_s", "later_s"), [(1, 13), (11, 0)])
+def test_old_news_is_never_normal_and_is_pushed_without_any_message(data_age_s, later_s):
+    fleet = Fleet()
+    fleet.hear("anna", status())
+    assert tiles(fleet)["anna"]["level"] == "normal"
+    version = fleet.version
+    if not later_s:
+        fleet.hear("anna", status(data_age_s=data_age_s))
+
+    tile = tiles(fleet, later_s, after=version)["anna"]
+
+    assert (tile["stale"], tile["level"], tile.get("score")) == (True, "unknown", None)
+
+
+def test_an_emergency_stays_one_when_its_news_grows_old():
+    fleet = Fleet()
+    fleet.hear("anna", status("critical", alert="high"))
+
+    tile = tiles(fleet, 600)["anna"]
+
+    assert (tile["stale"], tile["level"], tile["rank"]) == (True, "critical", 0)
+
+
+def test_a_new_watch_shows_nothing_of_the_last_but_its_open_alerts():
+    fleet = Fleet()
+    fleet.hear("anna", status(alert="low"))
+
+    fleet.enrol(WearerRecord("anna", watches=[WatchRecord("w2", NOW_US)]))
+
+    tile = tiles(fleet)["anna"]
+    assert (tile["presence"], tile["level"], len(tile["alerts"])) == ("waiting", "unknown", 1)
+    assert "heart_rate_bpm" not in tile["vitals"]
+
+
+def test_only_changes_are_pushed_and_a_bad_message_keeps_the_last_good_one():
+    fleet = Fleet()
+    for name in ("anna", "ben"):
+        fleet.hear(name, status("high"))
+    tiles(fleet)
+    version = fleet.version
+
+    fleet.hear("ben", b"\xff")
+
+    assert {n: tile["level"] for n, tile in tiles(fleet, after=version).items()} == {"ben": "high"}
+
+
+def test_an_erased_wearer_leaves_every_display_and_stays_away():
+    fleet = Fleet()
+    fleet.hear("anna", status())
+    tiles(fleet)
+    version = fleet.version
+
+    fleet.enrol(WearerRecord("anna", erased=True))
+    fleet.hear("anna", status())
+
+    update = json.loads(fleet.update(NOW_US, body_data=True, after=version))
+    assert (update["complete"], update["tiles"]) == (True, [])
+    assert fleet.detail("anna", NOW_US) is None
