@@ -66,15 +66,23 @@ class SleepStage(Stage[SleepState]):
                 _add_epoch(state, epoch)
             while state.waiting and (state.waiting[0][1] or len(state.waiting) > AHEAD):
                 yield from self._send_oldest(state, step.header, message)
-        while step.end and state.waiting:
-            yield from self._send_oldest(state, step.header, message)
-        if step.end and step.header.watch_ended and state.night:
-            if night := summary(state.night, state.night.through_s + state.night.up_s, final=True):
-                message.nights.append(night)
-            state.night = None
+        if step.end:
+            yield from self._flush(state, step, message)
         if state.waiting:
             message.header.through_s = state.waiting[0][0] - EPOCH_S
         return [message]
+
+    def _flush(self, state: SleepState, step: Step, message: Sleep) -> Asking[None]:
+        """Send the epochs that the samples completed, and the night if the watch is over."""
+        header = step.header
+        ended_s = header.end_s if header.HasField("end_s") else step.through_s
+        while state.waiting and state.waiting[0][0] <= ended_s + 1e-3:
+            yield from self._send_oldest(state, header, message)
+        state.waiting = []
+        if header.watch_ended and state.night:
+            if night := summary(state.night, ended_s, final=True):
+                message.nights.append(night)
+            state.night = None
 
     def _send_oldest(self, state: SleepState, header: Header, message: Sleep) -> Asking[None]:
         at = len(state.history) - len(state.waiting)

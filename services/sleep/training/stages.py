@@ -82,14 +82,14 @@ def train(job: Job) -> None:
 
 
 def evaluate(job: Job) -> Table:
-    """Leave out one person at a time. An epoch without an answer counts as wrong."""
+    """Leave out each person, or for the autoencoder a third. No answer is a wrong answer."""
     records = load_slpdb(job.data("slpdb"))
     epochs = collect(records)
     answers = {
         "Trained ensemble (default)": cross_validate(epochs, fit_ensemble, job.seed),
         "Thesis: rules": np.concatenate([_by_rules(record) for record in records]),
         "Thesis: PCA + KMeans": cross_validate(epochs, fit_pca_kmeans, job.seed),
-        "Thesis: autoencoder + KMeans": cross_validate(epochs, _fit_autoencoder, job.seed),
+        "Thesis: autoencoder + KMeans": cross_validate(epochs, _fit_autoencoder, job.seed, folds=3),
     }
     return Table(
         "Sleep stages from beat intervals",
@@ -110,11 +110,13 @@ def collect(records: Sequence[Labelled]) -> Epochs:
     return Epochs(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def cross_validate(epochs: Epochs, fit: Callable[..., Any], seed: int) -> NDArray[np.int64]:
+def cross_validate(
+    epochs: Epochs, fit: Callable[..., Any], seed: int, folds: int | None = None
+) -> NDArray[np.int64]:
     """Each epoch's stage, from a model that has not seen the person."""
     asked = np.isfinite(epochs.features[:, 0])
     answers = np.full(len(asked), _NO_ANSWER)
-    for learn, test in person_folds(epochs.people, len(set(epochs.people))):
+    for learn, test in person_folds(epochs.people, folds or len(set(epochs.people))):
         model = fit(epochs.features[learn & asked], epochs.stages[learn & asked], seed)
         answers[test & asked] = model.predict_proba(epochs.features[test & asked]).argmax(axis=1)
     return answers
