@@ -75,7 +75,8 @@ class Senses(msgspec.Struct):
 
         if self.exercise.add(motion):
             return _nothing("exercise")
-        if 2 * sum(second.reason == "not_worn" for second in cardiac) > WINDOW_S:
+        # Conductance proves contact with skin, also where a cold wrist has lost its pulse.
+        if not eda[1] and 2 * sum(second.reason == "not_worn" for second in cardiac) > WINDOW_S:
             return _nothing("not_worn")
         parts = [
             measures.measure_heart(cardiac),

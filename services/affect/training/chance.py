@@ -8,8 +8,9 @@ from buddyline.evaluation.labelled import UNLABELLED
 from .examples import Examples
 
 NO_ANSWER = -1
-_SHUFFLES = 999
-_SIGNIFICANCE = 0.01
+_SHUFFLES = 1999
+_SIGNIFICANCE = 0.001
+"""Strict, because the folds learn from each other's labels, which makes lucky scores commoner."""
 _MARGIN = 0.05
 
 
@@ -19,8 +20,13 @@ def balanced_accuracy(truth: NDArray[np.int64], answers: NDArray[np.int64]) -> f
     return float(np.mean(recalls)) if recalls else np.nan
 
 
-def beats_chance(examples: Examples, answers: NDArray[np.int64], scale: int = 0) -> bool:
-    """Whether held-out answers are 5 points above chance, and beat 99% of shuffled labels.
+def beats_chance(
+    examples: Examples,
+    answers: NDArray[np.int64],
+    scale: int = 0,
+    significance: float = _SIGNIFICANCE,
+) -> bool:
+    """Whether held-out answers are 5 points above chance, and shuffled labels rarely match them.
 
     Neighbouring windows are alike, so labels are shuffled by whole stretches. That is done within
     each person, so that telling people apart does not pass for telling their states apart.
@@ -43,4 +49,4 @@ def beats_chance(examples: Examples, answers: NDArray[np.int64], scale: int = 0)
         given = np.bincount(stretch, answers == label)
         recalls.append((shuffled == label) @ given / ((shuffled == label) @ sizes))
     as_good = (np.mean(recalls, axis=0) >= score - 1e-9).sum()
-    return bool((1 + as_good) / (1 + _SHUFFLES) <= _SIGNIFICANCE)
+    return bool((1 + as_good) / (1 + _SHUFFLES) <= significance)

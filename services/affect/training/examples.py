@@ -75,7 +75,7 @@ class Examples:
         for name in np.unique(sets[labels != UNLABELLED]):
             rows = (sets == name) & (labels != UNLABELLED)
             counts = np.bincount(labels[rows])[labels[rows]]
-            weights[rows] = np.sqrt(counts.min()) / counts
+            weights[rows] = counts.min() / counts
         return weights / (weights.mean() or 1)
 
 

@@ -107,7 +107,7 @@ def _weigh_signals(
             log_odds[test, signal] = expert.log_odds(scaled[test])
         present = quality[:, signal] > 0
         answers = (log_odds[present, signal] > 0).astype(np.int64)
-        skilled[signal] = beats_chance(examples[present], answers)
+        skilled[signal] = beats_chance(examples[present], answers, significance=0.01)
     stack = LogisticRegression(fit_intercept=False)
     stack.fit(log_odds * quality, labels, sample_weight=weights)
     return used * stack.coef_[0].clip(_LEAST_WEIGHT), skilled if skilled.any() else used

@@ -10,7 +10,7 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize
-from scipy.special import log_softmax, softmax
+from scipy.special import log_softmax
 
 from buddyline.evaluation.labelled import UNLABELLED
 
@@ -29,8 +29,8 @@ def targets_of(examples: Examples, labels: int) -> Array:
 
 def _errors(logits: Array, targets: Array) -> Array:
     """The gradient of the weighted cross-entropy."""
-    probabilities = softmax(logits.reshape(targets.shape), axis=2)
-    errors = probabilities * targets.sum(axis=2, keepdims=True) - targets
+    odds = np.exp(logits.reshape(targets.shape).clip(-200, 200))
+    errors = odds * (targets.sum(axis=2) / odds.sum(axis=2))[..., None] - targets
     return np.asarray(errors.reshape(logits.shape))
 
 

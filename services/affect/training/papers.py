@@ -18,9 +18,9 @@ INTERVAL_INPUTS = {
     "CVRR and frequency": np.concatenate([CVRR, FREQUENCY]),
 }
 HIDDEN_UNITS, PRELEARNT_UNITS = 30, 10
-INTERVAL_EPOCHS = 20
+INTERVAL_EPOCHS = 10
 """The slides allow 1,200, on artificial intervals. Real people are overfitted far sooner."""
-_PAD_UPDATES = 1500
+_PAD_UPDATES = 600
 _TDNN_POSITIONS, _TDNN_UNITS = 7, 12
 _NEVER = -1e4
 
@@ -93,9 +93,9 @@ def _fit_levels(examples: Examples, windows: NDArray[np.int64], units: int, seed
     network.learn(
         scaler.apply(examples.features),
         targets_of(examples, len(LEVELS)),
-        epochs=max(5, 20 * _PAD_UPDATES // len(examples)),
+        epochs=max(2, 20 * _PAD_UPDATES // len(examples)),
         seed=seed,
-        rate=0.03,
+        rate=0.05,
         decay=0.02,
     )
     return network.model(scaler, examples.features.shape[1], len(PAD_SCALES))
