@@ -10,7 +10,10 @@ OLDEST_TRUSTED_US = 30 * 86400 * SECOND_US
 AHEAD_US = 5 * SECOND_US
 NEVER_SET_BEFORE_US = 1_000_000_000 * SECOND_US
 JUMP_US = SECOND_US
-BEHIND_US = 10 * SECOND_US
+BEHIND_US = 25 * SECOND_US
+"""A shorter lag may be the network's, and leaves the frames in the live lane anyway."""
+NETWORK_US = 10 * SECOND_US
+"""A steady lag beyond this is not taken for drift."""
 STEADY_FOR_US = 5 * SECOND_US
 """Frames that keep coming at the wall clock's pace, this late for this long, are live after all."""
 DRIFT_WINDOW_US = 30 * SECOND_US
@@ -43,6 +46,7 @@ class Clock:
         """Since when the frames have had which lag."""
         self._window: tuple[int, int] | None = None
         """When the drift window began, and the least lag in it."""
+        self._least_before_us = 0
 
     def place(
         self,
@@ -91,13 +95,16 @@ class Clock:
             )
         if self._steady is None or abs(lag_us - self._steady[1]) > JUMP_US:
             self._steady = now_us, lag_us
-        elif lag_us > BEHIND_US and now_us - self._steady[0] >= STEADY_FOR_US:
+        elif not -AHEAD_US <= lag_us <= BEHIND_US and now_us - self._steady[0] >= STEADY_FOR_US:
             return self._anchor(sequence, by_arrival_us, "wrong")
         began_us, least_us = self._window or (now_us, lag_us)
         self._window = began_us, min(least_us, lag_us)
         if now_us - began_us >= DRIFT_WINDOW_US:
-            self._window = None
-            if abs(least_us) > DRIFT_TOLERANCE_US and least_us <= BEHIND_US:
+            self._window, before_us, self._least_before_us = None, self._least_before_us, least_us
+            # Frames that come in batches have no steady lag, but the last of each batch has.
+            if not -AHEAD_US <= least_us <= BEHIND_US and abs(least_us - before_us) < JUMP_US:
+                return self._anchor(sequence, offset_us + least_us, "wrong")
+            if abs(least_us) > DRIFT_TOLERANCE_US and least_us <= NETWORK_US:
                 self._anchor(
                     sequence, offset_us + (DRIFT_STEP_US if least_us > 0 else -DRIFT_STEP_US)
                 )

@@ -9,6 +9,7 @@ from google.protobuf.message import DecodeError
 from prometheus_client import Counter
 
 from buddyline.stage.streams import topic
+from buddyline.stage.wearer import PLATFORM
 from buddyline.store.records import DeviceRecord, WearerRecord
 from buddyline.store.registry import hash_token, now_us
 from buddyline.v1.frames_pb2 import Ack, Frame, StampedFrame
@@ -103,10 +104,11 @@ class Ingest:
         if time_us - self._refusal_noted_us.get(device_id, 0) >= NOTE_REFUSALS_EACH_US:
             self._refusal_noted_us[device_id] = time_us
             letter = DeadLetter(service="gateway", reason=error)
+            letter.header.wearer_id = PLATFORM
             letter.header.id = f"{device_id}/{ack.boot_id}/{ack.sequence}"
             letter.header.time_us = letter.header.received_us = time_us
             self._sink.send(
-                topic("dead-letters"), device_id, letter.SerializeToString(), lambda _: None
+                topic("dead-letters"), PLATFORM, letter.SerializeToString(), lambda _: None
             )
         return ack
 
@@ -137,9 +139,7 @@ class Ingest:
             )
             end_us = start_us + duration_us
             wearer = self._wearer(device, end_us)
-            watch, off_watch = self._watches.of_device(
-                wearer, device.id, frame.boot_id, start_us, end_us
-            )
+            watch, off_watch = self._watches.of_device(wearer, device.id, frame, start_us, end_us)
             backfill = received_us - end_us > BACKFILL_AFTER_US
         if fault:
             CLOCK_FAULTS.labels(fault).inc()

@@ -1,6 +1,7 @@
 """Finds the watch that a frame belongs to, and starts and ends watches as frames demand."""
 
 from buddyline.store.records import WatchRecord, WearerRecord
+from buddyline.store.registry import now_us
 from buddyline.v1.frames_pb2 import Frame
 
 from .directory import Directory
@@ -13,7 +14,7 @@ class Watches:
     """Every method also says whether the frame was sent off watch."""
 
     def __init__(self, directory: Directory) -> None:
-        self._directory = directory
+        self._directory, self._started_us = directory, now_us()
         self._last_heard: dict[str, tuple[int, int]] = {}
         """The boot and the end of the newest frame of each device."""
 
@@ -30,10 +31,14 @@ class Watches:
         return watch, False
 
     def of_device(
-        self, wearer: WearerRecord, device_id: str, boot_id: int, start_us: int, end_us: int
+        self, wearer: WearerRecord, device_id: str, frame: Frame, start_us: int, end_us: int
     ) -> tuple[WatchRecord, bool]:
         """The watch that was on at the frame's time. Without one, the frame starts it."""
-        last_boot_id, last_end_us = self._last_heard.get(device_id, (boot_id, 0))
+        boot_id = frame.boot_id
+        # A device that was sending before this gateway started may never have rested.
+        is_older = start_us - frame.sequence * (end_us - start_us) < self._started_us
+        unknown = boot_id, self._started_us if is_older and frame.sequence else 0
+        last_boot_id, last_end_us = self._last_heard.get(device_id, unknown)
         if end_us > last_end_us or boot_id != last_boot_id:
             self._last_heard[device_id] = boot_id, end_us
         later: WatchRecord | None = None

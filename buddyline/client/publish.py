@@ -4,6 +4,7 @@ import asyncio
 import logging
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
 from typing import Any, Self
@@ -18,6 +19,9 @@ METHOD = "/buddyline.v1.Ingest/Publish"
 WINDOW = 256
 LIVE_S = 25.0
 """After an outage, frames younger than this are sent before the older ones."""
+BACKLOG_WINDOW = 32
+BACKLOG_BYTES = 128 * 1024
+"""Older frames wait while this much is unanswered, so that no live one queues behind them."""
 RECONNECT_S = 0.5
 
 log = logging.getLogger(__name__)
@@ -71,7 +75,8 @@ class AsyncPublisher:
         self._pending: dict[tuple[int, int], _Pending] = {}
         self._unsent: asyncio.PriorityQueue[tuple[bool, float, tuple[int, int]]]
         self._unsent = asyncio.PriorityQueue()
-        self._progress = asyncio.Event()
+        self._progress, self._may_write = asyncio.Event(), asyncio.Event()
+        self._unanswered_bytes: deque[int] = deque()
         self._in_outage = False
         self._task = asyncio.create_task(self._run())
         self._task.add_done_callback(lambda _: self._progress.set())
@@ -106,6 +111,7 @@ class AsyncPublisher:
         is_old = time.monotonic() - pending.finished_at > LIVE_S
         later = is_old and not pending.frame.HasField("playback")
         self._unsent.put_nowait((later, pending.finished_at, key))
+        self._may_write.set()
 
     async def _run(self) -> None:
         while True:
@@ -133,10 +139,17 @@ class AsyncPublisher:
                 self._enqueue(key)
 
     async def _write(self, call: Any) -> None:
+        unanswered = self._unanswered_bytes
+        unanswered.clear()
         while True:
-            _, finished_at, key = await self._unsent.get()
-            if pending := self._pending.get(key):
+            later, finished_at, key = item = await self._unsent.get()
+            if later and (len(unanswered) >= BACKLOG_WINDOW or sum(unanswered) >= BACKLOG_BYTES):
+                self._unsent.put_nowait(item)
+                self._may_write.clear()
+                await self._may_write.wait()
+            elif pending := self._pending.get(key):
                 pending.frame.waited_us = round((time.monotonic() - finished_at) * 1e6)
+                unanswered.append(pending.frame.ByteSize())
                 await call.write(pending.frame)
 
     async def _read(self, call: Any) -> str:
@@ -144,6 +157,8 @@ class AsyncPublisher:
             if ack.status == Ack.STATUS_RETRY:
                 await asyncio.sleep(ack.retry_after_ms / 1000)
                 return str(ack.error)
+            self._unanswered_bytes.popleft()
+            self._may_write.set()
             if self._on_ack:
                 self._on_ack(ack)
             elif ack.status != Ack.STATUS_STORED:

@@ -6,12 +6,17 @@ import secrets
 import time
 from collections.abc import Callable, Mapping
 
-from buddyline.client.publish import AsyncPublisher, open_channel
+from buddyline.client.publish import AsyncPublisher, FrameRefused, open_channel
 from buddyline.errors import BuddylineError
 from buddyline.readers.recording import Recording
 from buddyline.settings import Settings, load_settings
 from buddyline.store.records import MAX_ID_LENGTH, WearerRecord
 from buddyline.store.registry import Registry, now_us
+
+FRAMES_PER_S = 10
+"""A faster replay sends longer frames, which cost the services far less."""
+LONGEST_FRAME_S = 30
+FRAME_VALUES = 30_000
 
 
 def enrol_with_device(
@@ -78,7 +83,7 @@ def replay(
             publisher = AsyncPublisher(channel, token)
             boot_id, start_us, started_at = secrets.randbits(63), now_us(), time.monotonic()
             try:
-                for frame in recording.frames():
+                for frame in recording.frames(_frame_s(recording, speed)):
                     frame.boot_id, frame.playback.start_us = boot_id, start_us
                     end_s = (frame.device_time_us + frame.duration_us) / 1e6
                     await asyncio.sleep(started_at + end_s / speed - time.monotonic())
@@ -86,8 +91,21 @@ def replay(
                     if on_progress:
                         on_progress(end_s)
                 await publisher.flush()
+            except FrameRefused as error:
+                if publisher.stored and "revoked" in str(error):
+                    cause = "Another replay may have taken over, or the wearer was erased."
+                    raise FrameRefused(f"The replay's token was revoked. {cause}") from None
+                raise
             finally:
                 await publisher.close()
             return publisher.stored
 
     return asyncio.run(send())
+
+
+def _frame_s(recording: Recording, speed: float) -> int:
+    rates_hz = {(t.kind, t.site, t.name): t.rate_hz * t.samples[:1].size for t in recording.tracks}
+    fitting_s = FRAME_VALUES / max(sum(rates_hz.values()), 1)
+    if len(recording.tracks) > len(rates_hz):  # Each run between two gaps is a channel of a frame.
+        return 1
+    return max(1, int(min(speed / FRAMES_PER_S, LONGEST_FRAME_S, fitting_s)))

@@ -91,7 +91,7 @@ class Partition:
         if key[0] in self.progress.erased:
             return metrics.DROPPED.labels("erased").inc()
         if isinstance(message, Command) and message.action == Command.ACTION_ERASE:
-            return self._erase(key[0])
+            return self.erase(key[0])
         if isinstance(message, Command) and not self._stage.takes_commands:
             return None
         try:
@@ -187,7 +187,8 @@ class Partition:
         )
         return driver
 
-    def _erase(self, wearer_id: str) -> None:
+    def erase(self, wearer_id: str) -> None:
+        """Drop all that is held of a wearer, and all that may still come."""
         self.progress.erased.add(wearer_id)
         self.progress.outbox = [item for item in self.progress.outbox if item[1] != wearer_id]
         for key in ((wearer_id, False), (wearer_id, True)):

@@ -24,15 +24,16 @@ from buddyline.stage.interface import Stage
 from buddyline.stage.requests import Answerer, run_together
 from buddyline.stage.streams import topic
 from buddyline.store.connections import connect_redis
-from buddyline.store.registry import now_us
+from buddyline.store.registry import Registry, RegistryUnavailable, now_us
 from buddyline.store.snapshots import SnapshotStore
-from buddyline.store.topics import Topics, ensure_topics
+from buddyline.store.topics import Topics, ensure_topics, partition_of
 
 TICK_S = 1.0
 MAX_LEAD_MS = 10_000
 """While catching up, no topic is read further ahead of a sibling than this."""
-REDIS_REST_S = 2.0
-"""How long Redis is left alone after a failure, so that its time-outs do not slow the stage."""
+REDIS_TIMEOUT_S = 1.5
+REDIS_REST_S = 10.0
+"""How long Redis is left alone after a time-out, so that those do not slow the stage."""
 RETAKE_AFTER_S = SESSION_TIMEOUT_MS / 1000 + 4
 
 log = structlog.get_logger()
@@ -52,13 +53,14 @@ class Runner:
         answer: Answerer,
     ) -> None:
         self.group = Group(app, settings, self._on_revoked, self._on_assigned)
-        self._settings, self._answer = settings, answer
+        self._settings, self._answer, self._partition_count = settings, answer, topics.partitions
         self._topic_ids: dict[str, str] = {}
         """Read again after each rebalance, which is how a Kafka that was wiped shows itself."""
         self._service, self._stage, self._inputs = service, stage, inputs
         self._lanes = [[topic(s, backfill=lane) for s in inputs] for lane in (False, True)]
         self._subscribed = sorted({*self._lanes[0], *self._lanes[1], topic("commands")})
-        self._redis = connect_redis(settings)
+        self._redis = connect_redis(settings, timeout_s=REDIS_TIMEOUT_S)
+        self._registry = Registry(settings, REDIS_TIMEOUT_S)
         self._delivery = Delivery(settings, topics.partitions)
         self._turn = asyncio.Lock()
         self._assigned: set[int] | None = None
@@ -70,7 +72,7 @@ class Runner:
         self._read_to_ms: dict[TopicPartition, int] = {}
         self._held_back: set[TopicPartition] = set()
         self._committed: dict[TopicPartition, int] = {}
-        self._redis_failed_at = self._ticked_at = self._saved_at = self._checked_at = -REDIS_REST_S
+        self._redis_rests_until = self._ticked_at = self._saved_at = self._checked_at = 0.0
 
     async def run(self) -> None:
         """Work until the process is told to stop, then save."""
@@ -131,7 +133,8 @@ class Runner:
             if time.monotonic() < self._lost_at.get(number, -RETAKE_AFTER_S) + RETAKE_AFTER_S:
                 return  # The group will soon say that it has moved.
             store = SnapshotStore(self._redis, self._service, number)
-            if not (loaded := self._with_redis(store.take)):
+            erased = self._with_redis(self._registry.erased)
+            if erased is None or not (loaded := self._with_redis(store.take)):
                 return
             partition = Partition(self._service, self._stage, self._inputs, store)
             partition.load(loaded)
@@ -139,6 +142,9 @@ class Runner:
             if self._stage.recovers_from and not complete:
                 arguments = (self._settings, self._stage.recovers_from, number)
                 partition.recover((await asyncio.to_thread(latest_values, *arguments)).values())
+            for wearer_id in erased:  # The snapshot that knew of it may have been wiped.
+                if partition_of(wearer_id, self._partition_count) == number:
+                    partition.erase(wearer_id)
             self._partitions[number] = partition
         progress, ids = self._partitions[number].progress, self._topic_ids
         offsets = progress.offsets = {
@@ -233,14 +239,16 @@ class Runner:
         self._lost_at[number] = time.monotonic()
 
     def _with_redis(self, call: Any, *arguments: Any) -> Any:
-        if time.monotonic() - self._redis_failed_at < REDIS_REST_S:
+        if time.monotonic() < self._redis_rests_until:
             return None
+        began_at = time.monotonic()
         try:
             return call(*arguments)
-        except RedisError as error:
+        except (RedisError, RegistryUnavailable) as error:
             log.warning("Redis failed; stages go on and commits wait", cause=str(error))
             metrics.SNAPSHOTS.labels("failed").inc()
-            self._redis_failed_at = time.monotonic()
+            timed_out = time.monotonic() - began_at >= REDIS_TIMEOUT_S
+            self._redis_rests_until = time.monotonic() + (REDIS_REST_S if timed_out else 1.0)
             return None
 
     def _review(self, fetch: Fetch) -> None:

@@ -75,7 +75,8 @@ def _answerer(settings: Settings) -> Answerer:
         answers = models.answer(requests)
         calls = Counter((r.model, a is not None) for r, a in zip(requests, answers, strict=True))
         for (model, answered), count in calls.items():
-            metrics.MODEL_CALLS.labels(model, "answered" if answered else "failed").inc(count)
+            kind = ".".join(model.split(".")[:2])  # A personal model's name ends in a wearer's id.
+            metrics.MODEL_CALLS.labels(kind, "answered" if answered else "failed").inc(count)
         return answers
 
     return answer

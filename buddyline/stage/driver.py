@@ -209,7 +209,7 @@ def _has_rows(message: StreamMessage) -> bool:
 def _inherit(header: Header, source: Header) -> None:
     header.wearer_id = source.wearer_id
     header.received_us = source.received_us
-    header.segment_s = source.segment_s
+    header.segment_s, header.segment_number = source.segment_s, source.segment_number
     header.backfill = source.backfill
     header.wearer.CopyFrom(source.wearer)
     header.watch.CopyFrom(source.watch)
@@ -218,6 +218,6 @@ def _inherit(header: Header, source: Header) -> None:
 def _identify(message: StreamMessage, suffix: str = "") -> None:
     header = message.header
     watch, through_s = header.watch, header.through_s
-    lane = "backfill/" if header.backfill else ""
+    lane = f"backfill{header.segment_number}/" if header.backfill else ""
     header.time_us = watch.start_us + through_s * 1_000_000
     header.id = f"{watch.id}/{lane}{stream_of(message)}/{header.after_s}-{through_s}{suffix}"

@@ -20,6 +20,8 @@ MAX_TRAIL_S = 3
 """How far a healthy input may trail the others, because its stage looks ahead."""
 PATIENCE_S = 5.0
 """How long an input may trail by more than that without advancing."""
+FAST_PATIENCE_S = 30.0
+"""The same in a recording that comes so fast that waiting for a restart delays nobody's help."""
 REMEMBERED_SEGMENTS = 4
 
 
@@ -74,7 +76,7 @@ class Merge(msgspec.Struct, array_like=True):
         if header.HasField("quiet_until_s"):
             source.covered_s = max(source.covered_s, header.quiet_until_s)
         source.ended, source.stalled_s = ends, 0.0
-        if source.covered_s >= segment.position_s:
+        if source.covered_s >= segment.position_s - MAX_TRAIL_S:
             source.given_up = False
         if not segment.finished and through_s > segment.position_s:
             source.held.append(message)
@@ -101,7 +103,9 @@ class Merge(msgspec.Struct, array_like=True):
         for source in sources:
             if source.covered_s < due_s and not source.ended and not source.given_up:
                 source.stalled_s += elapsed_s
-                source.given_up = source.stalled_s >= PATIENCE_S
+                is_fast = segment.leading_s - source.covered_s > 4 * PATIENCE_S + source.stalled_s
+                is_fast = is_fast and segment.header.watch.recording
+                source.given_up = source.stalled_s >= (FAST_PATIENCE_S if is_fast else PATIENCE_S)
                 gave_up |= source.given_up
         return gave_up
 
@@ -136,7 +140,7 @@ class Merge(msgspec.Struct, array_like=True):
         return None
 
     def _segment(self, streams: Sequence[str], stream: str, header: Header) -> Segment:
-        key = f"{header.watch.id}/{header.segment_s}"
+        key = f"{header.watch.id}/{header.segment_s}/{header.segment_number}"
         if not self.segments or self.segments[-1].key != key:
             for segment in self.segments:
                 if segment.key == key:

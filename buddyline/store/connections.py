@@ -17,7 +17,10 @@ def connect_redis(settings: Settings, *, registry: bool = False, timeout_s: floa
     if not url:
         raise settings.missing("BUDDYLINE_REDIS_URL")
     return redis.Redis.from_url(
-        url, socket_timeout=timeout_s, socket_connect_timeout=timeout_s, retry=Retry(NoBackoff(), 1)
+        url,
+        socket_timeout=timeout_s,
+        socket_connect_timeout=timeout_s,
+        retry=Retry(NoBackoff(), 1, (redis.ConnectionError,)),
     )
 
 

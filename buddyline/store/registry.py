@@ -67,6 +67,10 @@ class Registry:
         found = [r for r in self.changes()[1] if isinstance(r, WearerRecord) and not r.erased]
         return sorted(found, key=lambda record: record.id)
 
+    def erased(self) -> list[str]:
+        """The ids of those who have been erased."""
+        return [r.id for r in self.changes()[1] if isinstance(r, WearerRecord) and r.erased]
+
     def devices(self) -> list[DeviceRecord]:
         """Every device, by id."""
         found = [record for record in self.changes()[1] if isinstance(record, DeviceRecord)]

@@ -86,6 +86,7 @@ def _describe(name: str, partitions: int, settings: Settings) -> dict[str, objec
     }
     if name == topic("status"):
         configs |= {"cleanup.policy": "compact", "segment.ms": "300000"}
+        configs["max.compaction.lag.ms"] = "3600000"  # An erased wearer is gone by then.
     return {
         "num_partitions": partitions,
         "replication_factor": settings.replication,

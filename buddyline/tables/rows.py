@@ -91,7 +91,7 @@ def row_id(table: str, row: Row, header: Header) -> str:
     parts = [header.watch.id, table, f"{row['time_s']:.3f}"]
     parts += [str(row[column]) for column in _KEY_COLUMNS if column in row]
     if header.backfill:
-        parts.append("backfill")
+        parts.append(f"backfill{header.segment_number}")
     if not header.HasField("through_s"):
         parts.append("clock")  # Said in a silence. The data may still come, and say otherwise.
     return "/".join(parts)

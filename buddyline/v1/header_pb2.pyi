@@ -158,6 +158,7 @@ class Header(_message.Message):
     QUIET_UNTIL_S_FIELD_NUMBER: _builtins.int
     END_S_FIELD_NUMBER: _builtins.int
     WATCH_ENDED_FIELD_NUMBER: _builtins.int
+    SEGMENT_NUMBER_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Deterministic. A message may be delivered twice; the first copy of an id counts."""
     wearer_id: _builtins.str
@@ -180,6 +181,8 @@ class Header(_message.Message):
     """Set on the last message of a segment: the time at which its samples ended."""
     watch_ended: _builtins.bool
     """The segment ended because the watch did."""
+    segment_number: _builtins.int
+    """Tells apart segments that begin at the same second, as two devices' stored data do."""
     @_builtins.property
     def wearer(self) -> Global___Wearer: ...
     @_builtins.property
@@ -200,10 +203,11 @@ class Header(_message.Message):
         quiet_until_s: _builtins.int | None = ...,
         end_s: _builtins.float | None = ...,
         watch_ended: _builtins.bool = ...,
+        segment_number: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_end_s", b"_end_s", "_quiet_until_s", b"_quiet_until_s", "_through_s", b"_through_s", "end_s", b"end_s", "quiet_until_s", b"quiet_until_s", "through_s", b"through_s", "watch", b"watch", "wearer", b"wearer"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_end_s", b"_end_s", "_quiet_until_s", b"_quiet_until_s", "_through_s", b"_through_s", "after_s", b"after_s", "backfill", b"backfill", "end_s", b"end_s", "id", b"id", "quiet_until_s", b"quiet_until_s", "received_us", b"received_us", "segment_s", b"segment_s", "through_s", b"through_s", "time_us", b"time_us", "watch", b"watch", "watch_ended", b"watch_ended", "wearer", b"wearer", "wearer_id", b"wearer_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_end_s", b"_end_s", "_quiet_until_s", b"_quiet_until_s", "_through_s", b"_through_s", "after_s", b"after_s", "backfill", b"backfill", "end_s", b"end_s", "id", b"id", "quiet_until_s", b"quiet_until_s", "received_us", b"received_us", "segment_number", b"segment_number", "segment_s", b"segment_s", "through_s", b"through_s", "time_us", b"time_us", "watch", b"watch", "watch_ended", b"watch_ended", "wearer", b"wearer", "wearer_id", b"wearer_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__end_s: _TypeAlias = _typing.Literal["end_s"]  # noqa: Y015
     _WhichOneofArgType__end_s: _TypeAlias = _typing.Literal["_end_s", b"_end_s"]  # noqa: Y015

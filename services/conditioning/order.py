@@ -10,6 +10,8 @@ WAIT_US = 2_000_000
 """How far later frames may run on before a missing one is given up."""
 BACKFILL_US = 30_000_000
 """Frames missing from a longer hole come as backfill, so nothing waits for them."""
+RESEND_US = 10_000_000
+"""A recording's frame that has not come by then was taken before this state was lost."""
 MAX_HELD = 512
 MAX_RANGES = 256
 REMEMBERED_BOOTS = 4
@@ -47,8 +49,8 @@ class Order(msgspec.Struct, array_like=True):
         """Take a new frame, and return those that may now be processed, in order."""
         frame, ready = stamped.frame, []
         if frame.boot_id != self.boot_id:
-            if self.boot_id is not None and stamped.start_us < self.last_start_us:
-                return [stamped]  # Stored before the reboot.
+            if self._is_of_earlier_boot(stamped):
+                return [stamped]
             ready, self.held, self.boot_id = self.held, [], frame.boot_id
             self.next_sequence = 0 if frame.HasField("playback") else frame.sequence
         if frame.sequence < self.next_sequence:
@@ -60,12 +62,20 @@ class Order(msgspec.Struct, array_like=True):
             ready.append(first)
         return ready
 
+    def _is_of_earlier_boot(self, stamped: StampedFrame) -> bool:
+        if self.boot_id not in self.seen:
+            return False
+        if stamped.frame.HasField("playback"):  # A fast one leaves its times in the future.
+            boots = list(self.seen)
+            return boots.index(stamped.frame.boot_id) < boots.index(self.boot_id)
+        return stamped.start_us < self.last_start_us
+
     def _first_is_due(self) -> bool:
         first, last = self.held[0], self.held[-1]
         if first.frame.sequence == self.next_sequence or len(self.held) > MAX_HELD:
             return True
         if first.frame.HasField("playback"):  # Its sender resends until nothing is missing.
-            return False
+            return last.header.received_us - first.header.received_us > RESEND_US
         return (
             last.start_us - first.start_us >= WAIT_US
             or first.start_us - self.last_start_us > BACKFILL_US

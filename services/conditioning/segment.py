@@ -15,7 +15,8 @@ from .channel import JITTER_S, Channel
 from .grids import GRIDS
 
 DEVICE_PATIENCE_S = 3.0
-"""How far one of several devices may trail the others, beyond the length of its own frames."""
+"""How far one of several devices may trail the others, beyond the length of a frame."""
+HEART_KINDS = frozenset({pb.KIND_ECG, pb.KIND_PPG, pb.KIND_BEAT_INTERVAL, pb.KIND_HEART_RATE})
 MAX_CHANNELS = 128
 SAME_RATE = 0.02
 
@@ -26,6 +27,8 @@ class Segment(msgspec.Struct, array_like=True):
     header: Header
     start_s: int
     position_s: int
+    number: int = 0
+    heart_devices: set[str] = set()
     reach_s: dict[str, tuple[float, float]] = {}
     """For each device: the time that its frames cover, and the length of the last one."""
     channels: dict[str, Channel] = {}
@@ -39,6 +42,8 @@ class Segment(msgspec.Struct, array_like=True):
     def add(self, stamped: pb.StampedFrame, start_s: float, duration_s: float) -> list[Signals]:
         """Take the next frame of a device, and return the seconds that are now complete."""
         self.header, device_id, messages = stamped.header, stamped.device_id, []
+        if device_id not in self.heart_devices and has_heart_signal(stamped.frame):
+            self.heart_devices.add(device_id)
         known_s = self.reach_s.get(device_id, (start_s, 0.0))[0]
         if start_s >= self.position_s + 2:  # Send the gap first, so that grids stay short.
             self.reach_s[device_id] = (max(known_s, start_s - 1), duration_s)
@@ -56,6 +61,13 @@ class Segment(msgspec.Struct, array_like=True):
             horizon_s = max(horizon_s, ceil(self.presses[-1][0]))
         return messages + self._send(horizon_s)
 
+    def expect(self, stamped: pb.StampedFrame, end_s: float, duration_s: float) -> None:
+        """A device's frame came too late. Wait for its next, or it would be late for ever."""
+        known_s = self.reach_s.get(stamped.device_id, (end_s, 0.0))[0]
+        self.reach_s[stamped.device_id] = (max(known_s, end_s), duration_s)
+        if has_heart_signal(stamped.frame):
+            self.heart_devices.add(stamped.device_id)
+
     def close(self, *, watch_ended: bool) -> list[Signals]:
         """Send all that is left, the last second filled up with gaps."""
         end_s = max([self.leading_s, self.position_s, *(time_s for time_s, _ in self.presses)])
@@ -66,9 +78,13 @@ class Segment(msgspec.Struct, array_like=True):
 
     def _horizon_s(self) -> int:
         leading_s = self.leading_s
-        for device_id, (reach_s, duration_s) in list(self.reach_s.items()):
-            if reach_s < leading_s - duration_s - DEVICE_PATIENCE_S:
-                del self.reach_s[device_id]
+        if len(self.reach_s) > 1:
+            # Another device's long frames must not hold up the heart.
+            hearts_s = [self.reach_s[name][1] for name in self.heart_devices & self.reach_s.keys()]
+            for device_id, (reach_s, duration_s) in list(self.reach_s.items()):
+                if reach_s < leading_s - min([duration_s, *hearts_s]) - DEVICE_PATIENCE_S:
+                    del self.reach_s[device_id]
+                    self.heart_devices.discard(device_id)
         return floor(min(reach_s for reach_s, _ in self.reach_s.values()) + 1e-4)
 
     def _unsent(self, time_s: float) -> float:
@@ -105,11 +121,8 @@ class Segment(msgspec.Struct, array_like=True):
         message = Signals(start_s=self.position_s)
         header = message.header
         header.CopyFrom(self.header)
-        header.segment_s, header.after_s, header.through_s = (
-            self.start_s,
-            self.position_s,
-            through_s,
-        )
+        header.segment_s, header.segment_number = self.start_s, self.number
+        header.after_s, header.through_s = self.position_s, through_s
         if through_s > self.position_s:
             self._drain(through_s - self.position_s, message)
         if self.intervals:
@@ -139,6 +152,11 @@ class Segment(msgspec.Struct, array_like=True):
                 for owner, signal in sent.values():
                     if signal.kind == pb.KIND_ECG and owner == device_id:
                         _apply_lead_off(signal, pins)
+
+
+def has_heart_signal(frame: pb.Frame) -> bool:
+    """Whether any of its channels tells of the heart."""
+    return any(channel.kind in HEART_KINDS for channel in frame.channels)
 
 
 def _apply_lead_off(ecg: Signal, pins: Signal) -> None:

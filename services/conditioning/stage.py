@@ -12,12 +12,14 @@ from buddyline.v1.frames_pb2 import StampedFrame
 from buddyline.v1.header_pb2 import Header
 
 from .order import Order
-from .segment import Segment
+from .segment import Segment, has_heart_signal
 
 MAX_GAP_S = 600.0
 """A shorter gap is sent as seconds without signal. A longer one begins a new segment."""
 MAX_BACKFILL_GAP_S = 5.0
 """The holes between stretches of backfill were covered live, so they are not filled."""
+UPLOAD_PAUSE_US = 10_000_000
+"""A device whose stored frames stop for this long has sent them all."""
 MAX_DEVICES = 16
 REMEMBERED_WATCHES = 8
 
@@ -26,6 +28,7 @@ class ConditioningState(msgspec.Struct):
     orders: dict[str, Order] = {}
     segment: Segment | None = None
     past_watches: list[str] = []
+    segments: int = 0
 
 
 class ConditioningStage(Stage[ConditioningState]):
@@ -38,7 +41,7 @@ class ConditioningStage(Stage[ConditioningState]):
     def start(self, header: Header, previous: ConditioningState | None) -> ConditioningState:
         if previous is None:
             return ConditioningState()
-        return ConditioningState(previous.orders, None, previous.past_watches)
+        return ConditioningState(previous.orders, None, previous.past_watches, previous.segments)
 
     def receive(self, state: ConditioningState, message: StampedFrame) -> Outputs:
         order = state.orders.pop(message.device_id, None) or Order()
@@ -47,10 +50,13 @@ class ConditioningStage(Stage[ConditioningState]):
             del state.orders[next(iter(state.orders))]
         if not order.is_new(message.frame.boot_id, message.frame.sequence) or message.off_watch:
             return ()
-        is_late_data = message.header.backfill and not message.header.watch.recording
         outputs: list[StreamMessage] = []
-        for stamped in [message] if is_late_data else order.release(message):
+        for stamped in [message] if message.header.backfill else order.release(message):
             outputs += _process(state, stamped)
+        if (
+            message.header.backfill and message.frame.end_of_stream
+        ):  # The live lane must hear of it.
+            outputs.append(Command(action=Command.ACTION_END_WATCH, by=message.device_id))
         return outputs
 
     def command(self, state: ConditioningState, command: Command) -> Outputs:
@@ -68,24 +74,37 @@ def _process(state: ConditioningState, stamped: StampedFrame) -> list[StreamMess
     same_watch = segment is not None and segment.header.watch.id == header.watch.id
     is_sent = segment is not None and same_watch and start_s + duration_s <= segment.position_s
     is_sent = is_sent and duration_s > 0
-    if not header.backfill and (is_sent or header.watch.id in state.past_watches):
+    # After a clock fault an early time is the corrected one, and the frame is live all the same.
+    is_late = (is_sent and not stamped.clock_fault) or header.watch.id in state.past_watches
+    if is_late and not header.backfill:
+        if segment is not None and is_sent:
+            segment.expect(stamped, start_s + duration_s, duration_s)
         late = StampedFrame()
         late.CopyFrom(stamped)
         late.header.backfill = True
         return [late]
     outputs: list[StreamMessage] = []
     if segment is not None:
-        is_late_data = header.backfill and not header.watch.recording
-        longest_gap_s = MAX_BACKFILL_GAP_S if is_late_data else MAX_GAP_S
+        longest_gap_s = MAX_BACKFILL_GAP_S if header.backfill else MAX_GAP_S
         if not same_watch or is_sent or start_s - segment.leading_s > longest_gap_s:
+            if header.backfill and _gives_way(stamped, segment):
+                return outputs
             outputs += _close(state, watch_ended=not same_watch and not header.backfill)
     if state.segment is None:
         first_s = floor(start_s + 1e-4)
-        state.segment = Segment(header, first_s, first_s)
+        state.segment = Segment(header, first_s, first_s, state.segments)
+        state.segments += 1
     outputs += state.segment.add(stamped, start_s, duration_s)
     if stamped.frame.end_of_stream:
         outputs += _close(state, watch_ended=True)
     return outputs
+
+
+def _gives_way(stamped: StampedFrame, segment: Segment) -> bool:
+    """Two uploads at once would cut each other to pieces. The one with the heart is analysed."""
+    if stamped.header.received_us - segment.header.received_us > UPLOAD_PAUSE_US:
+        return False
+    return bool(segment.heart_devices - {stamped.device_id}) and not has_heart_signal(stamped.frame)
 
 
 def _close(state: ConditioningState, *, watch_ended: bool) -> Outputs:

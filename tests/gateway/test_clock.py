@@ -86,3 +86,23 @@ def test_another_gateway_gives_a_resent_frame_the_same_time(steps_s, data):
     start_us, _ = Clock(sync).place(n, times_us[n], S, NOW_US + 900 * S)
 
     assert (start_us - NOW_US) / S - n == errors_s[n]
+
+
+def test_a_clock_an_hour_behind_is_found_when_frames_come_in_batches():
+    clock = Clock(shared_anchors())
+
+    for n in range(100):
+        start_us, _ = clock.place(n, NOW_US + (n - 3600) * S, S, NOW_US + (n // 5 + 1) * 5 * S)
+
+    assert start_us == NOW_US + 99 * S
+
+
+@pytest.mark.parametrize("delay_s", [12, 40])
+def test_a_slow_network_leaves_no_lasting_error(delay_s):
+    clock, arrived_us = Clock(shared_anchors()), 0
+
+    for n in range(120):
+        arrived_us = max(arrived_us, NOW_US + (n + 1 + delay_s * (10 <= n < 30)) * S)
+        start_us, _ = clock.place(n, NOW_US + n * S, S, arrived_us)
+
+    assert start_us == NOW_US + 119 * S

@@ -176,3 +176,15 @@ def test_arrays_and_messages_survive_the_codec_and_stay_writable():
 
     np.testing.assert_array_equal(copy.values, state.values, strict=True)
     assert (copy.last, copy.count, copy.values.flags.writeable) == (header(), 3, True)
+
+
+def test_an_input_that_always_trails_is_taken_back_after_an_outage():
+    driver = Driver(Noting(), header())
+    send(driver, "motion", 0, 20)
+    driver.tick(0, PATIENCE_S)
+
+    for second in range(20, 30):
+        send(driver, "motion", second, second + 1)
+        send(driver, "cardiac", 0, second - 1)
+
+    assert driver.state.seconds[-1] == (28, True, True)

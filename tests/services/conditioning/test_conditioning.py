@@ -139,3 +139,87 @@ def test_ending_the_watch_by_command_flushes():
     (last,) = pipeline.push(Command(header=frames[0].header, action=Command.ACTION_END_WATCH))
 
     assert (last.header.watch_ended, last.header.end_s) == (True, 5)
+
+
+def from_device(device_id, track, frame_s=1, late_s=0.0, backfill=False):
+    """Frames as they reach the gateway, `late_s` after their end."""
+    frames = list(stamp_recording(Recording([track]), frame_s=frame_s))
+    for frame in frames:
+        frame.device_id, frame.frame.end_of_stream = device_id, False
+        frame.header.watch.recording, frame.header.backfill = False, backfill
+        frame.header.received_us += round(late_s * 1e6)
+    return frames
+
+
+def by_arrival(*frames):
+    return sorted(frames, key=lambda frame: frame.header.received_us)
+
+
+ECG = Track(pb.KIND_ECG, ECG_MV, 200)
+ANKLE = Track(pb.KIND_ACCELERATION, np.random.default_rng(0).normal(0, 1, (1500, 3)), 50)
+
+
+@pytest.mark.parametrize(("frame_s", "late_s"), [(1, 1.2), (1, 2.5), (10, 0.1)])
+def test_a_second_device_that_comes_later_joins_the_live_lane(frame_s, late_s):
+    frames = by_arrival(*from_device("ankle", ANKLE), *from_device("strap", ECG, frame_s, late_s))
+
+    _, verdicts = condition(frames)
+
+    assert set(verdicts[11:]) == {quality.QUALITY_GOOD}
+
+
+def test_long_frames_of_another_device_do_not_hold_up_the_heart():
+    frames = by_arrival(*from_device("strap", ECG), *from_device("ankle", ANKLE, 15, 0.1))
+
+    for count in range(1, len(frames)):
+        assert len(condition(frames[:count])[1]) >= frames[count - 1].header.received_us / 1e6 - 6
+
+
+@pytest.mark.parametrize("at_once", [False, True])
+def test_the_heart_is_found_in_stored_data_beside_another_devices(at_once):
+    ankle, strap = (from_device(*d, backfill=True) for d in (("ankle", ANKLE), ("strap", ECG)))
+    frames = ankle + strap
+    if at_once:
+        frames = ankle[:9] + [f for pair in zip(ankle[9:], strap, strict=False) for f in pair]
+    for index, frame in enumerate(frames):
+        frame.header.received_us = index * 100_000
+    pipeline = Pipeline(["cardiac"])
+
+    messages = [message for frame in frames for message in pipeline.push(frame)]
+
+    assert sum(len(getattr(message, "beats", ())) for message in messages) > 15
+
+
+def test_a_stream_that_ends_in_backfill_ends_the_watch_in_the_live_lane():
+    frames = live_frames(ECG)
+    for frame in frames[10:]:
+        frame.header.backfill = True
+    pipeline = Pipeline(["conditioning"], answer=list)
+
+    *_, last = (message for frame in frames for message in pipeline.push(frame))
+
+    assert (last.header.backfill, last.header.watch_ended, last.header.end_s) == (False, True, 10)
+
+
+def played(boot_id, start_us):
+    frames = list(stamp_recording(Recording([ECG], f"take-{boot_id}", start_us), frame_s=1))
+    for frame in frames:
+        frame.frame.boot_id, frame.frame.playback.start_us = boot_id, start_us
+    return frames
+
+
+def test_a_recording_that_follows_a_fast_one_is_analysed_whole():
+    assert len(condition(played(1, 1_000_000) + played(2, 2_000_000))[1]) == 60
+
+
+def test_a_recording_goes_on_after_the_state_is_lost():
+    assert len(condition(played(1, 1_000_000)[5:])[1]) == 25
+
+
+def test_a_corrected_clock_that_steps_back_keeps_the_wearer_live():
+    frames = live_frames(ECG)
+    frames[20].clock_fault = "wrong"
+    for frame in frames[20:]:
+        frame.start_us -= 15_000_000
+
+    assert len(condition(frames)[1]) == 30
