@@ -1,0 +1,26 @@
+import subprocess
+from pathlib import Path
+
+from device_rigs import lacking, program
+
+
+def test_the_core_passes_its_own_tests_and_a_short_fuzzing_under_sanitizers(make):
+    output = make("test")
+
+    assert "ok a_power_cut_at_any_byte_loses_no_stored_frame" in output
+    assert "ok 300 runs" in output
+
+
+def test_the_core_cross_compiles_for_rv32_is_small_and_has_no_heap(make):
+    program("riscv64-unknown-elf-gcc", "gcc-riscv64-unknown-elf")
+    if not Path("/usr/lib/picolibc/riscv64-unknown-elf").is_dir():
+        lacking("needs the Debian package picolibc-riscv64-unknown-elf")
+
+    code, data, zeroed = map(int, make("rv32").splitlines()[-1].split()[:3])
+    listing = ["riscv64-unknown-elf-nm", make.folder / "strap-rv32.elf"]
+    symbols = set(subprocess.check_output(listing, text=True).split())
+
+    assert code < 24_000
+    assert data + zeroed < 110_000
+    assert {"strap_step", "pb_encode"} <= symbols
+    assert not symbols & {"malloc", "calloc", "realloc", "sbrk"}
