@@ -69,6 +69,34 @@ def revoke(device: Device) -> None:
     print(f"The token of {device} is revoked.")
 
 
+@app.command()
+def check(
+    device: Device,
+    seconds: Annotated[int, typer.Option(min=1, max=3600, help="How far to look back.")] = 60,
+) -> None:
+    """Show what a device has just sent: rates, units, clock offset and refusals.
+
+    It exits with 1 if anything needs mending.
+    """
+    from buddyline.cli._output import print_table, printable
+    from buddyline.client.device_check import COLUMNS, check_device
+
+    report = check_device(device, seconds)
+    for fact in report.facts:
+        print(fact)
+    if report.channels:
+        print()
+        print_table(COLUMNS, report.channels)
+    print()
+    for fault in report.faults:
+        print(printable(fault))
+    if report.faults:
+        from buddyline.errors import BuddylineError
+
+        raise BuddylineError(f"{device} needs mending: see above.")
+    print("Nothing to mend.")
+
+
 def _time_us(text: str | None) -> int | None:
     from datetime import datetime
 

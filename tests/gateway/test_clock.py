@@ -106,3 +106,14 @@ def test_a_slow_network_leaves_no_lasting_error(delay_s):
         start_us, _ = clock.place(n, NOW_US + n * S, S, arrived_us)
 
     assert start_us == NOW_US + 119 * S
+
+
+def test_frames_from_before_a_long_power_cut_keep_their_time():
+    clock = Clock(shared_anchors())
+    clock.place(0, 0, S, NOW_US + S)
+
+    placed = [
+        clock.place(n, n * S, S, NOW_US + (3601 + n) * S, running=False) for n in range(1, 60)
+    ]
+
+    assert placed == [(NOW_US + n * S, "") for n in range(1, 60)]

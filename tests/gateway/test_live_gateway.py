@@ -6,32 +6,20 @@ import time
 import grpc
 import httpx
 import pytest
+from device_rigs import S, enrolled, frame
 from live_stack import wait_for
 
 from buddyline import FrameRefused, Publisher
 from buddyline.client.publish import METHOD
 from buddyline.store.records import WearerRecord
 from buddyline.store.registry import now_us
-from buddyline.v1.frames_pb2 import KIND_ECG, Ack, Frame
-
-S = 1_000_000
+from buddyline.v1.frames_pb2 import KIND_ECG, Ack
 
 
 @pytest.fixture
 def strap(stack):
-    """A wearer, their device, which they have had for an hour, and its token."""
-    wearer_id, device_id = stack.new_id("wearer"), stack.new_id("strap")
-    stack.registry.add_wearer(WearerRecord(wearer_id))
-    token = stack.registry.add_device(device_id)
-    stack.registry.assign(device_id, wearer_id, now_us() - 3600 * S)
-    yield wearer_id, device_id, token
-    stack.end_watch(wearer_id)
-
-
-def frame(sequence, start_us=None, **fields):
-    ecg = {"kind": KIND_ECG, "rate_hz": 100, "samples": [0.0] * 100}
-    start_us = start_us or now_us() - S
-    return Frame(sequence=sequence, device_time_us=start_us, **({"channels": [ecg]} | fields))
+    with enrolled(stack) as strap:
+        yield strap
 
 
 def publish(stack, token, *frames):
@@ -103,9 +91,9 @@ def test_a_sample_belongs_to_whoever_wore_the_strap_then_and_old_ones_are_backfi
     acks = publish(
         stack,
         token,
-        frame(7200, start_us),
-        frame(7140, start_us - 60 * S),
-        frame(0, start_us - 7200 * S),
+        frame(9000, start_us),
+        frame(8940, start_us - 60 * S),
+        frame(0, start_us - 9000 * S),
     )
 
     (live,) = stack.messages_until("frames", second_id, bool)
