@@ -21,9 +21,8 @@ def command(
     settings = load_settings()
     print("The stack is ready." if supervisor else "The stack was already running.")
     print(f"  console   {settings.console_url}")
-    print(
-        f"  gateway   {settings.gateway_address} (gRPC), port {settings.gateway_http_port} (HTTP)"
-    )
+    ports = f"{settings.gateway_http_port} (HTTP) and {settings.gateway_tcp_port} (TCP)"
+    print(f"  gateway   {settings.gateway_address} (gRPC), ports {ports}")
     print(f"  Kafka     {settings.kafka}", flush=True)
     if supervisor and not detach:
         say("Press Ctrl-C to stop it.")
