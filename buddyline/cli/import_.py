@@ -15,13 +15,9 @@ def command(
         str | None,
         typer.Option(metavar="TIME", help="When it began, in ISO 8601. Default: as the file says."),
     ] = None,
-    profile: Annotated[
-        str | None, typer.Option(help="Default: the enrolled wearer's, or worker.")
-    ] = None,
+    profile: _options.Profile = None,
     placement: _options.Placement = None,
-    age: Annotated[
-        float | None, typer.Option(help="Default: the enrolled wearer's, or 40.")
-    ] = None,
+    age: _options.Age = None,
     rate: _options.Rate = None,
     column: _options.Column = None,
     unit: _options.Unit = None,

@@ -9,6 +9,7 @@ import uvicorn
 
 from buddyline.health import HEALTH
 from buddyline.settings import Settings
+from buddyline.store.history.parquet import keep_arrow_small
 from buddyline.store.topics import wait_for_topics
 
 from .app import create_app
@@ -18,6 +19,7 @@ from .feeds import follow_registry, follow_status
 
 def main(settings: Settings) -> None:
     """Serve until SIGTERM."""
+    keep_arrow_small()
     console = Console(settings)
     shutil.rmtree(console.transfers_folder, ignore_errors=True)
     if not console.accounts.all():

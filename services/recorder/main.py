@@ -18,6 +18,7 @@ from buddyline.settings import Settings
 from buddyline.stage.streams import stream_in
 from buddyline.store.connections import kafka_options
 from buddyline.store.history import History
+from buddyline.store.history.parquet import keep_arrow_small
 from buddyline.store.topics import all_topics, wait_for_topics
 
 from .recorder import FAILURES, Recorder
@@ -37,6 +38,7 @@ log = structlog.get_logger()
 def main(settings: Settings) -> None:
     """Record until SIGTERM."""
     os.nice(5)  # When cores are short, alerts matter more than history.
+    keep_arrow_small()
     wait_for_topics(settings)
     gc.freeze()
     asyncio.run(_Loop(settings).run())

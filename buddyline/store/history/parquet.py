@@ -5,6 +5,7 @@ step. So no file is ever half-written, and no row is there twice.
 """
 
 import os
+import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,18 @@ DAY_FILE = "day.parquet"
 KEY_COLUMNS = ("id", "channel", "kind", "site", "name", "joint", "aspect", "device_id")
 """With the watch and the time, these say which rows are about the same thing."""
 _STAMPS = ("time_s", "time", "watch_id", "wearer_id", "lane", "message")
+
+
+class _WithoutPandas:
+    def find_spec(self, name: str, path: object, target: object = None) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("This process does without pandas.", name=name)
+
+
+def keep_arrow_small() -> None:
+    """For a long-running process: Arrow would load pandas unasked, and keep freed memory."""
+    sys.meta_path.insert(0, _WithoutPandas())
+    pa.set_memory_pool(pa.system_memory_pool())
 
 
 def times_us(rows: pa.Table) -> NDArray[np.int64]:

@@ -4,6 +4,7 @@ import time
 
 from buddyline.errors import BuddylineError
 from buddyline.settings import Settings
+from buddyline.stage.service import chosen_services
 from buddyline.store.history.folders import History
 from buddyline.store.history.watches import RecordedWatch
 from buddyline.store.records import WatchRecord
@@ -43,6 +44,8 @@ def wait_until_recorded(settings: Settings, wearer_id: str) -> set[str]:
 
 
 def _just_ended(settings: Settings, wearer_id: str) -> WatchRecord | None:
+    if all(service.name != "recorder" for service in chosen_services(settings.services)):
+        return None
     try:
         wearer = Registry(settings).find_wearer(wearer_id)
     except BuddylineError:
