@@ -15,13 +15,14 @@ export function coding(route, playhead, ids, labels, onLabels) {
   const ends = ["From", "To"].map((name, end) => {
     const input = h("input", { required: true, placeholder: "m:ss", inputMode: "decimal" });
     input.onchange = () => {
-      const timeS = parseClock(input.value);
-      if (!Number.isNaN(timeS)) playhead.mark(end, timeS);
+      const [startS, endS] = typed();
+      if (startS < endS) playhead.select(startS, endS);
     };
     const label = `${end ? "End" : "Start"} here (${end ? "O" : "I"})`;
     const here = button("Here", () => playhead.mark(end, playhead.timeS), "", { title: label, "aria-label": label });
     return { input, element: h(".row.bottom.joined", field(name, input), here) };
   });
+  const typed = () => ends.map(({ input }) => parseClock(input.value));
   const showSelection = () =>
     ends.forEach(({ input }, end) => (input.value = playhead.selection ? clock(playhead.selection[end], true) : ""));
   playhead.on("selection", showSelection);
@@ -34,7 +35,7 @@ export function coding(route, playhead, ids, labels, onLabels) {
     field("Note", h("input", { name: "note", maxLength: 1000, autocomplete: "off" })),
   ];
   const editor = form(content, "Add label", async ({ code, note, ...given }) => {
-    const [start_s, end_s] = ends.map(({ input }) => parseClock(input.value));
+    const [start_s, end_s] = typed();
     if (Number.isNaN(start_s + end_s)) throw new Error("Write both times as m:ss, or drag on the timeline.");
     const answers = Object.fromEntries(Object.entries(given).map(([name, value]) => [name, Number(value)]));
     await send("POST", `${route}/labels`, { start_s, end_s, code, note, answers });

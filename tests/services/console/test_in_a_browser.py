@@ -1,0 +1,284 @@
+"""The web app in headless Chromium, against the real stack."""
+
+import base64
+import os
+import re
+import shutil
+import threading
+import time
+import zipfile
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+from histories import dated_recording, read_csv, save_csv
+from live_stack import wait_for
+from playwright.sync_api import expect, sync_playwright
+
+from buddyline.client.publish import Publisher
+from buddyline.client.replay import enrol_with_device
+from buddyline.evaluation.labelled import load_labelled
+from buddyline.simulator import Scenario, SimulatedWearer
+from buddyline.store.accounts import Accounts
+from buddyline.store.audit import Audit
+from buddyline.store.registry import now_us
+
+NAME = "<b>=1+1"
+PASSWORD = "correct horse"
+PATIENCE_MS = 60_000
+ARREST_S = 15
+
+COUNT_TONES = """
+window.tones = 0;
+const start = OscillatorNode.prototype.start;
+OscillatorNode.prototype.start = function (...when) { tones++; start.apply(this, when); };
+"""
+BLOCK_SOUND = """
+window.AudioContext = class extends AudioContext { constructor() { super(); this.suspend(); } };
+"""
+FILM = """async () => {
+  const canvas = document.createElement("canvas"), pen = canvas.getContext("2d"), parts = [];
+  const recorder = new MediaRecorder(canvas.captureStream(), {mimeType: "video/webm;codecs=vp8"});
+  const drawing = setInterval(() => pen.fillRect(Math.random() * 300, 0, 9, 150), 100);
+  recorder.ondataavailable = (event) => parts.push(event.data);
+  await new Promise((started) => { recorder.onstart = started; recorder.start(); });
+  setTimeout(() => recorder.stop(), 4000);
+  await new Promise((stopped) => (recorder.onstop = stopped));
+  clearInterval(drawing);
+  return btoa(Array.from(new Uint8Array(await new Blob(parts).arrayBuffer()),
+    (byte) => String.fromCharCode(byte)).join(""));
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which("chromium") or shutil.which("google-chrome")
+    if not program:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs chromium on the PATH")
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright:
+        options = ["--disable-gpu", "--autoplay-policy=document-user-activation-required"]
+        yield playwright.chromium.launch(executable_path=program, args=options)
+
+
+@pytest.fixture
+def page(browser):
+    """A fresh page, on which a script's error or a breach of the content policy fails the test."""
+    page, faults = browser.new_page(timezone_id="Europe/Oslo"), []
+    page.set_default_timeout(PATIENCE_MS)
+    page.on("pageerror", lambda error: faults.append(error.stack))
+    page.on("console", lambda note: "Security Policy" in note.text and faults.append(note.text))
+    yield page
+    page.close()
+    assert faults == []
+
+
+def enter(page, stack, role):
+    accounts, name = Accounts(stack.settings.console_folder), stack.new_id(role)
+    accounts.add(name, role)
+    page.goto(accounts.sign_in_link(stack.settings.console_url, name))
+
+
+def press(scope, name):
+    scope.get_by_role("button", name=name, exact=True).click()
+
+
+def submit(page, verb, **fields):
+    dialog = page.get_by_role("dialog").last
+    for name, value in fields.items():
+        dialog.locator(f"[name={name}]").fill(value)
+    press(dialog, verb)
+
+
+def downloaded(page, start):
+    with page.expect_download() as download:
+        start()
+    return Path(download.value.path())
+
+
+@contextmanager
+def in_cardiac_arrest(stack, wearer_id):
+    """A strap that sends in real time, once it has caught up on the seconds before the arrest."""
+    token = enrol_with_device(stack.registry, wearer_id, f"{wearer_id}-strap", {"name": NAME})
+    stack.registry.assign(f"{wearer_id}-strap", wearer_id, since_us=0)
+    story = Scenario("arrest", "", {0: {"activity": "standing"}, ARREST_S: {"rhythm": "asystole"}})
+    done = threading.Event()
+
+    def send():
+        with Publisher(token, stack.settings) as publisher:
+            for frame in SimulatedWearer(1, story).frames(now_us() - ARREST_S * 1_000_000):
+                late_s = (now_us() - frame.device_time_us) / 1e6 - 1
+                frame.end_of_stream = done.wait(max(0, -late_s))
+                frame.waited_us = max(0, now_us() - frame.device_time_us - 1_000_000)
+                publisher.send(frame)
+                if frame.end_of_stream:
+                    return
+
+    strap = threading.Thread(target=send)
+    strap.start()
+    try:
+        yield
+    finally:
+        done.set()
+        strap.join()
+
+
+def test_an_emergency_is_seen_acknowledged_replayed_with_a_video_coded_and_exported(
+    page, stack, tmp_path
+):
+    wearer_id, user = stack.new_id("diver"), stack.new_id("supervisor")
+    Accounts(stack.settings.console_folder).add(user, "supervisor", PASSWORD)
+    page.add_init_script(COUNT_TONES)
+    page.goto(stack.settings.console_url)
+    page.get_by_label("Name").fill(user)
+    page.get_by_label("Password").fill(PASSWORD)
+    press(page, "Sign in")
+    page.get_by_label("Search").fill(wearer_id)
+
+    with in_cardiac_arrest(stack, wearer_id):
+        film = base64.b64decode(page.evaluate(FILM))
+        tile = page.locator(f"[data-wearer={wearer_id}]")
+        alert = tile.locator(".alert", has_text="Asystole")
+        expect(alert).to_have_class(re.compile("sounding"))
+        expect(tile).to_contain_text("Critical")
+        expect(tile.get_by_role("heading")).to_have_text(NAME)
+        wait_for(lambda: page.evaluate("tones"), "the alarm's sound")
+        press(alert, "Acknowledge")
+        submit(page, "Acknowledge", note="Medic sent")
+        expect(alert).to_contain_text(f"acknowledged by {user}")
+        expect(alert).not_to_have_class(re.compile("sounding"))
+
+        tile.get_by_role("link").click()
+        expect(page.get_by_role("img", name="ECG")).to_be_visible()
+        expect(page.locator(".entry", has_text="Acknowledge")).to_contain_text("Medic sent")
+        expect(page.get_by_role("img", name="Events")).to_be_visible()
+
+    page.get_by_role("link", name="Replay").click()
+    page.get_by_role("button", name="Asystole at").first.click()
+    expect(page.locator(".position b")).to_have_text(re.compile(r"0:1[4-9]"))
+    video = {"name": "deck.webm", "mimeType": "video/webm", "buffer": film}
+    page.get_by_label("Video file").set_input_files(video)
+    page.get_by_label("Video starts at").fill("0:10")
+    page.get_by_label("Position").fill("11")
+
+    def video_s():
+        return page.locator("video").evaluate("video => video.currentTime")
+
+    wait_for(lambda: video_s() == pytest.approx(1, abs=0.05), "the video to follow a jump")
+    page.get_by_label("Speed").select_option("0.5")
+    press(page, "Play")
+    wait_for(lambda: video_s() > 1.3, "the video to play")
+    press(page, "Pause")
+    at_s = float(page.get_by_label("Position").input_value())
+    assert at_s > 11
+    film_s = page.locator("video").evaluate("video => video.duration")
+    if at_s - 10 < min(film_s, 3.5):  # A very busy machine may pause only after the film's end.
+        wait_for(lambda: abs(video_s() + 10 - at_s) < 0.05, "the video to stop in step")
+
+    page.get_by_label("From", exact=True).fill("0:02")
+    page.get_by_label("To", exact=True).fill("0:12")
+    page.get_by_label("Behaviour code").fill(NAME[3:])
+    page.get_by_text("Questionnaire").click()
+    page.get_by_label("Stress 8").click()
+    press(page, "Add label")
+    expect(page.get_by_text("0:02 to 0:12, as selected")).to_be_visible()
+    expect(page.get_by_role("img", name="Spectrum")).to_be_visible()
+    press(page, "Export labelled")
+    zipfile.ZipFile(downloaded(page, lambda: submit(page, "Download"))).extractall(tmp_path)
+
+    (found,) = load_labelled(tmp_path)
+    assert (found.person, found.spans) == (wearer_id, [(2, 12, "'=1+1"), (2, 12, "stress")])
+    assert found.recording.duration_s > 12
+    expect(page.get_by_role("heading", level=1)).to_have_text(NAME)
+    actions = {entry.action for entry in Audit(stack.settings.console_folder).newest(text=user)}
+    assert actions >= {"sign_in", "acknowledge", "view_live", "add_label", "export_labelled"}
+
+
+def test_a_wearer_is_enrolled_and_gets_a_strap_in_two_taps_and_a_watch(page, stack):
+    wearer_id, registry = stack.new_id("crew"), stack.registry
+    first, second = stack.new_id("strap"), stack.new_id("strap")
+    registry.add_device(second)
+    enter(page, stack, "administrator")
+
+    page.get_by_role("link", name="Set-up").click()
+    press(page, "From CSV")
+    sheet = f"id,name,team\n{wearer_id},{NAME},{NAME[3:]}\n".encode()
+    page.get_by_label("File").set_input_files(
+        {"name": "a.csv", "mimeType": "text/csv", "buffer": sheet}
+    )
+    submit(page, "Upload")
+    row = page.get_by_role("row").filter(has_text=wearer_id)
+    expect(row).to_contain_text(NAME)
+    press(row, "Limits")
+    submit(page, "Save", tachycardia_bpm="170")
+    expect(row).to_contain_text("1 own limit")
+    rows = read_csv(downloaded(page, lambda: press(page, "Download CSV")))
+    own = next(row for row in rows if row["id"] == wearer_id)
+    assert (own["name"], own["team"], own["tachycardia_bpm"]) == (NAME, "'=1+1", "170.0")
+
+    page.get_by_role("link", name="Devices").click()
+    press(page, "Add device")
+    submit(page, "Add", id=first)
+    expect(page.locator(".token")).to_have_value(re.compile("^bl_"))
+    submit(page, "Done")
+
+    page.get_by_role("link", name="Straps").click()
+    place = page.locator(f"[data-wearer={wearer_id}]")
+    for strap, where, target, worn in (
+        (first, place, "Hand out", [wearer_id, None]),
+        (second, place, f"Swap {first}", [None, wearer_id]),
+        (second, page, f"Return {second}", [None, None]),
+    ):
+        press(page, strap)
+        press(where, target)
+        expect(page.locator(".strap.target")).to_have_count(0)
+        assert [registry.find_device(own).wearer_id for own in (first, second)] == worn
+
+    page.get_by_role("link", name="Fleet", exact=True).click()
+    press(place, "Start watch")
+    submit(page, "Start watch", minutes="30")
+    expect(place).to_contain_text("Waiting for data")
+    expect(place).to_have_class(re.compile("unknown stale"))
+    press(place, "End watch")
+    submit(page, "End watch")
+    expect(place).to_contain_text("Off watch")
+
+
+def test_an_upload_opens_in_the_player_under_its_date_and_touches_nothing_live(
+    page, stack, tmp_path
+):
+    wearer_id = stack.new_id("imported")
+    enter(page, stack, "supervisor")
+    page.get_by_role("link", name="Recordings").click()
+    press(page, "Import")
+    page.locator("[name=file]").set_input_files(save_csv(dated_recording(20), tmp_path / "a.csv"))
+
+    submit(page, "Import", wearer_id=wearer_id, start="2020-05-01T08:00")
+
+    expect(page.get_by_role("img", name="ECG")).to_be_visible()
+    press(page, "Export tables")
+    zipfile.ZipFile(downloaded(page, lambda: submit(page, "Download"))).extractall(tmp_path)
+    rows = read_csv(tmp_path / wearer_id / "cardiac.csv")
+    assert (len(rows), rows[0]["time"]) == (20, "2020-05-01T06:00:01.000Z")
+    assert wearer_id not in page.request.get(f"{stack.settings.console_url}/api/fleet").text()
+
+
+def test_a_wall_says_when_it_is_silent_or_has_lost_its_server_and_recovers(page, stack):
+    # Playwright's own calls count as a touch, which would lift the browser's real block.
+    page.add_init_script(BLOCK_SOUND)
+    enter(page, stack, "viewer")
+    silent, lost = (page.get_by_text(text) for text in ("Alerts are silent", "No connection"))
+    expect(silent).to_be_visible()
+    expect(page.get_by_role("navigation").get_by_role("link")).to_have_text(["Fleet"])
+    silent.click()
+    expect(silent).to_be_hidden()
+    press(page, "Wall mode")
+    wait_for(lambda: page.context.cookies()[0]["expires"] > time.time() + 3e7, "a lasting cookie")
+
+    with stack.frozen("console"):
+        expect(lost).to_be_visible()
+        assert page.locator(".lost").bounding_box()["width"] == page.viewport_size["width"]
+
+    expect(lost).to_be_hidden()
+    page.reload()
+    expect(page.get_by_role("button", name="Leave wall mode")).to_be_visible()
