@@ -22,7 +22,7 @@ def granger_test(
     table = table[np.isfinite(table.sum(axis=1))]
     if len(table) < _MIN_ROWS:
         return None
-    triangle = np.linalg.qr(table, mode="r")
+    triangle = np.asarray(np.linalg.qr(table, mode="r"))
     if (np.abs(triangle.diagonal()) <= 1e-9 * np.abs(triangle[0])).any():
         return None
     # The last column holds what each regressor explains in turn, and then the residual.

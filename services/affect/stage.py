@@ -22,6 +22,7 @@ from .senses import Senses
 STRESS_AFTER, WORKLOAD_AFTER = 12, 3
 """Windows of warm-up. Stress is judged against the wearer's own past, and workload is not."""
 _LOOK_FOR_MODELS_S = 60
+_BEATS_ONLY = np.array([name == "beats" for name in SIGNALS])
 
 Features = NDArray[np.float32]
 
@@ -97,18 +98,18 @@ class AffectStage(Stage[AffectState]):
     def _judge_stress(
         self, state: AffectState, features: Features, wearer: Wearer, row: AffectResult
     ) -> Asking[None]:
-        model, weights = "stress", features[FEATURES:] / len(SIGNALS)
+        model, quality = "stress", features[FEATURES:]
         if self.methods.get("stress") == "intervals":
             from_beats = interval_features(state.senses.beats, row.time_s)
             if from_beats is None:
                 row.reason = "poor_signal"
                 return
-            weights = features[FEATURES:] * [name == "beats" for name in SIGNALS]
             model, features = "stress_intervals", from_beats
         reply = yield from ask(model, features, wearer)
         stress, row.reason = _probability(reply, row)
         if reply and stress is not None:
-            shares = reply.answer.outputs.get("weights", [weights])[0].tolist()
+            weights = reply.answer.outputs.get("weights")  # Only the fusion has several signals.
+            shares = (quality * _BEATS_ONLY if weights is None else weights[0]).tolist()
             row.stress_probability, row.quality = stress, min(1.0, sum(shares))
             row.source = "+".join(
                 name for name, share in zip(SIGNALS, shares, strict=True) if share

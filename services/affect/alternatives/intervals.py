@@ -33,4 +33,4 @@ def interval_features(beats: BeatWindow, end_s: float) -> NDArray[np.float32] | 
     spreads_ms = np.sqrt(np.maximum(inside @ intervals_ms**2 / counts - means_ms**2, 1))
     moments = np.linspace(0, len(powers_ms2[0]) - 1, len(FREQUENCY) // 2).astype(int)
     parts = [100 * spreads_ms / means_ms, *(1 + power[moments] for power in powers_ms2)]
-    return np.log(np.concatenate([*parts, intervals_ms[-INPUTS:]])).astype(np.float32)
+    return np.asarray(np.log(np.concatenate([*parts, intervals_ms[-INPUTS:]])), np.float32)

@@ -1,5 +1,6 @@
 """One wearer's model: learnt from their earlier time, and judged on their later time."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from buddyline.errors import BuddylineError
 from buddyline.evaluation.labelled import UNLABELLED
 
-from .chance import balanced_accuracy, beats_chance
+from .chance import NO_ANSWER, balanced_accuracy, beats_chance
 from .examples import Examples
 from .graph import Model
 from .network import tune_head
@@ -52,6 +53,8 @@ def try_personal(
     examples: Examples, shared: Model | None, present: Model | None, fit: Fit, seed: int
 ) -> Trial:
     """Fine-tune the shared model with its body frozen, or fit a new one where there is none."""
+    if shared and (shared.answers(examples[examples.asked].features) == NO_ANSWER).all():
+        shared = None  # It has not been validated for this wearer's sensors.
     parts = split_in_time(examples)
     if parts is None or (shared is None and not can_learn(parts[0])):
         raise BuddylineError(
@@ -59,6 +62,8 @@ def try_personal(
             "part needs a minute or more of two different labels. Label more stretches, in turn."
         )
     earlier, later = parts
+    testable = np.isin(np.arange(examples.labels.shape[1]), _scored_scales(later))
+    earlier = replace(earlier, labels=np.where(testable, earlier.labels, UNLABELLED))
     if shared is None:
         candidate, validated = fit(earlier, seed), np.zeros(examples.labels.shape[1], bool)
     else:

@@ -5,6 +5,7 @@ from buddyline.services.affect.history import FEATURES, KEPT, History
 from buddyline.services.affect.measures import MEASURES, SIGNALS
 
 from buddyline.evaluation.affect_sets import load_stress_set
+from buddyline.evaluation.wrist_exercise import load_wrist_exercise
 from buddyline.offline import Pipeline, stamp_recording
 from buddyline.readers.recording import Recording, Track
 from buddyline.stage import codec
@@ -185,3 +186,14 @@ def test_an_e4_export_is_answered_throughout_and_its_tasks_stand_out(data):
     probabilities = np.array([row.get("stress_probability", np.nan) for row in rows])
     assert np.isfinite(probabilities).mean() > 0.95
     assert np.nanmean(probabilities[labels == 1]) > np.nanmean(probabilities[labels == 0]) + 0.2
+
+
+def test_real_walking_and_running_are_seen_as_exercise_at_the_wrist(data):
+    on_foot = [e for e in load_wrist_exercise(data("wrist-exercise")) if "bike" not in e.name]
+
+    for exercise in on_foot:
+        rows = between(
+            affect(Track(pb.KIND_ACCELERATION, exercise.acc_g[: 120 * 256], 256)), 60, 120
+        )
+        assert {row["reason"] for row in rows} == {"exercise"}, exercise.name
+    assert len(on_foot) == 5

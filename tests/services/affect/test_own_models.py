@@ -123,6 +123,17 @@ def test_one_wearer_can_teach_an_output_that_has_no_shared_model(tmp_path, model
     assert personal_models(models, "anna") == {"emotion": "personal.emotion.anna"}
 
 
+def test_a_chest_straps_wearer_can_teach_the_workload_that_the_shared_model_withholds(
+    tmp_path, models
+):
+    order = np.arange(40) % 2
+    write_labelled(tmp_path / "data" / "anna", np.array(["rest", "load"])[order], 65 + 15 * order)
+
+    buddyline("train", "workload", "--data", tmp_path / "data", "--wearer", "anna")
+
+    assert personal_models(models, "anna") == {"workload": "personal.workload.anna"}
+
+
 @pytest.mark.parametrize(
     ("labels", "options", "cause"),
     [
