@@ -1,6 +1,7 @@
 """What every long-running process shares: logs, probes, metrics and the signal to stop."""
 
 import logging
+import os
 import signal
 import sys
 import threading
@@ -8,9 +9,11 @@ import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import structlog
-from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from prometheus_client import CONTENT_TYPE_LATEST, Gauge, generate_latest
 
 STUCK_AFTER_S = 60.0
+DRAIN_S = 10.0
+"""How long a stop may take. Leaving earlier loses nothing: the next process does the work again."""
 
 
 class Health:
@@ -29,18 +32,22 @@ class Health:
     def alive(self) -> bool:
         return self._beat_at is None or time.monotonic() - self._beat_at < STUCK_AFTER_S
 
+    @property
+    def serving(self) -> bool:
+        return self.ready and self.alive and not self.stopping.is_set()
+
 
 HEALTH = Health()
+Gauge("buddyline_ready", "1 while /readyz says yes.").set_function(lambda: HEALTH.serving)
 
 
 class _Probes(BaseHTTPRequestHandler):
     def do_GET(self) -> None:
-        ready = HEALTH.ready and HEALTH.alive and not HEALTH.stopping.is_set()
         status, body = 404, b"Try /livez, /readyz or /metrics.\n"
         if self.path == "/metrics":
             status, body = 200, generate_latest()
         elif self.path in ("/livez", "/readyz"):
-            good = HEALTH.alive if self.path == "/livez" else ready
+            good = HEALTH.alive if self.path == "/livez" else HEALTH.serving
             status, body = (200, b"yes\n") if good else (503, b"no\n")
         self.send_response(status)
         self.send_header("Content-Type", CONTENT_TYPE_LATEST)
@@ -53,13 +60,26 @@ class _Probes(BaseHTTPRequestHandler):
 
 
 def start_process(name: str, host: str, health_port: int, log_level: str) -> None:
-    """Set up JSON logs and the probes, and make SIGTERM and SIGINT set `HEALTH.stopping`."""
+    """Set up JSON logs, probes and a watchdog. SIGTERM and SIGINT set `HEALTH.stopping`."""
     _configure_logs(name, log_level)
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: HEALTH.stopping.set())
+    threading.Thread(target=_leave_if_stuck, daemon=True).start()
     if health_port:
         server = ThreadingHTTPServer((host, health_port), _Probes)
         threading.Thread(target=server.serve_forever, args=(30,), daemon=True).start()
+
+
+def _leave_if_stuck() -> None:
+    """The watchdog: a main loop that hangs, or a stop that cannot drain, ends the process."""
+    while HEALTH.alive:
+        if HEALTH.stopping.wait(STUCK_AFTER_S / 12):
+            time.sleep(DRAIN_S)
+            break
+    try:
+        structlog.get_logger().error("no progress; leaving, so that a fresh process takes over")
+    finally:  # The log's disk may be full.
+        os._exit(1)
 
 
 def _configure_logs(name: str, level: str) -> None:

@@ -1,10 +1,12 @@
 """Settings: `BUDDYLINE_*` variables first, then what the local stack wrote into its folder."""
 
 import os
+import re
 from pathlib import Path
 from typing import Literal
+from urllib.parse import urlsplit
 
-from pydantic import Field, SecretStr, ValidationError
+from pydantic import Field, SecretStr, ValidationError, ValidationInfo, field_validator
 from pydantic_settings import (
     BaseSettings,
     JsonConfigSettingsSource,
@@ -88,6 +90,39 @@ class Settings(BaseSettings):
     snapshot_s: float = Field(default=5, gt=0)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
+    @field_validator("kafka")
+    @classmethod
+    def _check_servers(cls, servers: str) -> str:
+        if servers and not all(re.fullmatch(r"[^\s/]+:\d+", one) for one in servers.split(",")):
+            raise ValueError("it must be HOST:PORT, or several with only commas between them")
+        return servers
+
+    @field_validator("kafka_user", "kafka_password")
+    @classmethod
+    def _check_sasl(cls, value: str | SecretStr, info: ValidationInfo) -> str | SecretStr:
+        if info.data.get("kafka_protocol", "").startswith("SASL") and not value:
+            raise ValueError("SASL needs it")
+        return value
+
+    @field_validator("redis_url", "registry_url")
+    @classmethod
+    def _check_redis(cls, url: SecretStr) -> SecretStr:
+        try:
+            parts = urlsplit(url.get_secret_value())
+            is_good = parts.scheme in ("redis", "rediss", "unix") and parts.port != 0
+        except ValueError:  # Its message may quote the password.
+            is_good = False
+        if url and not is_good:
+            raise ValueError("it must look like redis://:PASSWORD@HOST:PORT/0, or rediss://")
+        return url
+
+    @field_validator("kafka_ca_file", "tls_cert_file", "tls_key_file", "tls_ca_file")
+    @classmethod
+    def _check_file(cls, path: Path | None) -> Path | None:
+        if path and not (os.access(path, os.R_OK) and path.is_file()):
+            raise ValueError(f"{path} is not a file that this user can read")
+        return path
+
     @classmethod
     def settings_customise_sources(
         cls,
@@ -142,7 +177,8 @@ def load_settings(home: Path | None = None) -> Settings:
         return Settings(home=home.expanduser().absolute() if home else default_home())
     except ValidationError as error:
         faults = [f"BUDDYLINE_{str(f['loc'][0]).upper()}: {f['msg']}" for f in error.errors()]
-        raise BuddylineError(f"Bad settings. {'; '.join(faults)}.") from None
+        text = "; ".join(faults).replace("Value error, ", "")
+        raise BuddylineError(f"Bad settings. {text}.") from None
     except ValueError as error:
         raise BuddylineError(
             f"{ADDRESSES_FILE} in the stack's folder is damaged: {error}"

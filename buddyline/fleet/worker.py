@@ -2,14 +2,11 @@
 
 import asyncio
 import gc
-import os
-import threading
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 import faust
-import structlog
 
 from buddyline.fleet import metrics
 from buddyline.fleet.runner import Runner
@@ -20,9 +17,6 @@ from buddyline.stage.requests import Answer, Answerer, Request
 from buddyline.stage.service import Service, chosen_services, shipped_model_folders
 from buddyline.store.topics import wait_for_topics
 
-DRAIN_S = 8.0
-"""How long a stop may take. Leaving earlier loses nothing: the next owner does the work again."""
-
 
 def run_stage(service: Service, settings: Settings) -> None:
     """Run a service's stage for its share of the fleet, until SIGTERM."""
@@ -31,7 +25,7 @@ def run_stage(service: Service, settings: Settings) -> None:
     inputs = [stream for stream in stage.inputs if stream in running]
     topics = wait_for_topics(settings)
     answer = _answerer(settings)
-    threading.Thread(target=_leave_if_stuck, daemon=True).start()
+    HEALTH.beat()  # From here on the watchdog expects progress.
     gc.freeze()
 
     async def work() -> None:
@@ -80,14 +74,3 @@ def _answerer(settings: Settings) -> Answerer:
         return answers
 
     return answer
-
-
-def _leave_if_stuck() -> None:
-    """The watchdog: a hung rebalance or a stop that cannot drain ends the process."""
-    HEALTH.beat()
-    while HEALTH.alive:
-        if HEALTH.stopping.wait(5):
-            threading.Event().wait(DRAIN_S)
-            break
-    structlog.get_logger().error("no progress; leaving, so that a fresh process takes over")
-    os._exit(1)
