@@ -1,0 +1,26 @@
+"""`buddyline restore`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    path: Annotated[Path, typer.Argument(metavar="FILE", help="What `buddyline backup` wrote.")],
+    erasures_from: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="A newer backup, whose erasures hold too. Repeatable."),
+    ] = None,
+) -> None:
+    """Add what a backup has and the running stack lacks. Nobody who was erased comes back."""
+    from buddyline.settings import load_settings
+    from buddyline.upkeep.restore import restore
+
+    done = restore(load_settings(), path, erasures_from or ())
+    print(
+        f"Restored. Wearers: {done.wearers}. Devices: {done.devices}. Files: {done.files}. "
+        f"Accounts: {done.accounts}. Left out as erased: {done.left_out}."
+    )
+    if not done.accounts:
+        print("Accounts are restored only into a stack that has none.")

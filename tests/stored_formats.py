@@ -1,0 +1,190 @@
+"""Every format that is stored, and the writer of its samples: `python tests/stored_formats.py`.
+
+It writes `tests/formats/samples/NAME-VERSION/` for each version that has none. A sample is never
+written again: it stands for what users have on disk.
+"""
+
+import json
+import shutil
+import sys
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import msgspec
+from bare_redis import bare_redis, empty_stack
+from buddyline.services.risk.baseline import Baseline
+
+from buddyline.offline import Pipeline, stamp_recording
+from buddyline.offline.importing import import_recording
+from buddyline.simulator import SimulatedWearer
+from buddyline.stack import addresses
+from buddyline.stage import driver
+from buddyline.stage.service import installed_services
+from buddyline.store import accounts, audit, labels, records, snapshots
+from buddyline.store.anchors import AnchorStore
+from buddyline.store.connections import connect_redis
+from buddyline.store.history import History, folders, spool, watches
+from buddyline.store.registry import Registry
+from buddyline.upkeep import backup
+from buddyline.v1.cardiac_pb2 import Cardiac
+
+SAMPLES = Path(__file__).parent / "formats/samples"
+WEARER, DEVICE, PASSWORD, WATCH = "ann", "strap-1", "a sample's password", "ann-1"
+START_US = 1_700_000_000_000_000
+SNAPSHOT_AT_S = 75
+"""The wearer has a baseline by then, has fallen, and has an open alert."""
+
+
+def sample_frames(seconds):
+    wearer = SimulatedWearer(1, "fall")
+    return list(stamp_recording(wearer.recording(seconds), wearer.details, 1))
+
+
+@cache
+def _pipeline():
+    pipeline, frames = Pipeline(), sample_frames(SNAPSHOT_AT_S + 1)
+    for frame in frames[:SNAPSHOT_AT_S]:
+        pipeline.push(frame)
+    return pipeline, frames[0].header.wearer_id
+
+
+def _driver(service):
+    pipeline, wearer_id = _pipeline()
+    return pipeline._drivers[service][wearer_id, False]
+
+
+def enrol(settings):
+    """A wearer with a device, and a tombstone. Returns the device's token."""
+    registry = Registry(settings)
+    watch = records.WatchRecord(WATCH, START_US, "diver", START_US + 1, commanded=True)
+    details = {"limits": {"tachycardia_bpm": 170}, "models": {"stress": "personal.stress.ann"}}
+    registry.add_wearer(records.WearerRecord(WEARER, "Ann", watches=[watch], **details))
+    registry.put(records.WearerRecord("gone", erased=True))
+    token = registry.add_device(DEVICE)
+    registry.assign(DEVICE, WEARER, START_US)
+    return token
+
+
+def spool_second(history, wearer_id, second, watch_id=WATCH):
+    message = Cardiac()
+    header = message.header
+    header.wearer_id, header.watch.id, header.watch.start_us = wearer_id, watch_id, START_US
+    header.through_s, header.time_us = second, START_US + second * 1_000_000
+    message.results.add(time_s=second, heart_rate_bpm=70)
+    history.append(wearer_id, [("cardiac", message.SerializeToString())])
+
+
+def _dump_redis(settings, out):
+    """Each key with the command that writes it. Bytes are kept as Latin-1."""
+    redis, commands = connect_redis(settings), []
+    for key in sorted(redis.keys()):
+        if (kind := redis.type(key)) == b"string":
+            commands.append([b"SET", key, redis.get(key)])
+        elif kind == b"hash":
+            commands += [[b"HSET", key, *pair] for pair in sorted(redis.hgetall(key).items())]
+        else:
+            scored = redis.zrange(key, 0, -1, withscores=True)
+            commands += [[b"ZADD", key, b"%d" % score, member] for member, score in scored]
+    lines = (json.dumps([word.decode("latin-1") for word in command]) for command in commands)
+    (out / "redis.jsonl").write_text("".join(f"{line}\n" for line in lines))
+
+
+def _registry(settings, out):
+    (out / "token.txt").write_text(enrol(settings))
+    _dump_redis(settings, out)
+
+
+def _anchors(settings, out):
+    AnchorStore(connect_redis(settings)).sync(DEVICE, 7, {0: START_US, 40: START_US + 5})
+    _dump_redis(settings, out)
+
+
+def _progress(settings, out):
+    offsets, ids = {"buddyline.frames": 12}, {"buddyline.frames": "an-id"}
+    outbox = [("buddyline.alerts", WEARER, b"\x0a\x00")]
+    progress = snapshots.Progress(offsets=offsets, topic_ids=ids, outbox=outbox, erased={"gone"})
+    store = snapshots.SnapshotStore(connect_redis(settings), "risk", 3)
+    store.save(progress, {(WEARER, False): b"live", (WEARER, True): b"late"}, {}, whole=True)
+    _dump_redis(settings, out)
+
+
+def _baseline(settings, out):
+    risk = _driver("risk")
+    (out / "baseline.json").write_bytes(risk.stage.records(risk.state)["baseline"])
+
+
+def _history(settings, out):
+    history, wearer = History(out / "history"), SimulatedWearer(1)
+    recording = wearer.recording(12)
+    recording.start_us = START_US
+    import_recording(history, recording, WEARER, wearer.details, services=["cardiac"])
+    spool_second(history, WEARER, 100)
+    history.erase("gone")
+
+
+def _labels(settings, out):
+    labelled = labels.Labels(History(out / "history"), WEARER, WATCH)
+    labelled.add(1, 5, code="welding", answers={"stress": 8}, note="hot", by="sam")
+
+
+def _accounts(settings, out):
+    accounts.Accounts(out / "console").add("sam", "supervisor", PASSWORD)
+
+
+def _audit(settings, out):
+    audit.Audit(out / "console").note("sam", "export", WEARER, "one watch")
+
+
+def _backup(settings, out):
+    (out / "token.txt").write_text(enrol(settings))
+    for write in (_labels, _accounts, _audit):
+        write(settings, settings.home)
+    spool_second(History(settings.history_folder), WEARER, 100)
+    AnchorStore(connect_redis(settings)).sync(DEVICE, 7, {0: START_US})
+    backup.back_up(settings, out / "backup.zip")
+
+
+def _stack(settings, out):
+    addresses.write_addresses(settings.model_copy(update={"home": out}), ["gateway"])
+
+
+def _snapshot(service):
+    return lambda _, out: (out / "snapshot.msgpack").write_bytes(_driver(service).snapshot())
+
+
+def current_formats():
+    """The writer of each format, by the name of its sample."""
+    baseline = {field.name: field.default for field in msgspec.structs.fields(Baseline)}
+    stages = {name: s.load_stage() for name, s in installed_services().items() if s.stage}
+    return {
+        f"registry-{records.REGISTRY_VERSION}": _registry,
+        "anchors-1": _anchors,
+        f"progress-{snapshots.PROGRESS_VERSION}": _progress,
+        f"baseline-{baseline['version']}": _baseline,
+        f"history-{folders.VERSION[1:]}.{spool.VERSION}.{watches.VERSION}": _history,
+        f"labels-{labels.VERSION}": _labels,
+        f"accounts-{accounts.VERSION}": _accounts,
+        f"audit-{audit.VERSION}": _audit,
+        f"backup-{backup.BACKUP_VERSION}": _backup,
+        f"stack-{addresses.ADDRESSES_VERSION}": _stack,
+        **{
+            f"snapshot-{name}-{driver.SNAPSHOT_VERSION}.{stage.state_version}": _snapshot(name)
+            for name, stage in stages.items()
+        },
+    }
+
+
+def write_new_samples(samples):
+    with TemporaryDirectory() as scratch, bare_redis(Path(scratch)) as url:
+        for name, write in current_formats().items():
+            if not (samples / name).exists():
+                out = Path(scratch, name)
+                out.mkdir()
+                write(empty_stack(url, Path(scratch, f"home-{name}")), out)
+                shutil.copytree(out, samples / name)
+                print(f"Wrote {samples / name}")
+
+
+if __name__ == "__main__":
+    write_new_samples(Path(sys.argv[1]) if len(sys.argv) > 1 else SAMPLES)
