@@ -148,10 +148,10 @@ static bool write_channels(pb_ostream_t *stream, const pb_field_t *field, void *
            write_seconds(stream, buddyline_v1_Kind_KIND_LINK, self->link_dbm, seconds);
 }
 
-bool batch_encode(const batch *self, store_record *record) {
+bool batch_encode(const batch *self, uint64_t boot_id, uint64_t sequence, store_record *record) {
     buddyline_v1_Frame frame = {
-        .boot_id = record->boot_id,
-        .sequence = record->sequence,
+        .boot_id = boot_id,
+        .sequence = sequence,
         .device_time_us = self->start_us,
         .duration_us = (int64_t)self->ticks * BATCH_TICK_US,
         .channels = {.funcs.encode = write_channels, .arg = (void *)self},

@@ -40,5 +40,5 @@ void batch_add(batch *self, const hal_reading *reading);
 /* A press at the newest reading. In a full batch an SOS replaces the last one. */
 void batch_press(batch *self, bool is_sos);
 
-/* Fills the record, whose `boot_id` and `sequence` are set. Any batch fits. */
-bool batch_encode(const batch *self, store_record *record);
+/* Any batch fits its record. */
+bool batch_encode(const batch *self, uint64_t boot_id, uint64_t sequence, store_record *record);

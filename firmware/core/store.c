@@ -222,12 +222,11 @@ static bool recover(store *self, store_record *scratch) {
         store_checkpoint found;
         memcpy(&found, (uint8_t *)scratch + i * HAL_SECTOR_BYTES, sizeof found);
         if (is_sound(&found, self->state.slots) &&
-            (!formatted || found.generation > self->state.generation)) {
+            (!formatted || (int32_t)(found.generation - self->state.generation) > 0)) {
             self->state = found;
             formatted = true;
         }
     }
-    self->changed = !formatted;
     outcome last = ABSENT;
     while (formatted && (last = load(self, self->state.head, scratch)) == FOUND) {
         note_record(self, scratch);
@@ -243,5 +242,9 @@ void store_mount(store *self, store_record *scratch) {
     if (slots <= STORE_RAM_SLOTS || !recover(self, scratch)) {
         move_to_ram(self);
     }
-    store_save(self);
+    /* Replace every checkpoint, so that no stray one can ever pass for the newest. */
+    for (int i = 0; i < STORE_SLOT_SECTORS; i++) {
+        self->changed = true;
+        store_save(self);
+    }
 }

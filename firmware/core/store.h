@@ -12,7 +12,7 @@
 
 #define STORE_SLOT_SECTORS 16
 #define STORE_SLOT_BYTES (STORE_SLOT_SECTORS * HAL_SECTOR_BYTES)
-#define STORE_HEADER_BYTES 40
+#define STORE_HEADER_BYTES 24
 #define STORE_FRAME_BYTES (STORE_SLOT_BYTES - STORE_HEADER_BYTES)
 #define STORE_RAM_SLOTS 6
 #define STORE_SPANS 32
@@ -25,8 +25,6 @@ typedef struct {
     uint32_t number;
     uint16_t frame_bytes;
     uint16_t has_sos;
-    uint64_t boot_id;
-    uint64_t sequence;
     int64_t end_us;
     uint8_t frame[STORE_FRAME_BYTES];
 } store_record;

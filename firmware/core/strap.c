@@ -67,12 +67,9 @@ void strap_sample(void) {
 }
 
 static void finish_batch(void) {
-    if (strap.batch.ticks) {
-        strap.scratch.boot_id = strap.uplink.boot_id;
-        strap.scratch.sequence = strap.sequence++;
-        if (batch_encode(&strap.batch, &strap.scratch)) {
-            store_append(&strap.store, &strap.scratch);
-        }
+    if (strap.batch.ticks &&
+        batch_encode(&strap.batch, strap.uplink.boot_id, strap.sequence++, &strap.scratch)) {
+        store_append(&strap.store, &strap.scratch);
     }
     batch_begin(&strap.batch, strap.next_us);
 }

@@ -78,16 +78,23 @@ static void queue_frame(uplink *self, store *records, store_record *record, int6
     if (number == STORE_NONE || !store_read(records, number, record)) {
         return;
     }
-    buddyline_v1_Frame wait = {
+    /* The answer will name the frame's own numbers, so those are the ones to await. */
+    buddyline_v1_Frame frame = buddyline_v1_Frame_init_zero;
+    pb_istream_t stream = pb_istream_from_buffer(record->frame, record->frame_bytes);
+    if (!pb_decode(&stream, buddyline_v1_Frame_fields, &frame) || stream.bytes_left) {
+        store_release(records, number);
+        return;
+    }
+    uplink_sent sent = {number, record->frame_bytes, frame.boot_id, frame.sequence};
+    frame = (buddyline_v1_Frame){
         .waited_us = now_us > record->end_us ? now_us - record->end_us : 0,
-        .from_earlier_boot = record->boot_id != self->boot_id,
+        .from_earlier_boot = sent.boot_id != self->boot_id,
     };
-    queue(self, record->frame, record->frame_bytes, buddyline_v1_Frame_fields, &wait);
+    queue(self, record->frame, record->frame_bytes, buddyline_v1_Frame_fields, &frame);
     if (!self->sent_count) {
         self->due_us = now_us + PATIENCE_US;
     }
-    self->sent[self->sent_count++] =
-        (uplink_sent){number, record->frame_bytes, record->boot_id, record->sequence};
+    self->sent[self->sent_count++] = sent;
 }
 
 static void take_welcome(uplink *self, pb_istream_t *stream, int64_t now_us) {

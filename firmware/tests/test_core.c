@@ -57,8 +57,7 @@ static void the_largest_batch_fits_a_record(void) {
     for (int i = 0; i < 9; i++) {
         batch_press(&full, i == 8);
     }
-    record.boot_id = record.sequence = UINT64_MAX;
-    CHECK(batch_encode(&full, &record) && record.has_sos);
+    CHECK(batch_encode(&full, UINT64_MAX, UINT64_MAX, &record) && record.has_sos);
 }
 
 static void after_an_outage_live_frames_go_first_then_an_sos_then_the_oldest(void) {
@@ -116,8 +115,8 @@ static void a_gateway_that_stops_answering_is_left(void) {
     CHECK(bench.open_count == 2);
 }
 
-static void a_power_cut_at_any_byte_loses_no_stored_frame(void) {
-    for (volatile long bytes = 1; bytes < 6500; bytes += 53) {
+static void a_power_cut_in_any_write_loses_no_stored_frame(void) {
+    for (volatile long bytes = 1; bytes < 15000; bytes += bytes < 8000 ? 701 : 53) {
         bench_reset((uint32_t)bytes);
         bench.link_down = bytes % 2;
         bench.power_left_bytes = bytes;
@@ -175,6 +174,35 @@ static void scattered_acknowledgements_forget_no_record(void) {
         CHECK(store_next(&records, number) == number);
     }
     CHECK(records.state.span_count == STORE_SPANS);
+}
+
+/* Found by fuzzing: the count wrapped, and the old checkpoint won at every power-up. */
+static void a_checkpoint_with_the_highest_generation_does_not_hide_later_ones(void) {
+    store_mount(&records, &record);
+    memset(bench.card, 0, STORE_SLOT_BYTES);
+    records.state.generation = UINT32_MAX - 1;
+    records.changed = true;
+    store_save(&records);
+    store_mount(&records, &record);
+    store_append(&records, &record);
+    store_release(&records, 0);
+    store_save(&records);
+    store_mount(&records, &record);
+    CHECK(records.state.head == 1 && store_next(&records, 0) == STORE_NONE);
+}
+
+/* Found by fuzzing: its answer never matched it, so it ended every connection. */
+static void a_record_that_is_not_what_it_seems_does_not_block_live_frames(void) {
+    store_mount(&records, &record);
+    static const char *const frames[] = {"\x08\x07\x10\x09", "\x08\x07\x2a\x02"};
+    for (int i = 0; i < 2; i++) {
+        record = (store_record){.frame_bytes = 4};
+        memcpy(record.frame, frames[i], 4);
+        store_append(&records, &record);
+    }
+    start(1);
+    bench_run_ms(3100);
+    CHECK(bench.open_count == 1 && bench.frame_count == 4 && bench.frames[0].sequence == 9);
 }
 
 static void a_stall_past_the_queue_leaves_a_gap_in_time(void) {
@@ -247,10 +275,12 @@ int main(void) {
     RUN(attempts_to_connect_back_off_to_8_s);
     RUN(a_frame_is_resent_after_silence_and_retry_but_not_after_a_refusal);
     RUN(a_gateway_that_stops_answering_is_left);
-    RUN(a_power_cut_at_any_byte_loses_no_stored_frame);
+    RUN(a_power_cut_in_any_write_loses_no_stored_frame);
     RUN(a_full_card_keeps_the_newest_frames);
     RUN(live_frames_go_on_when_the_card_fails);
     RUN(scattered_acknowledgements_forget_no_record);
+    RUN(a_checkpoint_with_the_highest_generation_does_not_hide_later_ones);
+    RUN(a_record_that_is_not_what_it_seems_does_not_block_live_frames);
     RUN(a_stall_past_the_queue_leaves_a_gap_in_time);
     RUN(a_long_press_is_an_sos_that_cuts_the_batch_short);
     RUN(the_buzzer_sounds_as_ordered_until_a_short_press);

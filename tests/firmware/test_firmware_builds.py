@@ -7,7 +7,7 @@ from device_rigs import lacking, program
 def test_the_core_passes_its_own_tests_and_a_short_fuzzing_under_sanitizers(make):
     output = make("test")
 
-    assert "ok a_power_cut_at_any_byte_loses_no_stored_frame" in output
+    assert "ok a_power_cut_in_any_write_loses_no_stored_frame" in output
     assert "ok 300 runs" in output
 
 

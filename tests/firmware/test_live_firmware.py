@@ -62,8 +62,8 @@ class Board:
         card, frames, torn = self._card.read_bytes(), [], 0
         for start in range(SLOT_BYTES, len(card), SLOT_BYTES):
             crc, size = struct.unpack_from("<I8xH", card, start)
-            if size and crc == zlib.crc32(card[start + 4 : start + 40 + size]):
-                frames.append(pb.Frame.FromString(card[start + 40 : start + 40 + size]))
+            if size and crc == zlib.crc32(card[start + 4 : start + 24 + size]):
+                frames.append(pb.Frame.FromString(card[start + 24 : start + 24 + size]))
             else:
                 torn += size > 0
         return frames, torn
