@@ -87,7 +87,11 @@ class Clock:
         pause_us = device_us - newest.device_end_us - missed_us
         # Time cannot run back, and a real pause would have delayed the frame as well.
         if device_us < newest.device_end_us - JUMP_US:
-            return self._anchor(sequence, offset_us - pause_us, "jump")
+            # A leap in the sequence numbers must not date the frame after its own arrival.
+            runs_on = offset_us - pause_us <= by_arrival_us + AHEAD_US
+            return self._anchor(
+                sequence, offset_us - pause_us if runs_on else by_arrival_us, "jump"
+            )
         if pause_us > JUMP_US and lag_us < min(newest.lag_us, 0) - JUMP_US:
             runs_on = abs(lag_us + pause_us - newest.lag_us) < AHEAD_US
             return self._anchor(

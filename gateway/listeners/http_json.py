@@ -54,12 +54,16 @@ def parse_frame(item: Any) -> Frame:
         if not isinstance(channel, dict):
             raise json_format.ParseError("channels: each is a JSON object")
         if isinstance(kind := channel.get("kind"), str):
+            kind = kind.encode(errors="replace").decode()  # JSON allows half a surrogate pair.
             channel["kind"] = f"KIND_{kind.upper().removeprefix('KIND_')}"
             if channel["kind"] not in Kind.DESCRIPTOR.values_by_name:
                 channel["kind"], channel["name"] = UNLISTED_KIND, channel.get("name") or kind
         if isinstance(samples := channel.get("samples"), list):
             channel["samples"] = ["NaN" if sample is None else sample for sample in samples]
-    return json_format.ParseDict(item, Frame())
+    try:
+        return json_format.ParseDict(item, Frame())
+    except SystemError:  # How Protobuf fails on half a surrogate pair in a field's name.
+        raise json_format.ParseError("a field's name is not valid Unicode") from None
 
 
 async def _post(ingest: Ingest, request: web.Request) -> web.Response:
@@ -76,7 +80,8 @@ async def _post(ingest: Ingest, request: web.Request) -> web.Response:
         try:
             answers.append(await ingest.submit(credential, parse_frame(item)))
         except (json_format.ParseError, OverflowError) as error:
-            answers.append(ingest.refuse(credential, Ack(), str(error)[:300]))
+            cause = str(error)[:300].encode(errors="replace").decode()
+            answers.append(ingest.refuse(credential, Ack(), cause))
         await asyncio.sleep(0)  # Parsing is slow, and other devices are waiting.
     acks = [answer if isinstance(answer, Ack) else await answer for answer in answers]
     statuses = {ack.status for ack in acks}
