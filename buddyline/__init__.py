@@ -47,10 +47,10 @@ _NAMES_BY_MODULE = {
 
 __all__ = [
     "AsyncPublisher", "BuddylineError", "FrameRefused", "Operator", "Pipeline", "Publisher",
-    "ReadOptions", "Recording", "Request", "Service", "Settings", "SimulatedWearer", "Stage", "Step",
-    "Tick", "Track", "analyze_messages", "analyze_tables", "describe_wearer", "dynamic_features",
-    "load_settings", "open_channel", "read_recording", "register_stream", "replay", "subscribe",
-    "subscribe_rows",
+    "ReadOptions", "Recording", "Request", "Service", "Settings", "SimulatedWearer", "Stage",
+    "Step", "Tick", "Track", "analyze_messages", "analyze_tables", "describe_wearer",
+    "dynamic_features", "load_settings", "open_channel", "read_recording", "register_stream",
+    "replay", "subscribe", "subscribe_rows",
 ]  # fmt: skip
 
 

@@ -1,0 +1,16 @@
+"""Run every benchmark in a fresh process. Each also runs alone: `python -m benchmarks.NAME`."""
+
+import subprocess
+import sys
+
+for name, *options in (
+    ["stages"],
+    ["files"],
+    ["fleet", "--wearers=50", "--seconds=120"],
+    ["fleet", "--wearers=500", "--seconds=600"],
+    ["fleet", "--wearers=1500", "--seconds=60", "--settle=0"],
+    ["backfill"],
+    ["console"],
+):
+    print(f"\n## {name} {' '.join(options)}\n", flush=True)
+    subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *options], check=True)
