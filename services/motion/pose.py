@@ -21,8 +21,8 @@ SPAN_S = 6
 _SHIPPED_LAYOUT = "left_arm+ left_leg+ right_arm+ right_leg+ torso+"
 _LAGS = (1, 2, 4, 7, 11, 16, 23, 32)
 _PER_STREAM = 17 + len(_LAGS)
-_CHANGE = 0.01
-_FLOOR = 0.03
+_CHANGE = 1e-4
+_FLOOR = 0.01
 """Added to each share of votes, since all the trees may overlook the true pose."""
 
 
@@ -86,7 +86,7 @@ def follow_pose(state: Poses, names: Sequence[str], probabilities: Floats) -> st
     if state.belief is not None and len(state.belief) == len(belief):
         belief *= state.belief + _CHANGE / len(belief)
     state.belief = belief / belief.sum()
-    return names[belief.argmax()].removeprefix(OUTPUT_PREFIX)
+    return names[int(belief.argmax())].removeprefix(OUTPUT_PREFIX)
 
 
 @jit(fastmath=True)

@@ -113,7 +113,7 @@ def fit(sets: Sequence[Examples], version_folder: Path, seed: int) -> None:
     network = MLPClassifier((128, 64), alpha=0.05, batch_size=256, random_state=seed)
     model = make_pipeline(StandardScaler().fit(features), network)
     scaled = model[0].transform(features)
-    network.partial_fit(scaled, moves, range(len(MOVES)))
+    network.partial_fit(scaled, moves, classes=np.arange(len(MOVES)))
     for epoch in range(1, _EPOCHS):  # The mean of the last epochs' weights beats the last's.
         network.partial_fit(scaled, moves)
         weights = [*network.coefs_, *network.intercepts_]

@@ -26,7 +26,7 @@ def windows_of(samples: Floats, ends: NDArray[np.int64]) -> Floats:
     """The windows whose described second stops at each of `ends`, padded as the stage pads."""
     before = np.tile(samples[:RATE_HZ].mean(axis=0), (NOW, 1))
     padded = np.vstack([before, samples, np.tile(samples[-1], (LENGTH - NOW, 1))])
-    return padded[ends[:, None] + np.arange(LENGTH)]
+    return np.asarray(padded[ends[:, None] + np.arange(LENGTH)])
 
 
 def turned(samples: Array, matrix: Array) -> Array:
@@ -70,4 +70,4 @@ def on_rolling_deck(samples: Array, rate_hz: float, rng: np.random.Generator) ->
     swing_g_per_m = speed**2 * roll / 9.81
     axis = level_axis(np.nanmedian(samples, axis=0), rng)
     heave = 1 + beside_m * swing_g_per_m[:, None]
-    return leaned(samples, axis, roll + above_m * swing_g_per_m) * heave
+    return np.asarray(leaned(samples, axis, roll + above_m * swing_g_per_m) * heave)

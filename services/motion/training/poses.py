@@ -77,7 +77,7 @@ def window_of(take: Take, seconds: float, tempo: float, rng: np.random.Generator
 
 def _varied_features(take: Take, rng: np.random.Generator) -> Floats:
     """Vary the tempo, the vigour and how each sensor is strapped on."""
-    seconds = SPAN_S if rng.random() < 0.7 else rng.integers(3, SPAN_S)
+    seconds = SPAN_S if rng.random() < 0.7 else int(rng.integers(3, SPAN_S))
     acc_g, gyro_dps, joints_deg = window_of(take, seconds, np.exp(rng.normal(0, 0.08)), rng)
     count = len(acc_g)
     mounts = augment.crooked(rng, 10, count)

@@ -100,7 +100,7 @@ def cross_validated(
 ) -> Iterator[list[tuple[_Item, Answerer]]]:
     """Give each item with the models that `fit` wrote into a folder without seeing its person."""
     with tempfile.TemporaryDirectory() as scratch:
-        tested = []
+        tested: list[tuple[_Item, Answerer]] = []
         for fold, (_, is_test) in enumerate(person_folds([i.person for i in items], folds, seed)):
             folder = Path(scratch, str(fold))
             fit([item for item, held in zip(items, is_test, strict=True) if not held], folder)

@@ -82,7 +82,8 @@ def examples(
     kinds = np.array([STROKES.index(stretch.label) for _, stretch in sources])
     weights = np.sqrt([stretch.end_s - stretch.start_s for _, stretch in sources])
     weights *= np.array(_SHARES)[kinds] / np.bincount(kinds, weights)[kinds]
-    inputs, strokes = [], []
+    inputs: list[Floats] = []
+    strokes: list[int] = []
     for source in rng.choice(len(sources), count // 24, p=weights / weights.sum()):
         trial, stretch = sources[source]
         first = max(0, round((stretch.start_s - _MARGIN_S) * trial.rate_hz))

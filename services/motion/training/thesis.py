@@ -76,7 +76,8 @@ def cluster_scores(features: Floats, classes: NDArray[np.int64], seed: int) -> l
 
 
 def _examples(trials: Sequence[Trial]) -> Examples:
-    features, strokes = [], []
+    features: list[Floats] = []
+    strokes: list[int] = []
     for trial in trials:
         samples = augment.at_window_rate(trial.first_sensor, trial.rate_hz)
         ends = np.arange(RATE_HZ, len(samples), _EVERY_S * RATE_HZ)
