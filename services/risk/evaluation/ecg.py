@@ -16,7 +16,7 @@ from buddyline.v1.frames_pb2 import KIND_ECG
 from .splices import ONSET_S, SPLICES, Ecg, Series, spliced
 
 UNSEEN = ("105", "111", "118", "207", "214", "217", "221")
-"""The people whom the beat network was not trained on. 118 is also in the noise stress records."""
+"""The people whom the held-out beat network has not seen. 118 is also in the noise stress set."""
 SPLICED = ("105", "111", "118", "214", "217", "221", "100", "103", "117", "122")
 LOOK_AHEAD_S = 2
 """An alert for second t needs the signal up to t + 2 s. Times to alert include that."""
@@ -47,9 +47,11 @@ def true_episodes(record: Path) -> str:
 
 
 def analyze(ecg_mv: Series, rate_hz: int, job: Job) -> tuple[list[Row], list[Row]]:
-    """The alerts raised and the risk rows, as `buddyline analyze` gives them by default."""
+    """The alerts raised and the risk rows, as `analyze --method beats=held_out` gives them."""
     recording = Recording([Track(KIND_ECG, ecg_mv, rate_hz)])
-    tables = analyze_tables(recording, services=["risk"], model_folders=job.model_folders)
+    tables = analyze_tables(
+        recording, services=["risk"], methods={"beats": "held_out"}, model_folders=job.model_folders
+    )
     return [row for row in tables["alerts"] if row["state"] == "raised"], tables["risk"]
 
 
