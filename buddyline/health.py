@@ -12,7 +12,7 @@ import structlog
 from prometheus_client import CONTENT_TYPE_LATEST, Gauge, generate_latest
 
 STUCK_AFTER_S = 60.0
-DRAIN_S = 10.0
+DRAIN_S = 15.0
 """How long a stop may take. Leaving earlier loses nothing: the next process does the work again."""
 
 

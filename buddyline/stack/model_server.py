@@ -17,7 +17,7 @@ _RESCAN_S = 2.0
 _UNUSED_PACKAGES = ("h5py", "jax", "keras", "pandas", "scipy", "tensorboard")
 
 
-def _slim_tensorflow() -> None:
+def slim_tensorflow() -> None:
     """Keep TensorFlow from importing optional packages, which triple its start-up time."""
     os.environ.setdefault("CUDA_VISIBLE_DEVICES", "-1")
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
@@ -36,7 +36,7 @@ def main() -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("buddyline").setLevel(logging.INFO)
 
-    _slim_tensorflow()
+    slim_tensorflow()
     from buddyline.stack.model_api import start_server
     from buddyline.stack.model_shelf import ModelShelf
 
