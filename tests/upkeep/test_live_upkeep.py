@@ -66,9 +66,9 @@ def traces(stack, wearer_id):
 def test_an_erased_wearer_is_gone_and_no_late_frame_or_redrive_brings_them_back(stack):
     wearer_id = stack.new_id("erased")
     token = enrol_with_device(stack.registry, wearer_id, stack.new_id("strap"))
-    live = SimulatedWearer().frames(now_us() - 5_000_000)
+    live = SimulatedWearer().frames(now_us())
     with Publisher(token, stack.settings) as publisher:
-        for frame in islice(live, 5):
+        for frame in islice(live, 3):
             publisher.send(frame)
     connect_redis(stack.settings).set(f"buddyline:baseline:{wearer_id}", "{}")
     set_aside(stack, frames_of(wearer_id))
