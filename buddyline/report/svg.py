@@ -13,7 +13,8 @@ from buddyline.report.series import Envelope, Run
 LEFT, WIDTH = 52, 900
 BINS = 450
 _TIME_STEPS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 14400, 43200, 86400)
-_SLEEP_DEPTH = {"awake": 0, "rem": 1, "light": 2, "deep": 3}
+_LANES = ("awake", "rem", "light", "deep", "critical", "high", "elevated", "normal", "unknown")
+"""Names that have an order of their own."""
 
 
 def clock(time_s: float) -> str:
@@ -67,7 +68,7 @@ class Axis:
 
     def band(self, title: str, stretches: Sequence[Run], names: Sequence[str]) -> str:
         """A lane for each name, filled where it holds. Position, not colour, tells them apart."""
-        names = sorted(names, key=lambda name: _SLEEP_DEPTH.get(name, 0))
+        names = sorted(names, key=lambda name: _LANES.index(name) if name in _LANES else 0)
         shapes = []
         for lane, name in enumerate(names):
             filled = np.zeros(WIDTH + 1, bool)

@@ -23,7 +23,8 @@ from buddyline.store.topics import all_topics, wait_for_topics
 
 from .recorder import FAILURES, Recorder
 
-GATHER_MS = 1000
+GATHER_MS = 2000
+"""The broker holds each fetch this long, because most of the cost is per fetch and wearer."""
 FETCH_BYTES = 8_000_000
 COMMIT_EVERY_S = 30.0
 WORK_S = 0.25
@@ -62,6 +63,7 @@ class _Loop(aiokafka.ConsumerRebalanceListener):  # type: ignore[misc]
             auto_offset_reset="earliest",
             fetch_min_bytes=FETCH_BYTES,
             fetch_max_wait_ms=GATHER_MS,
+            max_partition_fetch_bytes=FETCH_BYTES,
             fetch_max_bytes=2 * FETCH_BYTES,
             session_timeout_ms=6000,
             heartbeat_interval_ms=1500,
@@ -94,7 +96,7 @@ class _Loop(aiokafka.ConsumerRebalanceListener):  # type: ignore[misc]
     async def _round(self) -> None:
         try:  # During a rebalance `getmany` waits for its end, which may never come.
             async with asyncio.timeout(2):
-                fetched = await self._consumer.getmany(timeout_ms=GATHER_MS + 200)
+                fetched = await self._consumer.getmany(timeout_ms=700)
         except TimeoutError:
             fetched = {}
         except KafkaError as error:
@@ -102,7 +104,9 @@ class _Loop(aiokafka.ConsumerRebalanceListener):  # type: ignore[misc]
             await asyncio.sleep(0.5)
             return
         async with self._turn:
-            if await self._spool([(stream_in(tp.topic), rs) for tp, rs in fetched.items()]):
+            if fetched and await self._spool(
+                [(stream_in(tp.topic), rs) for tp, rs in fetched.items()]
+            ):
                 self._spooled |= {tp: records[-1].offset + 1 for tp, records in fetched.items()}
         RECORDED.inc(sum(map(len, fetched.values())))
         mine = fetched.keys() & self._consumer.assignment()

@@ -17,7 +17,7 @@ from buddyline.store.history.folders import Erased
 from buddyline.v1.commands_pb2 import Command
 from buddyline.v1.signals_pb2 import Signals
 
-ENDED_QUIET_S = 3.0
+ENDED_QUIET_S = 4.0
 """Once a watch has ended, this long a pause means that the stages are done with it."""
 QUIET_S = 120.0
 SPOOL_BYTES = 16_000_000

@@ -180,7 +180,8 @@ def _text(value: Any) -> str | None:
 
 def _frame_columns(messages: list[Any]) -> tuple[Columns, list[int]]:
     """A row for each channel of each frame, with its samples unfiltered."""
-    rows, samples, counts = [], [], []
+    rows: list[tuple[Any, ...]] = []
+    samples, counts = [], []
     for stamped in messages:
         frame, before = stamped.frame, len(rows)
         start_us = stamped.start_us - stamped.header.watch.start_us
@@ -219,7 +220,8 @@ _UNIT = {kind: next(iter(units)) for kind, units in UNITS.items()}
 
 def _fault_columns(messages: list[Any]) -> tuple[Columns, list[int]]:
     """A row for each second in which a channel was not good. `time_s` is the second's end."""
-    rows, counts = [], []
+    rows: list[tuple[Any, ...]] = []
+    counts = []
     for message in messages:
         before = len(rows)
         for signal in message.signals:

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -33,6 +34,8 @@ class History:
         self._root = folder / VERSION
         self._spool_name = f"{time.time_ns()}-{os.getpid()}.spool"
         self._unsynced: set[Path] = set()
+        self._opened: tuple[object, Recorded] | None = None
+        self._opening = threading.Lock()
 
     def folder(self, wearer_id: str) -> Path:
         """Where a wearer's files are. No id can name a place outside the history."""
@@ -50,7 +53,12 @@ class History:
             raise NotRecorded(
                 f"Nothing is recorded for {wearer_id!r} in {self._root}, which holds: {others}."
             )
-        return Recorded(self.folder(wearer_id), wearer_id)
+        # A page asks several things at once, and decoding the spool is most of the cost of each.
+        state = wearer_id, spool.sizes_in(self.folder(wearer_id))
+        with self._opening:
+            if self._opened is None or self._opened[0] != state:
+                self._opened = state, Recorded(self.folder(wearer_id), wearer_id)
+            return self._opened[1]
 
     @contextmanager
     def writing(self, wearer_id: str) -> Iterator[Path]:

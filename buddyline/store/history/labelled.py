@@ -47,7 +47,7 @@ def export_labelled(
     began = format_time(watch.start_us)[:19].replace(":", "")
     name = f"{began}-{sha256(watch.id.encode()).hexdigest()[:6]}"
     end_s = ceil(min(watch.duration_s, max(span[1] for span in spans) + AFTER_LAST_LABEL_S))
-    first_s = _write_samples(recorded, watch, end_s, folder / f"{name}.csv")
+    first_s: float | None = _write_samples(recorded, watch, end_s, folder / f"{name}.csv")
     if first_s is None:
         first_s = _write_intervals(read_intervals(recorded, watch), folder / f"{name}.txt")
     with (folder / f"{name}.labels.csv").open("w", newline="", encoding="utf-8") as file:

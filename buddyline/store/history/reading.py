@@ -1,5 +1,6 @@
 """Reads one wearer's history: the Parquet files together with what is still in the spool."""
 
+import threading
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from math import inf
@@ -24,18 +25,21 @@ class NotRecorded(BuddylineError):
 class Recorded:
     """One wearer's history, with at least all that had been spooled when it was opened.
 
-    It takes no lock. The spool is read first and is removed last, so a seal hides nothing.
+    It holds up no writer. The spool is read first and is removed last, so a seal hides nothing.
+    Threads may share it.
     """
 
     def __init__(self, folder: Path, wearer_id: str) -> None:
         self.wearer_id, self._folder = wearer_id, folder
+        self._decoding = threading.Lock()
         chunks = (chunk for path in spool.files_in(folder) for chunk in spool.chunks(path))
         self._batch = Batch(entry for chunk in chunks for entry in chunk)
         self._spooled: dict[str, pa.Table | None] = {}
 
     def watches(self) -> list[RecordedWatch]:
         """Its watches, oldest first."""
-        found = watches.extend(watches.load(self._folder), self._batch)
+        with self._decoding:
+            found = watches.extend(watches.load(self._folder), self._batch)
         return sorted(found.values(), key=lambda watch: watch.start_us)
 
     def watch(self, watch_id: str) -> RecordedWatch:
@@ -50,7 +54,8 @@ class Recorded:
 
     def spooled_count(self, watch_id: str) -> int:
         """How many spooled messages came of a watch's data, and not of the clock or an operator."""
-        stamps = (self._batch.stamps(stream) for stream in STREAMS if stream not in LIVE_ONLY)
+        with self._decoding:
+            stamps = [self._batch.stamps(stream) for stream in STREAMS if stream not in LIVE_ONLY]
         pairs = (zip(s[0].to_pylist(), s[3].to_pylist(), strict=True) for s in stamps)
         return sum(own == watch_id and lane != "clock" for own, lane in chain(*pairs))
 
@@ -94,9 +99,10 @@ class Recorded:
                     yield rows
 
     def _from_spool(self, name: str) -> pa.Table | None:
-        if name not in self._spooled:
-            self._spooled[name] = self._batch.table(name)
-        return self._spooled[name]
+        with self._decoding:
+            if name not in self._spooled:
+                self._spooled[name] = self._batch.table(name)
+            return self._spooled[name]
 
     def _stored(
         self, name: str, start_us: float, end_us: float, columns: Sequence[str] | None

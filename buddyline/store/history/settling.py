@@ -12,7 +12,7 @@ from buddyline.store.registry import Registry, now_us
 
 PATIENCE_S = 45.0
 """Without progress for this long, a service is down. It is longer than a restart takes."""
-STRAGGLERS_S = 2.0
+STRAGGLERS_S = 3.0
 """Alerts have no last message, and may reach the recorder one round after the other streams."""
 _POLL_S = 0.5
 

@@ -8,6 +8,7 @@ import os
 import struct
 import zlib
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
@@ -51,6 +52,16 @@ def append(path: Path, entries: Sequence[Entry]) -> int:
 def files_in(wearer_folder: Path) -> list[Path]:
     """The spool files, oldest first."""
     return sorted(wearer_folder.glob("*.spool"))
+
+
+def sizes_in(wearer_folder: Path) -> dict[str, tuple[int, int]]:
+    """Each spool file's size and time of change. While these stay the same, so does the spool."""
+    sizes = {}
+    for path in files_in(wearer_folder):
+        with suppress(FileNotFoundError):
+            found = path.stat()
+            sizes[path.name] = found.st_size, found.st_mtime_ns
+    return sizes
 
 
 def chunks(path: Path) -> Iterator[list[Entry]]:

@@ -115,7 +115,7 @@ async def import_upload(
 async def _import(console: Console, path: Path, arguments: list[str]) -> Imported:
     """In a process of its own, so that no file can take the live view's memory or time."""
     process = await asyncio.create_subprocess_exec(
-        *(sys.executable, "-P", "-m", "buddyline", "import", "--json", *arguments, path),
+        *(sys.executable, "-P", "-m", "buddyline", "import", "--json", *arguments, str(path)),
         stdout=PIPE,
         stderr=PIPE,
         env={**os.environ, "BUDDYLINE_HOME": str(console.settings.home)},

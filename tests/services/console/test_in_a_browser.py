@@ -235,6 +235,7 @@ def test_a_wearer_is_enrolled_and_gets_a_strap_in_two_taps_and_a_watch(page, sta
         assert [registry.find_device(own).wearer_id for own in (first, second)] == worn
 
     page.get_by_role("link", name="Fleet", exact=True).click()
+    page.get_by_label("Search").fill(wearer_id)
     press(place, "Start watch")
     submit(page, "Start watch", minutes="30")
     expect(place).to_contain_text("Waiting for data")

@@ -10,7 +10,8 @@ export const session = { user: null, onEnded() {} };
 export const may = (role) => ROLES.indexOf(session.user?.role) >= ROLES.indexOf(role);
 
 /** A template tag that keeps each value within its own part of the path. */
-export const path = (parts, ...values) => String.raw({ raw: parts }, ...values.map(encodeURIComponent));
+export const path = (parts, ...values) =>
+  String.raw({ raw: parts }, ...values.map(encodeURIComponent));
 
 async function request(method, route, body, query = {}) {
   const given = Object.entries(query).filter(([, value]) => value != null && value !== "");

@@ -22,7 +22,8 @@ export function fill(element, ...children) {
 }
 
 export function setText(element, text) {
-  if (element.textContent !== text) element.textContent = text;
+  if (!element.firstChild || !text) element.textContent = text;
+  else if (element.firstChild.data !== text) element.firstChild.data = text;
 }
 
 const drawn = new WeakMap();
@@ -41,19 +42,44 @@ export const field = (label, control, hint) =>
 /** `options` are values, or pairs of a value and its text. */
 export function select(options, properties = {}) {
   const items = options.map((option) => (Array.isArray(option) ? option : [option, option]));
-  return h("select", properties, items.map(([value, text]) => h("option", { value }, text)));
+  return h(
+    "select",
+    properties,
+    items.map(([value, text]) => h("option", { value }, text)),
+  );
 }
 
 export const card = (title, ...content) =>
-  h("section.card", h("header", [title].flat().map((t, i) => (i ? t : h("h2", t)))), content);
+  h(
+    "section.card",
+    h(
+      "header",
+      [title].flat().map((t, i) => (i ? t : h("h2", t))),
+    ),
+    content,
+  );
 
 export const pageHead = (title, subtitle, ...tools) =>
   h(".page-head", h("", h("h1", title), subtitle && h("p", subtitle)), h(".row", tools));
 
 export function table(titles, rows, whenEmpty) {
   if (!rows.length) return h("p.empty", whenEmpty);
-  const head = h("thead", h("tr", titles.map((title) => h("th", title))));
-  const body = h("tbody", rows.map((cells) => h("tr", cells.map((cell) => h("td", cell)))));
+  const head = h(
+    "thead",
+    h(
+      "tr",
+      titles.map((title) => h("th", title)),
+    ),
+  );
+  const body = h(
+    "tbody",
+    rows.map((cells) =>
+      h(
+        "tr",
+        cells.map((cell) => h("td", cell)),
+      ),
+    ),
+  );
   return h(".scroll", h("table", head, body));
 }
 
@@ -105,7 +131,12 @@ export function ask(title, content, verb, submit) {
     await submit?.(values);
     dialog.close();
   };
-  const dialog = h("dialog", { "aria-label": title }, h("h2", title), form(content, verb, finish, cancel));
+  const dialog = h(
+    "dialog",
+    { "aria-label": title },
+    h("h2", title),
+    form(content, verb, finish, cancel),
+  );
   dialog.onclose = () => dialog.remove();
   document.body.append(dialog);
   dialog.showModal();

@@ -73,7 +73,7 @@ class Fleet extends EventTarget {
     Object.assign(this, { tiles: new Map(), platform: null, loaded: false, connected: true });
     [this.#heardAt, this.#serverUs] = [performance.now(), Date.now() * 1000];
     follow("live", (update) => this.#take(update), signal);
-    const timer = setInterval(() => this.silentS > 0.9 && this.#changed(), 1000);
+    const timer = setInterval(() => this.#tick(), 1000);
     signal.addEventListener("abort", () => clearInterval(timer));
   }
 
@@ -85,12 +85,30 @@ class Fleet extends EventTarget {
 
   #take({ now_us, connected, complete, tiles }) {
     [this.#heardAt, this.#serverUs] = [performance.now(), now_us];
-    Object.assign(this, { connected, loaded: true }, complete && { tiles: new Map(), platform: null });
+    Object.assign(
+      this,
+      { connected, loaded: true },
+      complete && { tiles: new Map(), platform: null },
+    );
     for (const tile of tiles) {
       if (tile.presence === "platform") this.platform = tile;
       else this.tiles.set(tile.id, tile);
     }
     this.#changed();
+  }
+
+  /** Without the server, ages go on counting, and nobody is called normal. */
+  #tick() {
+    for (const tile of this.lost ? this.tiles.values() : []) {
+      if (tile.stale || tile.presence === "off") continue;
+      const isCalm = ["normal", "elevated"].includes(tile.level);
+      this.tiles.set(tile.id, {
+        ...tile,
+        stale: true,
+        ...(isCalm && { level: "unknown", score: null }),
+      });
+    }
+    if (this.silentS > 0.9) this.#changed();
   }
 
   #changed() {

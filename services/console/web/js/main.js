@@ -69,6 +69,7 @@ async function show() {
     const [build, role] = PAGES.get(name || "fleet") ?? [];
     if (!build) throw new Error("There is no such page.");
     if (!may(role)) throw new Error(`This page needs the role ${role}.`);
+    main.dataset.page = name || "fleet";
     const content = await build(signal, ...rest);
     if (!signal.aborted) fill(main, content);
   } catch (error) {

@@ -2,7 +2,7 @@
 
 import { alertIcon, alertView } from "./alerts.js";
 import { may, send, session } from "./api.js";
-import { ask, button, field, h, refill, toast } from "./dom.js";
+import { ask, button, field, h, refill, setText, toast } from "./dom.js";
 import { count, duration, timeOfDay, title } from "./format.js";
 import { icon } from "./icons.js";
 import { fleet } from "./live.js";
@@ -22,7 +22,12 @@ export const brand = () => h("span.brand", h("img", { src: "icon.svg", alt: "" }
 const pageName = () => location.hash.split("/")[1] ?? "";
 
 export function shell(main, signal) {
-  const [nav, warnings, notices, lost] = [h("nav"), h(""), h(".notices"), h(".lost", { role: "alert" })];
+  const [nav, warnings, notices, lost] = [
+    h("nav"),
+    h(""),
+    h(".notices"),
+    h(".lost", { role: "alert" }),
+  ];
   const wallTime = h("span.wall-only.wall-time");
 
   function update() {
@@ -36,10 +41,15 @@ export function shell(main, signal) {
     const sounding = fleet.alerts.filter(({ alert }) => alert.sounding);
     const outage = describeOutage();
     sound([...sounding.map(({ alert }) => alert.priority), outage && "medium"]);
-    document.title = `${outage ? "NOT LIVE · " : sounding.length ? `(${sounding.length}) ` : ""}Buddyline`;
+    const mark = outage ? "NOT LIVE · " : sounding.length ? `(${sounding.length}) ` : "";
+    setText(document.querySelector("title"), `${mark}Buddyline`);
     document.body.classList.toggle("not-live", Boolean(outage));
-    wallTime.textContent = timeOfDay(fleet.nowUs);
-    refill(lost, outage, () => outage && [icon("critical"), h("", h("h2", outage[0]), h("p", outage[1]))]);
+    if (wall.on) setText(wallTime, timeOfDay(fleet.nowUs));
+    refill(
+      lost,
+      outage,
+      () => outage && [icon("critical"), h("", h("h2", outage[0]), h("p", outage[1]))],
+    );
     const calls = sounding.filter(({ tile }) => tile !== fleet.platform && !isInView(tile, page));
     const call = calls.length > 0 && {
       priority: calls[0].alert.priority,
@@ -73,7 +83,11 @@ function describeOutage() {
 }
 
 function banners(call) {
-  const blocked = [icon("muted"), h("b", "Alerts are silent."), "The browser blocks sound. Tap here."];
+  const blocked = [
+    icon("muted"),
+    h("b", "Alerts are silent."),
+    "The browser blocks sound. Tap here.",
+  ];
   return [
     isBlocked() && h("button.banner.blocked", { role: "alert" }, blocked),
     wall.maySleep &&

@@ -35,7 +35,10 @@ export function sound(priorities) {
   const priority = Object.keys(PATTERNS).find((name) => priorities.includes(name));
   if (!priority || isBlocked()) {
     last = { priority: null };
-  } else if (priority !== last.priority || audio.currentTime - last.atS >= PATTERNS[priority].everyS) {
+  } else if (
+    priority !== last.priority ||
+    audio.currentTime - last.atS >= PATTERNS[priority].everyS
+  ) {
     last = { priority, atS: audio.currentTime };
     play(priority);
   }

@@ -1,8 +1,8 @@
-// One wearer's tile. It is built once and then only has its texts changed, so 500 stay smooth.
+// One wearer's tile. Far from the screen it is only a box with a name, so that 500 stay smooth.
 
 import { alertView } from "./alerts.js";
 import { may, path } from "./api.js";
-import { button, h, refill, setText } from "./dom.js";
+import { button, fill, h, refill, setText } from "./dom.js";
 import { count, duration, timeOfDay, title, whole, words } from "./format.js";
 import { icon } from "./icons.js";
 import { endWatch, startWatch } from "./watches.js";
@@ -21,7 +21,8 @@ export const ageS = (tile, nowUs) => (nowUs - (tile.data_us || tile.start_us)) /
 /** What the wearer is doing, or else why that is not known. */
 export function situation(tile, nowUs) {
   if (tile.presence === "off") return "Not being watched";
-  if (tile.stale) return `${SILENCES[tile.presence] ?? "No update"} for ${duration(ageS(tile, nowUs))}`;
+  if (tile.stale)
+    return `${SILENCES[tile.presence] ?? "No update"} for ${duration(ageS(tile, nowUs))}`;
   if (tile.reason) return `No heart signal: ${words(tile.reason)}`;
   const { activity, depth_m } = tile.vitals ?? {};
   const parts = [title(activity), depth_m > 0.5 && `${depth_m.toFixed(1)} m deep`];
@@ -38,9 +39,22 @@ export function due(tile, nowUs) {
 
 export class TileView {
   tile = null;
-  #parts = {};
+  #drawn = null;
+  #parts = null;
+  #isNear = false;
 
   constructor(id) {
+    this.element = h("article.tile", { "data-wearer": id });
+  }
+
+  /** Say whether the tile is on or near the screen. */
+  setNear(isNear, nowUs) {
+    this.#isNear = isNear;
+    this.update(this.tile, nowUs);
+  }
+
+  #build(id) {
+    this.#parts = {};
     const part = (name, selector = "span") => (this.#parts[name] = h(selector));
     const vital = (name, label, unit) =>
       h("span.vital", { title: label }, icon(name), part(name, "b"), h("small", unit));
@@ -48,9 +62,8 @@ export class TileView {
     const name = part("name", may("supervisor") ? "a" : "span");
     name.href = path`#/wearer/${id}`;
     const vitals = [vital("heart", "Heart rate", "bpm"), vital("breath", "Breathing rate", "/min")];
-    this.element = h(
-      "article",
-      { "data-wearer": id },
+    fill(
+      this.element,
       h(
         ".tile-main",
         h(".tile-line", h("h3", name), part("team", "small")),
@@ -70,18 +83,31 @@ export class TileView {
   }
 
   update(tile, nowUs) {
+    this.tile = tile;
+    if (!this.#isNear && !tile.alerts.length) return this.#empty();
+    if (!this.#parts) this.#build(tile.id);
     const parts = this.#parts;
-    if (tile !== this.tile) this.#redraw((this.tile = tile));
+    if (tile !== this.#drawn) this.#redraw((this.#drawn = tile));
     setText(parts.situation, situation(tile, nowUs));
     setText(parts.clock, tile.data_us ? duration(ageS(tile, nowUs)) : "–");
     const score = tile.score != null && `risk ${whole(tile.score)}`;
     setText(parts.score, [due(tile, nowUs), score].filter(Boolean).join(" · "));
   }
 
+  #empty() {
+    if (this.#parts || !this.element.firstChild) {
+      this.#parts = this.#drawn = null;
+      this.element.className = "tile far";
+      fill(this.element, this.tile.name);
+    }
+  }
+
   #redraw(tile) {
     const parts = this.#parts;
     const [state, [worst]] = [stateOf(tile), tile.alerts];
-    const alerted = worst ? ` alerted alerted-${worst.priority}${worst.sounding ? " calling" : ""}` : "";
+    const alerted = worst
+      ? ` alerted alerted-${worst.priority}${worst.sounding ? " calling" : ""}`
+      : "";
     const className = `tile ${state}${tile.stale ? " stale" : ""}${alerted}`;
     if (this.element.className !== className) this.element.className = className;
     setText(parts.name, tile.name);
@@ -96,7 +122,10 @@ export class TileView {
     refill(parts.alerts, [tile.name, tile.alerts], () => [
       tile.alerts.slice(0, SHOWN_ALERTS).map((alert) => alertView(tile, alert)),
       hidden.length > 0 &&
-        h("small.more", `${count(hidden.length, "more alert")}: ${hidden.map((a) => words(a.condition)).join(", ")}`),
+        h(
+          "small.more",
+          `${count(hidden.length, "more alert")}: ${hidden.map((a) => words(a.condition)).join(", ")}`,
+        ),
     ]);
   }
 

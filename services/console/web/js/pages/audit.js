@@ -8,7 +8,9 @@ const PAGE = 100;
 export async function auditPage() {
   const body = h(".stack");
   const search = h("input", { type: "search", placeholder: "Search", "aria-label": "Search" });
-  const load = newestOnly((before) => get("audit", { text: search.value.trim(), before, count: PAGE }));
+  const load = newestOnly((before) =>
+    get("audit", { text: search.value.trim(), before, count: PAGE }),
+  );
   search.oninput = () => show([]).catch((error) => toast(error.message, "failed"));
 
   async function show(earlier) {
@@ -24,12 +26,18 @@ export async function auditPage() {
     fill(
       body,
       table(["Time", "User", "Action", "Wearer", "Detail"], rows, "Nothing matches."),
-      more.length === PAGE && h(".row.end", button("Show older", () => show(entries))),
+      more.length === PAGE &&
+        h(
+          ".row.end",
+          button("Show older", () => show(entries)),
+        ),
     );
   }
 
   await show([]);
-  const save = button([icon("down"), "Download CSV"], () => download("audit.csv", { text: search.value.trim() }));
+  const save = button([icon("down"), "Download CSV"], () =>
+    download("audit.csv", { text: search.value.trim() }),
+  );
   return [
     pageHead("Audit log", "Who did what, and who looked at whose body data."),
     h("section.card", h("header", search, save), body),

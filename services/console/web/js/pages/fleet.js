@@ -17,6 +17,15 @@ export function fleetPage(signal) {
   const search = h("input", { type: "search", placeholder: "Search", "aria-label": "Search" });
   const team = h("select", { "aria-label": "Team", onchange: update });
   search.oninput = update;
+  const nearness = new IntersectionObserver(
+    (entries) => {
+      for (const { target, isIntersecting } of entries) {
+        views.get(target.dataset.wearer)?.setNear(isIntersecting, fleet.nowUs);
+      }
+    },
+    { rootMargin: "250px" },
+  );
+  signal.addEventListener("abort", () => nearness.disconnect());
   let only = null;
   const counters = STATES.map((state) => {
     const figure = h("b");
@@ -30,9 +39,13 @@ export function fleetPage(signal) {
 
   function update() {
     const all = [...fleet.tiles.values()];
-    const teams = [...new Set([team.value, ...all.map((tile) => tile.team)])].filter(Boolean).sort();
+    const teams = [...new Set([team.value, ...all.map((tile) => tile.team)])]
+      .filter(Boolean)
+      .sort();
     const chosen = team.value;
-    refill(team, teams, () => ["", ...teams].map((t) => new Option(t || "All teams", t, false, t === chosen)));
+    refill(team, teams, () =>
+      ["", ...teams].map((t) => new Option(t || "All teams", t, false, t === chosen)),
+    );
     const text = search.value.trim().toLowerCase();
     const found = all.filter(
       (tile) =>
@@ -48,9 +61,15 @@ export function fleetPage(signal) {
     const shown = new Set(found.filter((tile) => !only || stateOf(tile) === only));
     // No filter hides somebody whose alert is sounding.
     const calling = all.filter((tile) => !shown.has(tile) && tile.alerts.some((a) => a.sounding));
-    setText(note, calling.length ? `Also shown: ${count(calling.length, "wearer")} with a sounding alert.` : "");
+    setText(
+      note,
+      calling.length ? `Also shown: ${count(calling.length, "wearer")} with a sounding alert.` : "",
+    );
     arrange([...shown, ...calling].sort((a, b) => a.rank - b.rank || byName(a.name, b.name)));
-    grid.classList.toggle("roomy", all.filter((tile) => tile.alerts[0]?.priority === "high").length <= ROOMY);
+    grid.classList.toggle(
+      "roomy",
+      all.filter((tile) => tile.alerts[0]?.priority === "high").length <= ROOMY,
+    );
     empty.hidden = !fleet.loaded || grid.childElementCount > 0;
     refill(empty, all.length > 0, () => (all.length ? "Nobody matches." : welcome()));
   }
@@ -60,12 +79,18 @@ export function fleetPage(signal) {
     const wanted = new Map(tiles.map((tile) => [tile.id, tile]));
     for (const [id, view] of views) {
       if (wanted.get(id)?.rank !== view.tile.rank) view.element.remove();
-      if (!fleet.tiles.has(id)) views.delete(id);
+      if (!fleet.tiles.has(id)) {
+        nearness.unobserve(view.element);
+        views.delete(id);
+      }
     }
     const { nowUs } = fleet;
     let next = grid.firstChild;
     for (const tile of tiles) {
-      if (!views.has(tile.id)) views.set(tile.id, new TileView(tile.id));
+      if (!views.has(tile.id)) {
+        views.set(tile.id, new TileView(tile.id));
+        nearness.observe(views.get(tile.id).element);
+      }
       const view = views.get(tile.id);
       view.update(tile, nowUs);
       if (view.element === next) next = next.nextSibling;
@@ -74,7 +99,14 @@ export function fleetPage(signal) {
   }
 
   fleet.watch(update, signal);
-  const head = h(".fleet-head", h(".row", counters.map((c) => c.element)), h(".row.finder", search, team));
+  const head = h(
+    ".fleet-head",
+    h(
+      ".row",
+      counters.map((c) => c.element),
+    ),
+    h(".row.finder", search, team),
+  );
   return [h("h1.unseen", "Fleet"), head, note, grid, empty];
 }
 

@@ -21,7 +21,9 @@ const LEAD_IN_S = 3;
 export async function playerPage(signal, wearerId, watchId) {
   const route = path`history/${wearerId}/watches/${watchId}`;
   const [watches, whole, labels] = await Promise.all(
-    [path`history/${wearerId}/watches`, `${route}/timeline`, `${route}/labels`].map((own) => get(own)),
+    [path`history/${wearerId}/watches`, `${route}/timeline`, `${route}/labels`].map((own) =>
+      get(own),
+    ),
   );
   const watch = watches.find(({ id }) => id === watchId);
   const playhead = new Playhead(whole.end_s, signal);
@@ -31,15 +33,28 @@ export async function playerPage(signal, wearerId, watchId) {
 
   const name = h("span");
   fleet.watch(() => setText(name, fleet.nameOf(wearerId)), signal);
-  const facts = [dateAndTime(watch.start_us), duration(whole.end_s), title(watch.profile), watch.imported && "imported"];
+  const facts = [
+    dateAndTime(watch.start_us),
+    duration(whole.end_s),
+    title(watch.profile),
+    watch.imported && "imported",
+  ];
   const range = () => playhead.selection?.map((timeS) => watch.start_us + timeS * 1e6);
   const head = pageHead(
     name,
     facts.filter(Boolean).join(" · "),
     h("a.button", { href: path`#/recordings/${wearerId}` }, "Other watches"),
-    button([icon("down"), "Export tables"], () => exportTables(wearerId, { watchId, range: range() })),
+    button([icon("down"), "Export tables"], () =>
+      exportTables(wearerId, { watchId, range: range() }),
+    ),
   );
-  const main = h(".stack", transport(playhead, watch), signals(route, playhead, closer.showWaves), timeline.element, closer.element);
+  const main = h(
+    ".stack",
+    transport(playhead, watch),
+    signals(route, playhead, closer.showWaves),
+    timeline.element,
+    closer.element,
+  );
   const side = h(
     ".stack.side",
     video(playhead),
@@ -52,9 +67,17 @@ export async function playerPage(signal, wearerId, watchId) {
 function transport(playhead, watch) {
   const play = button("", () => playhead.toggle(), ".primary.round");
   const [elapsed, wallTime] = [h("b"), h("small")];
-  const scrub = h("input", { type: "range", max: playhead.durationS, step: "any", "aria-label": "Position" });
+  const scrub = h("input", {
+    type: "range",
+    max: playhead.durationS,
+    step: "any",
+    "aria-label": "Position",
+  });
   scrub.oninput = () => playhead.seek(Number(scrub.value));
-  const speed = select(SPEEDS.map((factor) => [factor, `${factor}×`]), { value: 1, "aria-label": "Speed" });
+  const speed = select(
+    SPEEDS.map((factor) => [factor, `${factor}×`]),
+    { value: 1, "aria-label": "Speed" },
+  );
   speed.onchange = () => playhead.setSpeed(Number(speed.value));
   playhead.on("time", () => {
     const { playing, timeS } = playhead;
@@ -72,11 +95,22 @@ function eventList(events, playhead) {
     const content = [
       h(`span.mark.${eventColour(event)}`, eventMark(event)),
       `${eventName(event)} at ${clock(event.time_s)}`,
-      h("small", [event.priority && `${title(event.priority)} priority.`, event.detail].filter(Boolean).join(" ")),
+      h(
+        "small",
+        [event.priority && `${title(event.priority)} priority.`, event.detail]
+          .filter(Boolean)
+          .join(" "),
+      ),
     ];
-    return h(".entry", button(content, () => playhead.seek(event.time_s - LEAD_IN_S), ".plain"));
+    return h(
+      ".entry",
+      button(content, () => playhead.seek(event.time_s - LEAD_IN_S), ".plain"),
+    );
   });
-  return h(".entries", entries.length ? entries : h("p.soft", "No alert, event or anomaly was found."));
+  return h(
+    ".entries",
+    entries.length ? entries : h("p.soft", "No alert, event or anomaly was found."),
+  );
 }
 
 function listenToKeys(playhead, signal) {
@@ -89,7 +123,14 @@ function listenToKeys(playhead, signal) {
   };
   const onKey = (event) => {
     const ownUse = `dialog, select, input:not([type=range])${event.key === " " ? ", button, summary" : ""}`;
-    if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey || event.target.closest(ownUse)) return;
+    if (
+      !keys[event.key] ||
+      event.ctrlKey ||
+      event.metaKey ||
+      event.altKey ||
+      event.target.closest(ownUse)
+    )
+      return;
     event.preventDefault();
     keys[event.key]();
   };

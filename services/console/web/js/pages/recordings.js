@@ -16,7 +16,8 @@ export async function recordingsPage(signal, wanted) {
     button([icon("down"), "Export labelled"], () => exportLabelled()),
     button([icon("up"), "Import"], () => importRecording(wanted), ".primary"),
   );
-  if (!id) return [head, h(".card.empty", "Nothing is recorded yet. Start a watch, or import a file.")];
+  if (!id)
+    return [head, h(".card.empty", "Nothing is recorded yet. Start a watch, or import a file.")];
 
   const [people, name] = [h("nav.people"), h("span")];
   const search = h("input", { type: "search", placeholder: "Search", "aria-label": "Search" });
@@ -27,7 +28,11 @@ export async function recordingsPage(signal, wanted) {
       .filter((names) => names.join(" ").toLowerCase().includes(text));
     refill(people, found, () =>
       found.map(([shown, own]) =>
-        h("a", { href: path`#/recordings/${own}`, "aria-current": own === id ? "page" : undefined }, shown),
+        h(
+          "a",
+          { href: path`#/recordings/${own}`, "aria-current": own === id ? "page" : undefined },
+          shown,
+        ),
       ),
     );
     fill(name, fleet.nameOf(id));

@@ -14,7 +14,12 @@ export function signInPage(problem, onSignedIn) {
     onSignedIn();
   });
   signIn.querySelector(".error").textContent = problem;
-  const help = h("small", "No account yet? On the server, run ", h("code", "buddyline user add"), ".");
+  const help = h(
+    "small",
+    "No account yet? On the server, run ",
+    h("code", "buddyline user add"),
+    ".",
+  );
   return h(
     "main.sign-in",
     brand(),

@@ -6,17 +6,15 @@ import { ask, button, card, fill, h, pageHead, refill, setText, toast } from "..
 import { dateAndTime, duration, timeOfDay, title, whole, words } from "../format.js";
 import { fleet, follow } from "../live.js";
 import { figure } from "../plots/figure.js";
-import { TimelineView } from "../plots/timeline.js";
 import { WavesView } from "../plots/waves.js";
 import { ageS, badge, due, situation, stateOf } from "../tile.js";
+import { trendsCard } from "../trends.js";
 import { endWatch, extendWatch, startWatch } from "../watches.js";
 
 const WINDOW_S = 10;
 /** Samples come in bursts. Drawing this far behind them lets the trace move evenly. */
 const BEHIND_S = 1.5;
 const FRAME_MS = 40;
-const TRENDS_EVERY_MS = 15_000;
-const SPANS = [["10 min", 600], ["1 h", 3600], ["Whole watch", null]];
 
 export async function wearerPage(signal, id) {
   let detail = await get(path`fleet/${id}`);
@@ -28,10 +26,16 @@ export async function wearerPage(signal, id) {
 
   function update() {
     const { nowUs } = fleet;
+    const { stale, level, score } = fleet.tiles.get(id) ?? {};
+    if (fleet.lost && stale) detail = { ...detail, stale, level, score };
     root.classList.toggle("stale", detail.stale || detail.presence === "off");
-    setText(staleNote, detail.stale ? `${situation(detail, nowUs)}. The values below are old.` : "");
+    setText(
+      staleNote,
+      detail.stale ? `${situation(detail, nowUs)}. The values below are old.` : "",
+    );
     const facts = [detail.team, title(detail.profile), due(detail, nowUs)];
-    if (detail.presence !== "off") facts.splice(2, 0, `on watch since ${timeOfDay(detail.start_us)}`);
+    if (detail.presence !== "off")
+      facts.splice(2, 0, `on watch since ${timeOfDay(detail.start_us)}`);
     const subtitle = facts.filter(Boolean).join(" · ");
     refill(head, [detail.name, subtitle, stateOf(detail), detail.watch_id], () =>
       pageHead([detail.name, badge(stateOf(detail))], subtitle, actions(detail)),
@@ -43,19 +47,32 @@ export async function wearerPage(signal, id) {
     refill(acts, [detail.acts, detail.shelves, detail.baseline], () => actsOf(detail));
   }
 
-  follow(path`live/${id}`, (news) => {
-    if (news.watch_id && news.watch_id !== body.watch_id) {
-      waves.clear();
-      body = {};
-    }
-    body = { ...body, ...news };
-    detail = news.detail ?? detail;
-    waves.add(news.signals ?? [], news.beats_s ?? [], 3 * WINDOW_S);
-  }, signal);
+  follow(
+    path`live/${id}`,
+    (news) => {
+      if (news.watch_id && news.watch_id !== body.watch_id) {
+        waves.clear();
+        body = {};
+      }
+      body = { ...body, ...news };
+      detail = news.detail ?? detail;
+      waves.add(news.signals ?? [], news.beats_s ?? [], 3 * WINDOW_S);
+    },
+    signal,
+  );
   fleet.watch(update, signal);
   scroll(waves, signal);
-  const main = h(".stack", card(["Signals", h("small", `last ${WINDOW_S} s`)], waves.element), trends);
-  const side = h(".stack.side", card("Why this risk", why), card("Posture", posture), card("Log", acts));
+  const main = h(
+    ".stack",
+    card(["Signals", h("small", `last ${WINDOW_S} s`)], waves.element),
+    trends,
+  );
+  const side = h(
+    ".stack.side",
+    card("Why this risk", why),
+    card("Posture", posture),
+    card("Log", acts),
+  );
   return fill(root, head, alerts, staleNote, readings, h(".columns", main, side));
 }
 
@@ -69,7 +86,9 @@ function scroll(waves, signal) {
     if (now - drawnAt < FRAME_MS || !Number.isFinite(newestS)) return;
     const isFarOff = endS > newestS || newestS - endS > WINDOW_S + BEHIND_S;
     const pace = newestS - endS > 2 * BEHIND_S ? 1.2 : 1;
-    const nextS = isFarOff ? newestS - BEHIND_S : Math.min(newestS, endS + (pace * (now - drawnAt)) / 1000);
+    const nextS = isFarOff
+      ? newestS - BEHIND_S
+      : Math.min(newestS, endS + (pace * (now - drawnAt)) / 1000);
     if (nextS !== endS) waves.draw(nextS - WINDOW_S, nextS);
     [endS, drawnAt] = [nextS, now];
   };
@@ -77,8 +96,11 @@ function scroll(waves, signal) {
 }
 
 function actions(detail) {
-  const player = detail.watch_id && h("a.button", { href: path`#/player/${detail.id}/${detail.watch_id}` }, "Replay");
-  if (detail.presence === "off") return [player, button("Start watch", () => startWatch(detail), ".primary")];
+  const player =
+    detail.watch_id &&
+    h("a.button", { href: path`#/player/${detail.id}/${detail.watch_id}` }, "Replay");
+  if (detail.presence === "off")
+    return [player, button("Start watch", () => startWatch(detail), ".primary")];
   const guided = (name, action, instruction, done) =>
     button(name, () =>
       ask(`${name}: ${detail.name}`, h("p", instruction), "Start now", async () => {
@@ -87,8 +109,18 @@ function actions(detail) {
       }),
     );
   return [
-    guided("Baseline", "baseline", "Ask them to keep still and at ease for a minute.", "The baseline is being taken. It shows in the log when it is done."),
-    guided("T-pose", "calibrate", "Ask them to stand upright with both arms straight out to the sides.", "The T-pose is sent."),
+    guided(
+      "Baseline",
+      "baseline",
+      "Ask them to keep still and at ease for a minute.",
+      "The baseline is being taken. It shows in the log when it is done.",
+    ),
+    guided(
+      "T-pose",
+      "calibrate",
+      "Ask them to stand upright with both arms straight out to the sides.",
+      "The T-pose is sent.",
+    ),
     player,
     button(detail.due_us ? "Extend" : "Due back", () => extendWatch(detail)),
     button("End watch", () => endWatch(detail)),
@@ -116,9 +148,21 @@ function readingsOf(detail, nowUs) {
   ].filter(([, value]) => value != null);
   const age = detail.data_us ? duration(ageS(detail, nowUs)) : "–";
   return [
-    reading("Heart rate", whole(heart), "bpm", against(heart, baseline?.heart_rate_bpm, detail.reason)),
-    reading("Breathing", whole(breath), "/min", against(breath, baseline?.breath_rate_per_min, vitals.breath_reason)),
-    extras.map(([name, value, unit, digits, note]) => reading(name, value.toFixed(digits), unit, note)),
+    reading(
+      "Heart rate",
+      whole(heart),
+      "bpm",
+      against(heart, baseline?.heart_rate_bpm, detail.reason),
+    ),
+    reading(
+      "Breathing",
+      whole(breath),
+      "/min",
+      against(breath, baseline?.breath_rate_per_min, vitals.breath_reason),
+    ),
+    extras.map(([name, value, unit, digits, note]) =>
+      reading(name, value.toFixed(digits), unit, note),
+    ),
     reading("Age of data", age, "", detail.link_quality && `link ${detail.link_quality}`),
   ];
 }
@@ -126,14 +170,35 @@ function readingsOf(detail, nowUs) {
 function explanation(detail, nowUs) {
   if (detail.presence === "off") return h("p.soft", "Off watch: nothing is being judged.");
   const bar = (points) => h("meter", { max: 100, value: points });
-  const rules = Object.entries(detail.rules).sort((a, b) => b[1] - a[1]).filter(([, p]) => p >= 0.5);
-  const quiet = detail.level === "normal" ? "All that is measured is within its limits." : situation(detail, nowUs);
+  const rules = Object.entries(detail.rules)
+    .sort((a, b) => b[1] - a[1])
+    .filter(([, p]) => p >= 0.5);
+  const quiet =
+    detail.level === "normal"
+      ? "All that is measured is within its limits."
+      : situation(detail, nowUs);
   return [
-    h(`.risk.${detail.level}`, h("b", whole(detail.score)), h("small", "of 100"), bar(detail.score ?? 0)),
-    h("ul.reasons", (detail.why.length ? [...new Set(detail.why)] : [quiet]).map((sentence) => h("li", sentence))),
+    h(
+      `.risk.${detail.level}`,
+      h("b", whole(detail.score)),
+      h("small", "of 100"),
+      bar(detail.score ?? 0),
+    ),
+    h(
+      "ul.reasons",
+      (detail.why.length ? [...new Set(detail.why)] : [quiet]).map((sentence) => h("li", sentence)),
+    ),
     rules.length > 0 &&
-      h(".rules", rules.map(([name, points]) => [h("span", title(name)), bar(points), h("b", `+${whole(points)}`)])),
-    detail.missing.length > 0 && h("small", `Nothing heard from: ${detail.missing.map(words).join(", ")}.`),
+      h(
+        ".rules",
+        rules.map(([name, points]) => [
+          h("span", title(name)),
+          bar(points),
+          h("b", `+${whole(points)}`),
+        ]),
+      ),
+    detail.missing.length > 0 &&
+      h("small", `Nothing heard from: ${detail.missing.map(words).join(", ")}.`),
   ];
 }
 
@@ -149,7 +214,11 @@ function postureOf(detail, { motion = {}, segments }) {
   ];
   return [
     figure(activity, isLive ? segments : {}),
-    h("", h("b", title(activity) || "Not known"), notes.map((note) => note && h("small", note))),
+    h(
+      "",
+      h("b", title(activity) || "Not known"),
+      notes.map((note) => note && h("small", note)),
+    ),
   ];
 }
 
@@ -158,48 +227,25 @@ function actsOf(detail) {
   const entry = (text, note, control) => h(".entry", h("", text, h("small", note)), control);
   const entries = [
     ...detail.shelves.map(({ condition, until_us, by, note }) =>
-      entry(`${title(condition)} is shelved`, `until ${timeOfDay(until_us)}, by ${by}: ${note ?? ""}`, unshelveButton(detail, condition)),
+      entry(
+        `${title(condition)} is shelved`,
+        `until ${timeOfDay(until_us)}, by ${by}: ${note ?? ""}`,
+        unshelveButton(detail, condition),
+      ),
     ),
-    baseline && entry(`Baseline of ${whole(baseline.heart_rate_bpm)} bpm`, `${dateAndTime(baseline.taken_us)} · ${baseline.source}`),
-    ...detail.acts.toReversed().map(({ action, condition, time_us, by, note }) =>
-      entry([title(action), words(condition)].filter(Boolean).join(": "), [timeOfDay(time_us), by, note].filter(Boolean).join(" · ")),
-    ),
+    baseline &&
+      entry(
+        `Baseline of ${whole(baseline.heart_rate_bpm)} bpm`,
+        `${dateAndTime(baseline.taken_us)} · ${baseline.source}`,
+      ),
+    ...detail.acts
+      .toReversed()
+      .map(({ action, condition, time_us, by, note }) =>
+        entry(
+          [title(action), words(condition)].filter(Boolean).join(": "),
+          [timeOfDay(time_us), by, note].filter(Boolean).join(" · "),
+        ),
+      ),
   ].filter(Boolean);
   return entries.length ? entries : h("p.soft", "Nobody has acted on this watch.");
-}
-
-function trendsCard(current, signal) {
-  const [view, spans, problem] = [new TimelineView(), h(".segments"), h("p.empty")];
-  let lastS = SPANS[0][1];
-
-  async function load() {
-    refill(spans, lastS, () =>
-      SPANS.map(([name, seconds]) => {
-        const choose = () => {
-          lastS = seconds;
-          load();
-        };
-        return button(name, choose, "", { ariaPressed: seconds === lastS });
-      }),
-    );
-    const { id, watch_id, start_us, baseline: usual } = current();
-    try {
-      const route = path`history/${id}/watches/${watch_id || "none"}/timeline`;
-      const timeline = await get(route, { last_s: lastS, bins: 600 });
-      const baselines = usual && {
-        "cardiac.heart_rate_bpm": [usual.heart_rate_bpm, usual.heart_rate_sd_bpm],
-        "respiration.breath_rate_per_min": usual.breath_rate_per_min && [usual.breath_rate_per_min, usual.breath_rate_sd_per_min ?? 0],
-      };
-      view.show(timeline, { baselines, startUs: start_us });
-      setText(problem, "");
-    } catch (error) {
-      fill(view.element);
-      setText(problem, error.status === 404 ? "Nothing of this watch is recorded yet." : error.message);
-    }
-  }
-
-  load();
-  const timer = setInterval(() => document.hidden || load(), TRENDS_EVERY_MS);
-  signal.addEventListener("abort", () => clearInterval(timer));
-  return card(["Trends", spans], problem, view.element);
 }

@@ -3,7 +3,17 @@
 import { get, newestOnly } from "../api.js";
 import { card, field, fill, h, refill, select } from "../dom.js";
 import { clock, number, waveName } from "../format.js";
-import { across, colour, extent, line, plot, scale, text, ticks, valueAxis } from "../plots/canvas.js";
+import {
+  across,
+  colour,
+  extent,
+  line,
+  plot,
+  scale,
+  text,
+  ticks,
+  valueAxis,
+} from "../plots/canvas.js";
 import { ruler } from "../plots/timeline.js";
 
 const AROUND_S = 15;
@@ -32,9 +42,23 @@ export function analysis(route, playhead, trends) {
 
   function chooseEdges() {
     const rateHz = sources.get(series.value)?.rateHz ?? 1;
-    const usual = { low_hz: filter.value === "notch" ? Math.min(50, rateHz / 4) : rateHz / 400, high_hz: rateHz / 10 };
-    const input = (name) => h("input", { name, type: "number", min: 0, step: "any", value: usual[name], onchange: update });
-    fill(edges, Object.entries(FILTERS[filter.value][1]).map(([name, label]) => field(label, input(name))));
+    const usual = {
+      low_hz: filter.value === "notch" ? Math.min(50, rateHz / 4) : rateHz / 400,
+      high_hz: rateHz / 10,
+    };
+    const input = (name) =>
+      h("input", {
+        name,
+        type: "number",
+        min: 0,
+        step: "any",
+        value: usual[name],
+        onchange: update,
+      });
+    fill(
+      edges,
+      Object.entries(FILTERS[filter.value][1]).map(([name, label]) => field(label, input(name))),
+    );
     update();
   }
 
@@ -42,14 +66,25 @@ export function analysis(route, playhead, trends) {
     const { rateHz, ...source } = sources.get(series.value) ?? {};
     if (!source.series || playhead.signal.aborted) return;
     const { timeS, durationS, selection } = playhead;
-    const around = [Math.max(0, Math.round(timeS) - AROUND_S), Math.min(durationS, Math.round(timeS) + AROUND_S)];
+    const around = [
+      Math.max(0, Math.round(timeS) - AROUND_S),
+      Math.min(durationS, Math.round(timeS) + AROUND_S),
+    ];
     const [start_s, end_s] = selection ?? (rateHz ? around : [0, durationS]);
-    const given = Object.fromEntries([...edges.querySelectorAll("input")].map((i) => [i.name, i.value]));
+    const given = Object.fromEntries(
+      [...edges.querySelectorAll("input")].map((i) => [i.name, i.value]),
+    );
     const query = { ...source, ...given, start_s, end_s, filter: filter.value };
     if (JSON.stringify(query) === asked) return;
     asked = JSON.stringify(query);
     stretch.textContent = `${clock(start_s)} to ${clock(end_s)}${selection ? ", as selected" : ""}`;
-    fill(result, await load(query).then((found) => plots(found, start_s, end_s), (error) => h("p.empty", error.message)));
+    fill(
+      result,
+      await load(query).then(
+        (found) => plots(found, start_s, end_s),
+        (error) => h("p.empty", error.message),
+      ),
+    );
   }
 
   function showWaves(waves) {
@@ -61,7 +96,9 @@ export function analysis(route, playhead, trends) {
     }
     const chosen = series.value;
     const names = [...sources.keys()].sort((a, b) => b.startsWith("ECG") - a.startsWith("ECG"));
-    refill(series, names, () => names.map((name) => new Option(name, name, false, name === chosen)));
+    refill(series, names, () =>
+      names.map((name) => new Option(name, name, false, name === chosen)),
+    );
     if (!playhead.playing) update();
   }
 
@@ -72,7 +109,10 @@ export function analysis(route, playhead, trends) {
     });
   }
   const controls = h(".row.controls", field("Series", series), field("Filter", filter), edges);
-  return { element: card(["Filter, spectrum and histogram", stretch], h(".stack", controls, result)), showWaves };
+  return {
+    element: card(["Filter, spectrum and histogram", stretch], h(".stack", controls, result)),
+    showWaves,
+  };
 }
 
 function plots(found, startS, endS) {
@@ -81,7 +121,12 @@ function plots(found, startS, endS) {
     const range = extent([low, high]);
     const [x, y] = [across(0, low.length, width), scale(...range, height - 7, 7)];
     valueAxis(pen, width, range, y, 4);
-    line(pen, low.flatMap((least, i) => [least, high[i]]), (i) => x(i >> 1), y);
+    line(
+      pen,
+      low.flatMap((least, i) => [least, high[i]]),
+      (i) => x(i >> 1),
+      y,
+    );
   });
   const peak = peak_hz ? `peak at ${number(peak_hz)} Hz (${number(peak_hz * 60)} /min)` : "no peak";
   const spread = `mean ${number(mean)}, SD ${number(sd)}, n ${count}${missing ? `, ${missing} missing` : ""}`;
@@ -101,7 +146,8 @@ function framed(label, along, up, draw) {
     const [x, y] = [across(...along, width - 12), scale(...up, height - 20, 7)];
     valueAxis(pen, width, up, y, 4);
     draw(pen, x, y);
-    for (const value of ticks(...along, 5)) text(pen, number(value), x(value), height - 7, "center");
+    for (const value of ticks(...along, 5))
+      text(pen, number(value), x(value), height - 7, "center");
   });
 }
 
@@ -116,6 +162,8 @@ function spectrum({ frequencies_hz, power, rate_hz }) {
 function histogram({ edges, counts }) {
   return framed("Histogram", [edges[0], edges.at(-1)], [0, Math.max(...counts)], (pen, x, y) => {
     pen.fillStyle = colour("accent");
-    counts.forEach((n, i) => pen.fillRect(x(edges[i]), y(n), x(edges[i + 1]) - x(edges[i]) - 1, y(0) - y(n)));
+    counts.forEach((n, i) =>
+      pen.fillRect(x(edges[i]), y(n), x(edges[i + 1]) - x(edges[i]) - 1, y(0) - y(n)),
+    );
   });
 }

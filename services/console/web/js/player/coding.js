@@ -19,25 +19,44 @@ export function coding(route, playhead, ids, labels, onLabels) {
       if (startS < endS) playhead.select(startS, endS);
     };
     const label = `${end ? "End" : "Start"} here (${end ? "O" : "I"})`;
-    const here = button("Here", () => playhead.mark(end, playhead.timeS), "", { title: label, "aria-label": label });
+    const here = button("Here", () => playhead.mark(end, playhead.timeS), "", {
+      title: label,
+      "aria-label": label,
+    });
     return { input, element: h(".row.bottom.joined", field(name, input), here) };
   });
   const typed = () => ends.map(({ input }) => parseClock(input.value));
   const showSelection = () =>
-    ends.forEach(({ input }, end) => (input.value = playhead.selection ? clock(playhead.selection[end], true) : ""));
+    ends.forEach(
+      ({ input }, end) =>
+        (input.value = playhead.selection ? clock(playhead.selection[end], true) : ""),
+    );
   playhead.on("selection", showSelection);
 
   const content = [
-    h(".pair", ends.map((end) => end.element)),
-    field("Behaviour code", h("input", { name: "code", list: "codes", maxLength: 80, autocomplete: "off" })),
+    h(
+      ".pair",
+      ends.map((end) => end.element),
+    ),
+    field(
+      "Behaviour code",
+      h("input", { name: "code", list: "codes", maxLength: 80, autocomplete: "off" }),
+    ),
     codes,
-    h("details", h("summary", "Questionnaire ", h("small", "1 is least, 9 most")), SCALES.map(scaleRow)),
+    h(
+      "details",
+      h("summary", "Questionnaire ", h("small", "1 is least, 9 most")),
+      SCALES.map(scaleRow),
+    ),
     field("Note", h("input", { name: "note", maxLength: 1000, autocomplete: "off" })),
   ];
   const editor = form(content, "Add label", async ({ code, note, ...given }) => {
     const [start_s, end_s] = typed();
-    if (Number.isNaN(start_s + end_s)) throw new Error("Write both times as m:ss, or drag on the timeline.");
-    const answers = Object.fromEntries(Object.entries(given).map(([name, value]) => [name, Number(value)]));
+    if (Number.isNaN(start_s + end_s))
+      throw new Error("Write both times as m:ss, or drag on the timeline.");
+    const answers = Object.fromEntries(
+      Object.entries(given).map(([name, value]) => [name, Number(value)]),
+    );
     await send("POST", `${route}/labels`, { start_s, end_s, code, note, answers });
     editor.reset();
     showSelection();
@@ -51,7 +70,10 @@ export function coding(route, playhead, ids, labels, onLabels) {
 
   function show() {
     const used = new Set([...labels.map((label) => label.code), ...TRAINED_CODES]);
-    fill(codes, [...used].map((code) => code && new Option(code)));
+    fill(
+      codes,
+      [...used].map((code) => code && new Option(code)),
+    );
     fill(list, labels.length ? labels.map(entry) : h("p.soft", "Nothing is coded yet."));
     exporter.disabled = !labels.length;
     onLabels(labels);
@@ -73,7 +95,11 @@ export function coding(route, playhead, ids, labels, onLabels) {
   }
 
   const names = () => [...new Set(labels.flatMap((label) => label.names))].sort();
-  const exporter = button([icon("down"), "Export labelled"], () => exportLabelled({ ...ids, names: names() }), ".small");
+  const exporter = button(
+    [icon("down"), "Export labelled"],
+    () => exportLabelled({ ...ids, names: names() }),
+    ".small",
+  );
   show();
   return [card("Code a stretch", editor), card(["Labels", exporter], list)];
 }
@@ -82,7 +108,12 @@ export function coding(route, playhead, ids, labels, onLabels) {
 function scaleRow(name) {
   const choices = Array.from({ length: 9 }, (_, index) => {
     const value = String(index + 1);
-    const input = h("input", { type: "radio", name, value, "aria-label": `${title(name)} ${value}` });
+    const input = h("input", {
+      type: "radio",
+      name,
+      value,
+      "aria-label": `${title(name)} ${value}`,
+    });
     let wasChosen = false;
     input.onpointerdown = () => (wasChosen = input.checked);
     input.onclick = () => {
@@ -91,5 +122,10 @@ function scaleRow(name) {
     };
     return h("label", input, h("span", value));
   });
-  return h(".scale", { role: "radiogroup", "aria-label": title(name) }, h("span", title(name)), choices);
+  return h(
+    ".scale",
+    { role: "radiogroup", "aria-label": title(name) },
+    h("span", title(name)),
+    choices,
+  );
 }

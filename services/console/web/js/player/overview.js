@@ -73,7 +73,9 @@ export function overview(route, playhead, whole) {
 
   const tools = h(
     ".segments",
-    button(icon("minus"), () => void zoom(playhead.timeS, lengthS() * 3), "", { "aria-label": "Zoom out" }),
+    button(icon("minus"), () => void zoom(playhead.timeS, lengthS() * 3), "", {
+      "aria-label": "Zoom out",
+    }),
     button(icon("plus"), zoomIn, "", { "aria-label": "Zoom in" }),
     button("All", () => void zoom(0, Infinity)),
   );

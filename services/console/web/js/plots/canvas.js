@@ -43,7 +43,8 @@ export function plot(label, height, draw) {
     const width = canvas.widthPx;
     if (!width) return;
     const [across, down] = [width, height].map((length) => Math.round(length * devicePixelRatio));
-    if (canvas.width !== across || canvas.height !== down) [canvas.width, canvas.height] = [across, down];
+    if (canvas.width !== across || canvas.height !== down)
+      [canvas.width, canvas.height] = [across, down];
     const pen = canvas.getContext("2d");
     pen.reset();
     pen.scale(devicePixelRatio, devicePixelRatio);
@@ -80,7 +81,10 @@ export function extent(lists, least = 1e-6) {
 /** The multiples of `step` in a range. */
 export function multiples(low, high, step) {
   const first = Math.ceil(low / step);
-  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step + 0);
+  return Array.from(
+    { length: Math.floor(high / step) - first + 1 },
+    (_, i) => (first + i) * step + 0,
+  );
 }
 
 /** At most about `most` round values in a range. */
@@ -109,7 +113,8 @@ export function line(pen, values, x, y, name = "accent") {
   pen.beginPath();
   values.forEach((value, index) => {
     if (value == null) return;
-    if (values[index - 1] == null) pen.moveTo(x(index) - (values[index + 1] == null ? 2 : 0), y(value));
+    if (values[index - 1] == null)
+      pen.moveTo(x(index) - (values[index + 1] == null ? 2 : 0), y(value));
     pen.lineTo(x(index), y(value));
   });
   pen.stroke();

@@ -4,13 +4,83 @@ import { svg } from "../icons.js";
 
 /** Degrees from hanging down, for the upper and lower part of each limb. `trunk` is from upright. */
 const POSES = {
-  standing: { trunk: 0, arms: [[-30, -14], [30, 14]], legs: [[-13, -5], [13, 5]] },
-  sitting: { trunk: -4, arms: [[8, 70], [22, 85]], legs: [[86, -6], [92, 10]] },
-  walking: { trunk: 3, arms: [[-26, -8], [24, 50]], legs: [[-14, -32], [24, 8]] },
-  running: { trunk: 12, arms: [[-55, 20], [40, 130]], legs: [[-24, -85], [55, 0]] },
-  active: { trunk: 8, arms: [[-40, -75], [60, 125]], legs: [[-20, -12], [26, 4]] },
-  lying: { trunk: 90, arms: [[-138, -62], [-90, -90]], legs: [[-132, -48], [-90, -90]] },
-  swimming: { trunk: 84, arms: [[-140, -70], [100, 92]], legs: [[-98, -108], [-82, -76]] },
+  standing: {
+    trunk: 0,
+    arms: [
+      [-30, -14],
+      [30, 14],
+    ],
+    legs: [
+      [-13, -5],
+      [13, 5],
+    ],
+  },
+  sitting: {
+    trunk: -4,
+    arms: [
+      [8, 70],
+      [22, 85],
+    ],
+    legs: [
+      [86, -6],
+      [92, 10],
+    ],
+  },
+  walking: {
+    trunk: 3,
+    arms: [
+      [-26, -8],
+      [24, 50],
+    ],
+    legs: [
+      [-14, -32],
+      [24, 8],
+    ],
+  },
+  running: {
+    trunk: 12,
+    arms: [
+      [-55, 20],
+      [40, 130],
+    ],
+    legs: [
+      [-24, -85],
+      [55, 0],
+    ],
+  },
+  active: {
+    trunk: 8,
+    arms: [
+      [-40, -75],
+      [60, 125],
+    ],
+    legs: [
+      [-20, -12],
+      [26, 4],
+    ],
+  },
+  lying: {
+    trunk: 90,
+    arms: [
+      [-138, -62],
+      [-90, -90],
+    ],
+    legs: [
+      [-132, -48],
+      [-90, -90],
+    ],
+  },
+  swimming: {
+    trunk: 84,
+    arms: [
+      [-140, -70],
+      [100, 92],
+    ],
+    legs: [
+      [-98, -108],
+      [-82, -76],
+    ],
+  },
 };
 const TRUNK = /^(chest|torso|sternum|back|waist|pelvis|hip|body)$/;
 const LIMBS = {
@@ -29,7 +99,9 @@ function suitPose(segments) {
   const trunk = all.find(({ site }) => TRUNK.test(site))?.tilt_deg ?? 0;
   const limb = (name, side, sign) => {
     const [upper, lower] = LIMBS[name].parts.map((part) => {
-      const own = all.find(({ site }) => site.startsWith(side) && part.test(site.slice(side.length)));
+      const own = all.find(
+        ({ site }) => site.startsWith(side) && part.test(site.slice(side.length)),
+      );
       if (!own) return null;
       const tilt = name === "arms" && own.calibrated ? 90 - own.tilt_deg : own.tilt_deg + 6;
       return (trunk > 45 ? -1 : sign) * tilt;

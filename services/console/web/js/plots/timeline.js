@@ -2,7 +2,20 @@
 
 import { fill, h, setText } from "../dom.js";
 import { clock, number, timeOfDay, title, words } from "../format.js";
-import { across, colour, extent, gridLine, GUTTER_PX, line, multiples, plot, rule, scale, text, valueAxis } from "./canvas.js";
+import {
+  across,
+  colour,
+  extent,
+  gridLine,
+  GUTTER_PX,
+  line,
+  multiples,
+  plot,
+  rule,
+  scale,
+  text,
+  valueAxis,
+} from "./canvas.js";
 
 const STEPS_S = [1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 86_400, 432_000];
 const SLEEP_STAGES = ["awake", "rem", "light", "deep"];
@@ -25,7 +38,8 @@ export function ruler(startS, endS, startUs = 0) {
   });
 }
 
-export const lane = (name, detail, canvas) => h(".lane", h(".lane-name", h("span", name), detail), canvas);
+export const lane = (name, detail, canvas) =>
+  h(".lane", h(".lane-name", h("span", name), detail), canvas);
 
 export class TimelineView {
   element = h(".lanes");
@@ -38,20 +52,27 @@ export class TimelineView {
     this.#readouts = [];
     const readout = (at) => {
       const element = h("b");
-      this.#readouts.push((timeS) => setText(element, timeS < startS || timeS > endS ? "" : at(timeS)));
+      this.#readouts.push((timeS) =>
+        setText(element, timeS < startS || timeS > endS ? "" : at(timeS)),
+      );
       return element;
     };
     const bandLane = ({ id, title: name, runs }) => {
       const at = (timeS) => words(runs.findLast(([from, to]) => from <= timeS && timeS <= to)?.[2]);
       const isSleep = id === "sleep.stage";
-      return lane(isSleep ? "Hypnogram" : name, readout(at), bandPlot(name, runs, timeAxis, isSleep));
+      return lane(
+        isSleep ? "Hypnogram" : name,
+        readout(at),
+        bandPlot(name, runs, timeAxis, isSleep),
+      );
     };
     const trendLane = (trend) => {
       const last = trend.mean.length - 1;
       const index = (timeS) => Math.min(last, Math.floor(scale(startS, endS, 0, last + 1)(timeS)));
       const at = (timeS) => `${number(trend.mean[index(timeS)])} ${trend.unit}`;
       const baseline = baselines[trend.id];
-      const legend = baseline && h("small", `- - baseline ${Math.round(baseline[0])} ${trend.unit}`);
+      const legend =
+        baseline && h("small", `- - baseline ${Math.round(baseline[0])} ${trend.unit}`);
       const unit = startUs && !baseline && h("small", trend.unit);
       return lane(trend.title, [readout(at), legend, unit], trendPlot(trend, baseline));
     };
@@ -59,7 +80,8 @@ export class TimelineView {
       this.element,
       lane("", null, ruler(startS, endS, startUs)),
       labels && lane("Labels", null, labelPlot(labels, timeAxis)),
-      events.length > 0 && lane("Events", h("small", "▲ alert  ◆ unusual"), eventPlot(events, timeAxis)),
+      events.length > 0 &&
+        lane("Events", h("small", "▲ alert  ◆ unusual"), eventPlot(events, timeAxis)),
       trends.slice(0, 3).map(trendLane),
       bands.map(bandLane),
       trends.slice(3).map(trendLane),
@@ -89,7 +111,8 @@ function trendPlot({ title: name, unit, span, low, mean, high }, baseline) {
     Object.assign(pen, { fillStyle: colour("accent"), globalAlpha: 0.35 });
     const binPx = Math.max(1, x(1) - x(0));
     low.forEach((least, index) => {
-      if (least != null) pen.fillRect(x(index - 0.5), y(high[index]), binPx, y(least) - y(high[index]));
+      if (least != null)
+        pen.fillRect(x(index - 0.5), y(high[index]), binPx, y(least) - y(high[index]));
     });
     pen.globalAlpha = 1;
     line(pen, mean, x, y);
@@ -106,7 +129,8 @@ function bandPlot(name, runs, timeAxis, isSleep) {
     for (const value of rows) gridLine(pen, width, y(value), words(value));
     runs.forEach(([from, to, value], index) => {
       const before = runs[index - 1];
-      if (isSleep && before?.[1] === from) rule(pen, x(from), y(before[2]), x(from), y(value), "accent");
+      if (isSleep && before?.[1] === from)
+        rule(pen, x(from), y(before[2]), x(from), y(value), "accent");
       pen.fillStyle = colour(LEVELS.includes(value) ? value : "accent");
       const left = Math.max(GUTTER_PX, x(from));
       if (x(to) > left) pen.fillRect(left, y(value) - 3.5, Math.max(1.5, x(to) - left), 8);
@@ -118,7 +142,8 @@ export const eventMark = ({ kind }) => ({ alert: "▲", anomaly: "◆" })[kind] 
 
 export const eventColour = ({ priority }) => PRIORITY_COLOURS[priority] ?? "soft";
 
-export const eventName = ({ kind, name }) => (kind === "anomaly" ? `Unusual ${words(name)}` : title(name));
+export const eventName = ({ kind, name }) =>
+  kind === "anomaly" ? `Unusual ${words(name)}` : title(name);
 
 function eventPlot(events, timeAxis) {
   return plot("Events", 34, (pen, width) => {
@@ -129,7 +154,9 @@ function eventPlot(events, timeAxis) {
       text(pen, eventMark(event), at, isAlert ? 9 : 25, "center", eventColour(event));
       const length = pen.measureText(eventName(event)).width;
       const left = at + 9 + length < width ? at + 9 : at - 9 - length;
-      const isClear = !events.some((e) => e.kind === "alert" && x(e.time_s) > left && x(e.time_s) < left + length);
+      const isClear = !events.some(
+        (e) => e.kind === "alert" && x(e.time_s) > left && x(e.time_s) < left + length,
+      );
       if (isAlert && isClear && left > freeFrom) {
         text(pen, eventName(event), left, 9, "left", eventColour(event));
         freeFrom = left + length;

@@ -44,7 +44,10 @@ export class WavesView {
     for (const wave of waves) {
       const pieces = this.#pieces.get(wave.id) ?? [];
       if (!pieces.length || wave.start_s > pieces.at(-1).start_s) pieces.push(wave);
-      this.#pieces.set(wave.id, pieces.filter((piece) => endOf(piece) >= wave.start_s - keepS));
+      this.#pieces.set(
+        wave.id,
+        pieces.filter((piece) => endOf(piece) >= wave.start_s - keepS),
+      );
     }
     const oldestS = this.endS - keepS;
     this.#beatsS = [...this.#beatsS, ...beatsS].filter((timeS) => timeS > oldestS);
@@ -52,7 +55,9 @@ export class WavesView {
     const ids = this.ids.sort((a, b) => place(a) - place(b)).slice(0, MOST_LANES);
     refill(this.element, ids, () => {
       this.#lanes = new Map(ids.map((id, index) => [id, this.#lane(id, index === 0)]));
-      return ids.length ? [...this.#lanes.values()].map((own) => own.element) : h("p.empty", this.whenEmpty);
+      return ids.length
+        ? [...this.#lanes.values()].map((own) => own.element)
+        : h("p.empty", this.whenEmpty);
     });
     for (const [id, { fault }] of this.#lanes) {
       const { quality = "good" } = this.#pieces.get(id).at(-1);
@@ -79,7 +84,10 @@ export class WavesView {
     const x = scale(startS, endS, 0, width);
     for (const second of multiples(startS, endS, 1)) rule(pen, x(second), 0, x(second), height);
     const runs = visibleRuns(this.#pieces.get(id) ?? [], startS, endS);
-    const range = extent(runs.flatMap((run) => run.axes), LEAST_SPANS[kindOf(id)]);
+    const range = extent(
+      runs.flatMap((run) => run.axes),
+      LEAST_SPANS[kindOf(id)],
+    );
     const y = scale(...range, height - 5, hasBeats ? 14 : 5);
     for (const { firstS, rateHz, axes } of runs) {
       const at = (index) => x(firstS + index / rateHz);
@@ -100,7 +108,9 @@ function visibleRuns(pieces, startS, endS) {
     const { start_s, rate_hz: rateHz } = piece;
     if (endOf(piece) < startS || start_s > endS) continue;
     const first = Math.max(0, Math.floor((startS - start_s) * rateHz));
-    const axes = piece.axes.map((values) => values.slice(first, Math.ceil((endS - start_s) * rateHz) + 1));
+    const axes = piece.axes.map((values) =>
+      values.slice(first, Math.ceil((endS - start_s) * rateHz) + 1),
+    );
     if (Math.abs(start_s - reachedS) < 0.5 / rateHz) {
       runs.at(-1).axes = runs.at(-1).axes.map((values, axis) => values.concat(axes[axis]));
     } else {

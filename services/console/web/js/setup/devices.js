@@ -6,7 +6,10 @@ import { list } from "./list.js";
 async function load() {
   const [devices, wearers] = await Promise.all([get("devices"), get("wearers")]);
   const names = new Map(wearers.map((wearer) => [wearer.id, wearer.name]));
-  return devices.map((device) => ({ ...device, worn_by: names.get(device.wearer_id) || device.wearer_id }));
+  return devices.map((device) => ({
+    ...device,
+    worn_by: names.get(device.wearer_id) || device.wearer_id,
+  }));
 }
 
 export const devicesTab = () =>
@@ -28,8 +31,14 @@ export const devicesTab = () =>
   });
 
 function add(change) {
-  const id = field("Id", h("input", { name: "id", required: true }), "Use what is written on the strap.");
-  change("Add a device", id, "Add", async (values) => showToken(values.id, await send("POST", "devices", values)));
+  const id = field(
+    "Id",
+    h("input", { name: "id", required: true }),
+    "Use what is written on the strap.",
+  );
+  change("Add a device", id, "Add", async (values) =>
+    showToken(values.id, await send("POST", "devices", values)),
+  );
 }
 
 function renew(change, { id }) {
@@ -46,5 +55,9 @@ function revoke(change, { id }) {
 
 function showToken(id, { token }) {
   const text = h("input.token", { readOnly: true, value: token, onfocus: () => text.select() });
-  ask(`Token of ${id}`, field("Token", text, "Copy it to the device now. It cannot be shown again."), "Done");
+  ask(
+    `Token of ${id}`,
+    field("Token", text, "Copy it to the device now. It cannot be shown again."),
+    "Done",
+  );
 }

@@ -5,7 +5,12 @@ import { ask, fill, h, table } from "../dom.js";
 /** `row(item, change)` and `tools(change)` get `change`, which is `ask` followed by a reload. */
 export async function list({ load, titles, row, tools, whenEmpty }) {
   const body = h("");
-  const search = h("input", { type: "search", placeholder: "Search", "aria-label": "Search", oninput: draw });
+  const search = h("input", {
+    type: "search",
+    placeholder: "Search",
+    "aria-label": "Search",
+    oninput: draw,
+  });
   let items = await load();
 
   function change(title, content, verb, submit) {
@@ -18,8 +23,17 @@ export async function list({ load, titles, row, tools, whenEmpty }) {
 
   function draw() {
     const text = search.value.trim().toLowerCase();
-    const found = items.filter((item) => Object.values(item).join(" ").toLowerCase().includes(text));
-    fill(body, table(titles, found.map((item) => row(item, change)), items.length ? "Nothing matches." : whenEmpty));
+    const found = items.filter((item) =>
+      Object.values(item).join(" ").toLowerCase().includes(text),
+    );
+    fill(
+      body,
+      table(
+        titles,
+        found.map((item) => row(item, change)),
+        items.length ? "Nothing matches." : whenEmpty,
+      ),
+    );
   }
 
   draw();

@@ -10,10 +10,21 @@ const ROLES = {
   administrator: "Also manages wearers, devices and users",
 };
 
-const role = (value) => field("Role", select(Object.keys(ROLES).map((name) => [name, title(name)]), { name: "role", value }));
+const role = (value) =>
+  field(
+    "Role",
+    select(
+      Object.keys(ROLES).map((name) => [name, title(name)]),
+      { name: "role", value },
+    ),
+  );
 
 const password = (label, required, hint) =>
-  field(label, h("input", { name: "password", type: "password", autocomplete: "new-password", required }), hint);
+  field(
+    label,
+    h("input", { name: "password", type: "password", autocomplete: "new-password", required }),
+    hint,
+  );
 
 export const usersTab = () =>
   list({
@@ -41,7 +52,10 @@ function add(change) {
 function edit(change, user) {
   const hint = "Empty keeps the old one. A new one signs them out everywhere.";
   change(user.name, [role(user.role), password("New password", false, hint)], "Save", (values) =>
-    send("PATCH", path`users/${user.name}`, { role: values.role, password: values.password || null }),
+    send("PATCH", path`users/${user.name}`, {
+      role: values.role,
+      password: values.password || null,
+    }),
   );
 }
 
