@@ -143,14 +143,25 @@ def test_an_emergency_is_seen_acknowledged_replayed_with_a_video_coded_and_expor
         expect(tile).to_contain_text("Critical")
         expect(tile.get_by_role("heading")).to_have_text(NAME)
         wait_for(lambda: page.evaluate("tones"), "the alarm's sound")
-        press(alert, "Acknowledge")
-        submit(page, "Acknowledge", note="Medic sent")
-        expect(alert).to_contain_text(f"acknowledged by {user}")
+        press(alert, "Shelve")
+        submit(page, "Shelve", note="Checking the strap")
+        expect(alert).to_contain_text("shelved until")
+        press(alert, "Unshelve")
+        expect(alert).to_have_class(re.compile("sounding"))
+        with stack.frozen("redis"):
+            press(alert, "Acknowledge")
+            submit(page, "Acknowledge", note="Medic sent")
+            expect(alert).to_contain_text(f"acknowledged by {user}")
         expect(alert).not_to_have_class(re.compile("sounding"))
 
         tile.get_by_role("link").click()
         expect(page.get_by_role("img", name="ECG")).to_be_visible()
         expect(page.locator(".entry", has_text="Acknowledge")).to_contain_text("Medic sent")
+        for name in ("T-pose", "Baseline"):
+            press(page, name)
+            submit(page, "Start now")
+            expect(page.get_by_role("dialog")).to_have_count(0)
+        expect(page.locator(".entry", has_text=re.compile(f"^Baseline.*{user}"))).to_be_visible()
         expect(page.get_by_role("img", name="Events")).to_be_visible()
 
     page.get_by_role("link", name="Replay").click()
