@@ -102,13 +102,10 @@ class Group:
         """Go to these offsets; where one is `None`, to the group's committed offset."""
 
         async def seek(kafka: Any) -> None:
-            for tp, offset in offsets.items():
-                if offset is None:
-                    offset = await kafka.committed(tp)
-                if offset is None:
-                    await kafka.seek_to_beginning(tp)
-                else:
-                    kafka.seek(tp, offset)
+            unknown = [tp for tp, offset in offsets.items() if offset is None]
+            committed = await asyncio.gather(*map(kafka.committed, unknown))
+            for tp, offset in {**offsets, **dict(zip(unknown, committed, strict=True))}.items():
+                kafka.seek(tp, offset or 0)  # If that has expired, it goes on from the oldest.
 
         await self._on_thread(seek)
 
