@@ -165,7 +165,8 @@ def _check_models(wearer: "Wearer", given: list[Path], own: Path) -> None:
     for replaced, name in wearer.models.items():
         if not find_versions([*given, own, *shipped], name):
             raise BuddylineError(f"The model {name} was not found. Give its folder with --models.")
-        if replaced not in (known := model_names(shipped)):
+        known = model_names(shipped)
+        if replaced not in known and not name.startswith("personal."):
             raise BuddylineError(f"No model is called {replaced}. There are: {', '.join(known)}.")
 
 
