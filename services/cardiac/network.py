@@ -86,7 +86,7 @@ def network_beats(beat: Floats, mass: float) -> tuple[NDArray[np.float64], float
         share = around.sum() / _BEAT_MASS
         # A sharp bump may be a beat or not. A wide one is a beat whose time is in doubt, and much
         # of its mass lies further out.
-        if share + 1.5 * max(0.0, share - around.max()) > 0.42:
+        if share + 4 * max(0.0, share - around.max()) > 0.42:
             found[count, 0] = SEARCH_FROM + 4 * (row - _FIRST_ROW)
             sharp = 0.0
             for offset in range(-4, 5):

@@ -18,7 +18,7 @@ from .offline_only import keep_off_the_server
 from .people import HELD_OUT
 
 # (method, people left out, steps, peak learning rate). The second goes on from the first.
-_ROUNDS = (("held_out", HELD_OUT, 12_000, 3e-3), ("network", (), 3_000, 1e-3))
+_ROUNDS = (("held_out", HELD_OUT, 7_500, 3e-3), ("network", (), 2_500, 1.5e-3))
 
 
 def export_beat_network(weights: Weights, version_folder: Path) -> None:

@@ -49,37 +49,35 @@ def findings(pairs: Pairs) -> list[Cell]:
 def evaluate(job: Job) -> list[Table]:
     """Compare the network, the fallback and the peers on people that the network never saw."""
     clean = {p.stem: load_trial(p.with_suffix("")) for p in sorted(job.data("mitdb").glob("*.hea"))}
-    noisy = [load_trial(job.data("nstdb") / name) for name in NOISE_RECORDS]
+    trials = [clean[name] for name in HELD_OUT]
+    trials += [load_trial(job.data("nstdb") / name) for name in NOISE_RECORDS]
     clean_rows: list[list[Cell]] = []
     noisy_rows: list[list[Cell]] = []
     finding_rows: list[list[Cell]] = []
     for name in (*_OURS, *PEERS):
         pairs = [
             (t, run_peer(t, name) if name in PEERS else run_buddyline(t, job, beats=_OURS[name]))
-            for t in (*clean.values(), *noisy)
+            for t in trials
         ]
-        everyone, stressed = pairs[: len(clean)], pairs[len(clean) :]
-        unseen = [pair for record, pair in zip(clean, everyone, strict=True) if record in HELD_OUT]
-        clean_rows.append([name, f1(unseen), *rate_error(unseen), f1(everyone)])
+        unseen, stressed = pairs[: len(HELD_OUT)], pairs[len(HELD_OUT) :]
+        clean_rows.append([name, f1(unseen), *rate_error(unseen)])
         noisy_rows.append(
             [name, f1(stressed), *(f1([p]) for p in stressed[2:]), *rate_error(stressed)]
         )
         if name in _OURS:
-            for label, group in (
-                ("held out", unseen),
-                ("all", everyone),
-                ("noise stress", stressed),
-            ):
-                finding_rows.append([name, label, *findings(group)])
-    shipped_f1 = f1([(trial, run_buddyline(trial, job)) for trial in clean.values()])
+            finding_rows.append([name, "held out", *findings(unseen)])
+            finding_rows.append([name, "noise stress", *findings(stressed)])
+    everyone = [(trial, run_buddyline(trial, job)) for trial in clean.values()]
+    finding_rows.append(["Default network", "all MIT-BIH", *findings(everyone)])
     rate = ("Rate MAE, bpm", "Coverage")
+    found = ("Flutter flagged", "Other chaotic flags", "False silences")
     return [
         Table(
             "Beats on MIT-BIH",
-            ("Method", "F1, held out", *rate, "F1, all records"),
+            ("Method", "F1", *rate),
             clean_rows,
-            f"Held out: {', '.join(HELD_OUT)}. The network was trained on the other records. The "
-            f"default network, which then learnt from these too, has {shipped_f1:.4f} on all.",
+            f"Held-out records: {', '.join(HELD_OUT)}. On all {len(clean)} records, which include "
+            f"those that it learnt from, the default network has an F1 of {f1(everyone):.4f}.",
             decimals=4,
         ),
         Table(
@@ -89,14 +87,7 @@ def evaluate(job: Job) -> list[Table]:
         ),
         Table(
             f"Rhythm findings that last {_LASTING_S} s",
-            (
-                "Method",
-                "Records",
-                "Hours",
-                "Flutter flagged",
-                "Other chaotic flags",
-                "False silences",
-            ),
+            ("Method", "Records", "Hours", *found),
             finding_rows,
         ),
     ]

@@ -28,7 +28,7 @@ from .people import HELD_OUT, Person, mitdb_people
 from .rhythms import real_strip
 
 _SHAPE = (RATE_WINDOW_S * SAMPLE_HZ, 1)
-_BATCH, _STEPS = 32, 800
+_BATCH, _STEPS = 32, 500
 _SAMPLES = _BATCH * _STEPS
 _USUAL_COUNT, _COUNT_SPREAD = 13.0, 5.0
 
