@@ -134,8 +134,9 @@ class Chain(msgspec.Struct):
             span = self.anchor and self._span(self.anchor, found)
             if span:
                 self.spans.append(span)
-                is_next = self.previous is not None and self.previous.time_s == span.start_s
-                if is_next and span.intervals == 1 and not (found.bridged or self.previous.bridged):
+                last = self.previous
+                follows_seen = last is not None and last.time_s == span.start_s and not last.bridged
+                if follows_seen and span.intervals == 1 and not found.bridged:
                     beat.interval_ms = 1000 * (span.end_s - span.start_s)
             self.anchor, self.doubt, self.loudest = found, 0.0, loudness
         self.previous = found

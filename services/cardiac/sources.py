@@ -76,8 +76,7 @@ class PpgSource(msgspec.Struct):
                 continue
             was_seen, self.track = True, self.track or PpgState()
             pulse, acc_g, skin_temp_c = (
-                channel and channel.values[first * channel.rate_hz : end * channel.rate_hz]
-                for channel in channels
+                c.values[first * c.rate_hz : end * c.rate_hz] if c else None for c in channels
             )
             assert pulse is not None
             found = track_ppg(

@@ -100,7 +100,7 @@ def _report_second(
 ) -> None:
     readings = [ecg.reading] if ecg else []
     readings += _other_readings(state, time_s, ppg, slow)
-    row = message.results.add(time_s=time_s, **slow)  # type: ignore[arg-type]
+    row = message.results.add(time_s=time_s, **slow)
     rated = [reading for reading in readings if reading.heart_rate_bpm is not None]
     best = max(rated, key=lambda r: _TRUST[r.source] * r.quality, default=None)
     if best is not None and best.heart_rate_bpm is not None:

@@ -44,7 +44,7 @@ class Batches:
         start = rng.integers(noise.shape[1] - span)
         mixed = np.array([np.cos(angle), np.sin(angle)]) @ noise[:, start : start + span]
         mixed = mixed[:: rng.choice((1, -1), p=(0.75, 0.25))]
-        return np.interp(np.arange(_SAMPLES) * speed, np.arange(span), mixed)
+        return np.asarray(np.interp(np.arange(_SAMPLES) * speed, np.arange(span), mixed))
 
     def _burst(self) -> Signal:
         """Noise lasts the whole window, starts or stops in it, or comes and goes."""

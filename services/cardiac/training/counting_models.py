@@ -74,7 +74,7 @@ def counted_samples(
     """Samples and their beat counts. If `wet`, each artefact of figure 5.6 comes at random."""
     samples, counts = np.zeros((count, *_SHAPE), np.float32), np.zeros(count, np.float32)
     for row in range(count):
-        strip = real_strip(rng, people[rng.integers(len(people))], RATE_WINDOW_S * ECG_HZ)
+        strip = real_strip(rng, people[int(rng.integers(len(people)))], RATE_WINDOW_S * ECG_HZ)
         ecg = strip.ecg
         if wet and rng.random() < 0.85:
             ecg = artefacts.wander(rng, ecg)
