@@ -12,6 +12,7 @@ from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 from google.protobuf.message import DecodeError
 
+from buddyline.health import HEALTH
 from buddyline.settings import Settings
 from buddyline.stage.streams import STREAMS, StreamMessage, stream_in, topic
 from buddyline.store.connections import kafka_options
@@ -32,7 +33,7 @@ log = structlog.get_logger()
 async def follow_status(console: Console) -> None:
     """Keep the fleet up to date, from the start of the compacted `status` topic."""
     fleet, name = console.fleet, topic("status")
-    while True:
+    while not HEALTH.stopping.is_set():  # A cancellation can get lost inside the consumer.
         try:
             async with _consumer(console.settings) as consumer:
                 assigned = [TopicPartition(name, n) for n in range(console.partitions)]
