@@ -69,7 +69,7 @@ def latencies(settings: Settings) -> Any:
     first_at_s: dict[tuple[str, float], float] = {}
     for at_s, message in stored(settings, "risk"):
         for row in message.results if message.header.HasField("through_s") else ():
-            if not row.missing:
+            if not {"cardiac", "motion", "respiration"} & set(row.missing):
                 first_at_s.setdefault((message.header.watch.id, row.time_s), at_s)
     pairs = []
     for _, stamped in stored(settings, "frames"):

@@ -1,11 +1,14 @@
 """What every long-running process shares: logs, probes, metrics and the signal to stop."""
 
+import gc
 import logging
 import os
+import resource
 import signal
 import sys
 import threading
 import time
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import structlog
@@ -62,12 +65,21 @@ class _Probes(BaseHTTPRequestHandler):
 def start_process(name: str, host: str, health_port: int, log_level: str) -> None:
     """Set up JSON logs, probes and a watchdog. SIGTERM and SIGINT set `HEALTH.stopping`."""
     _configure_logs(name, log_level)
+    prepare_for_a_fleet()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: HEALTH.stopping.set())
     threading.Thread(target=_leave_if_stuck, daemon=True).start()
     if health_port:
         server = ThreadingHTTPServer((host, health_port), _Probes)
         threading.Thread(target=server.serve_forever, args=(30,), daemon=True).start()
+
+
+def prepare_for_a_fleet() -> None:
+    """Allow a socket for each device, and spare every wearer's state most garbage collections."""
+    most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    with suppress(ValueError):  # macOS has no hard limit, and refuses that as a soft one.
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    gc.set_threshold(50_000)
 
 
 def _leave_if_stuck() -> None:

@@ -87,7 +87,7 @@ class Settings(BaseSettings):
 
     batch_ms: int = Field(default=200, ge=1, le=1000)
     """How long a service lets input gather. Each hop adds up to this; less costs more CPU."""
-    snapshot_s: float = Field(default=5, gt=0)
+    snapshot_s: float = Field(default=10, gt=0)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     @field_validator("kafka")

@@ -4,6 +4,7 @@ import asyncio
 import gc
 from contextlib import AsyncExitStack, suppress
 
+import uvloop
 from kafka.errors import KafkaError
 
 from buddyline.health import HEALTH
@@ -33,7 +34,7 @@ def main(settings: Settings) -> None:
             return
         directory.refresh()
     gc.freeze()
-    asyncio.run(_serve(settings, directory, partitions))
+    uvloop.run(_serve(settings, directory, partitions))
 
 
 async def _serve(settings: Settings, directory: Directory, partitions: int) -> None:

@@ -11,6 +11,7 @@ from typing import Any, Self
 
 import grpc
 
+from buddyline.client.tcp import NotWelcome, TcpChannel, TcpStream
 from buddyline.errors import BuddylineError
 from buddyline.settings import Settings, load_settings
 from buddyline.v1.frames_pb2 import Ack, Frame
@@ -62,15 +63,14 @@ class AsyncPublisher:
 
     def __init__(
         self,
-        channel: grpc.aio.Channel,
+        channel: grpc.aio.Channel | TcpChannel,
         token: str,
         *,
         window: int = WINDOW,
         on_ack: Callable[[Ack], object] | None = None,
     ) -> None:
         self.stored = 0
-        self._publish = channel.stream_stream(METHOD, Frame.SerializeToString, Ack.FromString)
-        self._metadata = (("authorization", f"Bearer {token}"),)
+        self._channel, self._token = channel, token
         self._window, self._on_ack = window, on_ack
         self._pending: dict[tuple[int, int], _Pending] = {}
         self._unsent: asyncio.PriorityQueue[tuple[bool, float, tuple[int, int]]]
@@ -113,12 +113,22 @@ class AsyncPublisher:
         self._unsent.put_nowait((later, pending.finished_at, key))
         self._may_write.set()
 
+    def _open_stream(self) -> Any:
+        if isinstance(self._channel, TcpChannel):
+            return TcpStream(self._channel, self._token)
+        publish = self._channel.stream_stream(METHOD, Frame.SerializeToString, Ack.FromString)
+        return publish(metadata=(("authorization", f"Bearer {self._token}"),))
+
     async def _run(self) -> None:
         while True:
-            call = self._publish(metadata=self._metadata)
+            call = self._open_stream()
             writer = asyncio.create_task(self._write(call))
             try:
                 cause = await self._read(call)
+            except NotWelcome as error:
+                raise FrameRefused(f"The gateway refused the device: {error}") from None
+            except (OSError, EOFError) as error:
+                cause = repr(error)
             except grpc.aio.AioRpcError as error:
                 cause = error.details() or error.code().name
                 if error.code() in (

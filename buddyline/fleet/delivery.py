@@ -17,6 +17,8 @@ from buddyline.settings import Settings
 from buddyline.store.connections import kafka_options
 from buddyline.store.topics import partition_of
 
+LATENCY_SAMPLING = 8
+"""One message in this many is timed, and always the first of a batch."""
 BATCH_BYTES = 512 * 1024
 MAX_MESSAGE_BYTES = 1_000_000
 """Just under what a broker accepts by default."""
@@ -60,7 +62,7 @@ class Delivery:
                 await asyncio.sleep(0.5)
                 continue
             now_s = time.time()
-            for item in queue[:count]:
+            for item in queue[:count:LATENCY_SAMPLING]:
                 if item.received_us:
                     metrics.LATENCY.observe(now_s - item.received_us / 1e6)
             metrics.PRODUCED.inc(count)

@@ -20,7 +20,7 @@ from buddyline.store.connections import kafka_options
 
 SESSION_TIMEOUT_MS = 6000
 FETCH_BYTES = 512 * 1024
-FRESH_S = 2.0
+FRESH_S = 3.0
 
 _Result = TypeVar("_Result")
 
@@ -41,6 +41,7 @@ class Group:
         self,
         app: Any,
         settings: Settings,
+        gather_ms: int,
         on_revoked: Callable[[], Awaitable[None]],
         on_assigned: Callable[[set[int]], Awaitable[None]],
     ) -> None:
@@ -55,7 +56,7 @@ class Group:
                     auto_offset_reset="earliest",
                     # The broker holds each fetch back, so that batches are few and large.
                     fetch_min_bytes=FETCH_BYTES,
-                    fetch_max_wait_ms=settings.batch_ms,
+                    fetch_max_wait_ms=gather_ms,
                     max_partition_fetch_bytes=FETCH_BYTES,
                     session_timeout_ms=SESSION_TIMEOUT_MS,
                     heartbeat_interval_ms=1000,

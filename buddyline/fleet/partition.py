@@ -1,5 +1,6 @@
 """The wearers of one partition: their drivers, and what has to be saved of them."""
 
+import time
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -43,6 +44,7 @@ class Partition:
         self.progress = Progress()
         self.drivers: dict[Key, Driver[Any]] = {}
         self.careful = False
+        self.saved_at = 0.0
         self._service, self._stage, self._inputs = service, stage, inputs
         self._suspect = ""
         self._touched: set[Key] = set()
@@ -90,18 +92,17 @@ class Partition:
             return self._set_aside(record, "header.wearer_id is empty")
         if key[0] in self.progress.erased:
             return metrics.DROPPED.labels("erased").inc()
-        if isinstance(message, Command) and message.action == Command.ACTION_ERASE:
+        command = message if type(message) is Command else None
+        if command is not None and command.action == Command.ACTION_ERASE:
             return self.erase(key[0])
-        if isinstance(message, Command) and not self._stage.takes_commands:
+        if command is not None and not self._stage.takes_commands:
             return None
         try:
             driver = self.drivers.get(key) or self._add_driver(key, header)
         except Exception as error:  # noqa: BLE001 - a stage may refuse a wearer's details
             return self._set_aside(record, f"the stage cannot start: {error!r}")
         self._touched.add(key)
-        if isinstance(message, Command):
-            return driver.command(message)
-        return driver.receive(stream, message)
+        return driver.receive(stream, message) if command is None else driver.command(command)
 
     def receive_carefully(self, record: Any) -> None:
         """As `receive`, but set the record aside if it has killed the process twice on its own."""
@@ -127,7 +128,8 @@ class Partition:
 
     def tasks(self) -> list[Asking[None]]:
         """The work that the last records and ticks have made possible."""
-        return [self.drivers[key].advance() for key in self._touched]
+        drivers = (self.drivers[key] for key in self._touched)
+        return [driver.advance() for driver in drivers if driver.may_step]
 
     def take_outputs(self) -> list[Outgoing]:
         """What may be published now. What must be stored first goes to the outbox instead."""
@@ -151,6 +153,7 @@ class Partition:
 
     def save(self) -> bool:
         """Write what has changed, with the offsets. False if the partition has another owner."""
+        self.saved_at = time.monotonic()
         verdict = self._save(self._unsaved, whole=False)
         if verdict == "wiped":
             self._saved_records.clear()

@@ -1,6 +1,7 @@
 """The loop that loses nothing: fetch, process, deliver, save, and only then commit."""
 
 import asyncio
+import random
 import time
 from collections.abc import Sequence
 from heapq import merge
@@ -29,6 +30,8 @@ from buddyline.store.snapshots import SnapshotStore
 from buddyline.store.topics import Topics, ensure_topics, partition_of
 
 TICK_S = 1.0
+SLOW_STEP_S, SLOW_GATHER_MS = 30, 1000
+"""Nobody waits for a stage with steps this long, so it may fetch less often."""
 MAX_LEAD_MS = 10_000
 """While catching up, no topic is read further ahead of a sibling than this."""
 REDIS_TIMEOUT_S = 1.5
@@ -52,7 +55,8 @@ class Runner:
         inputs: Sequence[str],
         answer: Answerer,
     ) -> None:
-        self.group = Group(app, settings, self._on_revoked, self._on_assigned)
+        gather_ms = SLOW_GATHER_MS if stage.step_s >= SLOW_STEP_S else settings.batch_ms
+        self.group = Group(app, settings, gather_ms, self._on_revoked, self._on_assigned)
         self._settings, self._answer, self._partition_count = settings, answer, topics.partitions
         self._topic_ids: dict[str, str] = {}
         """Read again after each rebalance, which is how a Kafka that was wiped shows itself."""
@@ -78,7 +82,9 @@ class Runner:
         """Work until the process is told to stop, then save."""
         await self._delivery.producer.start()
         await self.group.consumer.subscribe(self._subscribed)
-        self._ticked_at = self._saved_at = time.monotonic()
+        self._ticked_at = time.monotonic()
+        # Services that start together should not save together.
+        self._saved_at = self._ticked_at - random.random() * self._settings.snapshot_s
         while not HEALTH.stopping.is_set():
             async with self._turn:
                 try:
@@ -92,7 +98,7 @@ class Runner:
 
     async def _on_revoked(self) -> None:
         async with self._turn:
-            await self._checkpoint()
+            await self._checkpoint(list(self._placed))
             self._assigned, self._topic_ids = None, {}
             self._placed.clear()
             self._held_back.clear()
@@ -123,8 +129,10 @@ class Runner:
         run_together([t for p in self._partitions.values() for t in p.tasks()], self._answer)
         await self._delivery.deliver(o for p in self._partitions.values() for o in p.take_outputs())
         await self._publish_outboxes()
-        if time.monotonic() - self._saved_at >= self._settings.snapshot_s:
-            await self._checkpoint()
+        # One partition at a time, because results wait while a snapshot is taken.
+        if (time.monotonic() - self._saved_at) * len(self._placed) >= self._settings.snapshot_s:
+            oldest = min(self._placed, key=lambda number: self._partitions[number].saved_at)
+            await self._checkpoint([oldest])
         self._review(fetch)
 
     async def _take(self, number: int) -> None:
@@ -203,18 +211,18 @@ class Runner:
                 await self._delivery.deliver(Outgoing(*item) for item in partition.progress.outbox)
                 partition.progress.outbox = []
 
-    async def _checkpoint(self) -> None:
+    async def _checkpoint(self, numbers: list[int]) -> None:
         """Every output so far has been delivered, so states and offsets may be saved."""
         self._saved_at = time.monotonic()
         offsets = {}
-        for number in list(self._placed):
+        for number in numbers:
             if self._save(number):
                 for name, offset in self._partitions[number].progress.offsets.items():
                     offsets[TopicPartition(name, number)] = offset
-        if offsets and offsets != self._committed:
+        if not offsets.items() <= self._committed.items():
             try:
                 await self.group.commit(offsets)
-                self._committed = offsets
+                self._committed |= offsets
             except (KafkaError, IllegalStateError, TimeoutError) as error:
                 log.warning("commit failed; the snapshot has the offsets", cause=repr(error))
 

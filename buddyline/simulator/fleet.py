@@ -4,21 +4,26 @@ import asyncio
 import secrets
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from itertools import islice
+
+import uvloop
 
 from buddyline.client.operator import Operator
 from buddyline.client.publish import AsyncPublisher, open_channel
 from buddyline.client.replay import enrol_with_device
+from buddyline.client.tcp import TcpChannel
 from buddyline.errors import BuddylineError
+from buddyline.health import prepare_for_a_fleet
 from buddyline.settings import Settings, load_settings
 from buddyline.simulator.scenarios import find_scenario
 from buddyline.simulator.wearer import STORED_FRAMES, SimulatedWearer
 from buddyline.store.registry import Registry, now_us
 from buddyline.v1.frames_pb2 import Frame
 
-PHASES = 10
-"""The straps finish their frames at this many moments of each second."""
+STARTS_PER_S = 50
+SPREAD_S = 10
+"""Straps are switched on one after another, all within this time, as a crew's would be."""
 FAREWELL_S = 3.0
 
 
@@ -40,7 +45,10 @@ def make_fleet(
 def simulate(
     fleet: Mapping[str, SimulatedWearer], seconds: int | None, settings: Settings | None = None
 ) -> int:
-    """Enrol the fleet and send its frames. Returns how many were stored, once all are."""
+    """Enrol the fleet and send its frames. Returns how many were stored, once all are.
+
+    They go by the strap's TCP protocol, or by gRPC to a gateway that the settings name.
+    """
     settings = settings or load_settings()
     registry, tokens = Registry(settings), []
     for wearer_id, wearer in fleet.items():
@@ -53,16 +61,21 @@ def simulate(
                 operator.start_watch(wearer_id, due_in_s=due_s)
 
     async def send() -> int:
-        async with open_channel(settings) as channel:
+        link = open_channel(settings) if settings.gateway else nullcontext(TcpChannel(settings))
+        async with link as channel:
             publishers = [AsyncPublisher(channel, token, window=STORED_FRAMES) for token in tokens]
             straps = enumerate(zip(fleet.values(), publishers, strict=True))
             began = time.monotonic(), now_us()
             await asyncio.gather(
-                *(_wear(*strap, seconds, began, index % PHASES / PHASES) for index, strap in straps)
+                *(
+                    _wear(*strap, seconds, began, index / STARTS_PER_S % SPREAD_S)
+                    for index, strap in straps
+                )
             )
             return sum(publisher.stored for publisher in publishers)
 
-    return asyncio.run(send())
+    prepare_for_a_fleet()
+    return uvloop.run(send())
 
 
 async def _wear(

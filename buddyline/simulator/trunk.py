@@ -58,7 +58,8 @@ class Trunk:
             acceleration[:, 0] += np.cos(tilt)
             acceleration[:, 2] += np.sin(tilt)
         if activity == "falling":
-            return acceleration * _FALL_G
+            acceleration *= _FALL_G
+            return acceleration
         acceleration[:, 2] += (0.006 * chest).repeat(ACCELERATION_RATE_HZ // len(chest))
         self._fidget_in_s -= 1
         swing_g = gait.swing_g

@@ -53,6 +53,7 @@ def write_addresses(settings: Settings, services: Iterable[str]) -> dict[str, An
         "registry_url": f"{redis_url}/1",
         "models": f"127.0.0.1:{ports['models']}",
         "services": ",".join(services),
+        "partitions": 3,  # Each costs every service a little, and one machine needs no more.
         **{name: ports[name] for name in listeners},
         "ports": ports,
         "redis_password": password,

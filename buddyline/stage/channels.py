@@ -1,5 +1,6 @@
 """The channel kinds' axes and units, and how to read a channel's values."""
 
+from functools import lru_cache
 from math import pi
 
 import numpy as np
@@ -41,6 +42,7 @@ Kinds that are not here take any unit."""
 _SPELLING = str.maketrans({"µ": "u", "μ": "u", "²": "2", "^": None, "°": None, " ": None})
 
 
+@lru_cache(maxsize=256)
 def unit_conversion(kind: int, unit: str) -> tuple[float, float] | None:
     """Scale and offset to the kind's default unit, or `None` if the unit does not fit the kind."""
     if not unit or kind not in UNITS:

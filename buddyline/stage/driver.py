@@ -60,12 +60,19 @@ class Driver(Generic[State]):
     def receive(self, stream: str, message: StreamMessage) -> None:
         """Take one input message. Call `advance` after a batch of them."""
         header = message.header
-        if header.HasField("through_s") and not self._merge.add(self._merged, stream, message):
+        is_merged = header.HasField("through_s")
+        if is_merged and not self._merge.add(self._merged, stream, message, header):
             return
         self._silent_s[stream] = 0.0
         if header.received_us >= self.header.received_us:
             self.header = header
-        self._call(self.stage.receive, message, header)
+        if type(self.stage).receive is not Stage.receive:
+            self._call(self.stage.receive, message, header)
+
+    @property
+    def may_step(self) -> bool:
+        """False if `advance` would certainly do nothing."""
+        return self._merge.may_step(self.stage.step_s)
 
     def command(self, command: Command) -> None:
         """Pass on an operator's command."""
@@ -90,7 +97,7 @@ class Driver(Generic[State]):
 
     def advance(self) -> Asking[None]:
         """Run every step that the inputs allow."""
-        while due := self._merge.next_step(self.stage.step_s):
+        while self.may_step and (due := self._merge.next_step(self.stage.step_s)):
             segment, step = due
             outputs: Outputs = ()
             try:

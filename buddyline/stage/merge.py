@@ -31,7 +31,8 @@ class Input(msgspec.Struct, array_like=True):
     through_s: int
     covered_s: int
     """`through_s`, or later if the stream has promised to be quiet."""
-    held: list[Message] = []
+    held: list[tuple[int, int, Message]] = []
+    """Each message after its `after_s` and `through_s`, which are dear to read again."""
     ended: bool = False
     given_up: bool = False
     stalled_s: float = 0.0
@@ -40,7 +41,7 @@ class Input(msgspec.Struct, array_like=True):
 class Segment(msgspec.Struct, array_like=True):
     """An unbroken run of seconds within a watch."""
 
-    key: str
+    key: tuple[str, int, int]
     header: Header
     position_s: int
     inputs: dict[str, Input]
@@ -48,10 +49,10 @@ class Segment(msgspec.Struct, array_like=True):
     finished: bool = False
     sent_s: int = 0
     """The last `through_s` of the stage's own output."""
-
-    @property
-    def leading_s(self) -> int:
-        return max(source.through_s for source in self.inputs.values())
+    leading_s: int = 0
+    received_us: int = 0
+    ending: bool = False
+    """An input has sent its last message, whose header is then kept."""
 
 
 class Merge(msgspec.Struct, array_like=True):
@@ -59,37 +60,43 @@ class Merge(msgspec.Struct, array_like=True):
 
     segments: list[Segment] = []
 
-    def add(self, streams: Sequence[str], stream: str, message: Any) -> bool:
+    def add(self, streams: Sequence[str], stream: str, message: Any, header: Header) -> bool:
         """Take a message from one of `streams`. False means that it brought nothing new."""
-        header = message.header
         segment = self._segment(streams, stream, header)
+        after_s, through_s, ends = header.after_s, header.through_s, header.HasField("end_s")
         source = segment.inputs.get(stream)
         if source is None:  # An upgrade gave the stage this input after the segment began.
-            source = segment.inputs[stream] = Input(header.after_s, header.after_s)
-        through_s, ends = header.through_s, header.HasField("end_s")
+            source = segment.inputs[stream] = Input(after_s, after_s)
         if source.ended or (through_s <= source.through_s and not ends):
             return False
-        if header.after_s < source.through_s:  # Sent again after a restart, cut differently.
+        if after_s < source.through_s:  # Sent again after a restart, cut differently.
             keep_rows(message, source.through_s, inf)
-            header.after_s = source.through_s
+            after_s = header.after_s = source.through_s
         source.through_s = source.covered_s = max(through_s, source.through_s)
         if header.HasField("quiet_until_s"):
             source.covered_s = max(source.covered_s, header.quiet_until_s)
         source.ended, source.stalled_s = ends, 0.0
-        if source.covered_s >= segment.position_s - MAX_TRAIL_S:
+        if source.given_up and source.covered_s >= segment.position_s - MAX_TRAIL_S:
             source.given_up = False
         if not segment.finished and through_s > segment.position_s:
-            source.held.append(message)
-        if ends or (
-            header.received_us >= segment.header.received_us
-            and not segment.header.HasField("end_s")
-        ):
-            segment.header = header
+            source.held.append((after_s, through_s, message))
+        if ends or (not segment.ending and header.received_us >= segment.received_us):
+            segment.header, segment.received_us, segment.ending = header, header.received_us, ends
+        segment.leading_s = max(segment.leading_s, through_s)
         if len(source.held) > MAX_HELD:
             for other in segment.inputs.values():
-                other.given_up = (
-                    other.given_up or other.covered_s < source.through_s - MAX_HELD // 2
-                )
+                other.given_up |= other.covered_s < source.through_s - MAX_HELD // 2
+        return True
+
+    def may_step(self, step_s: int) -> bool:
+        """A quick test that is true whenever `next_step` would give a step."""
+        segment = self.segments[-1] if self.segments else None
+        if segment is None or segment.ending or not all(s.finished for s in self.segments[:-1]):
+            return segment is not None
+        due_s = (segment.position_s // step_s + 1) * step_s
+        for source in segment.inputs.values():
+            if source.covered_s < due_s and not source.given_up:
+                return False
         return True
 
     def wait(self, elapsed_s: float) -> bool:
@@ -140,7 +147,7 @@ class Merge(msgspec.Struct, array_like=True):
         return None
 
     def _segment(self, streams: Sequence[str], stream: str, header: Header) -> Segment:
-        key = f"{header.watch.id}/{header.segment_s}/{header.segment_number}"
+        key = header.watch.id, header.segment_s, header.segment_number
         if not self.segments or self.segments[-1].key != key:
             for segment in self.segments:
                 if segment.key == key:
@@ -150,7 +157,9 @@ class Merge(msgspec.Struct, array_like=True):
                 self.segments.remove(segment)
             start_s = header.after_s
             inputs = {name: Input(start_s, start_s) for name in streams}
-            self.segments.append(Segment(key, header, start_s, inputs, sent_s=start_s))
+            self.segments.append(
+                Segment(key, header, start_s, inputs, sent_s=start_s, leading_s=start_s)
+            )
         for earlier in self.segments[:-1]:  # A stream that has moved on has left those for good.
             if stream in earlier.inputs:
                 earlier.inputs[stream].ended = True
@@ -158,8 +167,7 @@ class Merge(msgspec.Struct, array_like=True):
 
     @staticmethod
     def _skip_hole(segment: Segment, horizon_s: int) -> None:
-        held: list[Any] = [source.held[0] for source in segment.inputs.values() if source.held]
-        resume_s = min([horizon_s, *(message.header.after_s for message in held)])
+        resume_s = min([horizon_s, *(s.held[0][0] for s in segment.inputs.values() if s.held)])
         if resume_s - segment.position_s > MAX_HOLE_S:
             segment.position_s = segment.sent_s = resume_s
             segment.started = False
@@ -167,12 +175,7 @@ class Merge(msgspec.Struct, array_like=True):
 
 def _take(source: Input, through_s: int) -> list[Any]:
     """The held messages that begin before `through_s`. Those that also end by then are let go."""
-    held: list[Any] = source.held
-    count = 0
-    while count < len(held) and held[count].header.after_s < through_s:
-        count += 1
-    taken = held[:count]
-    if taken and taken[-1].header.through_s > through_s:
-        count -= 1
-    del held[:count]
+    taken = [message for after_s, _, message in source.held if after_s < through_s]
+    is_cut = bool(taken) and source.held[len(taken) - 1][1] > through_s
+    del source.held[: len(taken) - is_cut]
     return taken

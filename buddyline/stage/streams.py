@@ -62,12 +62,14 @@ def stream_of(message: StreamMessage) -> str:
     return _STREAM_OF[type(message)]
 
 
+@cache
 def topic(stream: str, *, backfill: bool = False) -> str:
     """The Kafka topic of a stream, in the live or the backfill lane."""
     lane = "backfill." if backfill and stream not in LIVE_ONLY else ""
     return f"buddyline.{lane}{stream}"
 
 
+@cache
 def stream_in(topic_name: str) -> str:
     """The stream that a topic carries."""
     return topic_name.rpartition(".")[2]

@@ -7,6 +7,7 @@ from contextlib import asynccontextmanager, suppress
 
 from google.protobuf.message import DecodeError
 
+from buddyline.client.tcp import PREFIX_BYTES
 from buddyline.settings import Settings
 from buddyline.store.registry import now_us
 from buddyline.v1.frames_pb2 import Ack
@@ -17,7 +18,6 @@ from ..limits import MAX_FRAME_BYTES
 from ..tls import server_context
 from .stream import answer_in_order
 
-PREFIX_BYTES = 4
 MAX_HELLO_BYTES = 256
 HELLO_WITHIN_S = 10.0
 PROBE_AFTER_S = 60
