@@ -54,6 +54,15 @@ def publishing(version_folder: Path) -> Iterator[Path]:
         draft.rename(version_folder)
 
 
+def keep_off_the_server(version_folder: Path) -> None:
+    """Remove all but the ONNX copy of a version just exported, so that no model server loads it."""
+    for path in version_folder.iterdir():
+        if path.is_dir():
+            shutil.rmtree(path)
+        elif path.name != ONNX_FILE:
+            path.unlink()
+
+
 def _is_number(name: str) -> bool:
     return name.isascii() and name.isdigit() and len(name) <= 18  # Versions travel as int64.
 

@@ -13,12 +13,13 @@ from sklearn.cluster import KMeans
 from buddyline.evaluation.table import Table
 from buddyline.evaluation.task import Job
 from buddyline.inference.export import export_function, export_network
+from buddyline.inference.folders import keep_off_the_server
 
 from ..alternatives.diver import FRAMES, METHODS, four_of, frames_of
 from ..pose import OUTPUT_PREFIX, SPAN_S
 from ..window import Floats
 from . import poses
-from .networks import fit_softmax, keep_from_server, standardised
+from .networks import fit_softmax, standardised
 from .pose_scores import COLUMNS, held_out, score
 from .takes import Take, all_takes
 
@@ -75,7 +76,7 @@ def _fit(takes: Sequence[Take], folder_of: Callable[[str], Path], seed: int) -> 
         return {OUTPUT_PREFIX + name: share for name, share in zip(names, shares, strict=True)}
 
     example, shapes = {"features": frames[:4]}, {"features": frames.shape}
-    keep_from_server(export_function(nearest, folder_of(f"{model}_dtw"), example, shapes))
+    keep_off_the_server(export_function(nearest, folder_of(f"{model}_dtw"), example, shapes))
 
     noisy = np.vstack([frames, *(with_brownian_error(frames, rng) for _ in range(_NOISY_COPIES))])
     features, classes = np.array([four_of(f) for f in noisy]), np.tile(classes, _NOISY_COPIES + 1)
@@ -86,7 +87,7 @@ def _fit(takes: Sequence[Take], folder_of: Callable[[str], Path], seed: int) -> 
     fit_softmax(keras.Model(inputs, shares), features, classes, batch=64, epochs=6)
     outputs = {OUTPUT_PREFIX + name: shares[:, i : i + 1] for i, name in enumerate(names)}
     network, folder = keras.Model(inputs, outputs), folder_of(f"{model}_four_frames")
-    keep_from_server(export_network(network, folder, {"features": features[:8]}))
+    keep_off_the_server(export_network(network, folder, {"features": features[:8]}))
 
 
 def _typical(frames: Floats, seed: int) -> Floats:

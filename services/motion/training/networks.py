@@ -1,14 +1,10 @@
 """What the Keras models here share."""
 
-import shutil
-from pathlib import Path
 from typing import Any
 
 import keras
 import numpy as np
 from numpy.typing import NDArray
-
-from buddyline.inference.folders import ONNX_FILE
 
 from ..window import Floats
 
@@ -32,12 +28,3 @@ def fit_softmax(
     )
     targets = np.eye(network.output_shape[-1], dtype=np.float32)[classes]
     network.fit(inputs, targets, batch, epochs, verbose=0)
-
-
-def keep_from_server(version_folder: Path) -> None:
-    """Leave only the ONNX copy of an alternative, so that a fleet never loads it."""
-    for path in version_folder.iterdir():
-        if path.is_dir():
-            shutil.rmtree(path)
-        elif path.name != ONNX_FILE:
-            path.unlink()

@@ -15,6 +15,7 @@ from buddyline.evaluation.table import Table
 from buddyline.evaluation.task import Job
 from buddyline.inference.export import export_function
 from buddyline.inference.export_sklearn import export_classifier
+from buddyline.inference.folders import keep_off_the_server
 
 from ..alternatives.seafarer import ACTIVITIES, four_features
 from ..posture import Posture
@@ -22,7 +23,6 @@ from ..window import RATE_HZ, Floats
 from . import augment
 from .activity import labelled_trunks
 from .activity_scores import COLUMNS, FOLDS, score
-from .networks import keep_from_server
 from .scoring import cross_validated
 
 _CLUSTERS = 100
@@ -78,4 +78,4 @@ def _fit(
 
     example = {"features": features[:8]}
     folder = folder_of("activity_outlier")
-    keep_from_server(export_function(distance, folder, example, {"features": (None, 4)}))
+    keep_off_the_server(export_function(distance, folder, example, {"features": (None, 4)}))

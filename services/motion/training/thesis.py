@@ -24,12 +24,13 @@ from buddyline.evaluation.table import Cell, Table
 from buddyline.evaluation.task import Job
 from buddyline.inference.export import export_network
 from buddyline.inference.export_sklearn import export_classifier
+from buddyline.inference.folders import keep_off_the_server
 
 from ..alternatives.thesis import METHODS, fourteen_features
 from ..stroke_features import STROKES
 from ..window import RATE_HZ, Floats
 from . import augment
-from .networks import keep_from_server, standardised
+from .networks import standardised
 from .scoring import cross_validated
 from .stroke_scores import COLUMNS, FOLDS, STYLES, score
 
@@ -102,7 +103,7 @@ def _fit(examples: Examples, folder_of: Callable[[str], Path], seed: int) -> Non
     for name, output in (("elu", members[:, 0]), ("elu_ensemble", keras.ops.mean(members, 1))):
         network, folder = keras.Model(inputs, output), folder_of(f"strokes_{name}")
         export_network(network, folder, {"features": features[:8]}, ["probabilities"])
-        keep_from_server(folder)
+        keep_off_the_server(folder)
 
 
 def _fit_elu_networks(features: Floats, strokes: NDArray[np.int64], seed: int) -> tuple[Any, Any]:
