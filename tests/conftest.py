@@ -30,6 +30,15 @@ def _own_home(tmp_path_factory):
         yield
 
 
+@pytest.fixture(scope="module")
+def redis_url(tmp_path_factory):
+    """An empty Redis for one test module."""
+    from bare_redis import bare_redis
+
+    with bare_redis(tmp_path_factory.mktemp("redis")) as url:
+        yield url
+
+
 @pytest.fixture(scope="session")
 def _shared_stack(tmp_path_factory):
     from live_stack import LiveStack

@@ -5,7 +5,7 @@ import shutil
 
 import msgspec
 import pytest
-from bare_redis import bare_redis, empty_stack
+from bare_redis import empty_stack
 from buddyline.services.risk.baseline import Baseline
 from stored_formats import (
     DEVICE,
@@ -42,12 +42,6 @@ from buddyline.upkeep.restore import restore
 def versions(kind):
     found = sorted(path.name for path in SAMPLES.glob(f"{kind}-*"))
     return pytest.mark.parametrize("sample", found, indirect=True)
-
-
-@pytest.fixture(scope="module")
-def redis_url(tmp_path_factory):
-    with bare_redis(tmp_path_factory.mktemp("redis")) as url:
-        yield url
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@ import shutil
 import zipfile
 
 import pytest
-from bare_redis import bare_redis, empty_stack
+from bare_redis import empty_stack
 from stored_formats import DEVICE, PASSWORD, WATCH, WEARER, enrol, spool_second
 
 from buddyline.errors import BuddylineError
@@ -18,12 +18,6 @@ from buddyline.store.registry import Registry
 from buddyline.upkeep.backup import back_up
 from buddyline.upkeep.erasure import erase
 from buddyline.upkeep.restore import restore
-
-
-@pytest.fixture(scope="module")
-def redis_url(tmp_path_factory):
-    with bare_redis(tmp_path_factory.mktemp("redis")) as url:
-        yield url
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 from datetime import timedelta
 
 import pytest
-from bare_redis import bare_redis, empty_stack
+from bare_redis import empty_stack
 from containers import free_port
 
 from buddyline.settings import Settings
@@ -9,12 +9,6 @@ from buddyline.store.connections import connect_redis
 from buddyline.store.snapshots import Progress, SnapshotStore
 from buddyline.upkeep import doctor
 from buddyline.upkeep.erasure import clear_snapshots, longest_stay
-
-
-@pytest.fixture(scope="module")
-def redis_url(tmp_path_factory):
-    with bare_redis(tmp_path_factory.mktemp("redis")) as url:
-        yield url
 
 
 def report(settings):
