@@ -47,6 +47,7 @@ class Step:
     """The segment's last step, in which the stage flushes. It may cover no second at all."""
     absent: frozenset[str] = frozenset()
     """Inputs that the merge has given up on."""
+    _by_kind: dict[int, list[tuple[Signal, int, int, int]]] | None = None
 
     @property
     def seconds(self) -> range:
@@ -60,7 +61,9 @@ class Step:
         for messages in self.messages.values():
             if messages and (name := _field_of(messages[0].DESCRIPTOR, row_type.DESCRIPTOR)):
                 for message in messages:
-                    found += [r for r in getattr(message, name) if after_s < r.time_s <= through_s]
+                    found += [
+                        r for r in getattr(message, name)[:] if after_s < r.time_s <= through_s
+                    ]
         return found
 
     def rows_by_second(self, row_type: type[_Row]) -> dict[int, list[_Row]]:
@@ -76,19 +79,29 @@ class Step:
         A channel without any sample in the step may be left out. To stay chunk-blind, treat a
         missing channel and a second of NaN alike.
         """
+        if self._by_kind is None:
+            self._by_kind = self._index_signals()
+        if kind not in self._by_kind:
+            return []
         found: dict[tuple[str, str, int], Samples] = {}
-        for message in self.messages.get("signals", ()):
-            for signal in message.signals:
-                if signal.kind == kind:
-                    self._copy(signal, message.start_s, message.header, found)
+        for entry in self._by_kind[kind]:
+            self._copy(*entry, found)
         return [found[key] for key in sorted(found)]
 
+    def _index_signals(self) -> dict[int, list[tuple[Signal, int, int, int]]]:
+        """Each signal with the second at which it starts, and its seconds within this step."""
+        by_kind: dict[int, list[tuple[Signal, int, int, int]]] = {}
+        for message in self.messages.get("signals", ()):
+            header, start_s = message.header, message.start_s
+            first_s = max(header.after_s, self.after_s)
+            last_s = min(header.through_s, self.through_s)
+            for signal in message.signals[:] if first_s < last_s else ():
+                by_kind.setdefault(signal.kind, []).append((signal, start_s, first_s, last_s))
+        return by_kind
+
     def _copy(
-        self, signal: Signal, start_s: int, header: Header, found: dict[Any, Samples]
+        self, signal: Signal, start_s: int, first_s: int, last_s: int, found: dict[Any, Samples]
     ) -> None:
-        first_s, last_s = max(header.after_s, self.after_s), min(header.through_s, self.through_s)
-        if first_s >= last_s:
-            return
         rate_hz, axes, clipped = signal.rate_hz, signal.axes, signal.clipped
         source = slice((first_s - start_s) * rate_hz, (last_s - start_s) * rate_hz)
         values = np.frombuffer(signal.samples, np.float32)
