@@ -34,10 +34,12 @@ class Repeats:
         terminals = np.where(words[starts] == NO_WORD, WORDS + starts, words[starts])
         self._words, self._covered = expand(infer_grammar(terminals.tolist()))
         self._starts = len(series) - (len(coarse) - np.append(starts, len(words))) * self._stride
-        self._counts = np.zeros(len(starts))
+        changes = [0] * (len(starts) + 1)
         for stretches in self._covered.values():
             for stretch in stretches:
-                self._counts[stretch.start : stretch.stop] += 1
+                changes[stretch.start] += 1
+                changes[stretch.stop] -= 1
+        self._counts = np.cumsum(changes[:-1])
 
     def density(self, start: int, stop: int) -> float | None:
         """How many rules cover the words centred in this stretch, over the mean for all words."""

@@ -1,123 +1,167 @@
 """Sequitur (Nevill-Manning and Witten, 1997): a grammar that names every repeated phrase.
 
 After each symbol, no pair of neighbours occurs twice, and each rule is used at least twice.
+
+A rule is a circular list of nodes, which are the rows of one table. The list's head is its guard,
+and the rule whose guard is in row r has the number -1 - r. No row is used twice.
 """
 
-from __future__ import annotations
-
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from buddyline.dsp.jit import jit
 
 Grammar: TypeAlias = dict[int, list[int]]
 """Each rule's body. Rules have negative numbers, terminals the others; `START` is the whole."""
 START = -1
 
-
-class _Node:
-    """A symbol in a rule's circular list, or as `guard` the list's head, named as its rule."""
-
-    __slots__ = ("after", "before", "guard", "symbol")
-
-    def __init__(self, symbol: int, *, guard: bool = False) -> None:
-        self.symbol, self.guard = symbol, guard
-        self.before = self.after = self
-
-    def link(self, after: _Node) -> None:
-        self.after, after.before = after, self
-
-    def pair(self) -> tuple[int, int] | None:
-        """This symbol and the next, unless one is a guard or this one has been taken out."""
-        if self.guard or self.after.guard or self.after.before is not self:
-            return None
-        return self.symbol, self.after.symbol
-
-    def body(self) -> Iterator[_Node]:
-        node = self.after
-        while not node.guard:
-            yield node
-            node = node.after
+_Nodes: TypeAlias = NDArray[np.int64]
+_SYMBOL, _BEFORE, _AFTER, _USES, _USERS = range(5)
+"""A node's columns. A guard counts its rule's uses and sums their rows, which finds a sole one."""
+_GONE = 1
+"""The guard that follows each node that has been taken out. Its `_USES` is the last row taken."""
+_NODES_PER_TERMINAL = 11  # Its own, and five for each of at most two new rules.
+_PAIRS_PER_NODE = 4  # A node makes two when it comes, and at most two when it goes.
 
 
-class _Builder:
-    def __init__(self) -> None:
-        self.rules = {START: _Node(START, guard=True)}
-        self._last_rule = START
-        self._uses: dict[int, set[_Node]] = {}
-        self._pairs: dict[tuple[int, int], _Node] = {}
-        self._unchecked: list[_Node] = []
-
-    def append(self, terminal: int) -> None:
-        self._insert(self.rules[START].before, terminal)
-        while self._unchecked:
-            self._check(self._unchecked.pop())
-
-    def _insert(self, before: _Node, symbol: int) -> None:
-        node = _Node(symbol)
-        node.link(before.after)
-        before.link(node)
-        if symbol < 0:
-            self._uses[symbol].add(node)
-        self._unchecked += node, before
-
-    def _remove(self, node: _Node) -> None:
-        node.before.link(node.after)
-        # In a run such as "aaa" only one of the two pairs is indexed, and it may have just gone.
-        self._unchecked += node.before.before, node.after
-        node.after = _Node(0, guard=True)
-        if node.symbol < 0:
-            self._uses[node.symbol].discard(node)
-
-    def _check(self, node: _Node) -> None:
-        if (pair := node.pair()) is None:
-            return
-        other = self._pairs.get(pair)
-        if other is None or other.pair() != pair:  # Entries are left to go stale.
-            self._pairs[pair] = node
-        elif other not in (node.before, node, node.after):
-            self._merge(node, other, pair)
-
-    def _merge(self, node: _Node, other: _Node, pair: tuple[int, int]) -> None:
-        if _is_whole_rule(node):
-            node, other = other, node
-        if _is_whole_rule(other):
-            guard = other.before
-        else:
-            self._last_rule -= 1
-            guard = self.rules[self._last_rule] = _Node(self._last_rule, guard=True)
-            self._uses[guard.symbol] = set()
-            for symbol in pair:
-                self._insert(guard.before, symbol)
-            self._replace(other, guard.symbol)
-        self._replace(node, guard.symbol)
-        self._pairs[pair] = guard.after
-        for symbol in pair:
-            if symbol < 0 and len(self._uses[symbol]) == 1:
-                self._dissolve(self._uses[symbol].pop())
-
-    def _replace(self, first: _Node, rule: int) -> None:
-        before = first.before
-        self._remove(first.after)
-        self._remove(first)
-        self._insert(before, rule)
-
-    def _dissolve(self, use: _Node) -> None:
-        guard, before, after = self.rules.pop(use.symbol), use.before, use.after
-        self._remove(use)
-        before.link(guard.after)
-        guard.before.link(after)
-        self._unchecked += after.before, before
+@jit()
+def _is_guard(nodes: _Nodes, node: int) -> bool:
+    return bool(nodes[node, _SYMBOL] == -1 - node)
 
 
-def _is_whole_rule(first: _Node) -> bool:
-    return first.before.guard and first.after.after.guard and first.before.symbol != START
+@jit()
+def _pair(nodes: _Nodes, node: int) -> int:
+    """A number for this symbol and the next, or -1 if one is a guard."""
+    after = nodes[node, _AFTER]
+    if _is_guard(nodes, node) or _is_guard(nodes, after) or nodes[after, _BEFORE] != node:
+        return -1
+    return int((nodes[node, _SYMBOL] + len(nodes)) << 32 | nodes[after, _SYMBOL] + len(nodes))
+
+
+@jit()
+def _is_whole_rule(nodes: _Nodes, first: int) -> bool:
+    before, beyond = nodes[first, _BEFORE], nodes[nodes[first, _AFTER], _AFTER]
+    return _is_guard(nodes, before) and _is_guard(nodes, beyond) and before != -1 - START
+
+
+@jit()
+def _link(nodes: _Nodes, before: int, after: int) -> None:
+    nodes[before, _AFTER], nodes[after, _BEFORE] = after, before
+
+
+@jit()
+def _new_node(nodes: _Nodes) -> int:
+    """Until it is inserted, it is the guard of an empty rule."""
+    node = nodes[_GONE, _USES] = nodes[_GONE, _USES] + 1
+    nodes[node, _SYMBOL] = -1 - node
+    _link(nodes, node, node)
+    return int(node)
+
+
+@jit()
+def _insert(nodes: _Nodes, unchecked: list[int], before: int, symbol: int) -> None:
+    node = _new_node(nodes)
+    nodes[node, _SYMBOL] = symbol
+    _link(nodes, node, nodes[before, _AFTER])
+    _link(nodes, before, node)
+    if symbol < 0:
+        nodes[-1 - symbol, _USES] += 1
+        nodes[-1 - symbol, _USERS] += node
+    unchecked.append(node)
+    unchecked.append(before)
+
+
+@jit()
+def _remove(nodes: _Nodes, unchecked: list[int], node: int) -> None:
+    symbol, before, after = nodes[node, _SYMBOL], nodes[node, _BEFORE], nodes[node, _AFTER]
+    _link(nodes, before, after)
+    # In a run such as "aaa" only one of the two pairs is indexed, and it may have just gone.
+    unchecked.append(nodes[before, _BEFORE])
+    unchecked.append(after)
+    nodes[node, _AFTER] = _GONE
+    if symbol < 0:
+        nodes[-1 - symbol, _USES] -= 1
+        nodes[-1 - symbol, _USERS] -= node
+
+
+@jit()
+def _replace(nodes: _Nodes, unchecked: list[int], first: int, guard: int) -> None:
+    before = nodes[first, _BEFORE]
+    _remove(nodes, unchecked, nodes[first, _AFTER])
+    _remove(nodes, unchecked, first)
+    _insert(nodes, unchecked, before, -1 - guard)
+
+
+@jit()
+def _dissolve(nodes: _Nodes, unchecked: list[int], guard: int) -> None:
+    use = nodes[guard, _USERS]
+    before, after = nodes[use, _BEFORE], nodes[use, _AFTER]
+    _remove(nodes, unchecked, use)
+    _link(nodes, before, nodes[guard, _AFTER])
+    _link(nodes, nodes[guard, _BEFORE], after)
+    unchecked.append(nodes[after, _BEFORE])
+    unchecked.append(before)
+
+
+@jit()
+def _merge(nodes: _Nodes, unchecked: list[int], node: int, other: int) -> int:
+    """Put a rule in the place of two equal pairs, and return the rule's first node."""
+    symbols = nodes[node, _SYMBOL], nodes[nodes[node, _AFTER], _SYMBOL]
+    if _is_whole_rule(nodes, node):
+        node, other = other, node
+    if _is_whole_rule(nodes, other):
+        guard = nodes[other, _BEFORE]
+    else:
+        guard = _new_node(nodes)
+        for symbol in symbols:
+            _insert(nodes, unchecked, nodes[guard, _BEFORE], symbol)
+        _replace(nodes, unchecked, other, guard)
+    _replace(nodes, unchecked, node, guard)
+    first = int(nodes[guard, _AFTER])
+    for symbol in symbols:
+        if symbol < 0 and nodes[-1 - symbol, _USES] == 1:
+            _dissolve(nodes, unchecked, -1 - symbol)
+    return first
+
+
+@jit("void(int64[:, ::1], int64[:, ::1], int64[::1])")
+def _build(nodes: _Nodes, pairs: NDArray[np.int64], terminals: NDArray[np.int64]) -> None:
+    """`pairs` is an empty hash table, with rows for a pair and the node that begins it."""
+    nodes[0, _SYMBOL], nodes[_GONE, _SYMBOL], nodes[_GONE, _USES] = START, -1 - _GONE, _GONE
+    unchecked = [nodes[_GONE, _USES]]
+    for terminal in terminals:
+        _insert(nodes, unchecked, nodes[0, _BEFORE], terminal)
+        while unchecked:
+            node = unchecked.pop()
+            pair = _pair(nodes, node)
+            if pair < 0:
+                continue
+            slot = pair % len(pairs)
+            while pairs[slot, 0] and pairs[slot, 0] != pair:
+                slot = (slot + 1) % len(pairs)
+            other = pairs[slot, 1]
+            if _pair(nodes, other) != pair:  # Entries are left to go stale.
+                pairs[slot, 0], pairs[slot, 1] = pair, node
+            elif node != other and node != nodes[other, _BEFORE] and node != nodes[other, _AFTER]:
+                pairs[slot, 1] = _merge(nodes, unchecked, node, other)
 
 
 def infer_grammar(terminals: Iterable[int]) -> Grammar:
-    """Build the grammar of a sequence of non-negative numbers, in time linear in its length."""
-    builder = _Builder()
-    for terminal in terminals:
-        builder.append(terminal)
-    return {rule: [node.symbol for node in guard.body()] for rule, guard in builder.rules.items()}
+    """Build the grammar of numbers from 0 to 2**30, in time linear in how many they are."""
+    sequence = np.fromiter(terminals, np.int64)
+    nodes = np.zeros((2 + _NODES_PER_TERMINAL * len(sequence), 5), np.int64)
+    _build(nodes, np.zeros((_PAIRS_PER_NODE * len(nodes) + 1, 2), np.int64), sequence)
+    symbols, _, afters, uses, _ = nodes[: nodes[_GONE, _USES] + 1].T.tolist()
+    grammar: Grammar = {}
+    for guard in [0, *(row for row in range(_GONE + 1, len(uses)) if uses[row])]:
+        body, node = grammar.setdefault(-1 - guard, []), afters[guard]
+        while node != guard:
+            body.append(symbols[node])
+            node = afters[node]
+    return grammar
 
 
 def expand(grammar: Grammar) -> tuple[list[int], dict[int, list[range]]]:
