@@ -11,7 +11,7 @@ from .terms import Bound
 
 
 class Membership(NamedTuple):
-    """A ramp from 0 at `start` to 1 at `full`, in either direction."""
+    """A ramp from 0 at `start` to 1 at `full`, in either direction. Both follow the same input."""
 
     input: str
     start: Bound
@@ -19,13 +19,12 @@ class Membership(NamedTuple):
 
     def degree(self, values: Values) -> float:
         """0 for an input that is absent."""
-        value: float | None = values.get(self.input)
-        if value is None:
+        name, start, full = self
+        value: float | None = values.get(name)
+        base: float | None = values.get(start.input) if start.input else 0.0
+        if value is None or base is None:
             return 0.0
-        start, full = self.start.at(values), self.full.at(values)
-        if start is None or full is None:
-            return 0.0
-        degree = (value - start) / (full - start)
+        degree = (value - base - start.offset) / (full.offset - start.offset)
         return 0.0 if degree <= 0 else 1.0 if degree >= 1 else degree
 
 

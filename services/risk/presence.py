@@ -76,29 +76,31 @@ class Presence(msgspec.Struct, array_like=True):
     def hear(self, stamped: StampedFrame) -> None:
         """Note a frame of this watch."""
         header, frame = stamped.header, stamped.frame
+        watch, received_us = header.watch, header.received_us
         self.update(header)
         length_s = frame_duration_us(frame) / 1e6
-        start_s = (stamped.start_us - header.watch.start_us) / 1e6
-        has_hole = start_s > self.reach_s + 2 and not header.watch.recording
+        start_s = (stamped.start_us - watch.start_us) / 1e6
+        has_hole = start_s > self.reach_s + 2 and not watch.recording
         if has_hole or self.state in ("silent", "submerged"):
             self.unheard, self.heard_s = (self.reach_s - 1, start_s + 1), 0.0
         self.reach_s = max(self.reach_s, start_s + length_s)
-        if header.watch.recording:  # It is sent at any speed.
-            length_s = (header.received_us - self.frame_us) / 1e6 if self.frame_us else 1.0
+        if watch.recording:  # It is sent at any speed.
+            length_s = (received_us - self.frame_us) / 1e6 if self.frame_us else 1.0
             self.frame_s = min(max(min(length_s, 2 * self.frame_s), 1.0), LONGEST_FRAME_S)
-        elif length_s >= self.frame_s or header.received_us > self.frame_s_until_us:
+        elif length_s >= self.frame_s or received_us > self.frame_s_until_us:
             self.frame_s = min(max(length_s, 1.0), LONGEST_FRAME_S)
-            self.frame_s_until_us = header.received_us + _FRAME_LENGTH_KEPT_US
-        self.frame_us, self.state = header.received_us, "live"
+            self.frame_s_until_us = received_us + _FRAME_LENGTH_KEPT_US
+        self.frame_us, self.state = received_us, "live"
         self.stream_ended |= frame.end_of_stream
 
     def moment(self, now_us: int, fallback: Header) -> Moment:
         """The wall clock as a time of the watch. A recording's time goes on from its last frame."""
         header = self.header or fallback
-        if header.watch.recording and self.frame_us:
+        watch = header.watch
+        if watch.recording and self.frame_us:
             time_s = self.reach_s + max(0, now_us - self.frame_us) / 1e6
         else:
-            time_s = (now_us - header.watch.start_us) / 1e6
+            time_s = (now_us - watch.start_us) / 1e6
         return Moment(header, round(time_s, 3), now_us)
 
     def tick(

@@ -1,6 +1,7 @@
 """Scores merged seconds: context, fuzzy points, and the conditions that need several streams."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from typing import Any
 
 import msgspec
 
@@ -35,9 +36,12 @@ class Scorer(msgspec.Struct, array_like=True):
 
     def score(self, step: Step, scene: Scene, lanes: Mapping[str, Lane], learner: Learner) -> Risk:
         """One result for each second of the step."""
-        message, rules, watch_id = Risk(), scene.rules, step.header.watch.id
-        for time_s, values in self._read(step, rules):
-            held = [name for lane in lanes.values() for name in lane.holding_at(watch_id, time_s)]
+        message, rules = Risk(), scene.rules
+        for time_s, values in enumerate(self._read(step, rules), step.after_s + 1):
+            held: list[str] = []
+            for lane in lanes.values():
+                if lane.changes:
+                    held += lane.holding_at(step.header.watch.id, time_s)
             self._add_context(values, time_s, rules)
             learner.add_deviations(values)
             fired = values["fired"] = add_up(rules.fuzzy, values)
@@ -58,38 +62,37 @@ class Scorer(msgspec.Struct, array_like=True):
                 row.reason = (
                     "service_silent" if silent else values.get("cardiac.reason", "no_sensor")
                 )
-            if fired:
-                row.rules.update(fired)
+            for name, added in fired.items():
+                row.rules[name] = added
             if held or values["missing"]:
                 row.conditions.extend(held)
                 row.missing.extend(values["missing"])
             self.values = values
         return message
 
-    def _read(self, step: Step, rules: RuleSet) -> Iterable[tuple[int, Values]]:
-        after_s, through_s = step.after_s, step.through_s
-        seconds: list[Values] = [{"missing": []} for _ in range(through_s - after_s)]
+    def _read(self, step: Step, rules: RuleSet) -> list[Values]:
+        """The inputs of each second of the step."""
+        first_s, count = step.after_s + 1, step.through_s - step.after_s
+        seconds: list[Values] = [{"missing": []} for _ in range(count)]
         for stream in EACH_SECOND:
             if stream in step.messages:
-                unseen, read = set(range(len(seconds))), rules.readers[stream].read
+                unseen, read = set(range(count)), rules.readers[stream].read
                 for message in step.messages[stream]:
                     for row in message.results[:]:
-                        if (index := int(row.time_s) - after_s - 1) in unseen:
+                        if (index := int(row.time_s) - first_s) in unseen:
                             unseen.remove(index)
                             read(row, seconds[index])
                 for index in unseen:
                     seconds[index]["missing"].append(stream)
-        news = [
-            (stream, row)
-            for stream, row_type in SLOW.items()
-            if step.messages.get(stream)
-            for row in step.rows(row_type)
-        ]
-        for time_s, values in enumerate(seconds, after_s + 1):
+        news: list[tuple[str, Any]] = []
+        for stream, row_type in SLOW.items():
+            if step.messages.get(stream):
+                news += [(stream, row) for row in step.rows(row_type)]
+        for time_s, values in enumerate(seconds, first_s):
             for stream, row in news:
                 if time_s - 1 < row.time_s <= time_s:
-                    channel, found = getattr(row, "channel", ""), Values()
-                    rules.readers[stream].read(row, found, channel)
+                    channel = getattr(row, "channel", "")
+                    found = rules.readers[stream].read_channel(row, channel)
                     if found or f"{stream}.{channel}" in self.slow:
                         self.slow[f"{stream}.{channel}"] = time_s, found
             for seen_s, found in self.slow.values():
@@ -97,7 +100,7 @@ class Scorer(msgspec.Struct, array_like=True):
                     values.update(found)
             if step.absent:
                 values["missing"] += sorted(step.absent.intersection(SLOW))
-            yield time_s, values
+        return seconds
 
     def _add_context(self, values: Values, time_s: int, rules: RuleSet) -> None:
         limits, assumed = rules.limits, rules.limits["assumed_effort"]

@@ -77,7 +77,7 @@ class RiskStage(Stage[RiskState]):
             state.learner_watch_id = header.watch.id
         risk = state.scorer.score(step, scene, state.lanes, state.learner)
         is_current = presence.is_of(header)
-        if risk.results and is_current:
+        if step.through_s > step.after_s and is_current:
             cardiac = step.messages.get("cardiac")
             state.result, state.ticks_unscored = risk.results[-1], 0
             state.data_us = (cardiac[-1].header if cardiac else header).received_us
@@ -138,9 +138,11 @@ class RiskStage(Stage[RiskState]):
     def _hear(self, state: RiskState, stamped: StampedFrame, outputs: list[StreamMessage]) -> None:
         header = stamped.header
         if not header.backfill and not stamped.off_watch:
-            if state.presence.is_before(header):
+            is_current = state.presence.is_of(header)
+            if not is_current and state.presence.is_before(header):
                 outputs += commands.begin_watch(state, header)
-            if state.presence.is_of(header) and state.presence.state != "ended":
+                is_current = state.presence.is_of(header)
+            if is_current and state.presence.state != "ended":
                 state.presence.hear(stamped)
         if not stamped.frame.presses and stamped.clock_fault in ("", "unset"):
             return
