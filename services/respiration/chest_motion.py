@@ -31,21 +31,22 @@ class ChestMotion(msgspec.Struct):
 
 def add_tilt(chest: ChestMotion, second: NDArray[np.float32] | None) -> None:
     """Append one second at the lower rate, or start again if it holds movement or a gap."""
-    if second is not None and len(thinned := _if_still(second)):
-        chest.tilts = np.concatenate((chest.tilts[RATE_HZ - _KEPT :], thinned))
-    else:
-        chest.tilts = chest.tilts[:0]
+    chest.tilts = chest.tilts[:0] if second is None else _extended(chest.tilts, second)
 
 
-@jit("float32[:, ::1](float32[:, ::1])")
-def _if_still(second: NDArray[np.float32]) -> NDArray[np.float32]:
-    thinned, stride, variance = np.zeros((RATE_HZ, 3), np.float32), INPUT_HZ // RATE_HZ, 0.0
+@jit("float32[:, ::1](float32[:, ::1], float32[:, ::1])")
+def _extended(tilts: NDArray[np.float32], second: NDArray[np.float32]) -> NDArray[np.float32]:
+    kept, stride, variance = min(len(tilts), _KEPT - RATE_HZ), INPUT_HZ // RATE_HZ, 0.0
+    out, old = np.zeros((kept + RATE_HZ, 3), np.float32), tilts[len(tilts) - kept :]
+    for row in range(kept):
+        for axis in range(3):
+            out[row, axis] = old[row, axis]
     for axis in range(3):
         mean = second[:, axis].mean()
         for index in range(INPUT_HZ):
-            thinned[index // stride, axis] += second[index, axis] / stride
+            out[kept + index // stride, axis] += second[index, axis] / stride
             variance += (second[index, axis] - mean) ** 2 / INPUT_HZ
-    return thinned if variance < _MOVING_G**2 else thinned[:0]
+    return out if variance < _MOVING_G**2 else out[:0]
 
 
 @jit("float32[::1](float32[:, ::1])")

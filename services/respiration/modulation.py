@@ -90,7 +90,7 @@ def _window(beats: Floats, time_s: float) -> tuple[int, float]:
 
 def estimate_from_beats(state: Modulation, time_s: int) -> Estimate | None:
     """The rate, if one stands out."""
-    first, covered_s = _window(state.beats, time_s)
+    first, covered_s = _window(state.beats, float(time_s))
     if covered_s == 0:
         state.updates = 0
     if covered_s < _LEAST_COVERED_S:
@@ -101,7 +101,7 @@ def estimate_from_beats(state: Modulation, time_s: int) -> Estimate | None:
     state.updates += 1
     renewal = max(min(time_s - state.updated_s, 10) / _MEMORY_S, 1 / state.updates)
     state.updated_s = time_s
-    power = beat_spectra(state.beats[first:], time_s)
+    power = beat_spectra(state.beats[first:], float(time_s))
     rate_per_min, share = follow_peak(power, state.weights, state.history, renewal)
     if share < _LEAST_SHARE or not SLOWEST_PER_MIN <= rate_per_min <= FASTEST_PER_MIN:
         return None

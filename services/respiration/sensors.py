@@ -1,5 +1,6 @@
 """Picks the channels that can show breathing from a step, and cuts them into seconds."""
 
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -31,16 +32,26 @@ class Second(NamedTuple):
 
 def channels_of(step: Step) -> dict[str, list[Samples]]:
     """The step's channels, under the source that each could feed."""
-    kinds = {each.kind for message in step.messages.get("signals", ()) for each in message.signals}
-    found = {source: step.samples(kind) for source, kind in _KINDS.items() if kind in kinds}
-    if "chest_motion" in found:
+    found = {source: each for source, kind in _KINDS.items() if (each := step.samples(kind))}
+    if tilts := found.get("chest_motion"):
         wearer = step.header.wearer
-        found["chest_motion"] = [
-            channel
-            for channel in found["chest_motion"]
-            if (channel.site or wearer.placement) in _CHEST_SITES and wearer.profile not in _AFLOAT
-        ]
+        on_chest = [each for each in tilts if (each.site or wearer.placement) in _CHEST_SITES]
+        found["chest_motion"] = [] if wearer.profile in _AFLOAT else on_chest
     return found
+
+
+def heart_of(step: Step) -> tuple[dict[int, list[float]], dict[int, float]]:
+    """The times of the beats, and the heart rate, each under the end of its second."""
+    beats_s: dict[int, list[float]] = {}
+    rates_bpm: dict[int, float] = {}
+    for message in step.messages.get("cardiac", ()):
+        for beat in message.beats[:]:
+            time_s = beat.time_s
+            beats_s.setdefault(ceil(time_s), []).append(time_s)
+        for row in message.results[:]:
+            if rate_bpm := row.heart_rate_bpm:
+                rates_bpm.setdefault(ceil(row.time_s), rate_bpm)
+    return beats_s, rates_bpm
 
 
 def second_of(channels: list[Samples], index: int, chosen: str | None) -> Second | None:
@@ -48,6 +59,8 @@ def second_of(channels: list[Samples], index: int, chosen: str | None) -> Second
     for channel in channels:
         name, quality = f"{channel.site}/{channel.name}", channel.quality[index]
         if quality != QUALITY_GAP and chosen in (None, name):
-            values = channel.values[index * channel.rate_hz : (index + 1) * channel.rate_hz]
+            values, rate_hz = channel.values, channel.rate_hz
+            if len(values) > rate_hz:
+                values = values[index * rate_hz : (index + 1) * rate_hz]
             return Second(name, values, quality, channel.delay_s)
     return None

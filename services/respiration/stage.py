@@ -8,7 +8,6 @@ import numpy as np
 from buddyline.dsp.dynamics import dynamic_features
 from buddyline.stage.interface import Outputs, Stage
 from buddyline.stage.step import Samples, Step
-from buddyline.v1.cardiac_pb2 import Beat, CardiacResult
 from buddyline.v1.header_pb2 import Header
 from buddyline.v1.respiration_pb2 import Respiration, RespirationResult
 from buddyline.v1.signals_pb2 import QUALITY_GAP, QUALITY_GOOD, QUALITY_SATURATED
@@ -18,7 +17,7 @@ from .curve import smooth
 from .fusion import WINDOW_S, Estimate, fuse
 from .modulation import Modulation, add_second, estimate_from_beats
 from .regulator import Valve, judge_valve
-from .sensors import Second, channels_of, second_of
+from .sensors import Second, channels_of, heart_of, second_of
 from .tracker import RATE_HZ, Tracker, track
 
 DYNAMICS_EVERY_S = 10
@@ -67,17 +66,16 @@ class RespirationStage(Stage[RespirationState]):
     def step(self, state: RespirationState, step: Step) -> Outputs:
         """Process each second in turn."""
         message, channels = Respiration(), channels_of(step)
-        beats, hearts = step.rows_by_second(Beat), step.rows_by_second(CardiacResult)
+        beats_s, rates_bpm = heart_of(step)
         for index, time_s in enumerate(step.seconds):
             seconds = _worn_seconds(state, channels, index, time_s)
             result = message.results.add(time_s=time_s)
             _follow_direct(state, seconds, message, time_s)
-            _follow_indirect(state, seconds, [b.time_s for b in beats.get(time_s, ())], time_s)
+            _follow_indirect(state, seconds, beats_s.get(time_s, []), time_s)
             _conclude(state, self._estimates(state), result)
             state.disputed = result.reason == "sources_disagree"
 
-            rates = [r.heart_rate_bpm for r in hearts.get(time_s, ()) if r.heart_rate_bpm]
-            state.heart_rates_bpm.append(rates[0] if rates else nan)
+            state.heart_rates_bpm.append(rates_bpm.get(time_s, nan))
             if time_s % DYNAMICS_EVERY_S == 0:
                 _describe(state, message, time_s)
         return [message]
@@ -128,7 +126,7 @@ def _follow_direct(
         if tracker.no_breath_s is not None and not listed:
             for breath in breaths:
                 breath.peak_s -= delay_s
-            message.breaths.extend(breaths)
+                message.breaths.append(breath)
             listed = not tracker.apnoea
 
 

@@ -89,9 +89,12 @@ def _extended(
     samples: NDArray[np.float32], values: NDArray[np.float32], most: int
 ) -> NDArray[np.float32]:
     """Append values, bridging a missing one with the one before it."""
-    out = np.concatenate((samples[max(0, len(samples) + len(values) - most) :], values))
-    skipped = 0
-    for index in range(len(out) - len(values), len(out)):
+    kept = samples[max(0, len(samples) + len(values) - most) :]
+    out, skipped = np.empty(len(kept) + len(values), np.float32), 0
+    for index in range(len(kept)):
+        out[index] = kept[index]
+    for index in range(len(kept), len(out)):
+        out[index] = values[index - len(kept)]
         if not np.isfinite(out[index]):
             if index == skipped:
                 skipped += 1
@@ -104,9 +107,9 @@ def _measure(tracker: Tracker, curve: NDArray[np.float64], least: float) -> NDAr
     breaths, depth = find_breaths(curve, RATE_HZ, least, tracker.source == "regulator")
     if depth < 1.5 * noise_of(tracker.samples):
         return breaths[:0]
-    rate_per_min, quality, inhale_s, exhale_s = summarise(breaths, tracker.seen_s)
-    if tracker.seen_s < LEAST_SEEN_S:
+    if (seen_s := tracker.seen_s) < LEAST_SEEN_S:
         return breaths
+    rate_per_min, quality, inhale_s, exhale_s = summarise(breaths, float(seen_s))
     # Drift looks like breathing now and then, so a sensor with a poor record has to be clearer.
     tracker.usual_quality += (quality - tracker.usual_quality) / 60
     if quality >= max(_LEAST_QUALITY, _CLEAR_QUALITY - tracker.usual_quality):
