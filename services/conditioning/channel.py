@@ -1,6 +1,8 @@
 """One device channel on its way to the grid."""
 
+from functools import lru_cache
 from math import ceil
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -68,16 +70,11 @@ class Channel(msgspec.Struct, array_like=True):
         clipped = quality.judge(self.history, plan.judging, self.grid, self.marks, verdicts)
         signal = None
         if clipped >= 0:
-            signal = message.signals.add(
-                kind=self.kind,
-                site=self.site,
-                name=self.name,
-                rate_hz=plan.rate_hz,
-                axes=self.grid.shape[1],
-                samples=self.grid[:count].tobytes(),
-                quality=verdicts.tobytes(),
-                delay_s=plan.delay_s,
+            signal = message.signals.add()
+            signal.MergeFromString(
+                _description(self.kind, self.site, self.name, plan.rate_hz, plan.delay_s)
             )
+            signal.samples, signal.quality = self.grid[:count].tobytes(), verdicts.tobytes()
             if clipped:
                 signal.clipped = (self.marks[:count] & resample.CLIPPED).tobytes()
         if self.next_s is not None and self.next_s > message.start_s + seconds + 1e-6:
@@ -85,7 +82,8 @@ class Channel(msgspec.Struct, array_like=True):
         elif seconds > 2:  # Nothing is left, and snapshots should stay small.
             self.grid, self.marks = self.grid[:0].copy(), self.marks[:0].copy()
         else:
-            quality.shift(self.grid, self.marks, len(self.grid))
+            self.grid.fill(np.nan)
+            self.marks.fill(0)
         return signal
 
     def _reserve(self, count: int) -> None:
@@ -94,3 +92,12 @@ class Channel(msgspec.Struct, array_like=True):
             marks = np.zeros(count, np.uint8)
             grid[: len(self.grid)], marks[: len(self.marks)] = self.grid, self.marks
             self.grid, self.marks = grid, marks
+
+
+@lru_cache(maxsize=256)
+def _description(kind: Any, site: str, name: str, rate_hz: int, delay_s: float) -> bytes:
+    """A signal without its samples. Parsing this is quicker than setting each field."""
+    signal = Signal(
+        kind=kind, site=site, name=name, rate_hz=rate_hz, axes=AXES.get(kind, 1), delay_s=delay_s
+    )
+    return signal.SerializeToString()

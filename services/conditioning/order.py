@@ -31,6 +31,9 @@ class Order(msgspec.Struct, array_like=True):
         if boot_id not in self.seen and len(self.seen) >= REMEMBERED_BOOTS:
             del self.seen[next(iter(self.seen))]
         ranges = self.seen.setdefault(boot_id, [])
+        if ranges and ranges[-1][1] == sequence - 1:
+            ranges[-1][1] = sequence
+            return True
         index = bisect_right(ranges, sequence, key=lambda bounds: bounds[0])
         if index and sequence <= ranges[index - 1][1]:
             return False
@@ -55,6 +58,9 @@ class Order(msgspec.Struct, array_like=True):
             self.next_sequence = 0 if frame.HasField("playback") else frame.sequence
         if frame.sequence < self.next_sequence:
             return [stamped]
+        if frame.sequence == self.next_sequence and not self.held:
+            self.next_sequence, self.last_start_us = self.next_sequence + 1, stamped.start_us
+            return [*ready, stamped]
         insort(self.held, stamped, key=lambda held: held.frame.sequence)
         while self.held and self._first_is_due():
             first = self.held.pop(0)

@@ -37,27 +37,29 @@ class Segment(msgspec.Struct, array_like=True):
 
     @property
     def leading_s(self) -> float:
-        return max((reach_s for reach_s, _ in self.reach_s.values()), default=self.position_s)
+        return max(self.reach_s.values())[0] if self.reach_s else self.position_s
 
     def add(self, stamped: pb.StampedFrame, start_s: float, duration_s: float) -> list[Signals]:
         """Take the next frame of a device, and return the seconds that are now complete."""
         self.header, device_id, messages = stamped.header, stamped.device_id, []
-        if device_id not in self.heart_devices and has_heart_signal(stamped.frame):
+        frame = stamped.frame
+        channels, presses = frame.channels[:], frame.presses[:]  # Lists are quicker to walk.
+        if device_id not in self.heart_devices and has_heart_signal(frame):
             self.heart_devices.add(device_id)
         known_s = self.reach_s.get(device_id, (start_s, 0.0))[0]
         if start_s >= self.position_s + 2:  # Send the gap first, so that grids stay short.
             self.reach_s[device_id] = (max(known_s, start_s - 1), duration_s)
             messages = self._send(self._horizon_s())
         reach_s = end_s = start_s + duration_s
-        for channel in stamped.frame.channels:
+        for channel in channels:
             channel_end_s = self._feed(device_id, channel, start_s + channel.offset_us / 1e6)
             if channel_end_s is not None and channel_end_s > end_s - 2 * JITTER_S:
                 reach_s = min(reach_s, channel_end_s)
-        for press in stamped.frame.presses:
+        for press in presses:
             self.presses.append((self._unsent(start_s + press.offset_us / 1e6), press.name))
         self.reach_s[device_id] = (max(known_s, reach_s), duration_s)
         horizon_s = self._horizon_s()
-        if not stamped.frame.channels and stamped.frame.presses:  # Never keep an SOS waiting.
+        if presses and not channels:  # Never keep an SOS waiting.
             horizon_s = max(horizon_s, ceil(self.presses[-1][0]))
         return messages + self._send(horizon_s)
 
@@ -77,15 +79,15 @@ class Segment(msgspec.Struct, array_like=True):
         return messages
 
     def _horizon_s(self) -> int:
-        leading_s = self.leading_s
         if len(self.reach_s) > 1:
+            leading_s = self.leading_s
             # Another device's long frames must not hold up the heart.
             hearts_s = [self.reach_s[name][1] for name in self.heart_devices & self.reach_s.keys()]
             for device_id, (reach_s, duration_s) in list(self.reach_s.items()):
                 if reach_s < leading_s - min([duration_s, *hearts_s]) - DEVICE_PATIENCE_S:
                     del self.reach_s[device_id]
                     self.heart_devices.discard(device_id)
-        return floor(min(reach_s for reach_s, _ in self.reach_s.values()) + 1e-4)
+        return floor(min(self.reach_s.values())[0] + 1e-4)
 
     def _unsent(self, time_s: float) -> float:
         """Events are not lost for being a little late: they move to the first unsent second."""
@@ -141,10 +143,11 @@ class Segment(msgspec.Struct, array_like=True):
     def _drain(self, seconds: int, message: Signals) -> None:
         sent: dict[tuple[int, str, str], tuple[str, Signal]] = {}
         for key, channel in list(self.channels.items()):
-            if signal := channel.drain(seconds, message):
-                if (channel.kind, channel.site, channel.name) in sent:  # Two devices have it.
-                    signal.name = f"{channel.name}@{channel.device_id}"
-                sent[channel.kind, channel.site, signal.name] = channel.device_id, signal
+            if (signal := channel.drain(seconds, message)) is not None:
+                name = channel.name
+                if (channel.kind, channel.site, name) in sent:  # Two devices have it.
+                    name = signal.name = f"{name}@{channel.device_id}"
+                sent[channel.kind, channel.site, name] = channel.device_id, signal
             elif channel.device_id not in self.reach_s:
                 del self.channels[key]
         for (kind, _, _), (device_id, pins) in sent.items():

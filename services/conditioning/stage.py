@@ -44,19 +44,17 @@ class ConditioningStage(Stage[ConditioningState]):
         return ConditioningState(previous.orders, None, previous.past_watches, previous.segments)
 
     def receive(self, state: ConditioningState, message: StampedFrame) -> Outputs:
-        order = state.orders.pop(message.device_id, None) or Order()
-        state.orders[message.device_id] = order
+        device_id, frame, backfill = message.device_id, message.frame, message.header.backfill
+        order = state.orders[device_id] = state.orders.pop(device_id, None) or Order()
         if len(state.orders) > MAX_DEVICES:
             del state.orders[next(iter(state.orders))]
-        if not order.is_new(message.frame.boot_id, message.frame.sequence) or message.off_watch:
+        if not order.is_new(frame.boot_id, frame.sequence) or message.off_watch:
             return ()
         outputs: list[StreamMessage] = []
-        for stamped in [message] if message.header.backfill else order.release(message):
+        for stamped in [message] if backfill else order.release(message):
             outputs += _process(state, stamped)
-        if (
-            message.header.backfill and message.frame.end_of_stream
-        ):  # The live lane must hear of it.
-            outputs.append(Command(action=Command.ACTION_END_WATCH, by=message.device_id))
+        if backfill and frame.end_of_stream:  # The live lane must hear of it.
+            outputs.append(Command(action=Command.ACTION_END_WATCH, by=device_id))
         return outputs
 
     def command(self, state: ConditioningState, command: Command) -> Outputs:
@@ -69,13 +67,14 @@ class ConditioningStage(Stage[ConditioningState]):
 
 def _process(state: ConditioningState, stamped: StampedFrame) -> list[StreamMessage]:
     header, segment = stamped.header, state.segment
-    start_s = (stamped.start_us - header.watch.start_us) / 1e6
-    duration_s = frame_duration_us(stamped.frame) / 1e6
-    same_watch = segment is not None and segment.header.watch.id == header.watch.id
+    watch, frame = header.watch, stamped.frame
+    start_s = (stamped.start_us - watch.start_us) / 1e6
+    duration_s = frame_duration_us(frame) / 1e6
+    same_watch = segment is not None and segment.header.watch.id == watch.id
     is_sent = segment is not None and same_watch and start_s + duration_s <= segment.position_s
     is_sent = is_sent and duration_s > 0
     # After a clock fault an early time is the corrected one, and the frame is live all the same.
-    is_late = (is_sent and not stamped.clock_fault) or header.watch.id in state.past_watches
+    is_late = (is_sent and not stamped.clock_fault) or watch.id in state.past_watches
     if is_late and not header.backfill:
         if segment is not None and is_sent:
             segment.expect(stamped, start_s + duration_s, duration_s)
@@ -95,7 +94,7 @@ def _process(state: ConditioningState, stamped: StampedFrame) -> list[StreamMess
         state.segment = Segment(header, first_s, first_s, state.segments)
         state.segments += 1
     outputs += state.segment.add(stamped, start_s, duration_s)
-    if stamped.frame.end_of_stream:
+    if frame.end_of_stream:
         outputs += _close(state, watch_ended=True)
     return outputs
 
