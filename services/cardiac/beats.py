@@ -70,18 +70,16 @@ class Complexes(msgspec.Struct):
         is_small = slope_mv < 0.25 * self.slope_mv and height_mv < 0.5 * self.height_mv
         if is_blunt and is_small and (wary or time_s - self.last_s > 2):
             return None
-        if (
-            wary
-            and abs(ecg_mv[at + 16] - ecg_mv[at - 16]) > 0.9 * height_mv
-            and self.height_mv == 0
-        ):
-            return None  # The step with which a signal begins.
+        is_step = abs(ecg_mv[at + 16] - ecg_mv[at - 16]) > 0.9 * height_mv if wary else False
+        if is_step and self.height_mv == 0:  # As a signal begins.
+            return None
         position, lean = peak_position(ecg_mv, at, self.polarity)
         if wary or confidence >= _PLACED:
             time_s = start_s + position / ECG_HZ
         if height_mv == 0 or time_s - self.last_s < _REFRACTORY_S:
             return None
-        if confidence >= CERTAIN:
+        # Beside the edges of a saturation, the true beats would pass for a quiet line.
+        if confidence >= CERTAIN and not (wary and (is_step or 1 in flags[at - 24 : at + 25])):
             self._learn((slope_mv, height_mv, baseline_mv), lean)
         self.last_s = time_s
         return Found(time_s, confidence, mass, bridged=False)

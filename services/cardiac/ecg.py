@@ -24,6 +24,8 @@ _STEADY = 0.6
 """Nor is a silence trusted if the line swings by this share of a complex's height in a second."""
 _LONGEST_BRIDGE_S = 1.2
 _NO_BEATS_S = 4.0
+_MISLED_S = 4
+"""For this long after saturation, the classical tests can tell neither silence nor chaos."""
 _LEAST_QUALITY = 0.6
 
 
@@ -67,6 +69,8 @@ class EcgTrack(msgspec.Struct):
     last_beat_s: float = -1e9
     unsure_s: int = 0
     """The last second in which a beat may have gone unseen."""
+    clipped_s: int = -(10**9)
+    """The last second in which the classical detector met saturation or a gap."""
     chaotic_s: int = 0
     degraded_s: int = -(10**9)
 
@@ -163,11 +167,14 @@ class EcgTrack(msgspec.Struct):
             fault = "gap"
         elif pinned or quality == QUALITY_LEAD_OFF or (blind_s == 1 and range_mv == 0):
             fault = "lead_off"
-        chaotic = not fault and self._is_chaotic(window, opinion)
+        if blind_s and opinion is None:
+            self.clipped_s = time_s
+        misled = time_s - self.clipped_s < _MISLED_S
+        chaotic = not (fault or misled) and self._is_chaotic(window, opinion)
         self.chaotic_s = self.chaotic_s + 1 if chaotic else 0
         no_beat_s = None
         swaying = time_s - self.last_beat_s > 1.5 and range_mv > _STEADY * usual.height_mv
-        if fault or chaotic or swaying or loudness > _QUIET:
+        if fault or chaotic or swaying or misled or loudness > _QUIET:
             self.unsure_s = time_s
         else:
             no_beat_s = time_s - max(self.last_beat_s, self.unsure_s)
