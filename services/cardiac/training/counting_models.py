@@ -4,7 +4,7 @@ The thesis trains ten of each until early stopping. To learn in under a CPU minu
 depart from it: layers are about half as wide, the learning rate is higher and decays, recurrent
 layers (GRUs; it names no cell) take 100 ms a step and are read out as a mean over time, and only
 the CNN-RNN is an ensemble, of three. The CNN's ten dense units are leaky, so that they cannot all
-die.
+die. The CNN and the RNN read the slope: on the level they learn only the usual count in that time.
 """
 
 from collections.abc import Callable, Sequence
@@ -43,15 +43,21 @@ def _recurrent(units: int) -> Any:
     return layers.GRU(units, return_sequences=True, **limits)
 
 
+def _slope(sample: Any) -> Any:
+    """The size of each step, as a multiple of the sample's mean step, compressed."""
+    step = keras.ops.abs(sample - keras.ops.concatenate([sample[:, :1], sample[:, :-1]], axis=1))
+    return 2 * keras.ops.tanh(step / (4 * keras.ops.mean(step, axis=1, keepdims=True) + 1e-6)) - 0.4
+
+
 def _cnn() -> list[Any]:
     front = [_convolution(32, 1), _convolution(32, 1), layers.Dropout(0.5), layers.MaxPooling1D(2)]
     dense = layers.Dense(10, "leaky_relu", kernel_constraint=MaxNorm(3), bias_constraint=MaxNorm(3))
-    return [*front, layers.Flatten(), dense, layers.Dropout(0.1)]
+    return [layers.Lambda(_slope), *front, layers.Flatten(), dense, layers.Dropout(0.1)]
 
 
 def _rnn() -> list[Any]:
     stack = [_recurrent(48), layers.Dropout(0.1), _recurrent(48), layers.Dropout(0.1)]
-    return [layers.Reshape((-1, 5)), *stack, layers.GlobalAveragePooling1D()]
+    return [layers.Lambda(_slope), layers.Reshape((-1, 5)), *stack, layers.GlobalAveragePooling1D()]
 
 
 def _cnn_rnn() -> list[Any]:

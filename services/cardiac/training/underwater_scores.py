@@ -75,6 +75,7 @@ def evaluate(job: Job) -> Table:
             found[name] = errors(
                 _rates([run_buddyline(t, job, heart_rate=method) for t in trials]), counts
             )
+        found["Always 13 beats"] = errors(np.full(len(counts), 13.0), counts)
         for name in PEERS:
             found[name] = score_rates(trials, [run_peer(trial, name) for trial in trials])
         for name, score in found.items():
