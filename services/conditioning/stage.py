@@ -45,7 +45,8 @@ class ConditioningStage(Stage[ConditioningState]):
 
     def receive(self, state: ConditioningState, message: StampedFrame) -> Outputs:
         device_id, frame, backfill = message.device_id, message.frame, message.header.backfill
-        order = state.orders[device_id] = state.orders.pop(device_id, None) or Order()
+        order = state.orders.pop(device_id, None) or Order()
+        state.orders[device_id] = order
         if len(state.orders) > MAX_DEVICES:
             del state.orders[next(iter(state.orders))]
         if not order.is_new(frame.boot_id, frame.sequence) or message.off_watch:
