@@ -35,11 +35,14 @@ def guess_moves(samples: Floats) -> Floats:
     return moves
 
 
-@jit("float64[::1](float64[::1])")
+@jit()
 def _vertical_velocity_m_s(vertical_g: NDArray[np.float64]) -> NDArray[np.float64]:
     """Integrate, less a running mean of 4.4 s that takes out sensor bias and a ship's heave."""
-    velocity = np.cumsum(vertical_g - vertical_g.mean()) * 9.81 * _BIN / RATE_HZ
-    out = np.empty(_BINS)
+    velocity, out = np.empty(_BINS), np.empty(_BINS)
+    level_g, total_g = vertical_g.mean(), 0.0
+    for i in range(_BINS):
+        total_g += vertical_g[i] - level_g
+        velocity[i] = total_g * 9.81 * _BIN / RATE_HZ
     for i in range(_BINS):
         reach = min(5, i, _BINS - 1 - i)
         out[i] = velocity[i] - velocity[i - reach : i + reach + 1].mean()
@@ -60,7 +63,8 @@ def activity_features(samples: Floats) -> Floats:
         out[i] = math.sqrt(angle_deg(direction, last))
         out[_BINS + i] = math.sqrt(angle_deg(direction, first))
     velocity = _vertical_velocity_m_s(vertical)
-    out[2 * _BINS : 3 * _BINS] = np.arcsinh(4 * velocity)
+    for i in range(_BINS):
+        out[2 * _BINS + i] = math.asinh(4 * velocity[i])
     for second in range(WINDOW_S):
         out[3 * _BINS + second] = math.log(intensity_g(samples, second * RATE_HZ) + 0.015)
 

@@ -82,6 +82,7 @@ def ask(questions: Iterable[Question], personal: Mapping[str, str]) -> Asking[No
             columns += [reply.outputs[name] for name in names]
         else:
             answers = np.concatenate(columns, axis=1, dtype=np.float32)
-            for question, answer in zip(group, answers, strict=True):
-                assert reply is not None
-                question.answer, question.names, question.version = answer, names, reply.version
+            assert reply is not None
+            for index, question in enumerate(group):
+                question.answer = answers[index]
+                question.names, question.version = names, reply.version

@@ -76,13 +76,14 @@ def measure_movement(
                 if (gyroscope := sensors.rotation.get(site)) and gyroscope.present:
                     rate_dps = magnitudes(gyroscope.samples[NOW - RATE_HZ : NOW]).mean()
             known = True
+    shown_g = row.intensity_g
     if known:
         if rate_dps == rate_dps:
             row.motion_rate_dps = rate_dps
-        effort_g = row.intensity_g if state.effort_g is None else state.effort_g
-        state.effort_g = effort_g = effort_g + 0.15 * (row.intensity_g - effort_g)
+        effort_g = shown_g if state.effort_g is None else state.effort_g
+        state.effort_g = effort_g = effort_g + 0.15 * (shown_g - effort_g)
         row.exertion = next(name for limit_g, name in _EXERTION if effort_g < limit_g)
-    active = row.intensity_g > _ACTIVE_G
+    active = shown_g > _ACTIVE_G
     for window in sensors.joints.values():
         if window.present:
             known = True

@@ -58,6 +58,7 @@ def track(quaternion: NDArray[np.float64], acc_g: Floats, gyro_dps: Floats) -> N
         norm = math.sqrt(w * w + x * x + y * y + z * z)
         w, x, y, z = w / norm, x / norm, y / norm, z / norm
         if (i + 1) % frame == 0:
-            ups[i // frame] = _up(w, x, y, z)
-    quaternion[:] = (w, x, y, z)
+            for k, part in enumerate(_up(w, x, y, z)):
+                ups[i // frame, k] = part
+    quaternion[0], quaternion[1], quaternion[2], quaternion[3] = w, x, y, z
     return ups

@@ -103,8 +103,10 @@ def _stream(samples: Floats, up: NDArray[np.float64], floor: float, out: Floats)
     count = len(samples)
     swing, vertical = np.empty((3, count)), np.zeros(count)
     for k in range(3):
-        swing[k] = samples[:, k] - samples[:, k].mean()
-        vertical += samples[:, k] * up[k]
+        mean = samples[:, k].mean()
+        for i in range(count):
+            swing[k, i] = samples[i, k] - mean
+            vertical[i] += samples[i, k] * up[k]
     powers = np.array([_dot(swing[k], swing[k]) + floor**2 for k in range(3)])
     power, sizes = powers.sum(), magnitudes(samples)
     for k in range(3):
@@ -134,14 +136,17 @@ def _features(acc_g: Floats, gyro_dps: Floats, joints_deg: Floats) -> Floats:
     for s in range(sensors):
         for k in range(3):
             ups[s, k] = acc_g[s, :, k].mean()
-        ups[s] /= max(math.sqrt((ups[s] ** 2).sum()), 0.15)
-        own[s, :3] = ups[s]
+        pull_g = max(math.sqrt(3 * _dot(ups[s], ups[s])), 0.15)
+        for k in range(3):
+            own[s, k] = ups[s, k] = ups[s, k] / pull_g
         _stream(acc_g[s], ups[s], 0.002, own[s, 3 : 3 + _PER_STREAM])
         _stream(gyro_dps[s], ups[s], 0.4, own[s, 3 + _PER_STREAM :])
         for k, (sizes, floor) in enumerate(
             ((magnitudes(acc_g[s]), 0.01), (magnitudes(gyro_dps[s]), 2.0))
         ):
-            beats[s, k] = (sizes - sizes.mean()) / (sizes.std() + floor)
+            mean, spread = sizes.mean(), sizes.std() + floor
+            for i in range(count):
+                beats[s, k, i] = (sizes[i] - mean) / spread
     shared = [0.0][:0]
     for s in range(sensors):
         for other in range(s):
@@ -152,7 +157,11 @@ def _features(acc_g: Floats, gyro_dps: Floats, joints_deg: Floats) -> Floats:
         swing = angles - angles.mean()
         power = _dot(swing, swing) + 1.0
         shared.extend(
-            [angles.mean(), math.log(power), math.log(np.abs(np.diff(angles)).mean() + 0.05)]
+            [
+                angles.mean(),
+                math.log(power),
+                math.log(np.abs(angles[1:] - angles[:-1]).mean() + 0.05),
+            ]
         )
         shared.extend([_dot(swing[:-lag], swing[lag:]) / power for lag in _LAGS[2:]])
     return np.concatenate((own.ravel(), np.array(shared).astype(np.float32)))

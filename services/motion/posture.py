@@ -99,6 +99,16 @@ def across_gap(state: Posture, moves: Floats) -> Floats:
     return bridged
 
 
+@jit(f"UniTuple(float64, 4)(float32[:, ::1]{', UniTuple(float64, 3)' * 4})")
+def _tilts_deg(
+    samples: Floats, up: Vector, now: Vector, ahead: Vector, settled: Vector
+) -> tuple[float, float, float, float]:
+    """The tilt before, now, ahead and since the last movement. The last may be NaN."""
+    before = mean_vector(samples, RATE_HZ, 3 * RATE_HZ)
+    settled_deg = math.nan if math.isnan(settled[0]) else angle_deg(settled, up)
+    return angle_deg(before, up), angle_deg(now, up), angle_deg(ahead, up), settled_deg
+
+
 def follow(state: Posture, samples: Floats, moves: Floats) -> Seen:
     """Advance by one second, given the window and the probability of each of `MOVES`."""
     now = mean_vector(samples, NOW - RATE_HZ, NOW + RATE_HZ)
@@ -111,11 +121,9 @@ def follow(state: Posture, samples: Floats, moves: Floats) -> Seen:
     elif not state.up_is_shown and max(moves[4], moves[5]) > 0.9:
         _doubt_up(state, samples, moves, ahead)
 
-    tilt_deg = angle_deg(now, state.up)
-    settled_deg = angle_deg(state.settled, state.up) if state.settled_s > 3 else math.nan
-    before_deg = angle_deg(mean_vector(samples, RATE_HZ, 3 * RATE_HZ), state.up)
-    ahead_deg = angle_deg(ahead, state.up)
-    likeliest = _update(state.belief, moves, (before_deg, tilt_deg, ahead_deg, settled_deg))
+    settled = state.settled if state.settled_s > 3 else (math.nan, math.nan, math.nan)
+    tilts_deg = _tilts_deg(samples, state.up, now, ahead, settled)
+    tilt_deg, likeliest = tilts_deg[1], _update(state.belief, moves, tilts_deg)
     if not state.is_worn and state.held_s <= _SETTLING_S:
         state.belief, likeliest = _at_start(), _WALK if walking + running > 0.5 else _STAND
     state.walked_s = state.walked_s + 1 if walking + running > 0.8 else 0
@@ -215,5 +223,7 @@ def _update(belief: NDArray[np.float64], moves: Floats, tilts_deg: tuple[float, 
     for old in range(9):
         for new in range(9):
             after[new] += belief[old] * _NEXT[old, new] * (fit[new] + 1e-4)
-    belief[:] = after / after.sum()
+    total = after.sum()
+    for new in range(9):
+        belief[new] = after[new] / total
     return int(belief.argmax())

@@ -99,10 +99,11 @@ class MotionStage(Stage[MotionState]):
     def step(self, state: MotionState, step: Step) -> Asking[Outputs]:
         """Describe every second that now has its look-ahead."""
         message, wearer = Motion(), step.header.wearer
+        profile = wearer.profile
         if state.first_s is None:
             state.first_s = step.after_s + 1
-        depths = step.samples(KIND_DEPTH) if wearer.profile == "diver" else []
-        belts = step.samples(KIND_BREATHING) if wearer.profile == "swimmer" else []
+        depths = step.samples(KIND_DEPTH) if profile == "diver" else []
+        belts = step.samples(KIND_BREATHING) if profile == "swimmer" else []
         seconds = []
         for index, time_s in enumerate(state.sensors.advance(step)):
             for depth in depths:
@@ -120,10 +121,10 @@ class MotionStage(Stage[MotionState]):
         for second in seconds:
             row, trunk = second.row, second.trunk
             if trunk:
-                describe_trunk(trunk, self._activity, state.falls, wearer.profile, row, message)
+                describe_trunk(trunk, self._activity, state.falls, profile, row, message)
                 count_sedentary(state.movement, row)
             follow_fall(state.falls, trunk.samples if trunk else None, row)
-            if wearer.profile == "swimmer":
+            if profile == "swimmer":
                 _conclude_stroke(state.swimmer, second)
             if second.pose:
                 _conclude_pose(state.poses, second.pose, second.row)
@@ -133,12 +134,12 @@ class MotionStage(Stage[MotionState]):
     def _observe(
         self, state: MotionState, wearer: Wearer, row: MotionResult, message: Motion
     ) -> _Second:
-        second, sensors = _Second(row), state.sensors
+        second, sensors, is_swimmer = _Second(row), state.sensors, wearer.profile == "swimmer"
         trunk = sensors.first_of(TRUNK_SITES)
         window = sensors.acceleration[trunk] if trunk else None
         if not measure_movement(state.movement, sensors, trunk, row):
             row.reason = sensors.why_silent()
-        elif wearer.profile == "swimmer" or state.depth_m > _UNDER_WATER_M:
+        elif is_swimmer or state.depth_m > _UNDER_WATER_M:
             row.reason = "in_water"
         elif trunk is None or window is None:
             row.reason = "no_trunk_sensor"
@@ -153,7 +154,7 @@ class MotionStage(Stage[MotionState]):
             second.activity = Question.of("activity", self._activity.suffixes, features)
             second.trunk = TrunkSecond(posture, samples, window.is_broken, second.activity)
 
-        if wearer.profile == "swimmer":
+        if is_swimmer:
             site = sensors.first_of(WRIST_SITES) or trunk
             if site and (window := sensors.acceleration[site]).present:
                 model, features = swimming.model_name(site), self._stroke.features(window.samples)

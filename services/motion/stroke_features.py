@@ -6,11 +6,22 @@ import numpy as np
 
 from buddyline.dsp.jit import jit
 
-from .vectors import length, mean_vector
+from .vectors import Vector, length, mean_vector
 from .window import Floats
 
 STROKES = ("not_swimming", "front_crawl", "breaststroke", "backstroke", "butterfly", "turn")
 """What a stroke model tells apart. A turn is never reported: the stroke before it goes on."""
+
+
+@jit()
+def _unit(a: Vector) -> Vector:
+    size = length(a)
+    return a[0] / size, a[1] / size, a[2] / size
+
+
+@jit()
+def _cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
 @jit("float32[:, ::1](float32[:, ::1])")
@@ -21,10 +32,11 @@ def own_axes(samples: Floats) -> Floats:
     the input therefore gives the same output.
     """
     mean = mean_vector(samples, 0, len(samples))
-    along = np.array(mean) / length(mean) if length(mean) > 1e-6 else np.array([1.0, 0.0, 0.0])
-    first = np.cross(along, np.eye(3)[np.abs(along).argmin()])
-    first /= math.sqrt((first * first).sum())
-    second = np.cross(along, first)
+    along = _unit(mean) if length(mean) > 1e-6 else (1.0, 0.0, 0.0)
+    x, y, z = abs(along[0]), abs(along[1]), abs(along[2])
+    least = 0 if x <= min(y, z) else 1 if y <= z else 2
+    first = _unit(_cross(along, (1.0 * (least == 0), 1.0 * (least == 1), 1.0 * (least == 2))))
+    second = _cross(along, first)
     out = np.empty((len(samples), 3), np.float32)
     spread = shared = 0.0
     for i in range(len(samples)):
@@ -38,7 +50,8 @@ def own_axes(samples: Floats) -> Floats:
         out[i, 1], out[i, 2] = cos * out[i, 1] + sin * out[i, 2], cos * out[i, 2] - sin * out[i, 1]
     for k in (1, 2):
         if (out[:, k] ** 3).sum() < 0:
-            out[:, k] *= -1
+            for i in range(len(out)):
+                out[i, k] = -out[i, k]
     return out
 
 

@@ -69,10 +69,12 @@ def rhythm(values: NDArray[np.float64], shortest: int, longest: int) -> tuple[fl
     not taken for one.
     """
     axes, count = values.shape
-    centred = np.empty((axes, count))
+    centred, power = np.empty((axes, count)), 1e-9
     for k in range(axes):
-        centred[k] = values[k] - values[k].mean()
-    power = (centred * centred).sum() / count + 1e-9
+        mean = values[k].mean()
+        for i in range(count):
+            centred[k, i] = values[k, i] - mean
+            power += centred[k, i] ** 2 / count
     match = np.zeros(longest + 2)
     for lag in range(shortest - 1, longest + 2):
         total = 0.0
