@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from buddyline.dsp.beat_window import BeatWindow
 from buddyline.dsp.intervals import normal_mask
 from buddyline.dsp.jit import jit
+from buddyline.dsp.ranks import quantile
 from buddyline.stage.step import Samples
 from buddyline.v1.cardiac_pb2 import CardiacResult
 from buddyline.v1.motion_pb2 import MotionResult
@@ -153,5 +154,5 @@ def _pulse_shape(seconds: NDArray[np.float64]) -> NDArray[np.float64]:
     if count < 3:
         return np.array([np.nan, np.nan, np.nan, np.nan, 0.0])
     unevenness = math.log(sizes[:count].std() + 0.02)
-    typical = np.sort(sizes[:count])[count // 2], np.sort(roughness[:count])[count // 2]
+    typical = quantile(sizes[:count], 0.5), quantile(roughness[:count], 0.5)
     return np.array([typical[0], unevenness, abs(skew) / count, typical[1], count])

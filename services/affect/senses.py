@@ -57,19 +57,16 @@ class Senses(msgspec.Struct):
             window.rows(CardiacResult),
             window.rows(MotionResult),
         )
-        kinds = {s.kind for message in window.messages.get("signals", ()) for s in message.signals}
         self.beats.extend([(b.time_s, b.interval_ms) for b in window.rows(Beat) if b.interval_ms])
         self.beats.forget(end_s - BEATS_S)
         self._add_motion(motion, end_s)
-        self._add_breathing(
-            _seconds_of(window, kinds, pb.KIND_BREATHING, pb.KIND_REGULATOR_PRESSURE)
-        )
+        self._add_breathing(_seconds_of(window, pb.KIND_BREATHING, pb.KIND_REGULATOR_PRESSURE))
         if self.breathing is not None and end_s % _GRANGER_EVERY_S == 0:
             minute = self.beats.between(end_s - _MINUTE_S, end_s)
             if test := breath_to_heart(end_s + _BREATHING_TIMES_S, self.breathing, *minute):
                 row.breath_to_heart_f, row.breath_to_heart_p = test
-        pulse = measures.measure_pulse(_seconds_of(window, kinds, pb.KIND_PPG))
-        eda = self._add_skin(_seconds_of(window, kinds, pb.KIND_EDA), row)
+        pulse = measures.measure_pulse(_seconds_of(window, pb.KIND_PPG))
+        eda = self._add_skin(_seconds_of(window, pb.KIND_EDA), row)
         readings_c = [second.skin_temp_c for second in cardiac if second.HasField("skin_temp_c")]
         before_c, self.skin_temp_c = self.skin_temp_c, fmean(readings_c) if readings_c else None
 
@@ -125,10 +122,10 @@ class Senses(msgspec.Struct):
         return measures.measure_eda(described, np.isfinite(seconds[:, 0]).sum() / WINDOW_S)
 
 
-def _seconds_of(window: Step, present: set[int], *kinds: int) -> NDArray[np.float64] | None:
+def _seconds_of(window: Step, *kinds: int) -> NDArray[np.float64] | None:
     """The good seconds of the first of `kinds` that has any."""
     for kind in kinds:
-        if kind in present and (seconds := good_seconds(window.samples(kind))) is not None:
+        if (channels := window.samples(kind)) and (seconds := good_seconds(channels)) is not None:
             return seconds
     return None
 
