@@ -15,13 +15,15 @@ class BeatWindow(msgspec.Struct):
 
     def extend(self, beats: Sequence[tuple[float, float]]) -> None:
         """Add (end, interval) pairs. One that is not later than all before it is dropped."""
-        if beats:
-            added = np.array(beats).T
-            ends_s = np.concatenate([self.ends_s, added[0]])
-            later = np.ones(len(ends_s), bool)
-            later[1:] = ends_s[1:] > np.maximum.accumulate(ends_s)[:-1]
-            self.ends_s = ends_s[later]
-            self.intervals_ms = np.concatenate([self.intervals_ms, added[1]])[later]
+        last_s, later = self.ends_s.item(-1) if len(self.ends_s) else -np.inf, []
+        for beat in beats:
+            if beat[0] > last_s:
+                last_s = beat[0]
+                later.append(beat)
+        if later:
+            ends_s, intervals_ms = zip(*later, strict=True)
+            self.ends_s = np.concatenate((self.ends_s, ends_s))
+            self.intervals_ms = np.concatenate((self.intervals_ms, intervals_ms))
 
     def between(
         self, after_s: float, through_s: float

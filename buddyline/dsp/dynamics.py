@@ -71,7 +71,7 @@ def billauer_peaks(values: ArrayLike, delta: float) -> tuple[NDArray[np.int64], 
     return (turns[::2], turns[1::2]) if starts_high else (turns[1::2], turns[::2])
 
 
-@jit("float64[::1](float64[::1])")
+@jit()
 def _longest_unbroken(values: NDArray[np.float64]) -> NDArray[np.float64]:
     start = best_start = best_stop = 0
     for index in range(len(values)):

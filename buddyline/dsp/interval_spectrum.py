@@ -117,18 +117,28 @@ def _morlet_bank(size: int) -> NDArray[np.float64]:
 def _detrended(series: NDArray[np.float64]) -> NDArray[np.float64]:
     """Remove the least-squares line, and put zeros in the holes."""
     result = np.zeros(len(series))
-    known = np.flatnonzero(np.isfinite(series))
-    if len(known) > 1:
-        times, values = known - known.mean(), series[known] - series[known].mean()
-        result[known] = values - times * (times * values).sum() / (times * times).sum()
+    count, time_sum, value_sum = 0, 0.0, 0.0
+    for time, value in enumerate(series):
+        if np.isfinite(value):
+            count, time_sum, value_sum = count + 1, time_sum + time, value_sum + value
+    if count < 2:
+        return result
+    middle, level, shared, spread = time_sum / count, value_sum / count, 0.0, 0.0
+    for time, value in enumerate(series):
+        if np.isfinite(value):
+            shared += (time - middle) * (value - level)
+            spread += (time - middle) ** 2
+    for time, value in enumerate(series):
+        if np.isfinite(value):
+            result[time] = value - level - (time - middle) * shared / spread
     return result
 
 
 @jit("float64[::1](float64[::1], float64[::1])")
 def _spline(times_s: NDArray[np.float64], values: NDArray[np.float64]) -> NDArray[np.float64]:
     """Sample a natural cubic spline evenly. It starts afresh after each long hole, which is NaN."""
-    steps = np.diff(times_s)
-    slopes = np.diff(values) / steps
+    steps = times_s[1:] - times_s[:-1]
+    slopes = (values[1:] - values[:-1]) / steps
     curvature, carried = np.zeros(len(values)), np.zeros(len(values))
     for knot in range(1, len(steps)):  # The Thomas algorithm.
         if max(steps[knot - 1], steps[knot]) <= _LONGEST_BRIDGE_S:

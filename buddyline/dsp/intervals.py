@@ -26,7 +26,12 @@ def normal_mask(intervals_ms: ArrayLike) -> NDArray[np.bool_]:
     """
     intervals = np.asarray(intervals_ms, np.float64)
     normal = (intervals >= SHORTEST_MS) & (intervals <= LONGEST_MS)
-    normal[normal] = _fits_rhythm(intervals[normal])
+    if len(possible := intervals[normal]) >= 3:
+        usual = _running_median(possible, _NEIGHBOURS)
+        # `np.median` is slow to run, and takes seconds to compile.
+        changes = np.sort(np.abs(possible[1:] - possible[:-1]) / usual[1:])
+        usual_change = (changes[(len(changes) - 1) // 2] + changes[len(changes) // 2]) / 2
+        normal[normal] = _fits_rhythm(possible, usual, usual_change)
     return normal
 
 
@@ -48,7 +53,7 @@ def cvrr_percent(intervals_ms: ArrayLike) -> float:
     return float(100 * intervals.std(ddof=1) / intervals.mean()) if len(intervals) > 1 else math.nan
 
 
-@jit()
+@jit("float64[::1](float64[::1], int64)")
 def _running_median(values: NDArray[np.float64], half: int) -> NDArray[np.float64]:
     medians = np.empty(len(values))
     window = np.empty(2 * half + 1)
@@ -65,14 +70,12 @@ def _running_median(values: NDArray[np.float64], half: int) -> NDArray[np.float6
     return medians
 
 
-@jit("boolean[::1](float64[::1])")
-def _fits_rhythm(intervals: NDArray[np.float64]) -> NDArray[np.bool_]:
+@jit("boolean[::1](float64[::1], float64[::1], float64)")
+def _fits_rhythm(
+    intervals: NDArray[np.float64], usual: NDArray[np.float64], usual_change: float
+) -> NDArray[np.bool_]:
     count = len(intervals)
     normal = np.ones(count, np.bool_)
-    if count < 3:
-        return normal
-    usual = _running_median(intervals, _NEIGHBOURS)
-    usual_change = np.median(np.abs(np.diff(intervals)) / usual[1:])
     sudden = min(max(2.5 * usual_change, _MIN_PREMATURITY), _MAX_PREMATURITY)
     for index in range(count):
         interval = intervals[index]
