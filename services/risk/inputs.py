@@ -1,6 +1,5 @@
 """The values that rules can name, as `stream.field`, and how they are read from result rows."""
 
-from operator import attrgetter
 from typing import Any, TypeAlias
 
 from buddyline.v1.affect_pb2 import AffectResult
@@ -57,13 +56,11 @@ class RowReader:
         known = (EACH_SECOND | SLOW)[stream].DESCRIPTOR.fields_by_name
         fields = {n: n.rpartition(".")[2] for n in sorted(wanted) if n.startswith(f"{stream}.")}
         self._fields = [(name, field, known[field].has_presence) for name, field in fields.items()]
-        # It gives a tuple only for two fields or more.
-        self._fetch = attrgetter(*fields.values(), *["time_s"] * (2 - len(fields)))
 
     def read(self, row: Any, values: Values) -> None:
         """Add a row's values. NaN and empty words are not known."""
-        for (name, field, has_presence), value in zip(self._fields, self._fetch(row), strict=False):
-            if value:
+        for name, field, has_presence in self._fields:
+            if value := getattr(row, field):
                 if value == value:
                     values[name] = value
             elif value != "" and (not has_presence or row.HasField(field)):
