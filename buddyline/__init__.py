@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from buddyline.client.publish import AsyncPublisher, FrameRefused, Publisher, open_channel
     from buddyline.client.replay import replay
     from buddyline.client.subscribe import subscribe, subscribe_rows
-    from buddyline.dsp.dynamics import dynamic_features
+    from buddyline.dsp.dynamics import billauer_peaks, dynamic_features
     from buddyline.errors import BuddylineError
     from buddyline.offline.pipeline import Pipeline
     from buddyline.offline.recordings import analyze_messages, analyze_tables
@@ -30,7 +30,7 @@ _NAMES_BY_MODULE = {
     "client.publish": "AsyncPublisher FrameRefused Publisher open_channel",
     "client.replay": "replay",
     "client.subscribe": "subscribe subscribe_rows",
-    "dsp.dynamics": "dynamic_features",
+    "dsp.dynamics": "billauer_peaks dynamic_features",
     "errors": "BuddylineError",
     "offline.pipeline": "Pipeline",
     "offline.recordings": "analyze_messages analyze_tables",
@@ -48,9 +48,9 @@ _NAMES_BY_MODULE = {
 __all__ = [
     "AsyncPublisher", "BuddylineError", "FrameRefused", "Operator", "Pipeline", "Publisher",
     "ReadOptions", "Recording", "Request", "Service", "Settings", "SimulatedWearer", "Stage",
-    "Step", "Tick", "Track", "analyze_messages", "analyze_tables", "describe_wearer",
-    "dynamic_features", "load_settings", "open_channel", "read_recording", "register_stream",
-    "replay", "subscribe", "subscribe_rows",
+    "Step", "Tick", "Track", "analyze_messages", "analyze_tables", "billauer_peaks",
+    "describe_wearer", "dynamic_features", "load_settings", "open_channel", "read_recording",
+    "register_stream", "replay", "subscribe", "subscribe_rows",
 ]  # fmt: skip
 
 

@@ -31,5 +31,5 @@ RUN useradd --uid 1000 --user-group --home-dir /srv/buddyline --no-create-home b
         /srv/redis /srv/serving
 USER 1000:1000
 WORKDIR /srv/buddyline
-RUN ["python", "-c", "from buddyline.offline import Pipeline; Pipeline()"]
+RUN ["python", "-m", "buddyline.offline.precompile"]
 CMD ["buddyline", "--help"]

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from functools import cache, cached_property, partial, update_wrapper
 from importlib import import_module
 from typing import Any, TypeVar, cast
 
@@ -25,14 +26,53 @@ def _keep_scipy_out() -> None:
 _keep_scipy_out()
 
 
+class _OnFirstUse:
+    """A function that is compiled, or read from the cache, only if a recording needs it."""
+
+    def __init__(self, function: Callable[..., Any], compiler: Callable[[Any], Any]) -> None:
+        update_wrapper(self, function)
+        self._function, self._compiler = function, compiler
+        _DECLARED.append(self)
+
+    @cached_property
+    def compiled(self) -> Any:
+        compiled = self._compiler(self._function)
+        if compiled.stats.cache_misses:
+            _explain_the_wait()
+        return compiled
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Lets compiled functions call it."""
+        return numba.typeof(self.compiled)
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self.compiled(*arguments, **named)
+
+
+_DECLARED: list[_OnFirstUse] = []
+
+
+@cache
+def _explain_the_wait() -> None:
+    if sys.stderr and sys.stderr.isatty():
+        print("Compiling the signal code. It takes up to a minute, once.", file=sys.stderr)
+
+
+def compile_imported() -> None:
+    """Compile every function that is imported so far, so that no live wearer waits for one."""
+    for function in _DECLARED:
+        _ = function.compiled
+
+
 def jit(
     signature: str | None = None, *, fastmath: bool = False
 ) -> Callable[[_Function], _Function]:
     """Compile a function and cache it on disk.
 
-    With a signature it compiles at import, so the first wearer never waits for the compiler.
-    Leave it out only for functions that other compiled functions call. `fastmath` lets sums be
-    reordered and vectorised, and still honours NaN.
+    Leave the signature out only for functions that other compiled functions call, because
+    `compile_imported` cannot compile them otherwise. `fastmath` lets sums be reordered and
+    vectorised, and still honours NaN.
 
     These take seconds to compile, so write a loop: assigning an array to a slice or a row,
     `np.diff`, `np.median` and `np.sort`.
@@ -41,4 +81,5 @@ def jit(
     compiler = numba.njit(
         signature, cache=True, fastmath=flags, error_model="numpy", no_cfunc_wrapper=True
     )
-    return cast(Callable[[_Function], _Function], compiler)
+    lazy = partial(_OnFirstUse, compiler=compiler) if signature else compiler
+    return cast(Callable[[_Function], _Function], lazy)

@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import sys
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -21,6 +22,8 @@ from buddyline.store.topics import wait_for_topics
 def run_stage(service: Service, settings: Settings) -> None:
     """Run a service's stage for its share of the fleet, until SIGTERM."""
     stage = service.load_stage()
+    if jit := sys.modules.get("buddyline.dsp.jit"):  # A stage that needs none is spared Numba.
+        jit.compile_imported()
     running = {"frames", *(s.stream or s.name for s in chosen_services(settings.services))}
     inputs = [stream for stream in stage.inputs if stream in running]
     topics = wait_for_topics(settings)

@@ -71,7 +71,7 @@ def newest_discord(
 
     offsets = np.zeros_like(means) if aspect.name in ("level", "roughness") else means
     if aspect.name == "shape":  # The floor keeps a quiet window's noise from becoming its shape.
-        gains = 1 / np.hypot(deviations, np.float32(0.1 * spread))
+        gains = (1 / np.hypot(deviations, np.float32(0.1 * spread))).astype(np.float32)
     else:
         gains = np.ones_like(means)
     apart = max(window, min(lag // stride, first // 2))
@@ -86,4 +86,5 @@ def _roughness(series: NDArray[np.float32], stride: int) -> NDArray[np.float32]:
     curvature = coarsen(np.abs(np.diff(series, 2)), stride)
     known = curvature[curvature > 0]
     floor = 0.3 * np.median(known) if len(known) else 1.0
-    return np.log(curvature + floor, dtype=np.float32)
+    roughness: NDArray[np.float32] = np.log(curvature + floor, dtype=np.float32)
+    return roughness

@@ -34,7 +34,8 @@ def undo_phase(forward: NDArray[np.float64]) -> NDArray[np.float64]:
 def systolic_peaks(wave: NDArray[np.float64]) -> NDArray[np.int64]:
     """Give the peaks of a band-passed wave, except in its first and last third of a second."""
     energy = np.zeros(len(wave) + 1)
-    energy[1:] = np.cumsum(np.maximum(wave, 0.0) ** 2)
+    for index in range(len(wave)):
+        energy[index + 1] = energy[index] + max(wave[index], 0.0) ** 2
     offset = _OFFSET * energy[-1] / len(wave)
     peaks, count, width = np.empty(len(wave) // _MIN_BLOCK, np.int64), 0, 0
     for index in range(_BEAT_HALF_WIDTH, len(wave) - _BEAT_HALF_WIDTH):

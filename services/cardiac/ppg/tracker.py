@@ -91,7 +91,8 @@ def update(state: TrackerState, residual_and_motion: NDArray[np.float64], shakin
 @jit()
 def _moving_mean(values: NDArray[np.float64], half: int) -> NDArray[np.float64]:
     sums = np.zeros(len(values) + 1)
-    sums[1:] = np.cumsum(values)
+    for index in range(len(values)):
+        sums[index + 1] = sums[index] + values[index]
     means = np.empty(len(values))
     for index in range(len(values)):
         first, last = max(0, index - half), min(len(values), index + half + 1)

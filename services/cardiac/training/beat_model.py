@@ -9,12 +9,12 @@ import tensorflow as tf
 from buddyline.evaluation.table import Cell, Table
 from buddyline.evaluation.task import Job
 from buddyline.inference.export import export_function
+from buddyline.inference.folders import keep_off_the_server
 
 from ..network import MODELS
 from .batches import Batches
 from .fit import Weights, fit
 from .network import DELAY_S, STATE_SIZE, forward, initial_weights
-from .offline_only import keep_off_the_server
 from .people import HELD_OUT
 
 # (method, people left out, steps, peak learning rate). The second goes on from the first.

@@ -18,12 +18,12 @@ from numpy.typing import NDArray
 
 from buddyline.evaluation.task import Job
 from buddyline.inference.export import export_network
+from buddyline.inference.folders import keep_off_the_server
 
 from ..alternatives.counters import SAMPLE_HZ, thesis_sample
 from ..features import ECG_HZ
 from ..rate import RATE_WINDOW_S
 from . import artefacts
-from .offline_only import keep_off_the_server
 from .people import HELD_OUT, Person, mitdb_people
 from .rhythms import real_strip
 
