@@ -16,7 +16,7 @@ from aiokafka.coordinator.assignors.range import RangePartitionAssignor
 from faust.transport.drivers import aiokafka as driver
 
 from buddyline.settings import Settings
-from buddyline.store.connections import kafka_options
+from buddyline.store.connections import METADATA_AGE_MS, kafka_options
 
 SESSION_TIMEOUT_MS = 6000
 FETCH_BYTES = 512 * 1024
@@ -62,6 +62,7 @@ class Group:
                     heartbeat_interval_ms=1000,
                     rebalance_timeout_ms=30_000,
                     retry_backoff_ms=250,
+                    metadata_max_age_ms=METADATA_AGE_MS,
                 )
 
         class Consumer(driver.Consumer):  # type: ignore[misc]

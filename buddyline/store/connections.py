@@ -9,6 +9,9 @@ from redis.retry import Retry
 
 from buddyline.settings import Settings
 
+METADATA_AGE_MS = 5000
+"""A group that formed while a wiped Kafka had no topics gets no partition until it looks again."""
+
 
 def connect_redis(settings: Settings, *, registry: bool = False, timeout_s: float = 2.0) -> Any:
     """A client for stage state or for the registry. A call fails fast while Redis is down."""

@@ -16,7 +16,7 @@ from prometheus_client import Counter, Gauge
 from buddyline.health import HEALTH
 from buddyline.settings import Settings
 from buddyline.stage.streams import stream_in
-from buddyline.store.connections import kafka_options
+from buddyline.store.connections import METADATA_AGE_MS, kafka_options
 from buddyline.store.history import History
 from buddyline.store.history.parquet import keep_arrow_small
 from buddyline.store.topics import all_topics, wait_for_topics
@@ -69,6 +69,7 @@ class _Loop(aiokafka.ConsumerRebalanceListener):  # type: ignore[misc]
             heartbeat_interval_ms=1500,
             rebalance_timeout_ms=30_000,
             retry_backoff_ms=250,
+            metadata_max_age_ms=METADATA_AGE_MS,
         )
         self._consumer.subscribe(all_topics(), listener=self)
         await self._consumer.start()

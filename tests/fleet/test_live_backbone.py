@@ -1,7 +1,6 @@
 """A real ECG through the gateway, Kafka and the services."""
 
 import csv
-import os
 import re
 import subprocess
 import sys
@@ -12,6 +11,7 @@ import pytest
 import wfdb
 from aiokafka.partitioner import DefaultPartitioner
 from kafka import KafkaProducer
+from live_stack import wait_for
 
 from buddyline import SimulatedWearer, replay
 from buddyline.stage.streams import topic
@@ -51,27 +51,29 @@ def test_a_replay_gives_the_beats_and_rates_of_analyze(stack, record, tmp_path, 
         np.testing.assert_allclose(live, expected, atol=0.01)
 
 
-def test_the_consumer_in_the_readme_prints_live_heart_rates(stack):
+def test_the_consumer_in_the_readme_prints_live_heart_rates(stack, tmp_path):
     readme = (Path(__file__).parents[2] / "README.md").read_text()
     (code,) = [c for c in re.findall(r"```python\n(.*?)```", readme, re.S) if "KafkaConsumer" in c]
     wearer_id = stack.new_id("readme")
-    consumer = subprocess.Popen(
-        [sys.executable, "-u", "-c", code, stack.settings.kafka], stdout=subprocess.PIPE, text=True
-    )
-    os.set_blocking(consumer.stdout.fileno(), False)
-    lines = []
+    printed = tmp_path / "printed.txt"
+    with printed.open("w") as file:
+        consumer = subprocess.Popen(
+            [sys.executable, "-uc", code, stack.settings.kafka], stdout=file
+        )
+
+    def send_and_look():
+        """It hears only what is sent after it has connected."""
+        replay(SimulatedWearer().recording(20), wearer_id, speed=10, settings=stack.settings)
+        return re.search(rf"{wearer_id} (\d+) bpm", printed.read_text())
+
     try:
-        for _ in range(30):  # It hears only what is sent after it has connected.
-            recording = SimulatedWearer(0, "tachycardia").recording(20)
-            replay(recording, wearer_id, speed=10, settings=stack.settings)
-            if lines := [line for line in consumer.stdout.readlines() if wearer_id in line]:
-                break
+        rate_bpm = int(wait_for(send_and_look, "a heart rate")[1])
     finally:
         consumer.kill()
-        consumer.communicate()
+        consumer.wait()
 
     assert len(code.strip().splitlines()) <= 10
-    assert 45 < float(re.search(r"(\d+) bpm", lines[0])[1]) < 110
+    assert abs(rate_bpm - SimulatedWearer().truth(10)[-1].heart_rate_bpm) < 5
 
 
 def test_a_message_that_does_not_decode_is_set_aside_and_the_rest_is_processed(stack):
