@@ -6,9 +6,10 @@ import sys
 for name, *options in (
     ["stages"],
     ["files"],
-    ["fleet", "--wearers=50", "--seconds=120"],
+    ["fleet", "--wearers=50", "--seconds=60"],
+    ["fleet", "--wearers=300", "--seconds=90"],
     ["fleet", "--wearers=500", "--seconds=600"],
-    ["fleet", "--wearers=1500", "--seconds=60", "--settle=0"],
+    ["fleet", "--wearers=1000", "--seconds=30"],
     ["backfill"],
     ["console"],
 ):

@@ -25,6 +25,7 @@ from buddyline.stage.streams import STREAMS, topic
 
 from .peer import neurokit_cpu_s_per_s
 
+HTTP = httpx.Client(timeout=60, trust_env=False)
 LOOK_AHEAD_S = 2
 """The frame that ends this long after a second makes that second's risk computable."""
 
@@ -45,7 +46,7 @@ def read_stack(processes: list[Any], simulator_pid: int) -> Reading:
     }
     consumed, lag = {}, 0.0
     for process in (process for process in processes if process.name not in SERVERS):
-        page = httpx.get(f"http://127.0.0.1:{process.port}/metrics", timeout=60, trust_env=False)
+        page = HTTP.get(f"http://127.0.0.1:{process.port}/metrics")
         for family in text_string_to_metric_families(page.text):
             if family.name == "buddyline_lag_messages":
                 lag += sum(sample.value for sample in family.samples)

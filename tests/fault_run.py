@@ -239,10 +239,10 @@ def count_alerts(fleet, messages, outcome):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--wearers", type=int, default=40)
+    parser.add_argument("--wearers", type=int, default=24)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as home, LiveStack.started(Path(home)) as stack:
-        plan, seconds = plan_faults(stack, options.seed, gap_s=16, kafka_gap_s=15)
+        plan, seconds = plan_faults(stack, options.seed, gap_s=12, kafka_gap_s=10)
         fleet = make_fleet(stack, options.wearers, seconds, options.seed)
         outcome = run_faults(stack, fleet, seconds, plan)
     print(f"{seconds} s, {len(plan)} faults")

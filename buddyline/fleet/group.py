@@ -19,7 +19,8 @@ from buddyline.settings import Settings
 from buddyline.store.connections import METADATA_AGE_MS, kafka_options
 
 SESSION_TIMEOUT_MS = 6000
-FETCH_BYTES = 512 * 1024
+FETCH_BYTES = 3 * 2**20
+"""A stage that lags takes many seconds of each wearer in one step, which costs less for each."""
 FRESH_S = 3.0
 
 _Result = TypeVar("_Result")

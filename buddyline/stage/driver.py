@@ -109,6 +109,8 @@ class Driver(Generic[State]):
             except Exception as error:  # noqa: BLE001 - one wearer's fault must not stop the rest
                 self._reset(step.header, error)
             self._send_step(segment, step, outputs)
+        if self.stage.step_s > 1 and (new := self._merge.announce()) and not new.started:
+            self._promise_quiet(new)
 
     def take_outputs(self) -> list[StreamMessage]:
         """The messages made since the last call."""
@@ -197,6 +199,16 @@ class Driver(Generic[State]):
             _inherit(header, source)
             _identify(message, "/end" if step.end else "")
             self.outputs.append(message)
+
+    def _promise_quiet(self, segment: Segment) -> None:
+        """Or those who merge a slow stage would wait for its first step."""
+        message, step_s = STREAMS[self.stage.output](), self.stage.step_s
+        header = message.header
+        header.after_s = header.through_s = segment.position_s
+        header.quiet_until_s = (segment.position_s // step_s + 1) * step_s - 1
+        _inherit(header, segment.header)
+        _identify(message)
+        self.outputs.append(message)
 
     def _reset(self, header: Header, error: Exception) -> None:
         if self._on_error is None:

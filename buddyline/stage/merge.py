@@ -53,6 +53,7 @@ class Segment(msgspec.Struct, array_like=True):
     received_us: int = 0
     ending: bool = False
     """An input has sent its last message, whose header is then kept."""
+    announced: bool = False
 
 
 class Merge(msgspec.Struct, array_like=True):
@@ -67,14 +68,15 @@ class Merge(msgspec.Struct, array_like=True):
         source = segment.inputs.get(stream)
         if source is None:  # An upgrade gave the stage this input after the segment began.
             source = segment.inputs[stream] = Input(after_s, after_s)
+        if header.HasField("quiet_until_s"):
+            source.covered_s = max(source.covered_s, header.quiet_until_s)
         if source.ended or (through_s <= source.through_s and not ends):
             return False
         if after_s < source.through_s:  # Sent again after a restart, cut differently.
             keep_rows(message, source.through_s, inf)
             after_s = header.after_s = source.through_s
-        source.through_s = source.covered_s = max(through_s, source.through_s)
-        if header.HasField("quiet_until_s"):
-            source.covered_s = max(source.covered_s, header.quiet_until_s)
+        source.through_s = max(through_s, source.through_s)
+        source.covered_s = max(through_s, source.covered_s)
         source.ended, source.stalled_s = ends, 0.0
         if source.given_up and source.covered_s >= segment.position_s - MAX_TRAIL_S:
             source.given_up = False
@@ -93,11 +95,21 @@ class Merge(msgspec.Struct, array_like=True):
         segment = self.segments[-1] if self.segments else None
         if segment is None or segment.ending or not all(s.finished for s in self.segments[:-1]):
             return segment is not None
+        if step_s > 1 and not segment.announced:
+            return True
         due_s = (segment.position_s // step_s + 1) * step_s
         for source in segment.inputs.values():
             if source.covered_s < due_s and not source.given_up:
                 return False
         return True
+
+    def announce(self) -> Segment | None:
+        """The current segment, the first time that this is asked."""
+        segment = self._head()
+        if segment is None or segment.announced:
+            return None
+        segment.announced = True
+        return segment
 
     def wait(self, elapsed_s: float) -> bool:
         """Count time in which the runner had no lag. True if that made it give up on an input."""

@@ -188,3 +188,16 @@ def test_an_input_that_always_trails_is_taken_back_after_an_outage():
         send(driver, "cardiac", 0, second - 1)
 
     assert driver.state.seconds[-1] == (28, True, True)
+
+
+def test_nobody_waits_for_the_first_step_of_a_slow_stage():
+    class Slow(Noting):
+        inputs, output, step_s = ("cardiac",), "motion", 10
+
+    slow, reader = Driver(Slow(), header()), Driver(Noting(), header())
+
+    send(slow, "cardiac", 0, 1)
+    reader.receive("motion", *slow.take_outputs())
+    send(reader, "cardiac", 0, 12)
+
+    assert reader.state.seconds[-1] == (9, True, False)
