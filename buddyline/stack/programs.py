@@ -6,6 +6,8 @@ import hashlib
 import os
 import re
 import shutil
+import ssl
+import struct
 import subprocess
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -84,6 +86,9 @@ def _fetch_kafka(maven: Path, java: Path, jars: Path, say: Say) -> None:
     shutil.copy(POM, partial)  # Maven writes beside it, and the package may be read-only.
     say("Fetching Apache Kafka with Maven ...")
     environment = {"JAVA_HOME": str(java.resolve().parent.parent), **os.environ}
+    if java.is_relative_to(jars.parent) and _write_trust_store(partial / "trusted.jks"):
+        options = environment.get("MAVEN_OPTS", "")
+        environment["MAVEN_OPTS"] = f"-Djavax.net.ssl.trustStore=trusted.jks {options}"
     command = [str(maven), "--batch-mode", "dependency:copy-dependencies", "-DoutputDirectory=."]
     errors, count = [], 0
     with subprocess.Popen(
@@ -102,3 +107,13 @@ def _fetch_kafka(maven: Path, java: Path, jars: Path, say: Say) -> None:
             f"your Maven settings. It said: {' '.join(errors[:3])}"
         )
     partial.rename(jars)
+
+
+def _write_trust_store(path: Path) -> bool:
+    """Give a fetched Java this machine's authorities, such as a company's, in its JKS format."""
+    certificates = ssl.create_default_context().get_ca_certs(binary_form=True)
+    store = struct.pack(">III", 0xFEEDFEED, 2, len(certificates))
+    for index, der in enumerate(certificates):
+        store += struct.pack(">IH4sQH5sI", 2, 4, b"%04d" % index, 0, 5, b"X.509", len(der)) + der
+    path.write_bytes(store + bytes(20))  # The digest is checked only against a password.
+    return bool(certificates)
