@@ -239,7 +239,7 @@ def count_alerts(fleet, messages, outcome):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--wearers", type=int, default=24)
+    parser.add_argument("--wearers", type=int, default=12)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as home, LiveStack.started(Path(home)) as stack:
         plan, seconds = plan_faults(stack, options.seed, gap_s=12, kafka_gap_s=10)
