@@ -45,11 +45,6 @@ def program(name, package):
     return path or lacking(f"needs {name}, from the Debian package {package}")
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
-
-
 def frame(sequence, start_us=None, **fields):
     ecg = {"kind": KIND_ECG, "rate_hz": 100, "samples": [0.0] * 100}
     start_us = start_us or now_us() - S

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from buddyline.cli._options import Column, Placement, Rate, Timezone, Unit
+from buddyline.cli._options import Age, Column, Placement, Profile, Rate, Timezone, Unit
 
 PROGRESS_EVERY_S = 10.0
 
@@ -14,12 +14,9 @@ def command(
     path: Annotated[Path, typer.Argument(help="A file, folder or zip.")],
     wearer: Annotated[str, typer.Option(metavar="ID", help="Enrolled if new.")],
     speed: Annotated[float, typer.Option(metavar="X", help="Times real time.")] = 1.0,
-    profile: Annotated[
-        str | None,
-        typer.Option(help="worker (default), seafarer, diver, swimmer, patient or sleeper."),
-    ] = None,
+    profile: Profile = None,
     placement: Placement = None,
-    age: Annotated[float | None, typer.Option(help="In years. Default: 40.")] = None,
+    age: Age = None,
     rate: Rate = None,
     column: Column = None,
     unit: Unit = None,

@@ -13,8 +13,8 @@ from types import SimpleNamespace
 import httpx
 import paho.mqtt.client as paho
 import pytest
-from device_rigs import S, TcpDevice, enrolled, frame, free_port, prefixed, program
-from live_stack import wait_for
+from device_rigs import S, TcpDevice, enrolled, frame, prefixed, program
+from live_stack import free_port, wait_for
 
 from buddyline import Publisher
 from buddyline.client.operator import Operator
