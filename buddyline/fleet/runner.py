@@ -27,7 +27,7 @@ from buddyline.stage.streams import topic
 from buddyline.store.connections import connect_redis
 from buddyline.store.registry import Registry, RegistryUnavailable, now_us
 from buddyline.store.snapshots import SnapshotStore
-from buddyline.store.topics import Topics, ensure_topics, partition_of
+from buddyline.store.topics import ensure_topics, partition_of
 
 TICK_S = 1.0
 SLOW_STEP_S, SLOW_GATHER_MS = 30, 1000
@@ -49,7 +49,7 @@ class Runner:
         self,
         app: Any,
         settings: Settings,
-        topics: Topics,
+        partition_count: int,
         service: str,
         stage: Stage[Any],
         inputs: Sequence[str],
@@ -57,7 +57,7 @@ class Runner:
     ) -> None:
         gather_ms = SLOW_GATHER_MS if stage.step_s >= SLOW_STEP_S else settings.batch_ms
         self.group = Group(app, settings, gather_ms, self._on_revoked, self._on_assigned)
-        self._settings, self._answer, self._partition_count = settings, answer, topics.partitions
+        self._settings, self._answer, self._partition_count = settings, answer, partition_count
         self._topic_ids: dict[str, str] = {}
         """Read again after each rebalance, which is how a Kafka that was wiped shows itself."""
         self._service, self._stage, self._inputs = service, stage, inputs
@@ -65,7 +65,7 @@ class Runner:
         self._subscribed = sorted({*self._lanes[0], *self._lanes[1], topic("commands")})
         self._redis = connect_redis(settings, timeout_s=REDIS_TIMEOUT_S)
         self._registry = Registry(settings, REDIS_TIMEOUT_S)
-        self._delivery = Delivery(settings, topics.partitions)
+        self._delivery = Delivery(settings, partition_count)
         self._turn = asyncio.Lock()
         self._assigned: set[int] | None = None
         """`None` during a rebalance."""

@@ -26,7 +26,7 @@ def run_stage(service: Service, settings: Settings) -> None:
         jit.compile_imported()
     running = {"frames", *(s.stream or s.name for s in chosen_services(settings.services))}
     inputs = [stream for stream in stage.inputs if stream in running]
-    topics = wait_for_topics(settings)
+    partition_count = wait_for_topics(settings).partitions
     answer = _answerer(settings)
     HEALTH.beat()  # From here on the watchdog expects progress.
     gc.freeze()
@@ -56,7 +56,7 @@ def run_stage(service: Service, settings: Settings) -> None:
             topic_allow_declare=False,
             stream_wait_empty=False,
         )
-        runner = Runner(app, settings, topics, service.name, stage, inputs, answer)
+        runner = Runner(app, settings, partition_count, service.name, stage, inputs, answer)
         await app.start()
         await runner.run()
         await app.stop()
