@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable
 from functools import cache, cached_property, partial, update_wrapper
 from importlib import import_module
-from typing import Any, TypeVar, cast
+from typing import Any, Self, TypeVar, cast
 
 import numba
 
@@ -26,8 +26,15 @@ def _keep_scipy_out() -> None:
 _keep_scipy_out()
 
 
-class _OnFirstUse:
-    """A function that is compiled, or read from the cache, only if a recording needs it."""
+class _OnFirstUse(partial[Any]):
+    """A function that is compiled, or read from the cache, only if a recording needs it.
+
+    It is a `partial` that is pointed at the compiled code, so later calls pass through no Python.
+    """
+
+    def __new__(cls, function: Callable[..., Any], compiler: Callable[[Any], Any]) -> Self:
+        self = super().__new__(cls, lambda *values, **named: self.compiled(*values, **named))
+        return self
 
     def __init__(self, function: Callable[..., Any], compiler: Callable[[Any], Any]) -> None:
         update_wrapper(self, function)
@@ -39,15 +46,13 @@ class _OnFirstUse:
         compiled = self._compiler(self._function)
         if compiled.stats.cache_misses:
             _explain_the_wait()
+        self.__setstate__((compiled, (), {}, vars(self)))  # type: ignore[attr-defined]
         return compiled
 
     @property
     def _numba_type_(self) -> Any:
         """Lets compiled functions call it."""
         return numba.typeof(self.compiled)
-
-    def __call__(self, *arguments: Any, **named: Any) -> Any:
-        return self.compiled(*arguments, **named)
 
 
 _DECLARED: list[_OnFirstUse] = []
@@ -79,7 +84,12 @@ def jit(
     """
     flags = {"reassoc", "contract", "arcp", "nsz"} if fastmath else False
     compiler = numba.njit(
-        signature, cache=True, fastmath=flags, error_model="numpy", no_cfunc_wrapper=True
+        signature,
+        cache=True,
+        fastmath=flags,
+        error_model="numpy",
+        no_cfunc_wrapper=True,
+        forceinline=not signature,
     )
     lazy = partial(_OnFirstUse, compiler=compiler) if signature else compiler
     return cast(Callable[[_Function], _Function], lazy)

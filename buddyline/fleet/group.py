@@ -1,38 +1,22 @@
 """A service's place in its Kafka consumer group, on Faust's consumer but below its streams.
 
 Faust's stream layer costs about 200 µs a message and acknowledges what it has not finished. So
-Faust keeps the group and its heartbeats, on its own thread, and the runner takes whole fetches.
+Faust keeps the group, its heartbeats and its commits, on its own thread, and a `Fetcher` reads.
 """
 
 import asyncio
-import time
 from collections.abc import Awaitable, Callable, Coroutine, Iterable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import aiokafka
 from aiokafka import TopicPartition
-from aiokafka.coordinator.assignors.range import RangePartitionAssignor
 from faust.transport.drivers import aiokafka as driver
 
 from buddyline.settings import Settings
-from buddyline.store.connections import METADATA_AGE_MS, kafka_options
-
-SESSION_TIMEOUT_MS = 6000
-FETCH_BYTES = 3 * 2**20
-"""A stage that lags takes many seconds of each wearer in one step, which costs less for each."""
-FRESH_S = 3.0
+from buddyline.store.connections import group_options
 
 _Result = TypeVar("_Result")
-
-
-@dataclass
-class Fetch:
-    """Records, and how the consumer stood when it gave them."""
-
-    records: dict[TopicPartition, list[Any]]
-    lag: dict[TopicPartition, int | None]
-    """Messages still in Kafka, or `None` where the broker has not answered lately."""
 
 
 class Group:
@@ -42,29 +26,16 @@ class Group:
         self,
         app: Any,
         settings: Settings,
-        gather_ms: int,
         on_revoked: Callable[[], Awaitable[None]],
         on_assigned: Callable[[set[int]], Awaitable[None]],
     ) -> None:
         class Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
             def _create_worker_consumer(self, transport: Any) -> Any:
-                return aiokafka.AIOKafkaConsumer(
-                    **kafka_options(settings),
-                    group_id=app.conf.id,
-                    # Gives one instance the same partition of every topic.
-                    partition_assignment_strategy=[RangePartitionAssignor],
-                    enable_auto_commit=False,
-                    auto_offset_reset="earliest",
-                    # The broker holds each fetch back, so that batches are few and large.
-                    fetch_min_bytes=FETCH_BYTES,
-                    fetch_max_wait_ms=gather_ms,
-                    max_partition_fetch_bytes=FETCH_BYTES,
-                    session_timeout_ms=SESSION_TIMEOUT_MS,
-                    heartbeat_interval_ms=1000,
-                    rebalance_timeout_ms=30_000,
-                    retry_backoff_ms=250,
-                    metadata_max_age_ms=METADATA_AGE_MS,
-                )
+                return aiokafka.AIOKafkaConsumer(**group_options(settings, app.conf.id))
+
+            async def on_partitions_assigned(self, assigned: Any, generation_id: int) -> None:
+                self._consumer.pause(*self._consumer.assignment())
+                await super().on_partitions_assigned(assigned, generation_id)
 
         class Consumer(driver.Consumer):  # type: ignore[misc]
             def _new_consumer_thread(self) -> Thread:
@@ -85,32 +56,23 @@ class Group:
             beacon=app.beacon,
         )
 
-    async def fetch(self, wanted: set[TopicPartition], timeout_s: float) -> Fetch:
-        """Records from `wanted`. The rest of the assignment is paused."""
+    async def attend(self) -> None:
+        """Raise the group's errors. A member that does not ask for minutes leaves the group."""
 
-        async def fetch(kafka: Any) -> Fetch:
-            assigned = kafka.assignment()
-            kafka.pause(*(assigned - wanted))
-            kafka.resume(*(kafka.paused() & wanted))
-            try:  # During a rebalance `getmany` waits for its end, which waits for the runner.
-                async with asyncio.timeout(timeout_s + 0.2):
-                    records = await kafka.getmany(timeout_ms=timeout_s * 1000)
-            except TimeoutError:
-                records = {}
-            return Fetch(records, {tp: _lag(kafka, tp) for tp in kafka.assignment()})
+        async def attend(kafka: Any) -> None:
+            with suppress(TimeoutError):  # In a rebalance it waits for its end, and so for us.
+                await asyncio.wait_for(kafka.getmany(), 0.2)
 
-        return await self._on_thread(fetch)
+        await self._on_thread(attend)
 
-    async def seek(self, offsets: Mapping[TopicPartition, int | None]) -> None:
-        """Go to these offsets; where one is `None`, to the group's committed offset."""
+    async def committed(self, partitions: list[TopicPartition]) -> dict[TopicPartition, int | None]:
+        """The group's offset in each partition, if it has one."""
 
-        async def seek(kafka: Any) -> None:
-            unknown = [tp for tp, offset in offsets.items() if offset is None]
-            committed = await asyncio.gather(*map(kafka.committed, unknown))
-            for tp, offset in {**offsets, **dict(zip(unknown, committed, strict=True))}.items():
-                kafka.seek(tp, offset or 0)  # If that has expired, it goes on from the oldest.
+        async def committed(kafka: Any) -> dict[TopicPartition, int | None]:
+            offsets = await asyncio.gather(*map(kafka.committed, partitions))
+            return dict(zip(partitions, offsets, strict=True))
 
-        await self._on_thread(seek)
+        return await self._on_thread(committed)
 
     async def commit(self, offsets: Mapping[TopicPartition, int]) -> None:
         """Tell Kafka how far the snapshots have come."""
@@ -120,12 +82,3 @@ class Group:
         thread = self.consumer._thread
         future = asyncio.run_coroutine_threadsafe(call(thread._consumer), thread.thread_loop)
         return await asyncio.wrap_future(future)
-
-
-def _lag(kafka: Any, tp: TopicPartition) -> int | None:
-    # The public `position` would wait for an answer from a broker that may be down.
-    state = kafka._subscription.subscription.assignment.state_value(tp)
-    if state.highwater is None or not state.has_valid_position:
-        return None
-    lag = max(0, int(state.highwater - state.position))
-    return lag if lag or time.time() - state.timestamp / 1000 < FRESH_S else None

@@ -38,16 +38,24 @@ class Partition:
     """Processes records. It touches Redis only through its store, and Kafka not at all."""
 
     def __init__(
-        self, service: str, stage: Stage[Any], inputs: Sequence[str], store: SnapshotStore
+        self,
+        service: str,
+        number: int,
+        stage: Stage[Any],
+        inputs: Sequence[str],
+        store: SnapshotStore,
     ) -> None:
         self.store = store
         self.progress = Progress()
         self.drivers: dict[Key, Driver[Any]] = {}
         self.careful = False
         self.saved_at = 0.0
-        self._service, self._stage, self._inputs = service, stage, inputs
+        self._service, self._number, self._stage, self._inputs = service, number, stage, inputs
         self._suspect = ""
-        self._touched: set[Key] = set()
+        self._due: dict[Key, Driver[Any]] = {}
+        """Drivers that may have work to do."""
+        self._touched: dict[Key, Driver[Any]] = {}
+        """Those that may have outputs."""
         self._unsaved: set[Key] = set()
         self._saved_records: dict[str, bytes] = {}
         self._letters: list[StreamMessage] = []
@@ -78,41 +86,57 @@ class Partition:
             except Exception as error:  # noqa: BLE001 - the others must still be recovered
                 self._dead_letter(Header(), f"unreadable status: {error}", payload=value)
 
-    def receive(self, record: Any) -> None:
-        """Hand one Kafka record to its wearer's driver."""
-        self.progress.offsets[record.topic] = record.offset + 1
-        stream = stream_in(record.topic)
-        try:
-            message = STREAMS[stream].FromString(record.value or b"")
-        except DecodeError as error:
-            return self._set_aside(record, f"not a {stream} message: {error}")
-        header = message.header
-        key = (header.wearer_id, header.backfill)
-        if not key[0]:
-            return self._set_aside(record, "header.wearer_id is empty")
-        if key[0] in self.progress.erased:
-            return metrics.DROPPED.labels("erased").inc()
-        command = message if type(message) is Command else None
-        if command is not None and command.action == Command.ACTION_ERASE:
-            return self.erase(key[0])
-        if command is not None and not self._stage.takes_commands:
-            return None
-        try:
-            driver = self.drivers.get(key) or self._add_driver(key, header)
-        except Exception as error:  # noqa: BLE001 - a stage may refuse a wearer's details
-            return self._set_aside(record, f"the stage cannot start: {error!r}")
-        self._touched.add(key)
-        return driver.receive(stream, message) if command is None else driver.command(command)
+    def offsets_in(self, topic_ids: dict[str, str]) -> dict[str, int]:
+        """Where to go on in these topics. An offset in an earlier topic of the name is dropped."""
+        progress = self.progress
+        progress.offsets = {
+            name: offset
+            for name, offset in progress.offsets.items()
+            if name in topic_ids and progress.topic_ids.get(name) == topic_ids[name]
+        }
+        progress.topic_ids = topic_ids
+        return progress.offsets
 
-    def receive_carefully(self, record: Any) -> None:
+    def receive(self, name: str, records: Sequence[Any]) -> None:
+        """Hand the next records of one topic to their wearers' drivers."""
+        self.progress.offsets[name] = records[-1].offset + 1
+        stream = stream_in(name)
+        parse, is_command = STREAMS[stream].FromString, stream == "commands"
+        for record in records:
+            try:
+                message: Any = parse(record.value or b"")
+            except DecodeError as error:
+                self._set_aside(name, record, f"not a {stream} message: {error}")
+                continue
+            header = message.header
+            key = (header.wearer_id, header.backfill)
+            if not key[0]:
+                self._set_aside(name, record, "header.wearer_id is empty")
+            elif key[0] in self.progress.erased:
+                metrics.DROPPED.labels("erased").inc()
+            elif is_command and message.action == Command.ACTION_ERASE:
+                self.erase(key[0])
+            elif not is_command or self._stage.takes_commands:
+                try:
+                    driver = self.drivers.get(key) or self._add_driver(key, header)
+                except Exception as error:  # noqa: BLE001 - a stage may refuse a wearer's details
+                    self._set_aside(name, record, f"the stage cannot start: {error!r}")
+                    continue
+                self._due[key] = driver
+                if is_command:
+                    driver.command(message)
+                else:
+                    driver.receive(stream, message)
+
+    def receive_carefully(self, name: str, record: Any) -> None:
         """As `receive`, but set the record aside if it has killed the process twice on its own."""
-        name = f"{record.topic}@{record.offset}"
-        if self._suspect == f"{name} again":
-            self.progress.offsets[record.topic] = record.offset + 1
-            self._set_aside(record, "it crashed the process again and again")
+        place = f"{name}@{record.offset}"
+        if self._suspect == f"{place} again":
+            self.progress.offsets[name] = record.offset + 1
+            self._set_aside(name, record, "it crashed the process again and again")
             return
-        self.store.note_suspect(f"{name} again" if self._suspect == name else name)
-        self.receive(record)
+        self.store.note_suspect(f"{place} again" if self._suspect == place else place)
+        self.receive(name, [record])
 
     def live_states(self) -> dict[str, Any]:
         """The stage's state for each wearer of the live lane."""
@@ -121,23 +145,23 @@ class Partition:
     def tick(self, time_us: int, elapsed_s: float) -> None:
         """Let the wall clock reach the live lane."""
         for key, driver in self.drivers.items():
-            if (key[1] and driver.wait(elapsed_s)) or (
-                not key[1] and (driver.tick(time_us, elapsed_s) or driver.outputs)
-            ):
-                self._touched.add(key)
+            if driver.wait(elapsed_s) if key[1] else driver.tick(time_us, elapsed_s):
+                self._due[key] = driver
 
     def tasks(self) -> list[Asking[None]]:
         """The work that the last records and ticks have made possible."""
-        drivers = (self.drivers[key] for key in self._touched)
-        return [driver.advance() for driver in drivers if driver.may_step]
+        due, self._due = self._due, {}
+        self._touched |= due
+        return [driver.advance() for driver in due.values()]
 
     def take_outputs(self) -> list[Outgoing]:
         """What may be published now. What must be stored first goes to the outbox instead."""
         messages, self._letters = self._letters, []
-        for key in self._touched:
-            messages += self.drivers[key].take_outputs()
-        self._unsaved |= self._touched
-        self._touched = set()
+        for driver in self._touched.values():
+            if driver.outputs:
+                messages += driver.take_outputs()
+        self._unsaved.update(self._touched)
+        self._touched = {}
         outgoing = []
         for message in messages:
             stream, header = stream_of(message), message.header
@@ -196,19 +220,20 @@ class Partition:
         self.progress.outbox = [item for item in self.progress.outbox if item[1] != wearer_id]
         for key in ((wearer_id, False), (wearer_id, True)):
             self.drivers.pop(key, None)
-            self._touched.discard(key)
+            self._due.pop(key, None)
+            self._touched.pop(key, None)
             self._unsaved.add(key)
 
     def _stage_failed(self, header: Header, error: Exception) -> None:
         log.error("stage failed; the wearer is reset", wearer_id=header.wearer_id, exc_info=error)
         self._dead_letter(header, f"the stage failed, and the wearer was reset: {error!r}")
 
-    def _set_aside(self, record: Any, reason: str) -> None:
+    def _set_aside(self, name: str, record: Any, reason: str) -> None:
         header = Header(
-            id=f"{record.topic}/{record.partition}/{record.offset}",
+            id=f"{name}/{self._number}/{record.offset}",
             wearer_id=(record.key or b"").decode(errors="replace"),
         )
-        where = {"topic": record.topic, "partition": record.partition, "offset": record.offset}
+        where = {"topic": name, "partition": self._number, "offset": record.offset}
         self._dead_letter(header, reason, payload=record.value or b"", **where)
 
     def _dead_letter(self, about: Header, reason: str, **fields: Any) -> None:

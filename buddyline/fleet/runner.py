@@ -3,40 +3,41 @@
 import asyncio
 import random
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from heapq import merge
-from operator import attrgetter
+from math import inf
 from typing import Any
 
 import structlog
 from aiokafka import TopicPartition
 from aiokafka.errors import IllegalStateError, KafkaError
 from kafka.errors import KafkaError as PlainKafkaError
-from redis import RedisError
 
 from buddyline.client.subscribe import latest_values
 from buddyline.fleet import metrics
 from buddyline.fleet.delivery import Delivery
-from buddyline.fleet.group import SESSION_TIMEOUT_MS, Fetch, Group
+from buddyline.fleet.fetcher import Fetch, Fetcher
+from buddyline.fleet.group import Group
+from buddyline.fleet.lanes import Lanes
 from buddyline.fleet.partition import Outgoing, Partition
+from buddyline.fleet.redis_attempts import REDIS_TIMEOUT_S, RedisAttempts
 from buddyline.health import HEALTH
 from buddyline.settings import Settings
 from buddyline.stage.interface import Stage
 from buddyline.stage.requests import Answerer, run_together
 from buddyline.stage.streams import topic
-from buddyline.store.connections import connect_redis
-from buddyline.store.registry import Registry, RegistryUnavailable, now_us
+from buddyline.store.connections import SESSION_TIMEOUT_MS, connect_redis
+from buddyline.store.registry import Registry, now_us
 from buddyline.store.snapshots import SnapshotStore
 from buddyline.store.topics import ensure_topics, partition_of
 
 TICK_S = 1.0
-SLOW_STEP_S, SLOW_GATHER_MS = 30, 1000
-"""Nobody waits for a stage with steps this long, so it may fetch less often."""
-MAX_LEAD_MS = 10_000
-"""While catching up, no topic is read further ahead of a sibling than this."""
-REDIS_TIMEOUT_S = 1.5
-REDIS_REST_S = 10.0
-"""How long Redis is left alone after a time-out, so that those do not slow the stage."""
+CYCLES_PER_ROUND = 2
+"""A stage fetches as soon as input comes, but at most this often for each round of the gateway."""
+SLOW_STEP_S = 30
+"""Nobody waits for a stage with steps this long, so it fetches only once for each tick."""
+SLOW_SNAPSHOTS = 3
+"""A stage with steps of over a second changes less often, and saves this much less often."""
 RETAKE_AFTER_S = SESSION_TIMEOUT_MS / 1000 + 4
 
 log = structlog.get_logger()
@@ -55,14 +56,18 @@ class Runner:
         inputs: Sequence[str],
         answer: Answerer,
     ) -> None:
-        gather_ms = SLOW_GATHER_MS if stage.step_s >= SLOW_STEP_S else settings.batch_ms
-        self.group = Group(app, settings, gather_ms, self._on_revoked, self._on_assigned)
+        self.group = Group(app, settings, self._on_revoked, self._on_assigned)
+        self._cycle_s = (
+            TICK_S if stage.step_s >= SLOW_STEP_S else settings.batch_ms / 1000 / CYCLES_PER_ROUND
+        )
+        self._snapshot_s = settings.snapshot_s * (SLOW_SNAPSHOTS if stage.step_s > 1 else 1)
         self._settings, self._answer, self._partition_count = settings, answer, partition_count
         self._topic_ids: dict[str, str] = {}
         """Read again after each rebalance, which is how a Kafka that was wiped shows itself."""
         self._service, self._stage, self._inputs = service, stage, inputs
-        self._lanes = [[topic(s, backfill=lane) for s in inputs] for lane in (False, True)]
-        self._subscribed = sorted({*self._lanes[0], *self._lanes[1], topic("commands")})
+        self._lanes = Lanes(inputs, judges_on_arrival=stage.receives)
+        self._fetcher = Fetcher(settings, self._lanes.topics)
+        self._with_redis = RedisAttempts()
         self._redis = connect_redis(settings, timeout_s=REDIS_TIMEOUT_S)
         self._registry = Registry(settings, REDIS_TIMEOUT_S)
         self._delivery = Delivery(settings, partition_count)
@@ -71,21 +76,22 @@ class Runner:
         """`None` during a rebalance."""
         self._partitions: dict[int, Partition] = {}
         self._placed: set[int] = set()
-        """Partitions whose consumer position is that of their state."""
+        """Partitions that are being read from where their state is."""
         self._lost_at: dict[int, float] = {}
-        self._read_to_ms: dict[TopicPartition, int] = {}
-        self._held_back: set[TopicPartition] = set()
+        self._skipped: set[TopicPartition] = set()
         self._committed: dict[TopicPartition, int] = {}
-        self._redis_rests_until = self._ticked_at = self._saved_at = self._checked_at = 0.0
+        self._fetched_at = self._ticked_at = self._saved_at = self._checked_at = 0.0
 
     async def run(self) -> None:
         """Work until the process is told to stop, then save."""
         await self._delivery.producer.start()
-        await self.group.consumer.subscribe(self._subscribed)
+        await self._fetcher.start()
+        await self.group.consumer.subscribe(self._lanes.topics)
         self._ticked_at = time.monotonic()
         # Services that start together should not save together.
-        self._saved_at = self._ticked_at - random.random() * self._settings.snapshot_s
+        self._saved_at = self._ticked_at - random.random() * self._snapshot_s
         while not HEALTH.stopping.is_set():
+            await asyncio.sleep(self._fetched_at + self._cycle_s - time.monotonic())
             async with self._turn:
                 try:
                     await self._cycle()
@@ -94,6 +100,7 @@ class Runner:
                     self._placed.clear()
                     await asyncio.sleep(0.5)
         await self._on_revoked()
+        await self._fetcher.stop()
         await self._delivery.producer.stop()
 
     async def _on_revoked(self) -> None:
@@ -101,13 +108,14 @@ class Runner:
             await self._checkpoint(list(self._placed))
             self._assigned, self._topic_ids = None, {}
             self._placed.clear()
-            self._held_back.clear()
+            self._skipped.clear()
             self._committed.clear()
 
     async def _on_assigned(self, assigned: set[int]) -> None:
         async with self._turn:
             log.info("assigned", partitions=sorted(assigned))
-            self._assigned, self._lost_at, self._checked_at = assigned, {}, 0.0
+            self._assigned, self._checked_at = assigned, 0.0
+            self._lost_at = dict.fromkeys(assigned, -inf)
             self._partitions = {n: p for n, p in self._partitions.items() if n in assigned}
             self._placed.clear()
 
@@ -118,82 +126,85 @@ class Runner:
             return
         if not self._topic_ids:
             self._topic_ids = (await asyncio.to_thread(ensure_topics, self._settings)).ids
-        self._check_ownership()
-        for number in self._assigned - self._placed:
-            await self._take(number)
-        wanted = {TopicPartition(t, n) for n in self._placed for t in self._subscribed}
-        fetch = await self.group.fetch(wanted - self._held_back, TICK_S / 2)
-        self._check_ownership()  # The process may have been frozen, and woken up replaced.
+        await self._check_ownership()
+        await self._take(self._assigned - self._placed)
+        self._fetcher.keep(self._placed)
+        self._fetched_at = time.monotonic()
+        fetch = await self._fetcher.fetch(self._skipped, TICK_S / 2)
+        if fetch.records:  # The next cycle lets input gather from now on.
+            self._fetched_at = time.monotonic()
+        await self._check_ownership()  # The process may have been frozen, and woken up replaced.
+        # A tick tells of the moment of the fetch, however long the work on that takes.
+        time_us, elapsed_s = now_us(), time.monotonic() - self._ticked_at
         self._process(fetch)
-        await self._tick(fetch)
-        run_together([t for p in self._partitions.values() for t in p.tasks()], self._answer)
+        self._advance()
+        if elapsed_s >= TICK_S:
+            await self._tick(fetch, time_us, elapsed_s)
+            self._advance()
         await self._delivery.deliver(o for p in self._partitions.values() for o in p.take_outputs())
         await self._publish_outboxes()
         # One partition at a time, because results wait while a snapshot is taken.
-        if (time.monotonic() - self._saved_at) * len(self._placed) >= self._settings.snapshot_s:
+        if (time.monotonic() - self._saved_at) * len(self._placed) >= self._snapshot_s:
             oldest = min(self._placed, key=lambda number: self._partitions[number].saved_at)
             await self._checkpoint([oldest])
-        self._review(fetch)
+        self._skipped = self._lanes.review(fetch, time.monotonic())
+        self._report_health(fetch)
 
-    async def _take(self, number: int) -> None:
-        """Load a partition unless it is still ours, and move the consumer to where its state is."""
-        if number not in self._partitions:
-            if time.monotonic() < self._lost_at.get(number, -RETAKE_AFTER_S) + RETAKE_AFTER_S:
-                return  # The group will soon say that it has moved.
-            store = SnapshotStore(self._redis, self._service, number)
-            erased = self._with_redis(self._registry.erased)
-            if erased is None or not (loaded := self._with_redis(store.take)):
-                return
-            partition = Partition(self._service, self._stage, self._inputs, store)
-            partition.load(loaded)
-            complete = loaded.progress and len(partition.drivers) == len(loaded.drivers)
-            if self._stage.recovers_from and not complete:
-                arguments = (self._settings, self._stage.recovers_from, number)
-                partition.recover((await asyncio.to_thread(latest_values, *arguments)).values())
-            for wearer_id in erased:  # The snapshot that knew of it may have been wiped.
-                if partition_of(wearer_id, self._partition_count) == number:
-                    partition.erase(wearer_id)
-            self._partitions[number] = partition
-        progress, ids = self._partitions[number].progress, self._topic_ids
-        offsets = progress.offsets = {
-            name: offset
-            for name, offset in progress.offsets.items()
-            if name in self._subscribed and progress.topic_ids.get(name) == ids[name]
-        }
-        progress.topic_ids = {name: ids[name] for name in self._subscribed}
-        await self.group.seek({TopicPartition(t, number): offsets.get(t) for t in self._subscribed})
-        self._placed.add(number)
+    async def _take(self, numbers: set[int]) -> None:
+        """Load the partitions that are not still ours, and read each from where its state is."""
+        recent_at = time.monotonic() - RETAKE_AFTER_S  # The group will soon say where those went.
+        unloaded = [n for n in numbers - self._partitions.keys() if self._lost_at[n] < recent_at]
+        if unloaded and (erased := self._with_redis(self._registry.erased)) is not None:
+            for number in unloaded:
+                await self._load(number, erased)
+        for number in numbers & self._partitions.keys():
+            topic_ids = {name: self._topic_ids[name] for name in self._lanes.topics}
+            stored = self._partitions[number].offsets_in(topic_ids)
+            unknown = [TopicPartition(name, number) for name in topic_ids if name not in stored]
+            self._fetcher.seek(await self.group.committed(unknown))
+            self._fetcher.seek({TopicPartition(name, number): at for name, at in stored.items()})
+            self._placed.add(number)
+
+    async def _load(self, number: int, erased: Iterable[str]) -> None:
+        store = SnapshotStore(self._redis, self._service, number)
+        if not (loaded := self._with_redis(store.take)):
+            return
+        partition = Partition(self._service, number, self._stage, self._inputs, store)
+        partition.load(loaded)
+        complete = loaded.progress and len(partition.drivers) == len(loaded.drivers)
+        if self._stage.recovers_from and not complete:
+            arguments = (self._settings, self._stage.recovers_from, number)
+            partition.recover((await asyncio.to_thread(latest_values, *arguments)).values())
+        for wearer_id in erased:  # The snapshot that knew of it may have been wiped.
+            if partition_of(wearer_id, self._partition_count) == number:
+                partition.erase(wearer_id)
+        self._partitions[number] = partition
 
     def _process(self, fetch: Fetch) -> None:
-        batches: dict[int, list[Any]] = {}
-        for tp, records in fetch.records.items():
-            if tp.partition in self._placed:
-                batches.setdefault(tp.partition, []).extend(records)
-                self._read_to_ms[tp] = records[-1].timestamp
-        for number, records in batches.items():
+        for number in self._placed:
             partition = self._partitions[number]
-            metrics.CONSUMED.inc(len(records))
-            if TopicPartition(topic("commands"), number) in fetch.records:
-                records = _interleave(records)
-            for record in records:
-                if partition.careful and self._with_redis(
-                    _one_by_one, partition, record, self._answer
-                ):
-                    continue
-                partition.receive(record)
+            by_topic = {
+                tp.topic: new for tp, new in fetch.records.items() if tp.partition == number
+            }
+            metrics.CONSUMED.inc(sum(map(len, by_topic.values())))
+            for name, records in _in_order(by_topic):
+                if partition.careful:
+                    for record in records:
+                        if not self._with_redis(_alone, partition, name, record, self._answer):
+                            partition.receive(name, [record])
+                else:
+                    partition.receive(name, records)
 
-    async def _tick(self, fetch: Fetch) -> None:
-        elapsed_s = time.monotonic() - self._ticked_at
-        if elapsed_s < TICK_S:
-            return
+    def _advance(self) -> None:
+        run_together([t for p in self._partitions.values() for t in p.tasks()], self._answer)
+
+    async def _tick(self, fetch: Fetch, time_us: int, elapsed_s: float) -> None:
         self._ticked_at += elapsed_s
         caught_up = [
-            self._partitions[number]
-            for number in self._placed
-            if all(fetch.lag.get(TopicPartition(name, number)) == 0 for name in self._lanes[0])
+            self._partitions[n] for n in self._placed if self._lanes.is_caught_up(fetch, n)
         ]
         states = {name: state for p in caught_up for name, state in p.live_states().items()}
-        time_us, commands = now_us(), []
+        commands = []
         try:
             for command in self._stage.survey(states, time_us):
                 key, value = command.header.wearer_id, command.SerializeToString()
@@ -228,14 +239,15 @@ class Runner:
 
     def _save(self, number: int) -> bool | None:
         """True if saved, False if the partition is another's, `None` while Redis is down."""
-        saved: bool | None = self._with_redis(self._partitions[number].save)
+        saved = self._with_redis(self._partitions[number].save)
         if saved is False:
             self._drop(number)
         return saved
 
-    def _check_ownership(self) -> None:
+    async def _check_ownership(self) -> None:
         if time.monotonic() - self._checked_at >= SESSION_TIMEOUT_MS / 2000:
             self._checked_at = time.monotonic()
+            await self.group.attend()
             for number, partition in list(self._partitions.items()):
                 if self._with_redis(partition.store.is_lost):
                     self._drop(number)
@@ -246,34 +258,7 @@ class Runner:
         self._placed.discard(number)
         self._lost_at[number] = time.monotonic()
 
-    def _with_redis(self, call: Any, *arguments: Any) -> Any:
-        if time.monotonic() < self._redis_rests_until:
-            return None
-        began_at = time.monotonic()
-        try:
-            return call(*arguments)
-        except (RedisError, RegistryUnavailable) as error:
-            log.warning("Redis failed; stages go on and commits wait", cause=str(error))
-            metrics.SNAPSHOTS.labels("failed").inc()
-            timed_out = time.monotonic() - began_at >= REDIS_TIMEOUT_S
-            self._redis_rests_until = time.monotonic() + (REDIS_REST_S if timed_out else 1.0)
-            return None
-
-    def _review(self, fetch: Fetch) -> None:
-        """Report health and lag, and hold back topics that run ahead of their siblings."""
-        self._held_back = set()
-        for lane, names in zip(("live", "backfill"), self._lanes, strict=True):
-            metrics.LAG.labels(lane).set(
-                sum(n or 0 for t, n in fetch.lag.items() if t.topic in names)
-            )
-            for number in self._placed if len(names) > 1 else ():
-                siblings = [TopicPartition(name, number) for name in names]
-                lagging = [self._read_to_ms.get(tp, 0) for tp in siblings if fetch.lag.get(tp)]
-                if lagging:
-                    limit_ms = min(lagging) + MAX_LEAD_MS
-                    self._held_back |= {
-                        t for t in siblings if self._read_to_ms.get(t, 0) > limit_ms
-                    }
+    def _report_health(self, fetch: Fetch) -> None:
         metrics.WEARERS.set(
             sum(not late for p in self._partitions.values() for _, late in p.drivers)
         )
@@ -283,15 +268,15 @@ class Runner:
             HEALTH.beat()
 
 
-def _interleave(records: list[Any]) -> list[Any]:
+def _in_order(by_topic: dict[str, list[Any]]) -> Iterable[tuple[str, list[Any]]]:
     """Put commands among the other records by their time, keeping each topic's own order."""
-    by_topic: dict[str, list[Any]] = {}
-    for record in records:
-        by_topic.setdefault(record.topic, []).append(record)
-    return list(merge(*by_topic.values(), key=attrgetter("timestamp")))
+    if topic("commands") not in by_topic:
+        return by_topic.items()
+    singly = ([(name, [record]) for record in records] for name, records in by_topic.items())
+    return merge(*singly, key=lambda item: item[1][0].timestamp)
 
 
-def _one_by_one(partition: Partition, record: Any, answer: Answerer) -> bool:
-    partition.receive_carefully(record)
+def _alone(partition: Partition, name: str, record: Any, answer: Answerer) -> bool:
+    partition.receive_carefully(name, record)
     run_together(partition.tasks(), answer)
     return True

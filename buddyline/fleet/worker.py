@@ -1,16 +1,17 @@
 """Starts one stage as a Faust application."""
 
-import asyncio
 import gc
+import os
 import sys
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 import faust
+import uvloop
 
 from buddyline.fleet import metrics
-from buddyline.fleet.runner import Runner
+from buddyline.fleet.runner import SLOW_STEP_S, Runner
 from buddyline.health import HEALTH
 from buddyline.inference import LocalModels, ServedModels
 from buddyline.settings import Settings
@@ -30,6 +31,8 @@ def run_stage(service: Service, settings: Settings) -> None:
     answer = _answerer(settings)
     HEALTH.beat()  # From here on the watchdog expects progress.
     gc.freeze()
+    if stage.step_s >= SLOW_STEP_S:
+        os.nice(10)  # When cores are short, the way to an alert comes first.
 
     async def work() -> None:
         class Boot(faust.App.BootStrategy):  # type: ignore[misc]
@@ -61,7 +64,7 @@ def run_stage(service: Service, settings: Settings) -> None:
         await runner.run()
         await app.stop()
 
-    asyncio.run(work())
+    uvloop.run(work())
 
 
 def _answerer(settings: Settings) -> Answerer:

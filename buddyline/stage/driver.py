@@ -18,6 +18,7 @@ from buddyline.v1.header_pb2 import Header
 SNAPSHOT_VERSION = 1
 
 OnError = Callable[[Header, Exception], None]
+_Method = Callable[[Any, Any], Outputs | Asking[Outputs]]
 
 
 class Snapshot(msgspec.Struct):
@@ -54,7 +55,10 @@ class Driver(Generic[State]):
         self._merged = [stream for stream in self._inputs if stream != "frames"]
         """Frames cover no whole seconds, so no merge may wait for them."""
         self._on_error = on_error
+        self._receives = stage.receives
         self._merge = Merge()
+        self._unseen: list[tuple[_Method, Any, Header]] = []
+        """Messages, commands and ticks in their order, each with the stage's method for it."""
         self._silent_s = dict.fromkeys(self._inputs, 0.0)
 
     def receive(self, stream: str, message: StreamMessage) -> None:
@@ -66,49 +70,47 @@ class Driver(Generic[State]):
         self._silent_s[stream] = 0.0
         if header.received_us >= self.header.received_us:
             self.header = header
-        if type(self.stage).receive is not Stage.receive:
-            self._call(self.stage.receive, message, header)
-
-    @property
-    def may_step(self) -> bool:
-        """False if `advance` would certainly do nothing."""
-        return self._merge.may_step(self.stage.step_s)
+        if self._receives:
+            self._unseen.append((self.stage.receive, message, header))
 
     def command(self, command: Command) -> None:
-        """Pass on an operator's command."""
+        """Take an operator's command. Call `advance` after it."""
         if command.action in (Command.ACTION_START_WATCH, Command.ACTION_EXTEND_WATCH):
             self.header = command.header
         if command.action == Command.ACTION_START_WATCH:
             self._silent_s = dict.fromkeys(self._inputs, 0.0)
-        self._call(self.stage.command, command, command.header)
+        self._unseen.append((self.stage.command, command, command.header))
 
     def tick(self, now_us: int, elapsed_s: float) -> bool:
-        """Count time without lag, and tell the stage. Returns what `wait` does."""
+        """Count time without lag, for the stage to hear of. True if `advance` is due."""
+        if type(self.stage).tick is Stage.tick:
+            return self.wait(elapsed_s)
         for stream in self._silent_s:
             self._silent_s[stream] += elapsed_s
-        if type(self.stage).tick is not Stage.tick:
-            tick = Tick(now_us, self.header, self._silent_s)
-            self._call(self.stage.tick, tick, self.header, now_us)
-        return self.wait(elapsed_s)
+        tick = Tick(now_us, self.header, self._silent_s)
+        self._unseen.append((self.stage.tick, tick, self.header))
+        self.wait(elapsed_s)
+        return True
 
     def wait(self, elapsed_s: float) -> bool:
         """Count time without lag. True if the merge gave up on an input, so `advance` is due."""
         return self._merge.wait(elapsed_s)
 
     def advance(self) -> Asking[None]:
-        """Run every step that the inputs allow."""
-        while self.may_step and (due := self._merge.next_step(self.stage.step_s)):
+        """Show the stage what has come, and then run every step that the inputs allow."""
+        if self._unseen:
+            unseen, self._unseen = self._unseen, []
+            for method, event, cause in unseen:
+                yield None
+                now_us = event.now_us if type(event) is Tick else 0
+                for index, message in enumerate((yield from self._call(method, event, cause))):
+                    self._send_aside(message, index, cause, now_us)
+        while due := self._merge.next_step(self.stage.step_s):
             segment, step = due
-            outputs: Outputs = ()
-            try:
-                if not segment.started:
-                    segment.started = True
-                    self.state = self.stage.start(step.header, self.state)
-                result = self.stage.step(self.state, step)
-                outputs = (yield from result) if isinstance(result, Generator) else result
-            except Exception as error:  # noqa: BLE001 - one wearer's fault must not stop the rest
-                self._reset(step.header, error)
-            self._send_step(segment, step, outputs)
+            yield None
+            method = self.stage.step if segment.started else self._first_step
+            segment.started = True
+            self._send_step(segment, step, (yield from self._call(method, step, step.header)))
         if self.stage.step_s > 1 and (new := self._merge.announce()) and not new.started:
             self._promise_quiet(new)
 
@@ -118,7 +120,7 @@ class Driver(Generic[State]):
         return outputs
 
     def snapshot(self) -> bytes:
-        """Serialise the driver. Outputs that have not been taken are not included."""
+        """Serialise the driver, after `advance`. Outputs that are not yet taken are left out."""
         state = msgspec.Raw(codec.encode(self.state))
         version = self.stage.state_version
         return codec.encode(
@@ -147,23 +149,27 @@ class Driver(Generic[State]):
         driver._silent_s.update(snapshot.silent_s)
         return driver
 
-    def _call(
-        self, method: Callable[[State, Any], Outputs], event: Any, cause: Header, now_us: int = 0
-    ) -> None:
+    def _first_step(self, state: State, step: Step) -> Outputs | Asking[Outputs]:
+        self.state = self.stage.start(step.header, state)
+        return self.stage.step(self.state, step)
+
+    def _call(self, method: _Method, event: Any, cause: Header) -> Asking[Outputs]:
         try:
-            outputs = method(self.state, event)
+            result = method(self.state, event)
+            outputs = (yield from result) if isinstance(result, Generator) else result
         except Exception as error:  # noqa: BLE001 - one wearer's fault must not stop the rest
             self._reset(cause, error)
-            return
-        for index, message in enumerate(outputs):
-            self._send_aside(message, index, cause, now_us)
+            return ()
+        if outputs:
+            yield None
+        return outputs
 
     def _send_aside(self, message: StreamMessage, index: int, cause: Header, now_us: int) -> None:
         header = message.header
         if not header.wearer_id:
             _inherit(header, cause)
             header.time_us = now_us or cause.time_us
-        if isinstance(message, Command):
+        if type(message) is Command:
             header.backfill = False
             header.ClearField("through_s")
         if header.HasField("through_s"):
@@ -174,40 +180,41 @@ class Driver(Generic[State]):
 
     def _send_step(self, segment: Segment, step: Step, outputs: Outputs) -> None:
         output_type = STREAMS[self.stage.output]
-        if not any(type(message) is output_type for message in outputs) and step.end:
+        if step.end and not any(type(message) is output_type for message in outputs):
             outputs = [*outputs, output_type()]
         source = step.header
         for index, message in enumerate(outputs):
-            if isinstance(message, Command):
+            if type(message) is Command:
                 self._send_aside(message, index, source, 0)
                 continue
-            header = message.header
-            own = header.HasField("through_s") and not step.end
-            header.through_s = header.through_s if own else step.through_s
+            header, after_s, through_s = message.header, step.after_s, step.through_s
+            if header.HasField("through_s") and not step.end:
+                through_s = header.through_s
             if type(message) is output_type:
-                if header.through_s <= segment.sent_s and not step.end and not _has_rows(message):
+                if through_s <= segment.sent_s and not step.end and not _has_rows(message):
                     continue
-                header.after_s, segment.sent_s = segment.sent_s, header.through_s
+                after_s, segment.sent_s = segment.sent_s, through_s
                 if step.end:
-                    header.end_s = source.end_s if source.HasField("end_s") else step.through_s
+                    header.end_s = source.end_s if source.HasField("end_s") else through_s
                     header.watch_ended = source.watch_ended
                     keep_rows(message, -inf, header.end_s + 1e-3)
                 elif self.stage.step_s > 1:
-                    header.quiet_until_s = header.through_s + self.stage.step_s - 1
-            else:
-                header.after_s = step.after_s
-            _inherit(header, source)
-            _identify(message, "/end" if step.end else "")
-            self.outputs.append(message)
+                    header.quiet_until_s = through_s + self.stage.step_s - 1
+            self._send(message, source, after_s, through_s, "/end" if step.end else "")
 
     def _promise_quiet(self, segment: Segment) -> None:
         """Or those who merge a slow stage would wait for its first step."""
-        message, step_s = STREAMS[self.stage.output](), self.stage.step_s
+        message = STREAMS[self.stage.output]()
+        message.header.quiet_until_s = segment.due_s(self.stage.step_s) - 1
+        self._send(message, segment.header, segment.position_s, segment.position_s)
+
+    def _send(
+        self, message: StreamMessage, source: Header, after_s: int, through_s: int, suffix: str = ""
+    ) -> None:
         header = message.header
-        header.after_s = header.through_s = segment.position_s
-        header.quiet_until_s = (segment.position_s // step_s + 1) * step_s - 1
-        _inherit(header, segment.header)
-        _identify(message)
+        header.after_s, header.through_s = after_s, through_s
+        _inherit(header, source)
+        _identify(message, suffix)
         self.outputs.append(message)
 
     def _reset(self, header: Header, error: Exception) -> None:

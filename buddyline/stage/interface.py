@@ -54,6 +54,10 @@ class Stage(ABC, Generic[State]):
         """The alternatives chosen with `analyze --method`, by task."""
 
     @property
+    def receives(self) -> bool:
+        return type(self).receive is not Stage.receive
+
+    @property
     def takes_commands(self) -> bool:
         return type(self).command is not Stage.command
 
@@ -68,7 +72,7 @@ class Stage(ABC, Generic[State]):
         """Process merged seconds. Write it as a generator to ask models for answers."""
         return ()
 
-    def receive(self, state: State, message: Any) -> Outputs:
+    def receive(self, state: State, message: Any) -> Outputs | Asking[Outputs]:
         """See each input message once, as it arrives and however late, before any merge.
 
         The state may still be that of an earlier segment than the message's.
@@ -86,7 +90,7 @@ class Stage(ABC, Generic[State]):
         """
         return ()
 
-    def tick(self, state: State, tick: Tick) -> Outputs:
+    def tick(self, state: State, tick: Tick) -> Outputs | Asking[Outputs]:
         """Notice silence. A tick may change status, never signal state."""
         return ()
 

@@ -23,6 +23,7 @@ PATIENCE_S = 5.0
 FAST_PATIENCE_S = 30.0
 """The same in a recording that comes so fast that waiting for a restart delays nobody's help."""
 REMEMBERED_SEGMENTS = 4
+_NOTHING: frozenset[str] = frozenset()
 
 
 class Input(msgspec.Struct, array_like=True):
@@ -55,6 +56,10 @@ class Segment(msgspec.Struct, array_like=True):
     """An input has sent its last message, whose header is then kept."""
     announced: bool = False
 
+    def due_s(self, step_s: int) -> int:
+        """Where the next step ends, at the earliest."""
+        return (self.position_s // step_s + 1) * step_s
+
 
 class Merge(msgspec.Struct, array_like=True):
     """Holds messages until every input has covered their seconds, and drops repeats."""
@@ -63,44 +68,38 @@ class Merge(msgspec.Struct, array_like=True):
 
     def add(self, streams: Sequence[str], stream: str, message: Any, header: Header) -> bool:
         """Take a message from one of `streams`. False means that it brought nothing new."""
-        segment = self._segment(streams, stream, header)
+        key = header.watch.id, header.segment_s, header.segment_number
+        if len(self.segments) != 1 or (segment := self.segments[0]).key != key:
+            segment = self._segment(streams, stream, header, key)
         after_s, through_s, ends = header.after_s, header.through_s, header.HasField("end_s")
         source = segment.inputs.get(stream)
         if source is None:  # An upgrade gave the stage this input after the segment began.
             source = segment.inputs[stream] = Input(after_s, after_s)
-        if header.HasField("quiet_until_s"):
-            source.covered_s = max(source.covered_s, header.quiet_until_s)
+        quiet_s = header.quiet_until_s
+        if quiet_s > source.covered_s and header.HasField("quiet_until_s"):
+            source.covered_s = quiet_s
         if source.ended or (through_s <= source.through_s and not ends):
             return False
         if after_s < source.through_s:  # Sent again after a restart, cut differently.
             keep_rows(message, source.through_s, inf)
             after_s = header.after_s = source.through_s
-        source.through_s = max(through_s, source.through_s)
-        source.covered_s = max(through_s, source.covered_s)
+        if through_s > source.through_s:
+            source.through_s = through_s
+        if through_s > source.covered_s:
+            source.covered_s = through_s
+        if through_s > segment.leading_s:
+            segment.leading_s = through_s
         source.ended, source.stalled_s = ends, 0.0
         if source.given_up and source.covered_s >= segment.position_s - MAX_TRAIL_S:
             source.given_up = False
         if not segment.finished and through_s > segment.position_s:
             source.held.append((after_s, through_s, message))
-        if ends or (not segment.ending and header.received_us >= segment.received_us):
-            segment.header, segment.received_us, segment.ending = header, header.received_us, ends
-        segment.leading_s = max(segment.leading_s, through_s)
+        received_us = header.received_us
+        if ends or (not segment.ending and received_us >= segment.received_us):
+            segment.header, segment.received_us, segment.ending = header, received_us, ends
         if len(source.held) > MAX_HELD:
             for other in segment.inputs.values():
                 other.given_up |= other.covered_s < source.through_s - MAX_HELD // 2
-        return True
-
-    def may_step(self, step_s: int) -> bool:
-        """A quick test that is true whenever `next_step` would give a step."""
-        segment = self.segments[-1] if self.segments else None
-        if segment is None or segment.ending or not all(s.finished for s in self.segments[:-1]):
-            return segment is not None
-        if step_s > 1 and not segment.announced:
-            return True
-        due_s = (segment.position_s // step_s + 1) * step_s
-        for source in segment.inputs.values():
-            if source.covered_s < due_s and not source.given_up:
-                return False
         return True
 
     def announce(self) -> Segment | None:
@@ -117,7 +116,9 @@ class Merge(msgspec.Struct, array_like=True):
         if segment is None or len(segment.inputs) == 1:
             return False
         sources = segment.inputs.values()
-        due_s = inf if any(s.ended for s in sources) else segment.leading_s - MAX_TRAIL_S
+        due_s: float = segment.leading_s - MAX_TRAIL_S
+        for source in sources:
+            due_s = inf if source.ended else due_s
         gave_up = False
         for source in sources:
             if source.covered_s < due_s and not source.ended and not source.given_up:
@@ -133,23 +134,32 @@ class Merge(msgspec.Struct, array_like=True):
         segment = self._head()
         if segment is None:
             return None
-        sources = segment.inputs.values()
-        awaited = [s.covered_s for s in sources if not (s.ended or s.given_up)]
-        horizon_s = segment.leading_s
-        end = not awaited and any(source.ended for source in sources)
+        due_s, horizon_s = segment.due_s(step_s), segment.leading_s
+        is_awaiting = has_ended = False
+        for source in segment.inputs.values():
+            if source.ended:
+                has_ended = True
+            elif not source.given_up:
+                if source.covered_s < due_s:
+                    return None
+                is_awaiting, horizon_s = True, min(horizon_s, source.covered_s)
+        end = has_ended and not is_awaiting
         if not end:
-            horizon_s = min([horizon_s, *awaited]) // step_s * step_s
-            if horizon_s <= segment.position_s:
+            horizon_s -= horizon_s % step_s
+            if horizon_s < due_s:
                 return None
         if horizon_s - segment.position_s > MAX_HOLE_S:
             self._skip_hole(segment, horizon_s)
-        after_s = segment.position_s
-        limit_s = (after_s + max(MAX_STEP_S, step_s)) // step_s * step_s
-        through_s = max(after_s, min(horizon_s, limit_s))
-        messages = {stream: _take(source, through_s) for stream, source in segment.inputs.items()}
+        after_s, through_s = segment.position_s, max(segment.position_s, horizon_s)
+        if through_s - after_s > step_s:
+            through_s = min(through_s, (after_s + max(MAX_STEP_S, step_s)) // step_s * step_s)
         segment.position_s = through_s
         segment.finished = end and through_s >= horizon_s
-        absent = frozenset(name for name, source in segment.inputs.items() if source.given_up)
+        messages, absent = {}, _NOTHING
+        for stream, source in segment.inputs.items():
+            messages[stream] = _take(source, through_s)
+            if source.given_up:
+                absent |= {stream}
         return segment, Step(segment.header, after_s, through_s, messages, segment.finished, absent)
 
     def _head(self) -> Segment | None:
@@ -158,8 +168,9 @@ class Merge(msgspec.Struct, array_like=True):
                 return segment
         return None
 
-    def _segment(self, streams: Sequence[str], stream: str, header: Header) -> Segment:
-        key = header.watch.id, header.segment_s, header.segment_number
+    def _segment(
+        self, streams: Sequence[str], stream: str, header: Header, key: tuple[str, int, int]
+    ) -> Segment:
         if not self.segments or self.segments[-1].key != key:
             for segment in self.segments:
                 if segment.key == key:
@@ -187,7 +198,11 @@ class Merge(msgspec.Struct, array_like=True):
 
 def _take(source: Input, through_s: int) -> list[Any]:
     """The held messages that begin before `through_s`. Those that also end by then are let go."""
-    taken = [message for after_s, _, message in source.held if after_s < through_s]
-    is_cut = bool(taken) and source.held[len(taken) - 1][1] > through_s
-    del source.held[: len(taken) - is_cut]
+    taken, used = [], 0
+    for first_s, last_s, message in source.held:
+        if first_s >= through_s:
+            break
+        taken.append(message)
+        used += last_s <= through_s
+    del source.held[:used]
     return taken

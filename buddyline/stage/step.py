@@ -1,7 +1,7 @@
 """The merged inputs that a stage sees in one step."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence, Set
+from dataclasses import dataclass, field
 from functools import cache
 from math import ceil
 from typing import Any, TypeVar
@@ -15,6 +15,10 @@ from buddyline.v1.header_pb2 import Header
 from buddyline.v1.signals_pb2 import Signal
 
 _Row = TypeVar("_Row", bound=Message)
+_Piece = tuple[Signal, int, int, int]
+"""A signal, its seconds before the step, the step's seconds before it, and the seconds of both."""
+_FLOAT = np.dtype(np.float32)
+_NAN = bytearray(np.float32(np.nan).tobytes())
 
 
 @dataclass(slots=True)
@@ -47,7 +51,7 @@ class Step:
     """The segment's last step, in which the stage flushes. It may cover no second at all."""
     absent: frozenset[str] = frozenset()
     """Inputs that the merge has given up on."""
-    _by_kind: dict[int, list[tuple[Signal, int, int, int]]] | None = None
+    _pieces: dict[int, list[_Piece]] = field(default_factory=dict)
 
     @property
     def seconds(self) -> range:
@@ -61,9 +65,9 @@ class Step:
         for messages in self.messages.values():
             if messages and (name := _field_of(messages[0].DESCRIPTOR, row_type.DESCRIPTOR)):
                 for message in messages:
-                    found += [
-                        r for r in getattr(message, name)[:] if after_s < r.time_s <= through_s
-                    ]
+                    for row in getattr(message, name)[:]:  # A slice is quicker to walk.
+                        if after_s < row.time_s <= through_s:
+                            found.append(row)
         return found
 
     def rows_by_second(self, row_type: type[_Row]) -> dict[int, list[_Row]]:
@@ -79,54 +83,49 @@ class Step:
         A channel without any sample in the step may be left out. To stay chunk-blind, treat a
         missing channel and a second of NaN alike.
         """
-        if self._by_kind is None:
-            self._by_kind = self._index_signals()
-        if kind not in self._by_kind:
-            return []
-        found: dict[tuple[str, str, int], Samples] = {}
-        for entry in self._by_kind[kind]:
-            self._copy(*entry, found)
-        return [found[key] for key in sorted(found)]
+        pieces = (self._pieces or self._index()).get(kind, ())
+        if len(pieces) < 2:
+            return [self._join(pieces)] if pieces else []
+        channels: dict[tuple[str, str, int], list[_Piece]] = {}
+        for piece in pieces:
+            signal = piece[0]
+            channels.setdefault((signal.site, signal.name, signal.rate_hz), []).append(piece)
+        return [self._join(channels[key]) for key in sorted(channels)]
 
-    def _index_signals(self) -> dict[int, list[tuple[Signal, int, int, int]]]:
-        """Each signal with the second at which it starts, and its seconds within this step."""
-        by_kind: dict[int, list[tuple[Signal, int, int, int]]] = {}
+    def kinds(self) -> Set[int]:
+        """Each `Kind` for which `samples` has a channel."""
+        return (self._pieces or self._index()).keys()
+
+    def _index(self) -> dict[int, list[_Piece]]:
         for message in self.messages.get("signals", ()):
-            header, start_s = message.header, message.start_s
+            header = message.header
             first_s = max(header.after_s, self.after_s)
-            last_s = min(header.through_s, self.through_s)
-            for signal in message.signals[:] if first_s < last_s else ():
-                by_kind.setdefault(signal.kind, []).append((signal, start_s, first_s, last_s))
-        return by_kind
+            count_s = min(header.through_s, self.through_s) - first_s
+            skip_s, offset_s = first_s - message.start_s, first_s - self.after_s
+            for signal in message.signals[:] if count_s > 0 else ():
+                self._pieces.setdefault(signal.kind, []).append((signal, skip_s, offset_s, count_s))
+        return self._pieces
 
-    def _copy(
-        self, signal: Signal, start_s: int, first_s: int, last_s: int, found: dict[Any, Samples]
-    ) -> None:
-        rate_hz, axes, clipped = signal.rate_hz, signal.axes, signal.clipped
-        source = slice((first_s - start_s) * rate_hz, (last_s - start_s) * rate_hz)
-        values = np.frombuffer(signal.samples, np.float32)
-        values = (values if axes == 1 else values.reshape(-1, axes))[source]
-        quality = signal.quality[first_s - start_s : last_s - start_s]
-        key = (signal.site, signal.name, rate_hz)
-        length_s, offset_s = self.through_s - self.after_s, first_s - self.after_s
-        target = slice(offset_s * rate_hz, offset_s * rate_hz + len(values))
-        if last_s - first_s == length_s:
-            into = found[key] = Samples(*key, signal.delay_s, values.copy(), quality, None)
-        else:
-            if key not in found:
-                gap = np.full((length_s * rate_hz, *values.shape[1:]), np.nan, np.float32)
-                found[key] = Samples(*key, signal.delay_s, gap, bytes(length_s), None)
-            into = found[key]
-            into.values[target] = values
-            into.quality = (
-                into.quality[:offset_s] + quality + into.quality[offset_s + len(quality) :]
-            )
-        if clipped:
-            if into.clipped is None:
-                into.clipped = np.zeros(length_s * rate_hz, np.uint8)
-            into.clipped[target] = np.frombuffer(clipped, np.uint8)[source]
+    def _join(self, pieces: Sequence[_Piece]) -> Samples:
+        """One channel. Bytes are cut and joined several times as fast as arrays are."""
+        length_s, first = self.through_s - self.after_s, pieces[0][0]
+        rate_hz, axes, clipped = first.rate_hz, first.axes, None
+        count, width = length_s * rate_hz, rate_hz * axes * len(_NAN)
+        data, quality = bytearray(first.samples), first.quality
+        if not len(quality) == length_s == pieces[0][3] or first.clipped:
+            data, quality = _NAN * (count * axes), bytes(length_s)
+            for signal, skip_s, offset_s, count_s in pieces:
+                stop_s, end_s = skip_s + count_s, offset_s + count_s
+                part = signal.samples[skip_s * width : stop_s * width]
+                data[offset_s * width : end_s * width] = part
+                quality = quality[:offset_s] + signal.quality[skip_s:stop_s] + quality[end_s:]
+                if marks := signal.clipped[skip_s * rate_hz : stop_s * rate_hz]:
+                    clipped = np.zeros(count, np.uint8) if clipped is None else clipped
+                    clipped[offset_s * rate_hz : end_s * rate_hz] = np.frombuffer(marks, np.uint8)
+        values = np.ndarray(count if axes == 1 else (count, axes), _FLOAT, data)
+        return Samples(first.site, first.name, rate_hz, first.delay_s, values, quality, clipped)
 
 
 @cache
 def _field_of(message: Descriptor, row: Descriptor) -> str | None:
-    return next((field.name for field in message.fields if field.message_type is row), None)
+    return next((each.name for each in message.fields if each.message_type is row), None)

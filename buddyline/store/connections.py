@@ -11,6 +11,8 @@ from buddyline.settings import Settings
 
 METADATA_AGE_MS = 5000
 """A group that formed while a wiped Kafka had no topics gets no partition until it looks again."""
+SESSION_TIMEOUT_MS = 6000
+"""The shortest that a broker allows. After it, a dead instance's partitions move."""
 
 
 def connect_redis(settings: Settings, *, registry: bool = False, timeout_s: float = 2.0) -> Any:
@@ -42,3 +44,21 @@ def kafka_options(settings: Settings) -> dict[str, Any]:
         options["sasl_plain_username"] = settings.kafka_user
         options["sasl_plain_password"] = settings.kafka_password.get_secret_value()
     return options
+
+
+def group_options(settings: Settings, group_id: str) -> dict[str, Any]:
+    """The keyword arguments of an aiokafka consumer in a group that commits by hand."""
+    from aiokafka.coordinator.assignors.range import RangePartitionAssignor
+
+    return kafka_options(settings) | {
+        "group_id": group_id,
+        # Gives one instance the same partition of every topic.
+        "partition_assignment_strategy": [RangePartitionAssignor],
+        "enable_auto_commit": False,
+        "auto_offset_reset": "earliest",
+        "session_timeout_ms": SESSION_TIMEOUT_MS,
+        "heartbeat_interval_ms": 1000,
+        "rebalance_timeout_ms": 30_000,
+        "retry_backoff_ms": 250,
+        "metadata_max_age_ms": METADATA_AGE_MS,
+    }

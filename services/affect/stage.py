@@ -67,7 +67,8 @@ class AffectStage(Stage[AffectState]):
 
     def _judge_strain(self, state: AffectState, window: Step, row: AffectResult) -> Asking[None]:
         history, wearer = state.history, window.header.wearer
-        measures, quality, reason = state.senses.sense(window, row)
+        measures, quality, reason = yield from state.senses.sense(window, row)
+        yield None
         history.add(measures, quality)
         features = None if reason else history.features()
         if features is not None and not features[FEATURES:].any():

@@ -1,6 +1,6 @@
 """Reads a step's channels second by second, so that the step's length changes nothing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from itertools import groupby
 
 import numpy as np
@@ -36,11 +36,13 @@ def best_of(channels: list[Samples], seconds: int, rate_hz: int, axes: int = 1) 
 
 def worn_runs(
     quality: bytes, after_s: int, last_seen_s: int | None
-) -> tuple[Iterator[tuple[bool, int, int]], int | None]:
+) -> tuple[Iterable[tuple[bool, int, int]], int | None]:
     """Split a step into runs of (is the channel followed, first index, end index).
 
     Also gives the last second in which the channel was seen.
     """
+    if quality and QUALITY_GAP not in quality:
+        return [(True, 0, len(quality))], after_s + len(quality)
     followed = []
     for time_s, status in enumerate(quality, after_s + 1):
         if status != QUALITY_GAP:

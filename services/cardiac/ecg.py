@@ -15,7 +15,7 @@ from .classical import classical_beats, looks_like_fibrillation, new_classical_m
 from .features import ECG_HZ
 from .network import RECOVERY_S, NetworkState, Opinion, ask_network, network_beats
 from .rate import RATE_WINDOW_S, Reading, quick_rate, window_rate
-from .window import LOOK_AHEAD_S, WINDOW_S, Flags, Floats, fill_gaps, survey_second
+from .window import LOOK_AHEAD_S, WINDOW_S, Flags, Floats, append_without_gaps, survey_second
 
 _KEPT = (WINDOW_S - 1) * ECG_HZ
 _QUIET = 0.4
@@ -93,9 +93,12 @@ class EcgTrack(msgspec.Struct):
         if self.recent_mv is None:
             first_mv = ecg_mv[np.isfinite(ecg_mv).argmax()] * self.sign
             self.recent_mv = np.full(_KEPT, np.nan_to_num(first_mv, posinf=0, neginf=0), np.float32)
-        signal = np.concatenate((self.recent_mv, ecg_mv * np.float32(self.sign)))
-        blind = np.concatenate((self.recent_blind, clipped))
-        fill_gaps(signal[_KEPT:], blind[_KEPT:], signal[_KEPT - 1])
+        signal, blind = (
+            np.empty(_KEPT + len(ecg_mv), np.float32),
+            np.empty(_KEPT + len(ecg_mv), np.uint8),
+        )
+        signal[:_KEPT], blind[:_KEPT], blind[_KEPT:] = self.recent_mv, self.recent_blind, clipped
+        append_without_gaps(signal, blind, ecg_mv, self.sign)
         for second, status in enumerate(quality):
             if status == QUALITY_LEAD_OFF:
                 blind[_KEPT + second * ECG_HZ :][:ECG_HZ] = 1
@@ -103,7 +106,7 @@ class EcgTrack(msgspec.Struct):
         if model:
             opinions = yield from ask_network(self.network, model, signal[_KEPT:])
         quality = self.recent_quality + quality
-        self.recent_mv, self.recent_blind = signal[-_KEPT:].copy(), blind[-_KEPT:].copy()
+        self.recent_mv, self.recent_blind = signal[-_KEPT:], blind[-_KEPT:]
         self.recent_quality = quality[-LOOK_AHEAD_S:]
         seconds = []
         for index, opinion in enumerate(opinions):
@@ -112,7 +115,9 @@ class EcgTrack(msgspec.Struct):
             window = _Window(signal[part], blind[part], time_s, time_s - 2 - delay_s)
             if model and opinion is None:
                 self.degraded_s = time_s
+            yield None
             self._find_beats(window, opinion)
+            yield None
             seconds.append(self._describe(window, quality[index], opinion))
         return seconds
 

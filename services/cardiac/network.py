@@ -45,6 +45,7 @@ class Opinion(NamedTuple):
 
 def ask_network(state: NetworkState, model: str, ecg_mv: Floats) -> Asking[list[Opinion | None]]:
     """Give an opinion for each whole second of ECG, or `None` where the network has none."""
+    yield None
     features = beat_features(ecg_mv, state.features)
     seconds = len(features) // (2 * _ROWS)
     layers = np.zeros((1, STATE_SIZE), np.float32) if state.layers is None else state.layers
@@ -54,7 +55,7 @@ def ask_network(state: NetworkState, model: str, ecg_mv: Floats) -> Asking[list[
         return [None] * seconds
     beat = np.concatenate((state.last_second, answer.outputs["beat"][0]))
     chaos = answer.outputs["chaos"][0].tolist()
-    state.layers, state.last_second = answer.outputs["next_state"].copy(), beat[-_ROWS:].copy()
+    state.layers, state.last_second = answer.outputs["next_state"], beat[-_ROWS:]
     settling_s, state.settling_s = state.settling_s, max(0, state.settling_s - seconds)
     return [
         Opinion(

@@ -22,14 +22,15 @@ _UNUSABLE = (QUALITY_GAP, QUALITY_LEAD_OFF, QUALITY_NOISY)
 _STILL_G = 0.02
 
 
-def slow_readings(step: Step, kinds: set[int], seconds: int) -> list[dict[str, float]]:
+def slow_readings(step: Step, seconds: int) -> list[dict[str, float]]:
     """For each second, its usable readings under their result field's name.
 
     Of several batteries or links the lowest counts, and of anything else the first. A device's own
     rate comes under `DEVICE_RATE`, with `STILL` beside it if no sensor moved in that second.
     """
     rows: list[dict[str, float]] = [{} for _ in range(seconds)]
-    for kind in kinds.intersection(_NAMES):
+    kinds = step.kinds()
+    for kind in kinds & _NAMES.keys():
         name, lowest = _NAMES[kind], kind in (pb.KIND_BATTERY, pb.KIND_LINK)  # type: ignore[index]
         for channel in step.samples(kind):
             for row, value, status in zip(

@@ -61,11 +61,11 @@ class CardiacStage(Stage[CardiacState]):
         if state.first_s is None:
             state.first_s = step.after_s
         seconds = step.through_s - step.after_s + LOOK_AHEAD_S * step.end
-        signals = step.messages.get("signals", ())
-        kinds = {signal.kind for message in signals for signal in message.signals}
+        kinds = step.kinds()
         ecg: Sequence[EcgSecond | None] = [None] * seconds
         if KIND_ECG in kinds or state.ecg.last_seen_s is not None:
             samples = best_of(step.samples(KIND_ECG), seconds, ECG_HZ)
+            yield None
             model = None if state.counting else MODELS.get(self.methods.get("beats", "network"))
             ecg = yield from state.ecg.read(step.after_s, samples, model)
             if state.counting:
@@ -73,10 +73,12 @@ class CardiacStage(Stage[CardiacState]):
         ppg: Sequence[Reading | None] = [None] * seconds
         if KIND_PPG in kinds or state.ppg.last_seen_s is not None:
             ppg = state.ppg.read(step, seconds)
-        slow = state.slow + slow_readings(step, kinds, seconds)
+        yield None
+        slow = state.slow + slow_readings(step, seconds)
         state.slow = slow[-LOOK_AHEAD_S:]
         intervals = step.rows_by_second(BeatInterval)
 
+        yield None
         message = Cardiac()
         for index in range(seconds):
             arrived_s = step.after_s + index + 1
@@ -86,6 +88,9 @@ class CardiacStage(Stage[CardiacState]):
                 state.intervals.add(intervals[arrived_s])
             if time_s > state.first_s:
                 _report_second(state, message, time_s, ecg[index], ppg[index], slow[index])
+                if time_s % HRV_EVERY_S == 0:
+                    yield None
+                    _add_hrv(state, message, time_s)
         message.header.through_s = max(state.first_s, step.after_s + seconds - LOOK_AHEAD_S)
         return [message]
 
@@ -101,8 +106,11 @@ def _report_second(
     readings = [ecg.reading] if ecg else []
     readings += _other_readings(state, time_s, ppg, slow)
     row = message.results.add(time_s=time_s, **slow)
-    rated = [reading for reading in readings if reading.heart_rate_bpm is not None]
-    best = max(rated, key=lambda r: _TRUST[r.source] * r.quality, default=None)
+    best, best_trust = None, -1.0
+    for reading in readings:
+        trust = _TRUST[reading.source] * reading.quality
+        if reading.heart_rate_bpm is not None and trust > best_trust:
+            best, best_trust = reading, trust
     if best is not None and best.heart_rate_bpm is not None:
         row.heart_rate_bpm, row.source, row.quality = best.heart_rate_bpm, best.source, best.quality
         if best.quick_rate_bpm is not None:
@@ -118,10 +126,6 @@ def _report_second(
             for beat in reading.beats:
                 beat.degraded = True
     _add_beats(state, message, readings, best)
-    if time_s % HRV_EVERY_S == 0:
-        hrv = _best_hrv(state, time_s)
-        hrv.degraded = state.degraded_s is not None and time_s - state.degraded_s < HRV_WINDOW_S
-        message.hrv.append(hrv)
 
 
 def _other_readings(
@@ -166,17 +170,19 @@ def _add_beats(
         best = next((reading for reading in readings if reading.beats), None)
     for beat in best.beats if best else ():
         if beat.source == state.last_beat_source or beat.time_s - state.last_beat_s > _SAME_BEAT_S:
-            message.beats.append(beat)
+            message.beats.add().CopyFrom(beat)  # `append` serialises it and parses it again.
             state.last_beat_s, state.last_beat_source = beat.time_s, beat.source
 
 
-def _best_hrv(state: CardiacState, time_s: int) -> Hrv:
+def _add_hrv(state: CardiacState, message: Cardiac, time_s: int) -> None:
     rows = [
         Hrv(time_s=time_s, source=source, **measure_hrv(window, time_s))
         for source, window in state.hrv.items()
     ]
-    return max(
+    hrv = max(
         rows,
         key=lambda row: (not row.reason, _TRUST[row.source] * row.coverage * row.window_s),
         default=Hrv(time_s=time_s, reason="too_few_beats"),
     )
+    hrv.degraded = state.degraded_s is not None and time_s - state.degraded_s < HRV_WINDOW_S
+    message.hrv.append(hrv)

@@ -21,13 +21,14 @@ Floats = NDArray[np.float32]
 Flags = NDArray[np.uint8]
 
 
-@jit("void(float32[::1], uint8[::1], float32)")
-def fill_gaps(ecg_mv: Floats, blind: Flags, last_mv: float) -> None:
-    """Replace each missing sample by the one before it, and mark it as blind."""
-    for at in range(len(ecg_mv)):
+@jit("void(float32[::1], uint8[::1], float32[::1], float32)")
+def append_without_gaps(ecg_mv: Floats, blind: Flags, new_mv: Floats, sign: float) -> None:
+    """Fill the end of `ecg_mv`. A missing sample repeats the one before it, and is marked blind."""
+    first = len(ecg_mv) - len(new_mv)
+    for at in range(first, len(ecg_mv)):
+        ecg_mv[at] = sign * new_mv[at - first]
         if not np.isfinite(ecg_mv[at]):
-            ecg_mv[at], blind[at] = last_mv, 1
-        last_mv = ecg_mv[at]
+            ecg_mv[at], blind[at] = ecg_mv[at - 1], 1
 
 
 @jit()

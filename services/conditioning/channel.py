@@ -82,8 +82,7 @@ class Channel(msgspec.Struct, array_like=True):
         elif seconds > 2:  # Nothing is left, and snapshots should stay small.
             self.grid, self.marks = self.grid[:0].copy(), self.marks[:0].copy()
         else:
-            self.grid.fill(np.nan)
-            self.marks.fill(0)
+            quality.shift(self.grid, self.marks, len(self.grid))
         return signal
 
     def _reserve(self, count: int) -> None:

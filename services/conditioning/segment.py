@@ -7,6 +7,7 @@ import numpy as np
 
 from buddyline.stage.channels import channel_values
 from buddyline.stage.merge import MAX_STEP_S
+from buddyline.stage.requests import Asking
 from buddyline.v1 import frames_pb2 as pb
 from buddyline.v1.header_pb2 import Header
 from buddyline.v1.signals_pb2 import QUALITY_LEAD_OFF, Signal, Signals
@@ -39,7 +40,9 @@ class Segment(msgspec.Struct, array_like=True):
     def leading_s(self) -> float:
         return max(self.reach_s.values())[0] if self.reach_s else self.position_s
 
-    def add(self, stamped: pb.StampedFrame, start_s: float, duration_s: float) -> list[Signals]:
+    def add(
+        self, stamped: pb.StampedFrame, start_s: float, duration_s: float
+    ) -> Asking[list[Signals]]:
         """Take the next frame of a device, and return the seconds that are now complete."""
         self.header, device_id, messages = stamped.header, stamped.device_id, []
         frame = stamped.frame
@@ -55,6 +58,7 @@ class Segment(msgspec.Struct, array_like=True):
             channel_end_s = self._feed(device_id, channel, start_s + channel.offset_us / 1e6)
             if channel_end_s is not None and channel_end_s > end_s - 2 * JITTER_S:
                 reach_s = min(reach_s, channel_end_s)
+        yield None
         for press in presses:
             self.presses.append((self._unsent(start_s + press.offset_us / 1e6), press.name))
         self.reach_s[device_id] = (max(known_s, reach_s), duration_s)

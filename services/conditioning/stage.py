@@ -6,6 +6,7 @@ import msgspec
 
 from buddyline.stage.channels import frame_duration_us
 from buddyline.stage.interface import Outputs, Stage
+from buddyline.stage.requests import Asking
 from buddyline.stage.streams import StreamMessage
 from buddyline.v1.commands_pb2 import Command
 from buddyline.v1.frames_pb2 import StampedFrame
@@ -43,7 +44,7 @@ class ConditioningStage(Stage[ConditioningState]):
             return ConditioningState()
         return ConditioningState(previous.orders, None, previous.past_watches, previous.segments)
 
-    def receive(self, state: ConditioningState, message: StampedFrame) -> Outputs:
+    def receive(self, state: ConditioningState, message: StampedFrame) -> Asking[Outputs]:
         device_id, frame, backfill = message.device_id, message.frame, message.header.backfill
         order = state.orders.pop(device_id, None) or Order()
         state.orders[device_id] = order
@@ -53,7 +54,7 @@ class ConditioningStage(Stage[ConditioningState]):
             return ()
         outputs: list[StreamMessage] = []
         for stamped in [message] if backfill else order.release(message):
-            outputs += _process(state, stamped)
+            outputs += yield from _process(state, stamped)
         if backfill and frame.end_of_stream:  # The live lane must hear of it.
             outputs.append(Command(action=Command.ACTION_END_WATCH, by=device_id))
         return outputs
@@ -66,7 +67,7 @@ class ConditioningStage(Stage[ConditioningState]):
         return _close(state, watch_ended=True)
 
 
-def _process(state: ConditioningState, stamped: StampedFrame) -> list[StreamMessage]:
+def _process(state: ConditioningState, stamped: StampedFrame) -> Asking[list[StreamMessage]]:
     header, segment = stamped.header, state.segment
     watch, frame = header.watch, stamped.frame
     start_s = (stamped.start_us - watch.start_us) / 1e6
@@ -94,7 +95,8 @@ def _process(state: ConditioningState, stamped: StampedFrame) -> list[StreamMess
         first_s = floor(start_s + 1e-4)
         state.segment = Segment(header, first_s, first_s, state.segments)
         state.segments += 1
-    outputs += state.segment.add(stamped, start_s, duration_s)
+    yield None
+    outputs += yield from state.segment.add(stamped, start_s, duration_s)
     if frame.end_of_stream:
         outputs += _close(state, watch_ended=True)
     return outputs

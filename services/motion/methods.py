@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from importlib import import_module
 from typing import Any, Generic, TypeVar
 
@@ -63,7 +64,12 @@ class Question:
     @classmethod
     def of(cls, model: str, suffixes: tuple[str, ...], features: Floats) -> "Question":
         """The question for a method's models."""
-        return cls(tuple(model + suffix for suffix in suffixes), features)
+        return cls(_model_names(model, suffixes), features)
+
+
+@cache
+def _model_names(model: str, suffixes: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(model + suffix for suffix in suffixes)
 
 
 def ask(questions: Iterable[Question], personal: Mapping[str, str]) -> Asking[None]:

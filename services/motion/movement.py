@@ -1,5 +1,7 @@
 """How much a wearer moves. This needs no model, no gravity and no particular site."""
 
+from bisect import bisect
+
 import msgspec
 import numpy as np
 
@@ -16,7 +18,7 @@ _STILL_DPS = 30.0
 _STILL_JOINT_DPS = 5.0
 _ACTIVE_G = 0.06
 _BRIDGED_GAP_S = 5
-_EXERTION = ((0.03, "rest"), (0.12, "light"), (0.4, "moderate"), (np.inf, "vigorous"))
+_EXERTION, _EXERTION_FROM_G = ("rest", "light", "moderate", "vigorous"), (0.03, 0.12, 0.4)
 
 
 class Movement(msgspec.Struct):
@@ -82,7 +84,7 @@ def measure_movement(
             row.motion_rate_dps = rate_dps
         effort_g = shown_g if state.effort_g is None else state.effort_g
         state.effort_g = effort_g = effort_g + 0.15 * (shown_g - effort_g)
-        row.exertion = next(name for limit_g, name in _EXERTION if effort_g < limit_g)
+        row.exertion = _EXERTION[bisect(_EXERTION_FROM_G, effort_g)]
     active = shown_g > _ACTIVE_G
     for window in sensors.joints.values():
         if window.present:

@@ -111,16 +111,19 @@ class MotionStage(Stage[MotionState]):
                     state.depth_m = float(depth.values[index])
             breath_rate = swimming.breath_rate_per_min(state.swimmer, belts, index)
             if time_s >= state.first_s:
+                yield None
                 seconds.append(
                     self._observe(state, wearer, message.results.add(time_s=time_s), message)
                 )
                 seconds[-1].breath_rate = breath_rate
         questions = [q for s in seconds for q in (s.activity, s.stroke, s.pose) if q]
         if questions:
+            yield None
             yield from methods.ask(questions, wearer.models)
         for second in seconds:
             row, trunk = second.row, second.trunk
             if trunk:
+                yield None
                 describe_trunk(trunk, self._activity, state.falls, profile, row, message)
                 count_sedentary(state.movement, row)
             follow_fall(state.falls, trunk.samples if trunk else None, row)

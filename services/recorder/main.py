@@ -9,14 +9,13 @@ from typing import Any
 
 import aiokafka
 import structlog
-from aiokafka.coordinator.assignors.range import RangePartitionAssignor
 from aiokafka.errors import IllegalStateError, KafkaError
 from prometheus_client import Counter, Gauge
 
 from buddyline.health import HEALTH
 from buddyline.settings import Settings
 from buddyline.stage.streams import stream_in
-from buddyline.store.connections import METADATA_AGE_MS, kafka_options
+from buddyline.store.connections import group_options
 from buddyline.store.history import History
 from buddyline.store.history.parquet import keep_arrow_small
 from buddyline.store.topics import all_topics, wait_for_topics
@@ -38,7 +37,7 @@ log = structlog.get_logger()
 
 def main(settings: Settings) -> None:
     """Record until SIGTERM."""
-    os.nice(5)  # When cores are short, alerts matter more than history.
+    os.nice(10)  # When cores are short, alerts matter more than history.
     keep_arrow_small()
     wait_for_topics(settings)
     gc.freeze()
@@ -56,20 +55,11 @@ class _Loop(aiokafka.ConsumerRebalanceListener):  # type: ignore[misc]
 
     async def run(self) -> None:
         self._consumer = aiokafka.AIOKafkaConsumer(
-            **kafka_options(self._settings),
-            group_id="buddyline.recorder",
-            partition_assignment_strategy=[RangePartitionAssignor],
-            enable_auto_commit=False,
-            auto_offset_reset="earliest",
+            **group_options(self._settings, "buddyline.recorder"),
             fetch_min_bytes=FETCH_BYTES,
             fetch_max_wait_ms=GATHER_MS,
             max_partition_fetch_bytes=FETCH_BYTES,
             fetch_max_bytes=2 * FETCH_BYTES,
-            session_timeout_ms=6000,
-            heartbeat_interval_ms=1500,
-            rebalance_timeout_ms=30_000,
-            retry_backoff_ms=250,
-            metadata_max_age_ms=METADATA_AGE_MS,
         )
         self._consumer.subscribe(all_topics(), listener=self)
         await self._consumer.start()

@@ -32,7 +32,8 @@ class Second(NamedTuple):
 
 def channels_of(step: Step) -> dict[str, list[Samples]]:
     """The step's channels, under the source that each could feed."""
-    found = {source: each for source, kind in _KINDS.items() if (each := step.samples(kind))}
+    kinds = step.kinds()
+    found = {source: step.samples(kind) for source, kind in _KINDS.items() if kind in kinds}
     if tilts := found.get("chest_motion"):
         wearer = step.header.wearer
         on_chest = [each for each in tilts if (each.site or wearer.placement) in _CHEST_SITES]

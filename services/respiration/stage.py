@@ -7,6 +7,7 @@ import numpy as np
 
 from buddyline.dsp.dynamics import dynamic_features
 from buddyline.stage.interface import Outputs, Stage
+from buddyline.stage.requests import Asking
 from buddyline.stage.step import Samples, Step
 from buddyline.v1.header_pb2 import Header
 from buddyline.v1.respiration_pb2 import Respiration, RespirationResult
@@ -63,20 +64,25 @@ class RespirationStage(Stage[RespirationState]):
         """Begin afresh: a belt that is put on again has another scale."""
         return RespirationState()
 
-    def step(self, state: RespirationState, step: Step) -> Outputs:
+    def step(self, state: RespirationState, step: Step) -> Asking[Outputs]:
         """Process each second in turn."""
         message, channels = Respiration(), channels_of(step)
+        yield None
         beats_s, rates_bpm = heart_of(step)
         for index, time_s in enumerate(step.seconds):
             seconds = _worn_seconds(state, channels, index, time_s)
             result = message.results.add(time_s=time_s)
+            yield None
             _follow_direct(state, seconds, message, time_s)
+            yield None
             _follow_indirect(state, seconds, beats_s.get(time_s, []), time_s)
+            yield None
             _conclude(state, self._estimates(state), result)
             state.disputed = result.reason == "sources_disagree"
 
             state.heart_rates_bpm.append(rates_bpm.get(time_s, nan))
             if time_s % DYNAMICS_EVERY_S == 0:
+                yield None
                 _describe(state, message, time_s)
         return [message]
 
@@ -126,7 +132,7 @@ def _follow_direct(
         if tracker.no_breath_s is not None and not listed:
             for breath in breaths:
                 breath.peak_s -= delay_s
-                message.breaths.append(breath)
+                message.breaths.add().CopyFrom(breath)
             listed = not tracker.apnoea
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import msgspec
 
+from buddyline.stage.requests import Asking
 from buddyline.stage.step import Step
 from buddyline.v1.risk_pb2 import Risk
 
@@ -34,10 +35,13 @@ class Scorer(msgspec.Struct, array_like=True):
     values: Values = {}
     """The newest second's inputs. Keys without a dot are context for alerts, not inputs."""
 
-    def score(self, step: Step, scene: Scene, lanes: Mapping[str, Lane], learner: Learner) -> Risk:
+    def score(
+        self, step: Step, scene: Scene, lanes: Mapping[str, Lane], learner: Learner
+    ) -> Asking[Risk]:
         """One result for each second of the step."""
         message, rules = Risk(), scene.rules
         for time_s, values in enumerate(self._read(step, rules), step.after_s + 1):
+            yield None
             held: list[str] = []
             for lane in lanes.values():
                 if lane.changes:
@@ -54,6 +58,7 @@ class Scorer(msgspec.Struct, array_like=True):
                 at = Moment.in_signal(step.header, time_s)
                 learner.learn(values, at, rules.limits["low_heart_bpm"])
 
+            yield None
             row = message.results.add(time_s=time_s)
             known = "cardiac.heart_rate_bpm" in values
             row.score, row.level = grade(points, priorities, known=known)

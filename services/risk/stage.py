@@ -7,6 +7,7 @@ import msgspec
 
 from buddyline.settings import load_settings
 from buddyline.stage.interface import Outputs, Stage, Tick
+from buddyline.stage.requests import Asking
 from buddyline.stage.step import Step
 from buddyline.stage.streams import StreamMessage, stream_of
 from buddyline.stage.wearer import PLATFORM
@@ -65,7 +66,7 @@ class RiskStage(Stage[RiskState]):
             lane.check(stream, message, scene, state.presence.unheard)
         return self._finish(state, header, outputs, header.received_us) if outputs else ()
 
-    def step(self, state: RiskState, step: Step) -> Outputs:
+    def step(self, state: RiskState, step: Step) -> Asking[Outputs]:
         header, presence = step.header, state.presence
         outputs: list[StreamMessage] = []
         scene = Scene(header, self._rules.of(header), state.book, state.presses, outputs)
@@ -75,7 +76,7 @@ class RiskStage(Stage[RiskState]):
             asked = state.learner.wanted == "command"
             state.learner = Learner(wanted="command" if asked else "automatic")
             state.learner_watch_id = header.watch.id
-        risk = state.scorer.score(step, scene, state.lanes, state.learner)
+        risk = yield from state.scorer.score(step, scene, state.lanes, state.learner)
         is_current = presence.is_of(header)
         if step.through_s > step.after_s and is_current:
             cardiac = step.messages.get("cardiac")
@@ -104,7 +105,7 @@ class RiskStage(Stage[RiskState]):
         self._reported_us = now_us
         return [outage.report(*found, now_us) for found in outages.items() or [("", [])]]
 
-    def tick(self, state: RiskState, tick: Tick) -> Outputs:
+    def tick(self, state: RiskState, tick: Tick) -> Asking[Outputs]:
         presence, book, now_us = state.presence, state.book, tick.now_us
         is_platform = tick.header.wearer_id == PLATFORM
         if presence.state == "ended" and not (is_platform or book.open or book.shelves):
@@ -124,6 +125,7 @@ class RiskStage(Stage[RiskState]):
         is_due = is_due and now_us - state.status_us >= STATUS_EVERY_US
         has_changed = len(book.shelves) != shelves or (results and self._shows_otherwise(state))
         if outputs or is_due or has_changed:
+            yield None
             state.status_us = now_us
             results += self._finish(state, at.header, outputs, now_us)
         return results

@@ -48,7 +48,10 @@ def current_result(state: RiskState) -> pb.RiskResult:
 def describe(state: RiskState, header: Header, rules: RuleSet, now_us: int) -> pb.Status:
     """All that a display needs. `now_us` is the latest wall-clock time that the caller knows."""
     book, source = state.book, state.presence.header or header
-    status = pb.Status(updated_us=now_us)
+    status = pb.Status()
+    if header.wearer_id != PLATFORM:
+        status.CopyFrom(rules.blank_status)
+    status.updated_us = now_us
     own = status.header
     own.wearer_id, own.time_us = header.wearer_id, now_us
     own.wearer.CopyFrom(source.wearer)
@@ -65,7 +68,6 @@ def describe(state: RiskState, header: Header, rules: RuleSet, now_us: int) -> p
     result = current_result(state)
     status.presence, status.level, status.score = state.presence.state, result.level, result.score
     status.reason, status.data_us = result.reason, state.data_us
-    status.MergeFrom(rules.blank_status)
     if result.score or result.conditions or result.missing:
         status.rules.update(result.rules)
         status.missing.extend(result.missing)

@@ -156,6 +156,51 @@ def test_waiting_wearers_share_one_model_call():
     assert (calls, answers) == ([3], [0, 2, 4])
 
 
+def test_wearers_that_pause_go_in_step_and_still_share_one_model_call():
+    events = []
+
+    def wearer(name, pauses):
+        for pause in range(pauses):
+            events.append(f"{name}{pause}")
+            assert (yield None) is None
+        answer = yield Request(name, {})
+        events.append(answer)
+
+    def answer(requests):
+        events.append(len(requests))
+        return [request.model for request in requests]
+
+    run_together([wearer("a", 3), wearer("b", 1)], answer)
+
+    assert events == ["a0", "b0", "a1", "a2", 2, "b", "a"]
+
+
+def test_messages_commands_and_ticks_reach_the_stage_in_the_order_that_they_came():
+    seen = []
+
+    class Listening(Noting):
+        def receive(self, state, message):
+            yield None
+            seen.append(message.header.through_s)
+            return ()
+
+        def command(self, state, command):
+            seen.append("command")
+            return ()
+
+        def tick(self, state, tick):
+            seen.append("tick")
+            return ()
+
+    driver = Driver(Listening(), header())
+    driver.receive("cardiac", STREAMS["cardiac"](header=header(through_s=1)))
+    driver.command(STREAMS["commands"](header=header()))
+    driver.tick(1, 1.0)
+    send(driver, "cardiac", 1, 2)
+
+    assert seen == [1, "command", "tick", 2]
+
+
 def test_a_state_of_an_unknown_version_is_refused_not_misread():
     class Newer(Noting):
         state_version = 2

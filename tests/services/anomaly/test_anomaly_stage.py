@@ -7,6 +7,7 @@ from buddyline.evaluation.ucr_anomaly import load_ucr_anomaly
 from buddyline.offline import Pipeline, analyze_tables, stamp_recording
 from buddyline.readers.recording import Recording, Track
 from buddyline.stage import codec
+from buddyline.stage.requests import run_together
 from buddyline.stage.step import Step
 from buddyline.tables.rows import rows_in
 from buddyline.v1.cardiac_pb2 import Cardiac
@@ -97,6 +98,10 @@ def test_a_new_way_of_breathing_is_sustained_and_in_time_becomes_usual():
 def test_heart_and_motion_rates_are_watched_in_bounded_memory():
     stage, state, rng = AnomalyStage(), AnomalyState(), np.random.default_rng(0)
     found, sizes = [], []
+
+    def judge(step):
+        found.extend((yield from stage.step(state, step))[0].results)
+
     for after_s in range(0, 3600, 60):
         cardiac, motion = Cardiac(), Motion()
         for time_s in range(after_s + 1, after_s + 61):
@@ -104,7 +109,7 @@ def test_heart_and_motion_rates_are_watched_in_bounded_memory():
             cardiac.results.add(time_s=time_s, heart_rate_bpm=rng.normal(70, 2) + 40 * racing)
             motion.results.add(time_s=time_s, motion_rate_dps=rng.normal(9, 2) + 80 * thrashing)
         step = Step(Header(), after_s, after_s + 60, {"cardiac": [cardiac], "motion": [motion]})
-        found += stage.step(state, step)[0].results
+        run_together([judge(step)], None)
         sizes.append(len(codec.encode(state)))
 
     assert {(row.channel, round(row.time_s, -2)) for row in found} == {
