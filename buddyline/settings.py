@@ -85,8 +85,8 @@ class Settings(BaseSettings):
     contacts: Path | None = None
     """The notifier's file of contacts. Without it, alerts are only logged."""
 
-    batch_ms: int = Field(default=200, ge=1, le=1000)
-    """How long a service lets input gather. Each hop adds up to this; less costs more CPU."""
+    batch_ms: int = Field(default=400, ge=1, le=1000)
+    """The gateway gathers frames for this long. Results wait up to as long; less costs more CPU."""
     snapshot_s: float = Field(default=10, gt=0)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 

@@ -19,6 +19,7 @@ from .buzzer import Buzzer
 from .clock import Clock
 from .directory import HURRIED_REFRESH_S, Directory
 from .limits import Allowance, Refusal, check_frame
+from .rounds import Rounds
 from .sink import KafkaSink
 from .watches import Watches
 
@@ -44,8 +45,8 @@ class Unauthenticated(Exception):
 class Ingest:
     """Shared by all listeners, on one event loop."""
 
-    def __init__(self, directory: Directory, sink: KafkaSink) -> None:
-        self.directory, self.buzzer = directory, Buzzer(directory)
+    def __init__(self, directory: Directory, sink: KafkaSink, rounds: Rounds) -> None:
+        self.directory, self.buzzer, self.rounds = directory, Buzzer(directory), rounds
         self._sink, self._watches = sink, Watches(directory)
         self._clocks: defaultdict[str, dict[int, Clock]] = defaultdict(dict)
         self._allowances: defaultdict[str, Allowance] = defaultdict(Allowance)
@@ -61,14 +62,16 @@ class Ingest:
         self._device(credential)
         return credential
 
-    async def submit(self, credential: str, data: Frame | bytes) -> asyncio.Future[Ack]:
+    async def submit(
+        self, credential: str, data: Frame | bytes, received_us: int | None = None
+    ) -> asyncio.Future[Ack]:
         """Take a frame, after a wait if its device is sending too fast.
 
         The future gives the answer. Raises `Unauthenticated` once the token is revoked.
         """
         device = self._device(credential)
         size_bytes = len(data) if isinstance(data, bytes) else data.ByteSize()
-        received_us = now_us()
+        received_us = received_us or now_us()
         if not device.sends_recordings and (
             wait_s := self._allowances[device.id].spend(size_bytes)
         ):
@@ -144,18 +147,15 @@ class Ingest:
         if fault:
             CLOCK_FAULTS.labels(fault).inc()
             log.info("device clock", device_id=device.id, fault=fault)
-        header = wearer.header(watch)
+        stamped = StampedFrame(device_id=device.id, start_us=start_us)
+        stamped.clock_fault, stamped.off_watch = fault, off_watch
+        stamped.frame.CopyFrom(frame)  # The constructor would serialise it and parse it again.
+        header = stamped.header
+        header.CopyFrom(wearer.header(watch))
         header.id = f"{device.id}/{frame.boot_id}/{frame.sequence}"
         header.time_us, header.received_us = start_us + duration_us, received_us
         header.backfill = backfill
-        return StampedFrame(
-            header=header,
-            frame=frame,
-            device_id=device.id,
-            start_us=start_us,
-            clock_fault=fault,
-            off_watch=off_watch,
-        )
+        return stamped
 
     def _wearer(self, device: DeviceRecord, time_us: int) -> WearerRecord:
         if device.wearer_at(time_us) not in self.directory.wearers:

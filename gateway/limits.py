@@ -9,7 +9,6 @@ from buddyline.stage.channels import (
     channel_values,
     frame_duration_us,
     kind_name,
-    sample_count,
     unit_conversion,
 )
 from buddyline.v1 import frames_pb2 as pb
@@ -28,6 +27,7 @@ MAX_TIME_US = 1 << 53
 MAX_FRAMES_PER_S = 100
 MAX_BYTES_PER_S = 512 * 1024
 BURST_S = 2.0
+_KNOWN_KINDS = frozenset(pb.Kind.values())
 
 
 class Refusal(Exception):
@@ -51,13 +51,13 @@ def check_frame(frame: pb.Frame, size_bytes: int) -> int:
         and 0 <= frame.playback.start_us + frame.device_time_us < MAX_TIME_US
     ):
         raise Refusal("playback.start_us: with device_time_us it must give a time after 1970")
-    for index, channel in enumerate(frame.channels):
+    for index, channel in enumerate(frame.channels[:]):
         if fault := _channel_fault(channel):
             raise Refusal(f"channels[{index}].{fault}")
     duration_us = frame_duration_us(frame)
     if not 0 <= duration_us <= MAX_FRAME_S * 10**6:
         raise Refusal(f"duration_us: {duration_us / 1e6:g} s is not between 0 and {MAX_FRAME_S} s")
-    for index, press in enumerate(frame.presses):
+    for index, press in enumerate(frame.presses[:]):
         if not press.name or len(press.name) > MAX_TEXT_LENGTH:
             raise Refusal(f"presses[{index}].name: use sos, cancel or tag")
         if not 0 <= press.offset_us <= duration_us:
@@ -73,19 +73,20 @@ def _channel_fault(channel: pb.Channel) -> str | None:
         return f"site, name: at most {MAX_TEXT_LENGTH} characters each"
     if unit_conversion(kind, channel.unit) is None:
         return f"unit: {kind_name(kind)} takes {', '.join(UNITS[kind])}, not {channel.unit[:20]!r}"
-    if channel.counts and channel.samples:
+    floats, counts = len(channel.samples), len(channel.counts)
+    if counts and floats:
         return "counts: give samples or counts, not both"
-    if channel.counts and not (isfinite(channel.scale) and isfinite(channel.zero)):
+    if counts and not (isfinite(channel.scale) and isfinite(channel.zero)):
         return "scale, zero: must be numbers"
     axes = AXES.get(kind, 1)
-    if (len(channel.samples) + len(channel.counts)) % axes:
+    if (floats + counts) % axes:
         return f"samples: {kind_name(kind)} has {axes} axes, so give a multiple of {axes} values"
     if kind == pb.KIND_BEAT_INTERVAL:
         intervals_s = channel_values(channel) / 1e3
         if not (intervals_s >= 0).all() or offset_s + intervals_s.sum() > MAX_FRAME_S + 1:
             return f"samples: beat intervals must be positive, and end within {MAX_FRAME_S} s"
         return "offset_us: too long before the frame" if offset_s < -MAX_INTERVAL_S else None
-    if kind not in pb.Kind.DESCRIPTOR.values_by_number:
+    if kind not in _KNOWN_KINDS:
         return (
             None if isfinite(rate_hz) and not 0 < rate_hz < MIN_RATE_HZ else "rate_hz: not a rate"
         )
@@ -96,7 +97,7 @@ def _channel_fault(channel: pb.Channel) -> str | None:
         )
     if not -MAX_FRAME_S <= offset_s <= MAX_FRAME_S:
         return f"offset_us: more than {MAX_FRAME_S} s from the frame's time"
-    if offset_s + (sample_count(channel) - 1) / rate_hz > MAX_FRAME_S:
+    if offset_s + ((floats + counts) // axes - 1) / rate_hz > MAX_FRAME_S:
         return f"samples: they reach more than {MAX_FRAME_S} s past the frame's time"
     return None
 

@@ -17,6 +17,7 @@ from .buzzer import follow_commands
 from .directory import REFRESH_S, Directory
 from .ingest import Ingest
 from .listeners import grpc_stream, http_json, mqtt, tcp
+from .rounds import Rounds
 from .sink import KafkaSink
 from .tls import server_context
 
@@ -40,7 +41,7 @@ def main(settings: Settings) -> None:
 async def _serve(settings: Settings, directory: Directory, partitions: int) -> None:
     sink = KafkaSink(settings, partitions)
     sink.warm_up([topic("frames"), topic("frames", backfill=True)])
-    ingest = Ingest(directory, sink)
+    ingest = Ingest(directory, sink, Rounds(settings.batch_ms / 1000))
     async with AsyncExitStack() as stack:
         stack.callback(sink.close)
         follow_commands(settings, partitions, ingest.buzzer)

@@ -27,6 +27,7 @@ class KafkaSink:
         self._partitions = partitions
         self._loop = asyncio.get_running_loop()
         self._in_flight_bytes = 0
+        self._unsent: deque[tuple[str, str, bytes, OnDone]] = deque()
         self._finished: deque[tuple[OnDone, int, Any]] = deque()
         self._waking = False
         self._producer = KafkaProducer(
@@ -34,7 +35,7 @@ class KafkaSink:
             acks="all",
             enable_idempotence=False,  # Conditioning removes duplicates, a device's own too.
             max_in_flight_requests_per_connection=1,
-            linger_ms=settings.batch_ms // 2,
+            linger_ms=settings.batch_ms // 8,
             batch_size=512 * 1024,
             max_block_ms=20,
             request_timeout_ms=DELIVERY_TIMEOUT_MS // 2,
@@ -60,16 +61,25 @@ class KafkaSink:
             on_done("Kafka is behind")
             return
         self._in_flight_bytes += len(value)
-        partition = partition_of(wearer_id, self._partitions)
-        try:
-            future = self._producer.send(topic, value, wearer_id.encode(), partition=partition)
-            future.add_both(self._on_answer, on_done, len(value))
-        except KafkaError as error:
-            self._on_answer(on_done, len(value), error)
+        if not self._unsent:
+            self._loop.call_soon(self._hand_over)
+        self._unsent.append((topic, wearer_id, value, on_done))
 
     def close(self) -> None:
         """Deliver what can still be delivered."""
+        self._hand_over()
         self._producer.close(timeout=3)
+
+    def _hand_over(self) -> None:
+        """A round's messages go to the producer in a row, which costs less for each."""
+        while self._unsent:
+            topic, wearer_id, value, on_done = self._unsent.popleft()
+            partition = partition_of(wearer_id, self._partitions)
+            try:
+                future = self._producer.send(topic, value, wearer_id.encode(), partition=partition)
+                future.add_both(self._on_answer, on_done, len(value))
+            except KafkaError as error:
+                self._on_answer(on_done, len(value), error)
 
     def _on_answer(self, on_done: OnDone, size_bytes: int, outcome: Any) -> None:
         """Runs on the producer's thread. The loop is woken once for a whole batch."""

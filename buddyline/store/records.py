@@ -84,8 +84,9 @@ class WearerRecord(msgspec.Struct):
         wearer = header.wearer
         wearer.profile = (watch and watch.profile) or self.profile
         wearer.placement, wearer.age_years, wearer.team = self.placement, self.age_years, self.team
-        wearer.limits.update(self.limits)
-        wearer.models.update(self.models)
+        if self.limits or self.models:
+            wearer.limits.update(self.limits)
+            wearer.models.update(self.models)
         if watch:
             header.watch.id, header.watch.start_us = watch.id, watch.start_us
             header.watch.due_us = watch.due_us

@@ -3,12 +3,15 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 
+from buddyline.store.registry import now_us
 from buddyline.v1.frames_pb2 import Ack
 
 from ..ingest import Ingest
 
 WINDOW = 256
 """Frames of one stream that may await their answer. Beyond that the stream is not read."""
+BUSY_US = 50_000
+"""A frame that follows another this closely waits for no round, so that uploads are not slowed."""
 
 
 async def answer_in_order(
@@ -21,8 +24,13 @@ async def answer_in_order(
     answers: asyncio.Queue[asyncio.Future[Ack] | None] = asyncio.Queue(WINDOW)
 
     async def take() -> None:
+        taken_us = 0
         while (data := await read()) is not None:
-            await answers.put(await ingest.submit(credential, data))
+            received_us = now_us()
+            if received_us - taken_us > BUSY_US:
+                await ingest.rounds.join()
+            await answers.put(await ingest.submit(credential, data, received_us))
+            taken_us = now_us()
         await answers.put(None)
 
     async def reply() -> None:

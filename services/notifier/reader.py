@@ -29,7 +29,8 @@ def _read(settings: Settings, into: Queue[list[Any]]) -> None:
     alerts, statuses = (
         [TopicPartition(topic(s), n) for n in numbers] for s in ("alerts", "status")
     )
-    consumer = open_consumer(settings, fetch_min_bytes=1 << 16, fetch_max_wait_ms=settings.batch_ms)
+    gather_ms = settings.batch_ms // 2
+    consumer = open_consumer(settings, fetch_min_bytes=1 << 16, fetch_max_wait_ms=gather_ms)
     try:
         consumer.assign(alerts + statuses)
         for partition, offset in consumer.end_offsets(alerts).items():

@@ -52,7 +52,8 @@ def answers(frames):
         sync_anchors=lambda *_: None,
         update_wearer=lambda _, change: change(wearer),
     )
-    ingest = Ingest(directory, SimpleNamespace(send=lambda *arguments: arguments[-1](None)))
+    sink = SimpleNamespace(send=lambda *arguments: arguments[-1](None))
+    ingest = Ingest(directory, sink, rounds=None)
 
     async def send():
         return [await (await ingest.submit("", frame)) for frame in frames]
