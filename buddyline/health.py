@@ -1,8 +1,10 @@
 """What every long-running process shares: logs, probes, metrics and the signal to stop."""
 
+import ctypes
 import gc
 import logging
 import os
+import platform
 import resource
 import signal
 import sys
@@ -17,6 +19,8 @@ from prometheus_client import CONTENT_TYPE_LATEST, Gauge, generate_latest
 STUCK_AFTER_S = 60.0
 DRAIN_S = 15.0
 """How long a stop may take. Leaving earlier loses nothing: the next process does the work again."""
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_REUSED_BYTES = 16 * 2**20
 
 
 class Health:
@@ -75,11 +79,15 @@ def start_process(name: str, host: str, health_port: int, log_level: str) -> Non
 
 
 def prepare_for_a_fleet() -> None:
-    """Allow a socket for each device, and spare every wearer's state most garbage collections."""
+    """Allow a socket for each device, collect garbage seldom, and reuse large buffers."""
     most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     with suppress(ValueError):  # macOS has no hard limit, and refuses that as a soft one.
         resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     gc.set_threshold(50_000)
+    if platform.libc_ver()[0] == "glibc":  # It would map fresh pages for each copy of a batch.
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_M_MMAP_THRESHOLD, _REUSED_BYTES)
+        libc.mallopt(_M_TRIM_THRESHOLD, 4 * _REUSED_BYTES)
 
 
 def _leave_if_stuck() -> None:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -17,40 +18,45 @@ def answer_in_batches(
 
     A malformed request gets `None` and leaves the others alone.
     """
-    groups: dict[object, list[tuple[int, int]]] = {}
+    groups: dict[object, list[int]] = {}
     for index, request in enumerate(requests):
-        lengths = {array.shape[:1] for array in request.inputs.values()}
+        key: list[object] = [request.model]
+        lengths = set()
+        for name, array in request.inputs.items():
+            shape = array.shape
+            key += name, shape[1:]
+            lengths.add(shape[:1])
         if len(lengths) != 1 or () in lengths:
             _log.error("A request for %r has no batch axis that all inputs share.", request.model)
-            continue
-        shapes = frozenset((name, array.shape[1:]) for name, array in request.inputs.items())
-        groups.setdefault((request.model, shapes), []).append((index, lengths.pop()[0]))
+        else:
+            groups.setdefault(tuple(key), []).append(index)
 
     answers: list[Answer | None] = [None] * len(requests)
-    for members in groups.values():
-        whole = call(_joined([requests[index] for index, _ in members]))
-        if whole is None:
-            continue
-        total = sum(rows for _, rows in members)
-        if any(array.shape[:1] != (total,) for array in whole.outputs.values()):
-            _log.error(
-                "%r does not give one output row per input row.", requests[members[0][0]].model
-            )
-            continue
-        start = 0
-        for index, rows in members:
-            # Copies, so that a slice kept in one wearer's state does not pin the whole batch.
-            outputs = {
-                name: array[start : start + rows].copy() for name, array in whole.outputs.items()
-            }
-            answers[index] = Answer(outputs, whole.version)
-            start += rows
+    for indexes in groups.values():
+        group = [requests[index] for index in indexes]
+        for index, answer in zip(indexes, _answer_group(group, call), strict=False):
+            answers[index] = answer
     return answers
 
 
-def _joined(requests: list[Request]) -> Request:
+def _answer_group(
+    requests: list[Request], call: Callable[[Request], Answer | None]
+) -> list[Answer]:
+    """An answer for each request, or none at all."""
+    model, names = requests[0].model, list(requests[0].inputs)
     inputs = {
         name: np.concatenate([request.inputs[name] for request in requests], dtype=np.float32)
-        for name in requests[0].inputs
+        for name in names
     }
-    return Request(requests[0].model, inputs)
+    if (whole := call(Request(model, inputs))) is None:
+        return []
+    if any(array.shape[:1] != inputs[names[0]].shape[:1] for array in whole.outputs.values()):
+        _log.error("%r does not give one output row per input row.", model)
+        return []
+    edges = [0, *accumulate(len(request.inputs[names[0]]) for request in requests)]
+    answers = [Answer({}, whole.version) for _ in requests]
+    for name, array in whole.outputs.items():
+        for answer, (start, stop) in zip(answers, pairwise(edges), strict=True):
+            # A copy, so that a slice kept in one wearer's state does not pin the whole batch.
+            answer.outputs[name] = array[start:stop].copy()
+    return answers

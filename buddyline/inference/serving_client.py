@@ -1,8 +1,6 @@
 """A client for TensorFlow Serving that does not import TensorFlow."""
 
-import ctypes
 import logging
-import platform
 from collections.abc import Callable
 
 import grpc
@@ -23,17 +21,7 @@ _CHANNEL_OPTIONS = (
     ("grpc.dns_min_time_between_resolutions_ms", 2000),  # A new container has a new address.
     ("grpc.enable_http_proxy", 0),
 )
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
-_REUSED_BYTES = 16 * 2**20
 _log = logging.getLogger(__name__)
-
-
-def _reuse_large_buffers() -> None:
-    """Keep glibc from mapping fresh pages for each copy of a batch, which triples a call's cost."""
-    if platform.libc_ver()[0] == "glibc":
-        libc = ctypes.CDLL(None)
-        libc.mallopt(_M_MMAP_THRESHOLD, _REUSED_BYTES)
-        libc.mallopt(_M_TRIM_THRESHOLD, 2 * _REUSED_BYTES)
 
 
 class ServingClient:
@@ -44,7 +32,6 @@ class ServingClient:
     """
 
     def __init__(self, address: str, deadline_s: float, clock: Callable[[], float]) -> None:
-        _reuse_large_buffers()
         self._address = address
         self._deadline_s = deadline_s
         self._clock = clock

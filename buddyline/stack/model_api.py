@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import grpc
+import numpy as np
 import tensorflow as tf
 from numpy.typing import NDArray
 from tensorflow_serving.apis import (
@@ -18,10 +19,12 @@ from tensorflow_serving.apis import (
 
 from buddyline.errors import BuddylineError
 from buddyline.inference.saved_model import DEFAULT_SIGNATURE, InvalidInput, SavedModel
+from buddyline.inference.tensors import encode_tensor
 from buddyline.stack.model_shelf import ModelShelf
 
 # A tensor may list one value for a shape of any size, so the message's size bounds nothing.
 _MAX_VALUES = 2**27
+_FLOAT = tf.float32.as_datatype_enum
 # One for each service that calls, and some to spare, so that status calls never queue.
 _THREADS = 8
 _OPTIONS = (
@@ -65,7 +68,7 @@ class _Prediction(prediction_service_pb2_grpc.PredictionServiceServicer):  # typ
         except (InvalidInput, tf.errors.InvalidArgumentError) as error:
             context.abort(grpc.StatusCode.INVALID_ARGUMENT, str(error)[:1024])
         for name, array in outputs.items():
-            response.outputs[name].CopyFrom(tf.make_tensor_proto(array))
+            _fill(response.outputs[name], array)
         return response
 
     def GetModelMetadata(self, request: Any, context: grpc.ServicerContext) -> Any:
@@ -135,11 +138,21 @@ def _asks_for(spec: Any, version: int) -> bool:
     return not spec.HasField("version") or bool(spec.version.value == version)
 
 
+def _fill(tensor: Any, array: NDArray[Any]) -> None:
+    """Here and in `_array`, floats skip TensorFlow's helpers, which copy each batch twice more."""
+    if array.dtype == np.float32 and array.size > 1:
+        encode_tensor(array, tensor)
+    else:
+        tensor.CopyFrom(tf.make_tensor_proto(array))
+
+
 def _array(name: str, tensor: Any) -> NDArray[Any]:
     shape = [dim.size for dim in tensor.tensor_shape.dim]
     if min(shape, default=0) < 0 or math.prod(shape) > _MAX_VALUES:
         raise InvalidInput(f"The input {name!r} has the impossible shape {shape}.")
     try:
+        if tensor.dtype == _FLOAT and (content := tensor.tensor_content):
+            return np.frombuffer(content, np.float32).reshape(shape)
         array: NDArray[Any] = tf.make_ndarray(tensor)
     except (TypeError, ValueError) as error:
         raise InvalidInput(f"The input {name!r} does not parse: {error}") from error

@@ -12,6 +12,7 @@ import threading
 from pathlib import Path
 
 from buddyline.errors import BuddylineError
+from buddyline.health import prepare_for_a_fleet
 
 _RESCAN_S = 2.0
 _UNUSED_PACKAGES = ("h5py", "jax", "keras", "pandas", "scipy", "tensorboard")
@@ -36,6 +37,7 @@ def main() -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("buddyline").setLevel(logging.INFO)
 
+    prepare_for_a_fleet()
     slim_tensorflow()
     from buddyline.stack.model_api import start_server
     from buddyline.stack.model_shelf import ModelShelf
