@@ -27,6 +27,6 @@ def command(
 
     stop_on_sigterm()
     fleet = make_fleet(wearers, scenario or (), prefix=prefix, seed=seed)
-    say(f"Simulating {min(fleet)} to {max(fleet)}.")
+    say(f"Simulating {next(iter(fleet))} to {next(reversed(fleet))}.")
     with suppress(KeyboardInterrupt):
         print(f"{simulate(fleet, seconds)} frames were stored.")

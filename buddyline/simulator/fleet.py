@@ -13,6 +13,7 @@ from buddyline.client.operator import Operator
 from buddyline.client.publish import AsyncPublisher, open_channel
 from buddyline.client.replay import enrol_with_device
 from buddyline.client.tcp import TcpChannel
+from buddyline.dsp.jit import compile_imported
 from buddyline.errors import BuddylineError
 from buddyline.health import prepare_for_a_fleet
 from buddyline.settings import Settings, load_settings
@@ -24,6 +25,8 @@ from buddyline.v1.frames_pb2 import Frame
 STARTS_PER_S = 50
 SPREAD_S = 10
 """Straps are switched on one after another, all within this time, as a crew's would be."""
+MOMENTS_PER_S = 20
+"""They send at only this many moments of each second, which takes less of the platform's CPU."""
 FAREWELL_S = 3.0
 
 
@@ -67,15 +70,17 @@ def simulate(
             straps = enumerate(zip(fleet.values(), publishers, strict=True))
             began = time.monotonic(), now_us()
             await asyncio.gather(
-                *(
-                    _wear(*strap, seconds, began, index / STARTS_PER_S % SPREAD_S)
-                    for index, strap in straps
-                )
+                *(_wear(*strap, seconds, began, _phase_s(index)) for index, strap in straps)
             )
             return sum(publisher.stored for publisher in publishers)
 
+    compile_imported()
     prepare_for_a_fleet()
     return uvloop.run(send())
+
+
+def _phase_s(index: int) -> float:
+    return index * MOMENTS_PER_S // STARTS_PER_S / MOMENTS_PER_S % SPREAD_S
 
 
 async def _wear(

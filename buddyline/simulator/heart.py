@@ -1,16 +1,18 @@
 """A heart that follows effort and breathing, and its ECG as a sum of Gaussian waves."""
 
-from math import pi, sqrt
+from math import exp, pi, sqrt
 
 import numpy as np
 from numpy.typing import NDArray
 
+from buddyline.dsp.jit import jit
 from buddyline.simulator.lungs import Lungs
 from buddyline.simulator.situation import Situation
 
 ECG_RATE_HZ = 200
 RAIL_MV = 5.0
 
+_Floats = NDArray[np.float64]
 _LEAD_S = 0.3  # A beat is drawn from this long before its R peak, to hold the P wave.
 _TIMES_S = np.arange(ECG_RATE_HZ) / ECG_RATE_HZ
 # P, Q, R, S, and two waves for a T that rises more slowly than it falls, at 60 bpm.
@@ -29,7 +31,6 @@ class Heart:
         self._highest_bpm = 208 - 0.7 * age_years
         self._heights_mv = _HEIGHTS_MV * random.uniform(0.75, 1.25, 6) * random.uniform(0.8, 1.3)
         self._widths_s = _WIDTHS_S * random.uniform(0.9, 1.2)
-        self._shapes: dict[int, tuple[NDArray[np.float64], NDArray[np.float64]]] = {}
         self._drawn_mv = np.zeros(2 * ECG_RATE_HZ)
         self._next_beat_s = random.uniform(0.4, 1.0)
         self._coming_s: list[float] = []
@@ -48,22 +49,18 @@ class Heart:
             self._wander = 0.85 * self._wander + 0.012 * self._random.standard_normal()
             interval_s = 60 / self.rate_bpm * (1 + variability * (self._wander - 0.035 * filling))
             if situation.rhythm == "sinus":
-                self._draw(offset_s, interval_s, 1 + 0.06 * filling)
+                gain = 1 + 0.06 * filling
+                _draw(self._drawn_mv, self._heights_mv, self._widths_s, offset_s, interval_s, gain)
                 self._coming_s.append(self._next_beat_s)
             self._next_beat_s += interval_s
         beats_s = [time_s for time_s in self._coming_s if time_s < second + 1]
         del self._coming_s[: len(beats_s)]
         return beats_s
 
-    def ecg_mv(
-        self, situation: Situation, effort: float, chest: NDArray[np.float64]
-    ) -> NDArray[np.float64]:
+    def ecg_mv(self, situation: Situation, effort: float, chest: _Floats) -> _Floats:
         """The ECG of the second that `beat` has just made. `chest` makes its baseline sway."""
-        drawn = self._drawn_mv
         ecg = self._random.normal(0.0, 0.008 + 0.02 * effort, ECG_RATE_HZ)
-        ecg += drawn[:ECG_RATE_HZ]
-        ecg += (0.03 * chest).repeat(ECG_RATE_HZ // len(chest))
-        drawn[:ECG_RATE_HZ], drawn[ECG_RATE_HZ:] = drawn[ECG_RATE_HZ:], 0.0
+        _take_second(self._drawn_mv, chest, ecg)
         if situation.rhythm == "fibrillation":
             rate_hz = self._random.uniform(4.0, 6.5)
             turns = self._wave_turns + rate_hz * _TIMES_S
@@ -75,14 +72,31 @@ class Heart:
             ecg += self._random.normal(0.0, 1.5, ECG_RATE_HZ)
         return ecg
 
-    def _draw(self, offset_s: float, interval_s: float, gain: float) -> None:
-        step = round(20 * sqrt(min(interval_s, 1.3)))  # P and T close in as the rate rises.
-        if step not in self._shapes:
-            stretch = 1 + _FOLLOWS_RATE * (step / 20 - 1)
-            scale = 1 / (sqrt(2) * self._widths_s * stretch)[:, None]
-            self._shapes[step] = (_TIMES_S - (_CENTRES_S * stretch)[:, None]) * scale, scale
-        distances, scale = self._shapes[step]
-        first = max(0, int((offset_s - _LEAD_S) * ECG_RATE_HZ))
-        shifted = distances - (offset_s - first / ECG_RATE_HZ) * scale
-        waves = np.exp(-np.minimum(shifted * shifted, 30.0))
-        self._drawn_mv[first : first + ECG_RATE_HZ] += (gain * self._heights_mv) @ waves
+
+@jit("void(f8[::1], f8[::1], f8[::1], f8, f8, f8)")
+def _draw(
+    drawn_mv: _Floats,
+    heights_mv: _Floats,
+    widths_s: _Floats,
+    offset_s: float,
+    interval_s: float,
+    gain: float,
+) -> None:
+    """Add a beat whose R peak lies at `offset_s`."""
+    pace = np.rint(20 * sqrt(min(interval_s, 1.3))) / 20  # P and T close in as the rate rises.
+    first = max(0, int((offset_s - _LEAD_S) * ECG_RATE_HZ))
+    for wave in range(len(heights_mv)):
+        stretch = 1 + _FOLLOWS_RATE[wave] * (pace - 1)
+        centre_s, width_s = offset_s + _CENTRES_S[wave] * stretch, widths_s[wave] * stretch
+        for at in range(first, first + ECG_RATE_HZ):
+            widths = (at / ECG_RATE_HZ - centre_s) / width_s
+            if abs(widths) < 8:
+                drawn_mv[at] += gain * heights_mv[wave] * exp(-0.5 * widths * widths)
+
+
+@jit("void(f8[::1], f8[::1], f8[::1])")
+def _take_second(drawn_mv: _Floats, chest: _Floats, ecg_mv: _Floats) -> None:
+    """Move the first second of the drawn beats onto `ecg_mv`, and add the chest's sway."""
+    for at in range(ECG_RATE_HZ):
+        ecg_mv[at] += drawn_mv[at] + 0.03 * chest[at * len(chest) // ECG_RATE_HZ]
+        drawn_mv[at], drawn_mv[at + ECG_RATE_HZ] = drawn_mv[at + ECG_RATE_HZ], 0.0

@@ -1,10 +1,11 @@
 """Breathing that follows effort, as a chest belt and a diving regulator show it."""
 
-from math import cos, pi
+from math import cos, exp, pi
 
 import numpy as np
 from numpy.typing import NDArray
 
+from buddyline.dsp.jit import jit
 from buddyline.simulator.situation import Situation
 
 BREATH_RATE_HZ = 25
@@ -22,7 +23,6 @@ class Lungs:
         self._turns = random.uniform(0, 1)
         self._turns_per_s = 0.0
         self._pace = self._depth = 1.0
-        self._phase = np.zeros(BREATH_RATE_HZ)
         self.rate_per_min = self._resting_per_min
 
     def breathe(self, situation: Situation, effort: float) -> NDArray[np.float64]:
@@ -31,7 +31,8 @@ class Lungs:
         if self._turns >= 1:  # Each breath has its own length and depth.
             self._turns %= 1
             spread = 0.55 if situation.breathing == "erratic" else 0.04
-            self._pace, self._depth = np.exp(self._random.normal(0, spread, 2).clip(-1, 1)).tolist()
+            changes = self._random.normal(0, spread, 2).tolist()
+            self._pace, self._depth = (exp(min(max(change, -1), 1)) for change in changes)
         own_per_min = self._resting_per_min + 28 * effort + 5 * situation.stress
         self.rate_per_min = situation.breath_rate_per_min or own_per_min
         self._turns_per_s = self.rate_per_min / 60 * self._pace
@@ -39,8 +40,7 @@ class Lungs:
             self.rate_per_min = 0.0
             left = 1 - self._turns if self._turns > 1e-9 else 0.0
             self._turns_per_s = min(self._turns_per_s, left)
-        self._phase = 2 * pi * self._turns + (2 * pi * self._turns_per_s) * _TIMES_S
-        return (self._depth - 1) - self._depth * np.cos(self._phase)
+        return _filling(self._turns, self._turns_per_s, self._depth)
 
     def filling_at(self, offset_s: float) -> float:
         """The filling, -1 to 1, at a time counted from the start of the current second."""
@@ -56,5 +56,14 @@ class Lungs:
         if situation.regulator == "free_flow":
             pressure -= 1.2
         elif situation.regulator == "ok":
-            pressure -= np.maximum(np.sin(self._phase), 0.0)
+            flow = np.sin(2 * pi * (self._turns + self._turns_per_s * _TIMES_S))
+            pressure -= np.maximum(flow, 0.0)
         return pressure
+
+
+@jit("f8[::1](f8, f8, f8)")
+def _filling(turns: float, turns_per_s: float, depth: float) -> NDArray[np.float64]:
+    chest = np.empty(BREATH_RATE_HZ)
+    for at in range(BREATH_RATE_HZ):
+        chest[at] = depth - 1 - depth * cos(2 * pi * (turns + turns_per_s * _TIMES_S[at]))
+    return chest

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from buddyline.dsp.jit import jit
 from buddyline.simulator.situation import Activity
 
 ACCELERATION_RATE_HZ = 50
@@ -51,26 +52,44 @@ class Trunk:
         from_deg = gait.tilt_deg if self._tilt_deg is None else self._tilt_deg
         self._tilt_deg = gait.tilt_deg
         acceleration = self._random.normal(0.0, 0.003, (ACCELERATION_RATE_HZ, 3))
-        if from_deg == gait.tilt_deg:
-            acceleration += (cos(radians(from_deg)), 0.0, sin(radians(from_deg)))
-        else:
-            tilt = np.radians(np.interp(_TIMES_S, [0.2, 0.7], [from_deg, gait.tilt_deg]))
-            acceleration[:, 0] += np.cos(tilt)
-            acceleration[:, 2] += np.sin(tilt)
+        _add_gravity(acceleration, from_deg, gait.tilt_deg)
         if activity == "falling":
             acceleration *= _FALL_G
             return acceleration
-        acceleration[:, 2] += (0.006 * chest).repeat(ACCELERATION_RATE_HZ // len(chest))
         self._fidget_in_s -= 1
-        swing_g = gait.swing_g
+        swing_g, rate_hz = gait.swing_g, gait.rate_hz * self._pace
         if self._fidget_in_s < 0:
             self._fidget_in_s = int(self._random.integers(5, 20))
             swing_g = swing_g or 0.06
-        if swing_g and not motionless:
-            rate_hz = gait.rate_hz * self._pace
-            phase = 2 * pi * self._turns + (2 * pi * rate_hz) * _TIMES_S
+        swing_g = 0.0 if motionless else swing_g
+        _add_movement(acceleration, chest, swing_g, self._turns, rate_hz)
+        if swing_g:
             self._turns = (self._turns + rate_hz) % 2
-            acceleration[:, 0] += swing_g * np.sin(phase)
-            acceleration[:, 1] += 0.3 * swing_g * np.sin(0.5 * phase)
-            acceleration[:, 2] += 0.4 * swing_g * np.cos(phase)
         return acceleration
+
+
+@jit("void(f8[:,::1], f8, f8)")
+def _add_gravity(acceleration: NDArray[np.float64], from_deg: float, to_deg: float) -> None:
+    """A change of posture takes from 0.2 to 0.7 s."""
+    for at in range(ACCELERATION_RATE_HZ):
+        share = min(max((_TIMES_S[at] - 0.2) / 0.5, 0.0), 1.0)
+        tilt = radians(from_deg + share * (to_deg - from_deg))
+        acceleration[at, 0] += cos(tilt)
+        acceleration[at, 2] += sin(tilt)
+
+
+@jit("void(f8[:,::1], f8[::1], f8, f8, f8)")
+def _add_movement(
+    acceleration: NDArray[np.float64],
+    chest: NDArray[np.float64],
+    swing_g: float,
+    turns: float,
+    rate_hz: float,
+) -> None:
+    for at in range(ACCELERATION_RATE_HZ):
+        acceleration[at, 2] += 0.006 * chest[at * len(chest) // ACCELERATION_RATE_HZ]
+        if swing_g:
+            phase = 2 * pi * (turns + rate_hz * _TIMES_S[at])
+            acceleration[at, 0] += swing_g * sin(phase)
+            acceleration[at, 1] += 0.3 * swing_g * sin(0.5 * phase)
+            acceleration[at, 2] += 0.4 * swing_g * cos(phase)

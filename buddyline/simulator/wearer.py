@@ -16,6 +16,7 @@ from buddyline.simulator.lungs import Lungs
 from buddyline.simulator.scenarios import find_scenario
 from buddyline.simulator.situation import Activity, Scenario, Situation
 from buddyline.simulator.trunk import GAITS, Trunk
+from buddyline.stage.channels import add_samples
 from buddyline.stage.wearer import describe_wearer
 from buddyline.v1 import frames_pb2 as pb
 from buddyline.v1.header_pb2 import Wearer
@@ -118,7 +119,7 @@ class SimulatedWearer:
                 duration_us=1_000_000,
             )
             for kind, values in channels.items():
-                frame.channels.add(kind=kind, rate_hz=len(values), samples=values.ravel().tolist())
+                add_samples(frame.channels.add(kind=kind, rate_hz=len(values)), values)
             if second in presses:
                 frame.presses.add(name=presses[second], offset_us=500_000)
             sequence += 1
