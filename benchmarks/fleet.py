@@ -48,7 +48,7 @@ def read_stack(processes: list[Any], simulator_pid: int) -> Reading:
     for process in (process for process in processes if process.name not in SERVERS):
         page = HTTP.get(f"http://127.0.0.1:{process.port}/metrics")
         for family in text_string_to_metric_families(page.text):
-            if family.name == "buddyline_lag_messages":
+            if family.name.endswith("_lag_messages"):
                 lag += sum(sample.value for sample in family.samples)
             elif family.name == "buddyline_consumed_messages":
                 consumed[process.name] = family.samples[0].value
@@ -99,6 +99,7 @@ def report(readings: list[Reading], wearers: int, peer_s: float, timed: Any) -> 
     print(
         f"NeuroKit2, ECG alone: {peer_s * 1e6:.0f} µs; ours is {total_us / peer_s / 1e6:.0%} of it"
     )
+    print(f"With the simulator: {sum(cost_us.values()) * wearers / 1e6:.2f} cores")
     print("Memory, MB:", *(f"{each:.0f}" for each in memory_mb))
     print("Lag, messages:", *(f"{reading.lag:.0f}" for reading in readings))
     received_s, latency_s = timed
@@ -144,9 +145,10 @@ def main() -> None:
                 time.sleep(2)
             print(f"No lag {time.time() - readings[-1].at_s:.0f} s after the last reading\n")
             time.sleep(3)
-            report(readings, options.wearers, peer_s, latencies(load_settings(home)))
+            timed = latencies(load_settings(home))
         finally:
             stop_stack(home)
+    report(readings, options.wearers, (peer_s + neurokit_cpu_s_per_s()) / 2, timed)
 
 
 if __name__ == "__main__":

@@ -97,7 +97,9 @@ class _Child:
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                start_new_session=True,  # Ctrl-C reaches the supervisor, which stops them in order.
+                # Ctrl-C reaches only the supervisor, which stops them in order. A session each
+                # would do that too, but Linux weighs `nice` only within a session.
+                process_group=0,
                 preexec_fn=end_with_parent,
             )
 
