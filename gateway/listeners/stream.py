@@ -10,8 +10,9 @@ from ..ingest import Ingest
 
 WINDOW = 256
 """Frames of one stream that may await their answer. Beyond that the stream is not read."""
-BUSY_US = 50_000
-"""A frame that follows another this closely waits for no round, so that uploads are not slowed."""
+BUSY_US = 250_000
+"""A frame that comes this soon after another, or after an answer, waits for no round. So neither
+an upload is slowed, nor a device that awaits each answer."""
 
 
 async def answer_in_order(
@@ -22,20 +23,23 @@ async def answer_in_order(
 ) -> None:
     """Take frames until `read` gives `None`, and write each one's answer."""
     answers: asyncio.Queue[asyncio.Future[Ack] | None] = asyncio.Queue(WINDOW)
+    busy_us = 0
 
     async def take() -> None:
-        taken_us = 0
+        nonlocal busy_us
         while (data := await read()) is not None:
             received_us = now_us()
-            if received_us - taken_us > BUSY_US:
+            if received_us - busy_us > BUSY_US:
                 await ingest.rounds.join()
             await answers.put(await ingest.submit(credential, data, received_us))
-            taken_us = now_us()
+            busy_us = now_us()
         await answers.put(None)
 
     async def reply() -> None:
+        nonlocal busy_us
         while (answer := await answers.get()) is not None:
             await write(await answer)
+            busy_us = now_us()
 
     tasks = asyncio.create_task(take()), asyncio.create_task(reply())
     try:

@@ -20,12 +20,14 @@ def test_a_device_that_leaves_during_a_round_takes_no_other_with_it():
     assert asyncio.run(wait())
 
 
-def test_only_a_frame_after_a_pause_waits_and_it_keeps_the_time_of_its_arrival(monkeypatch):
-    clock, events = SimpleNamespace(us=0), []
-    pauses_us = [1_000_000, 10, 10, 1_000_000]
+def serve(monkeypatch, pauses_us, answer_us=0):
+    """The rounds joined and the times of receipt. With `answer_us` the device awaits each answer."""
+    clock, events, answered = SimpleNamespace(us=0), [], asyncio.Semaphore(1)
     monkeypatch.setattr(stream, "now_us", lambda: clock.us)
 
     async def read():
+        if answer_us:
+            await answered.acquire()
         if not pauses_us:
             return None
         clock.us += pauses_us.pop(0)
@@ -39,7 +41,22 @@ def test_only_a_frame_after_a_pause_waits_and_it_keeps_the_time_of_its_arrival(m
         events.append(received_us)
         return asyncio.ensure_future(asyncio.sleep(0))
 
+    async def write(ack):
+        clock.us += answer_us
+        answered.release()
+
     ingest = SimpleNamespace(rounds=SimpleNamespace(join=join), submit=submit)
-    asyncio.run(stream.answer_in_order(ingest, "", read, lambda _: asyncio.sleep(0)))
+    asyncio.run(stream.answer_in_order(ingest, "", read, write))
+    return events
+
+
+def test_only_a_frame_after_a_pause_waits_and_it_keeps_the_time_of_its_arrival(monkeypatch):
+    events = serve(monkeypatch, [1_000_000, 10, 10, 1_000_000])
 
     assert events == ["round", 1_000_000, 1_300_010, 1_300_020, "round", 2_300_020]
+
+
+def test_a_device_that_awaits_each_answer_is_not_held_to_one_frame_a_round(monkeypatch):
+    events = serve(monkeypatch, [1_000_000, 10, 10], answer_us=2 * stream.BUSY_US)
+
+    assert events.count("round") == 1
