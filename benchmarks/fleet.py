@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from itertools import pairwise
 from os import environ
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -82,6 +83,10 @@ def latencies(settings: Settings) -> Any:
     return np.array(pairs).T
 
 
+def cores(first: Reading, last: Reading) -> float:
+    return (sum(last.cpu_s.values()) - sum(first.cpu_s.values())) / (last.at_s - first.at_s)
+
+
 def report(readings: list[Reading], wearers: int, peer_s: float, timed: Any) -> None:
     first, last = readings[0], readings[-1]
     wearer_s = wearers * (last.at_s - first.at_s)
@@ -99,21 +104,20 @@ def report(readings: list[Reading], wearers: int, peer_s: float, timed: Any) -> 
     print(
         f"NeuroKit2, ECG alone: {peer_s * 1e6:.0f} µs; ours is {total_us / peer_s / 1e6:.0%} of it"
     )
-    print(f"With the simulator: {sum(cost_us.values()) * wearers / 1e6:.2f} cores")
+    print(f"With the simulator: {cores(first, last):.2f} cores")
     print("Memory, MB:", *(f"{each:.0f}" for each in memory_mb))
     print("Lag, messages:", *(f"{reading.lag:.0f}" for reading in readings))
     received_s, latency_s = timed
-    for name, after_s, until_s in (
-        ("all", 0, np.inf),
-        ("first minute", first.at_s, first.at_s + 60),
-        ("last minute", last.at_s - 60, last.at_s),
-    ):
-        chosen = latency_s[(received_s > after_s) & (received_s <= until_s)]
-        least, median, high, most = np.nanpercentile(chosen, [0, 50, 99, 100])
-        print(
-            f"Frame to risk, {name}: least {least:.2f}, median {median:.2f}, 99% {high:.2f}, "
-            f"most {most:.2f} s; {np.isnan(chosen).sum()} of {len(chosen)} without a whole result"
-        )
+    least, median, high, most = np.nanpercentile(latency_s, [0, 50, 99, 100])
+    print(
+        f"Frame to risk: least {least:.2f}, median {median:.2f}, 99% {high:.2f}, "
+        f"most {most:.2f} s; {np.isnan(latency_s).sum()} of {len(latency_s)} without a whole result"
+    )
+    tenths = [
+        latency_s[(a.at_s < received_s) & (received_s <= b.at_s)] for a, b in pairwise(readings)
+    ]
+    print("Its 99% in each tenth, s:", *(f"{np.nanpercentile(each, 99):.1f}" for each in tenths))
+    print("Cores in each tenth:", *(f"{cores(*pair):.2f}" for pair in pairwise(readings)))
 
 
 def main() -> None:
