@@ -35,7 +35,7 @@ class KafkaSink:
             acks="all",
             enable_idempotence=False,  # Conditioning removes duplicates, a device's own too.
             max_in_flight_requests_per_connection=1,
-            linger_ms=settings.batch_ms // 8,
+            linger_ms=settings.batch_ms // 16,
             batch_size=512 * 1024,
             max_block_ms=20,
             request_timeout_ms=DELIVERY_TIMEOUT_MS // 2,

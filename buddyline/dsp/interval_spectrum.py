@@ -76,8 +76,7 @@ def wavelet_powers(
     margin = (size - len(series)) // 2
     padded = np.pad(_detrended(series), (margin, size - len(series) - margin), "reflect")
     transform = np.fft.ifft(np.fft.fft(padded) * _morlet_bank(size))
-    power = np.abs(transform[..., margin : margin + len(series)]) ** 2
-    low, high = np.where(known, power.sum(axis=1), np.nan)
+    low, high = _band_sums(transform, margin, known)
     return low, high
 
 
@@ -111,6 +110,20 @@ def _morlet_bank(size: int) -> NDArray[np.float64]:
         gain = math.sqrt(2 * log_step * _MORLET_CYCLES / math.sqrt(math.pi))
         bank.append(gain * np.exp(-0.5 * (_MORLET_CYCLES * (frequencies_hz / centres_hz - 1)) ** 2))
     return np.array(bank)
+
+
+@jit("float64[:, ::1](complex128[:, :, ::1], int64, boolean[::1])")
+def _band_sums(
+    transform: NDArray[np.complex128], first: int, known: NDArray[np.bool_]
+) -> NDArray[np.float64]:
+    """Each band's power over its scales, from the sample `first` on. NaN where not `known`."""
+    power = np.zeros((len(transform), len(known)))
+    for band in range(len(transform)):
+        for scale in transform[band]:
+            for at in range(len(known)):
+                value = scale[first + at]
+                power[band, at] += value.real**2 + value.imag**2 if known[at] else np.nan
+    return power
 
 
 @jit("float64[::1](float64[::1])")

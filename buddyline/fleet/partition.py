@@ -49,6 +49,8 @@ class Partition:
         self.progress = Progress()
         self.drivers: dict[Key, Driver[Any]] = {}
         self.careful = False
+        self.has_just_erased = False
+        """`buddyline erase` is waiting for the next snapshot."""
         self.saved_at = 0.0
         self._service, self._number, self._stage, self._inputs = service, number, stage, inputs
         self._suspect = ""
@@ -116,6 +118,7 @@ class Partition:
                 metrics.DROPPED.labels("erased").inc()
             elif is_command and message.action == Command.ACTION_ERASE:
                 self.erase(key[0])
+                self.has_just_erased = True
             elif not is_command or self._stage.takes_commands:
                 try:
                     driver = self.drivers.get(key) or self._add_driver(key, header)
@@ -183,7 +186,7 @@ class Partition:
             self._saved_records.clear()
             verdict = self._save(set(self.drivers), whole=True)
         metrics.SNAPSHOTS.labels(verdict).inc()
-        self._unsaved, self.careful = set(), False
+        self._unsaved, self.careful, self.has_just_erased = set(), False, False
         return verdict == "saved"
 
     def _save(self, keys: set[Key], *, whole: bool) -> str:

@@ -38,6 +38,8 @@ SLOW_STEP_S = 30
 """Nobody waits for a stage with steps this long, so it fetches only once for each tick."""
 SLOW_SNAPSHOTS = 3
 """A stage with steps of over a second changes less often, and saves this much less often."""
+BUSY_CYCLES, BUSY_SNAPSHOTS = 2, 3
+"""While a cycle's work takes as long as that many cycles, snapshots are this much rarer."""
 RETAKE_AFTER_S = SESSION_TIMEOUT_MS / 1000 + 4
 
 log = structlog.get_logger()
@@ -142,11 +144,8 @@ class Runner:
             await self._tick(fetch, time_us, elapsed_s)
             self._advance()
         await self._delivery.deliver(o for p in self._partitions.values() for o in p.take_outputs())
-        await self._publish_outboxes()
-        # One partition at a time, because results wait while a snapshot is taken.
-        if (time.monotonic() - self._saved_at) * len(self._placed) >= self._snapshot_s:
-            oldest = min(self._placed, key=lambda number: self._partitions[number].saved_at)
-            await self._checkpoint([oldest])
+        await self._save_what_cannot_wait()
+        await self._checkpoint_if_due()
         self._skipped = self._lanes.review(fetch, time.monotonic())
         self._report_health(fetch)
 
@@ -216,11 +215,22 @@ class Runner:
             partition.tick(time_us, min(elapsed_s, 2 * TICK_S))
         await self._delivery.deliver(commands)
 
-    async def _publish_outboxes(self) -> None:
+    async def _save_what_cannot_wait(self) -> None:
+        """Save each partition that has an erasure or an outbox, and then publish the outbox."""
         for number, partition in list(self._partitions.items()):
-            if partition.progress.outbox and self._save(number) is not False:
+            is_urgent = partition.progress.outbox or partition.has_just_erased
+            if is_urgent and self._save(number) is not False:
                 await self._delivery.deliver(Outgoing(*item) for item in partition.progress.outbox)
                 partition.progress.outbox = []
+
+    async def _checkpoint_if_due(self) -> None:
+        """One partition at a time, because results wait while a snapshot is taken."""
+        now = time.monotonic()
+        is_busy = now - self._fetched_at > BUSY_CYCLES * self._cycle_s
+        every_s = self._snapshot_s * (BUSY_SNAPSHOTS if is_busy else 1)
+        if (now - self._saved_at) * len(self._placed) >= every_s:
+            oldest = min(self._placed, key=lambda number: self._partitions[number].saved_at)
+            await self._checkpoint([oldest])
 
     async def _checkpoint(self, numbers: list[int]) -> None:
         """Every output so far has been delivered, so states and offsets may be saved."""

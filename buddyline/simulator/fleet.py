@@ -26,7 +26,7 @@ STARTS_PER_S = 50
 SPREAD_S = 10
 """Straps are switched on one after another, all within this time, as a crew's would be."""
 MOMENTS_PER_S = 20
-"""They send at only this many moments of each second, which takes less of the platform's CPU."""
+"""They send at only this many moments of each second, so the simulator wakes less often."""
 FAREWELL_S = 3.0
 
 

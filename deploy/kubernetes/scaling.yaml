@@ -1,5 +1,6 @@
-# Offsets are committed every 5 s, so a stage that keeps up still shows 5 s of lag. Each threshold is
-# that lag for about 1,000 wearers, by the number of the stage's inputs.
+# Offsets are committed with each snapshot, so a stage that keeps up still shows 5 s of lag on
+# average, and affect, sleep and anomaly 15 s. Each threshold is that lag for about 1,000 wearers,
+# by the number of the stage's inputs.
 apiVersion: keda.sh/v1alpha1
 kind: TriggerAuthentication
 metadata: {name: kafka}
@@ -66,7 +67,7 @@ spec:
     - type: kafka
       authenticationRef: {name: kafka}
       metadata:
-        {consumerGroup: buddyline.affect, lagThreshold: "20000",
+        {consumerGroup: buddyline.affect, lagThreshold: "60000",
          bootstrapServersFromEnv: BUDDYLINE_KAFKA, sasl: scram_sha512, tls: enable}
 ---
 apiVersion: keda.sh/v1alpha1
@@ -78,7 +79,7 @@ spec:
     - type: kafka
       authenticationRef: {name: kafka}
       metadata:
-        {consumerGroup: buddyline.sleep, lagThreshold: "15000",
+        {consumerGroup: buddyline.sleep, lagThreshold: "45000",
          bootstrapServersFromEnv: BUDDYLINE_KAFKA, sasl: scram_sha512, tls: enable}
 ---
 apiVersion: keda.sh/v1alpha1
@@ -90,7 +91,7 @@ spec:
     - type: kafka
       authenticationRef: {name: kafka}
       metadata:
-        {consumerGroup: buddyline.anomaly, lagThreshold: "15000",
+        {consumerGroup: buddyline.anomaly, lagThreshold: "45000",
          bootstrapServersFromEnv: BUDDYLINE_KAFKA, sasl: scram_sha512, tls: enable}
 ---
 apiVersion: keda.sh/v1alpha1

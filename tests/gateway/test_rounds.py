@@ -21,7 +21,7 @@ def test_a_device_that_leaves_during_a_round_takes_no_other_with_it():
 
 
 def serve(monkeypatch, pauses_us, answer_us=0):
-    """The rounds joined and the times of receipt. With `answer_us` the device awaits each answer."""
+    """The rounds joined and the times of receipt. With `answer_us`, each answer is awaited."""
     clock, events, answered = SimpleNamespace(us=0), [], asyncio.Semaphore(1)
     monkeypatch.setattr(stream, "now_us", lambda: clock.us)
 
