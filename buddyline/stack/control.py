@@ -17,6 +17,7 @@ from buddyline.stack.supervisor import STOP_S, end_with_parent, stop_processes
 
 START_S = 600.0
 """Generous, because a first start compiles the signal code."""
+WARM_START_S = 30.0
 MAX_FAILED_STARTS = 3
 
 
@@ -87,6 +88,8 @@ def _wait_until_ready(home: Path, supervisor: subprocess.Popen[bytes] | None, sa
         if time.monotonic() - began_at > START_S:
             raise BuddylineError(f"Not ready after {START_S:.0f} s: {names}. See {home / 'logs'}.")
         if time.monotonic() - said_at > 10:
+            if said_at - began_at < WARM_START_S <= time.monotonic() - began_at:
+                say("  A first start compiles the signal code, which takes a minute or two.")
             said_at = time.monotonic()
             say(f"  waiting for {names}")
         time.sleep(0.4)
