@@ -2,7 +2,7 @@ import json
 from itertools import islice
 
 import pytest
-from live_stack import wait_for
+from live_stack import LiveStack, wait_for
 
 from buddyline.client.publish import Publisher
 from buddyline.client.replay import enrol_with_device
@@ -130,3 +130,10 @@ def test_the_doctor_names_a_frozen_service_and_its_log(stack):
     assert examined.returncode == 1
     assert f"recorder is not ready. Read {stack.home}/logs/recorder.log." in examined.stderr
     assert "ok      redis" in examined.stdout
+
+
+def test_a_service_confirms_an_erasure_without_waiting_for_its_next_snapshot(tmp_path):
+    with LiveStack.started(tmp_path, services="conditioning", snapshot_s=10**6) as own:
+        own.run("wearer", "add", "ann")
+
+        assert own.run("erase", "ann", "--yes", "--wait", 60).stderr == ""
