@@ -7,9 +7,8 @@ for name, *options in (
     ["stages"],
     ["files"],
     ["fleet", "--wearers=50", "--seconds=60"],
-    ["fleet", "--wearers=300", "--seconds=90"],
     ["fleet", "--wearers=500", "--seconds=600"],
-    ["fleet", "--wearers=1000", "--seconds=30"],
+    ["fleet", "--wearers=1000", "--seconds=60"],
     ["backfill"],
     ["console"],
 ):

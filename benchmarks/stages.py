@@ -9,6 +9,7 @@ from typing import Any
 import psutil
 
 from buddyline import Pipeline, SimulatedWearer
+from buddyline.health import prepare_for_a_fleet
 from buddyline.inference import LocalModels
 from buddyline.stage import codec
 from buddyline.stage.driver import Driver
@@ -93,6 +94,7 @@ def main() -> None:
     parser.add_argument("--wearers", type=int, default=40)
     parser.add_argument("--hours", type=int, default=24)
     options = parser.parse_args()
+    prepare_for_a_fleet()
     names = [name for name, service in installed_services().items() if service.stage]
     traffic = record_traffic(options.wearers)
     counts, sizes = Counter[str](), Counter[str]()
