@@ -126,6 +126,7 @@ class Partition:
                     self._set_aside(name, record, f"the stage cannot start: {error!r}")
                     continue
                 self._due[key] = driver
+                self._unsaved.add(key)
                 if is_command:
                     driver.command(message)
                 else:
@@ -160,10 +161,10 @@ class Partition:
     def take_outputs(self) -> list[Outgoing]:
         """What may be published now. What must be stored first goes to the outbox instead."""
         messages, self._letters = self._letters, []
-        for driver in self._touched.values():
-            if driver.outputs:
+        for key, driver in self._touched.items():
+            if driver.outputs:  # A tick that leads to nothing is not worth a snapshot.
                 messages += driver.take_outputs()
-        self._unsaved.update(self._touched)
+                self._unsaved.add(key)
         self._touched = {}
         outgoing = []
         for message in messages:

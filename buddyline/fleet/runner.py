@@ -23,7 +23,7 @@ from buddyline.fleet.partition import Outgoing, Partition
 from buddyline.fleet.redis_attempts import REDIS_TIMEOUT_S, RedisAttempts
 from buddyline.health import HEALTH
 from buddyline.settings import Settings
-from buddyline.stage.interface import Stage
+from buddyline.stage.interface import Stage, sees_each_arrival
 from buddyline.stage.requests import Answerer, run_together
 from buddyline.stage.streams import topic
 from buddyline.store.connections import SESSION_TIMEOUT_MS, connect_redis
@@ -67,7 +67,7 @@ class Runner:
         self._topic_ids: dict[str, str] = {}
         """Read again after each rebalance, which is how a Kafka that was wiped shows itself."""
         self._service, self._stage, self._inputs = service, stage, inputs
-        self._lanes = Lanes(inputs, judges_on_arrival=stage.receives)
+        self._lanes = Lanes(inputs, judges_on_arrival=sees_each_arrival(stage))
         self._fetcher = Fetcher(settings, self._lanes.topics)
         self._with_redis = RedisAttempts()
         self._redis = connect_redis(settings, timeout_s=REDIS_TIMEOUT_S)

@@ -78,7 +78,7 @@ def channel_values(channel: pb.Channel) -> NDArray[np.float32]:
 
 
 def add_samples(channel: pb.Channel, values: NDArray[np.floating]) -> None:
-    """Append values, shaped (samples,) or (samples, axes). As bytes, that is ten times as quick."""
+    """Append values, shaped (samples,) or (samples, axes). As bytes, that is far quicker."""
     data = values.astype(_FLOAT).tobytes()
     channel.MergeFromString(_samples_prefix(len(data)) + data)
 

@@ -7,7 +7,7 @@ from typing import Any, Generic
 import msgspec
 
 from buddyline.stage import codec
-from buddyline.stage.interface import Outputs, Stage, State, Tick
+from buddyline.stage.interface import Outputs, Stage, State, Tick, sees_each_arrival
 from buddyline.stage.merge import Merge, Segment
 from buddyline.stage.requests import Asking
 from buddyline.stage.step import Step
@@ -55,7 +55,7 @@ class Driver(Generic[State]):
         self._merged = [stream for stream in self._inputs if stream != "frames"]
         """Frames cover no whole seconds, so no merge may wait for them."""
         self._on_error = on_error
-        self._receives = stage.receives
+        self._receives = sees_each_arrival(stage)
         self._merge = Merge()
         self._unseen: list[tuple[_Method, Any, Header]] = []
         """Messages, commands and ticks in their order, each with the stage's method for it."""

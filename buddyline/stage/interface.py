@@ -54,10 +54,6 @@ class Stage(ABC, Generic[State]):
         """The alternatives chosen with `analyze --method`, by task."""
 
     @property
-    def receives(self) -> bool:
-        return type(self).receive is not Stage.receive
-
-    @property
     def takes_commands(self) -> bool:
         return type(self).command is not Stage.command
 
@@ -105,3 +101,8 @@ class Stage(ABC, Generic[State]):
     def migrate(self, version: int, data: bytes) -> State:
         """Read a state that was stored with another `state_version`."""
         raise ValueError(f"state version {version} is not known to this release")
+
+
+def sees_each_arrival(stage: Stage[Any]) -> bool:
+    """Whether the stage has a `receive` of its own."""
+    return type(stage).receive is not Stage.receive
