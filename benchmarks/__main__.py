@@ -7,6 +7,7 @@ for name, *options in (
     ["stages"],
     ["files"],
     ["fleet", "--wearers=50", "--seconds=60"],
+    ["fleet", "--wearers=400", "--seconds=240"],
     ["fleet", "--wearers=500", "--seconds=600"],
     ["fleet", "--wearers=1000", "--seconds=60"],
     ["backfill"],
