@@ -9,6 +9,7 @@ from buddyline.stage.channels import (
     channel_values,
     frame_duration_us,
     kind_name,
+    sample_count,
     unit_conversion,
 )
 from buddyline.v1 import frames_pb2 as pb
@@ -97,7 +98,7 @@ def _channel_fault(channel: pb.Channel) -> str | None:
         )
     if not -MAX_FRAME_S <= offset_s <= MAX_FRAME_S:
         return f"offset_us: more than {MAX_FRAME_S} s from the frame's time"
-    if offset_s + ((floats + counts) // axes - 1) / rate_hz > MAX_FRAME_S:
+    if offset_s + (sample_count(channel) - 1) / rate_hz > MAX_FRAME_S:
         return f"samples: they reach more than {MAX_FRAME_S} s past the frame's time"
     return None
 

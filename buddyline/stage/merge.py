@@ -116,9 +116,7 @@ class Merge(msgspec.Struct, array_like=True):
         if segment is None or len(segment.inputs) == 1:
             return False
         sources = segment.inputs.values()
-        due_s: float = segment.leading_s - MAX_TRAIL_S
-        for source in sources:
-            due_s = inf if source.ended else due_s
+        due_s = inf if any(s.ended for s in sources) else segment.leading_s - MAX_TRAIL_S
         gave_up = False
         for source in sources:
             if source.covered_s < due_s and not source.ended and not source.given_up:
