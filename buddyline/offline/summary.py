@@ -1,6 +1,5 @@
 """`summary.csv`: a row for each recording and each of its segments."""
 
-import csv
 from array import array
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 
 from buddyline.dsp.intervals import normal_mask, successive_differences_ms
 from buddyline.readers.recording import Recording, Segment
-from buddyline.tables.csv_files import cell
+from buddyline.tables.csv_files import csv_line
 from buddyline.tables.rows import Row, format_time
 
 SUMMARY_FILE = "summary.csv"
@@ -118,6 +117,5 @@ class Summary:
 def write_summary(path: Path, rows: Iterable[Row]) -> None:
     """Write rows of `Summary`, or rows that have only `recording` and `error`."""
     with path.open("w", newline="", encoding="utf-8", errors="replace") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(COLUMNS)
-        writer.writerows([cell(row.get(column, "")) for column in COLUMNS] for row in rows)
+        file.write(csv_line(COLUMNS))
+        file.writelines(csv_line(map(row.get, COLUMNS)) for row in rows)

@@ -11,7 +11,7 @@ from fastapi import Response
 from buddyline.errors import BuddylineError
 from buddyline.stage.limits import LIMITS, check_limits
 from buddyline.store.records import WearerRecord
-from buddyline.tables.csv_files import cell
+from buddyline.tables.csv_files import cell, csv_line
 
 CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
 _COLUMNS = ("id", "name", "team", "profile", "placement", "age_years")
@@ -19,10 +19,9 @@ _COLUMNS = ("id", "name", "team", "profile", "placement", "age_years")
 
 def download(name: str, rows: Iterable[Sequence[object]]) -> Response:
     """CSV in which text stays text. The byte order mark tells spreadsheets that it is UTF-8."""
-    text = io.StringIO()
-    csv.writer(text).writerows(map(cell, row) for row in rows)
+    text = "".join(csv_line(row, "\r\n") for row in rows)
     headers = {"Content-Disposition": f'attachment; filename="{name}"'}
-    return Response(text.getvalue().encode("utf-8-sig"), headers=headers, media_type="text/csv")
+    return Response(text.encode("utf-8-sig"), headers=headers, media_type="text/csv")
 
 
 def wearer_rows(wearers: Sequence[WearerRecord]) -> Iterator[Sequence[object]]:

@@ -1,6 +1,5 @@
 """Writes a watch and its labels in the form that `buddyline train --data` takes."""
 
-import csv
 from collections.abc import Iterator, Sequence
 from hashlib import sha256
 from math import ceil
@@ -15,7 +14,7 @@ from buddyline.store.history.export import folder_name, plain_rows
 from buddyline.store.history.reading import Recorded
 from buddyline.store.history.samples import Samples, read_intervals, read_samples
 from buddyline.store.history.watches import RecordedWatch
-from buddyline.tables.csv_files import CsvTables, cell
+from buddyline.tables.csv_files import CsvTables, csv_line
 from buddyline.tables.rows import format_time, tables
 
 Span = tuple[float, float, str]
@@ -51,11 +50,9 @@ def export_labelled(
     if first_s is None:
         first_s = _write_intervals(read_intervals(recorded, watch), folder / f"{name}.txt")
     with (folder / f"{name}.labels.csv").open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["start", "end", "label"])
-        writer.writerows(
-            [round(a - first_s, 3), round(b - first_s, 3), cell(c)] for a, b, c in spans
-        )
+        file.write(csv_line(["start", "end", "label"]))
+        for start_s, stop_s, label in spans:
+            file.write(csv_line([round(start_s - first_s, 3), round(stop_s - first_s, 3), label]))
     with CsvTables(folder / f"{name}-segments", ("segment", "label")) as files:
         for table in tables():
             for number, (start_s, stop_s, label) in enumerate(spans, 1):
@@ -83,8 +80,7 @@ def _write_samples(recorded: Recorded, watch: RecordedWatch, end_s: int, path: P
         (name, pa.float64() if name == "time_s" else pa.float32()) for name in header
     )
     first_s = None
-    with path.open("w", newline="", encoding="utf-8") as text:
-        csv.writer(text, lineterminator="\n").writerow(map(cell, header))
+    path.write_text(csv_line(header), encoding="utf-8", newline="")
     options = pyarrow.csv.WriteOptions(include_header=False)
     with path.open("ab") as file, pyarrow.csv.CSVWriter(file, schema, write_options=options) as out:
         for start_s, found in pieces():
