@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL ?= $(BIN)/python -m pip install
 
-.PHONY: demo test lint protos bench
+.PHONY: demo test lint lint-js protos bench
 
 demo: $(VENV)/.installed
 	$(BIN)/buddyline demo $(if $(FILE),--file "$(FILE)")
@@ -16,6 +16,10 @@ lint: $(VENV)/.developing
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	PYTHONPATH=. $(BIN)/lint-imports
+
+lint-js: node_modules/.installed
+	node_modules/.bin/biome check --error-on-warnings --no-errors-on-unmatched
+	$(PYTHON) .ci/check_types.py
 
 protos: $(VENV)/.developing
 	$(BIN)/python protos/generate.py
@@ -34,6 +38,10 @@ $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
 $(VENV)/.developing: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --constraint constraints.txt --editable '.[dev]'
 	touch $@ $(VENV)/.installed
+
+node_modules/.installed: package.json
+	npm install --no-package-lock --ignore-scripts --no-audit --no-fund
+	touch $@
 
 # Numba compiles each stage at its first use: once here, and not in every test process.
 $(VENV)/.compiled: $(VENV)/.developing

@@ -1,19 +1,17 @@
 """The web app in headless Chromium, against the real stack."""
 
 import base64
-import os
 import re
-import shutil
 import threading
 import time
 import zipfile
 from contextlib import contextmanager
-from pathlib import Path
 
 import pytest
+from browser_rig import downloaded, enter, press, submit
 from histories import dated_recording, read_csv, save_csv
 from live_stack import wait_for
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from buddyline.client.publish import Publisher
 from buddyline.client.replay import enrol_with_device
@@ -25,7 +23,6 @@ from buddyline.store.registry import now_us
 
 NAME = "<b>=1+1"
 PASSWORD = "correct horse"
-PATIENCE_MS = 60_000
 ARREST_S = 15
 
 COUNT_TONES = """
@@ -48,52 +45,6 @@ FILM = """async () => {
   return btoa(Array.from(new Uint8Array(await new Blob(parts).arrayBuffer()),
     (byte) => String.fromCharCode(byte)).join(""));
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("google-chrome")
-    if not program:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs chromium on the PATH")
-    expect.set_options(timeout=PATIENCE_MS)
-    with sync_playwright() as playwright:
-        options = ["--disable-gpu", "--autoplay-policy=document-user-activation-required"]
-        yield playwright.chromium.launch(executable_path=program, args=options)
-
-
-@pytest.fixture
-def page(browser):
-    """A fresh page, on which a script's error or a breach of the content policy fails the test."""
-    page, faults = browser.new_page(timezone_id="Europe/Oslo"), []
-    page.set_default_timeout(PATIENCE_MS)
-    page.on("pageerror", lambda error: faults.append(error.stack))
-    page.on("console", lambda note: "Security Policy" in note.text and faults.append(note.text))
-    yield page
-    page.close()
-    assert faults == []
-
-
-def enter(page, stack, role):
-    accounts, name = Accounts(stack.settings.console_folder), stack.new_id(role)
-    accounts.add(name, role)
-    page.goto(accounts.sign_in_link(stack.settings.console_url, name))
-
-
-def press(scope, name):
-    scope.get_by_role("button", name=name, exact=True).click()
-
-
-def submit(page, verb, **fields):
-    dialog = page.get_by_role("dialog").last
-    for name, value in fields.items():
-        dialog.locator(f"[name={name}]").fill(value)
-    press(dialog, verb)
-
-
-def downloaded(page, start):
-    with page.expect_download() as download:
-        start()
-    return Path(download.value.path())
 
 
 @contextmanager

@@ -1,0 +1,63 @@
+"""Drives the console in a browser. The fixtures are in services/console/conftest.py."""
+
+import os
+import warnings
+from pathlib import Path
+
+import pytest
+
+from buddyline.store.accounts import Accounts
+
+AXE = Path(__file__).parents[1] / "node_modules/axe-core/axe.min.js"
+
+
+def enter(page, stack, role):
+    """Sign in as a new user, and return the user's name."""
+    accounts = Accounts(stack.settings.console_folder)
+    name = stack.new_id(role)
+    accounts.add(name, role)
+    page.goto(accounts.sign_in_link(stack.settings.console_url, name))
+    page.get_by_role("navigation").first.wait_for()
+    return name
+
+
+def visit(page, stack, route):
+    """Open a page such as `wearer/anna`."""
+    page.goto(f"{stack.settings.console_url}/#/{route}")
+
+
+def press(scope, name):
+    scope.get_by_role("button", name=name, exact=True).click()
+
+
+def submit(page, verb, **fields):
+    """Fill the topmost dialog's fields by name, and press its button."""
+    dialog = page.get_by_role("dialog").last
+    for name, value in fields.items():
+        dialog.locator(f"[name={name}]").fill(value)
+    press(dialog, verb)
+
+
+def downloaded(page, start):
+    with page.expect_download() as download:
+        start()
+    return Path(download.value.path())
+
+
+def assert_accessible(page):
+    """Hold the page, as it stands, to axe's rules. Without axe the rest of a test still runs."""
+    if not AXE.exists():
+        why = "accessibility is not checked: `make lint-js` installs axe-core, and needs npm"
+        if os.environ.get("CI"):
+            pytest.fail(why)
+        warnings.warn(why, stacklevel=1)
+        return
+    if not page.evaluate("'axe' in window"):
+        page.evaluate(AXE.read_text())
+    found = page.evaluate("axe.run({resultTypes: ['violations']}).then((all) => all.violations)")
+    faults = [
+        f"{rule['id']}: {node['html'][:150]}: {node['failureSummary']}"
+        for rule in found
+        for node in rule["nodes"]
+    ]
+    assert not faults, "\n".join([page.url, *faults])
