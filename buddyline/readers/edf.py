@@ -42,7 +42,10 @@ def read_edf(path: Path, options: ReadOptions) -> Recording:
     except ReadError:
         raise
     except Exception as error:  # The library lets all kinds through from a damaged header.
-        raise ReadError(f"This EDF file is damaged: {error}") from error
+        raise ReadError(
+            "This EDF file is damaged: its header is cut short, or does not match its data. "
+            "Copy or export it again."
+        ) from error
     recording.notes += dict.fromkeys(str(w.message) for w in caught if w.category is UserWarning)
     return recording
 

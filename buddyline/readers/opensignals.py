@@ -37,7 +37,10 @@ def read_opensignals(path: Path, lines: list[str], options: ReadOptions) -> Reco
         devices, _ = json.JSONDecoder().raw_decode(header[header.index("{") :])
         return _read(path, lines, list(devices.values()), options)
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
-        raise ReadError(f"Its OpenSignals header is damaged: {error!r}") from error
+        raise ReadError(
+            "Its OpenSignals header is damaged: it does not give each device's rate, sensors and "
+            "columns. Export the recording again."
+        ) from error
 
 
 def _read(path: Path, lines: list[str], devices: list[Any], options: ReadOptions) -> Recording:

@@ -46,7 +46,10 @@ def read_wfdb(path: Path, options: ReadOptions) -> Recording:
     except ReadError:
         raise
     except Exception as error:  # The library raises all kinds, also a bare Exception.
-        raise ReadError(f"This WFDB record is damaged: {error}") from error
+        raise ReadError(
+            "This WFDB record is damaged. Its header must have a whole line for each signal, "
+            "and match its data file. Copy the record again."
+        ) from error
 
 
 def _read(wfdb: Any, stem: str, options: ReadOptions) -> Recording:
