@@ -3,17 +3,11 @@
 from importlib.metadata import version
 from pathlib import Path
 
-from fastapi import FastAPI, Request
-from fastapi.exceptions import RequestValidationError
-from fastapi.responses import JSONResponse
+from fastapi import FastAPI
 from fastapi.staticfiles import StaticFiles
-from kafka.errors import KafkaError
-
-from buddyline.errors import BuddylineError
-from buddyline.store.history.reading import NotRecorded
-from buddyline.store.registry import RegistryUnavailable
 
 from .console import Console
+from .failures import explain_failures
 from .guard import Guard
 from .routes import actions, devices, history, labels, live, session, transfer, users, wearers
 
@@ -43,23 +37,8 @@ def create_app(console: Console) -> FastAPI:
     )
     app.state.console = console
     app.add_middleware(Guard)
-    app.add_exception_handler(BuddylineError, _explain)
-    app.add_exception_handler(RequestValidationError, _explain_fields)
+    explain_failures(app)
     for module in (session, live, actions, history, labels, transfer, wearers, devices, users):
         app.include_router(module.router, prefix="/api")
     app.mount("/", StaticFiles(directory=Path(__file__).with_name("web"), html=True))
     return app
-
-
-async def _explain(_: Request, error: Exception) -> JSONResponse:
-    status = 404 if isinstance(error, NotRecorded) else 400
-    if isinstance(error, RegistryUnavailable) or isinstance(error.__cause__, KafkaError):
-        status = 503
-    return JSONResponse({"detail": str(error)}, status)
-
-
-async def _explain_fields(_: Request, error: Exception) -> JSONResponse:
-    """FastAPI's own answer would repeat the input, which may be a password."""
-    assert isinstance(error, RequestValidationError)
-    faults = [f"{'.'.join(map(str, f['loc'][1:])) or 'body'}: {f['msg']}" for f in error.errors()]
-    return JSONResponse({"detail": f"{'; '.join(faults[:5])}."}, 422)

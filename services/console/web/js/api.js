@@ -13,6 +13,11 @@ export const may = (role) => ROLES.indexOf(session.user?.role) >= ROLES.indexOf(
 export const path = (parts, ...values) =>
   String.raw({ raw: parts }, ...values.map(encodeURIComponent));
 
+function cutOff() {
+  const error = new Error("The server does not answer. Check the connection, and try again.");
+  throw Object.assign(error, { status: 503 });
+}
+
 async function request(method, route, body, query = {}) {
   const given = Object.entries(query).filter(([, value]) => value != null && value !== "");
   const options = { method, body };
@@ -20,9 +25,7 @@ async function request(method, route, body, query = {}) {
     options.body = JSON.stringify(body);
     options.headers = { "Content-Type": "application/json" };
   }
-  const response = await fetch(`api/${route}?${new URLSearchParams(given)}`, options).catch(() => {
-    throw new Error("The server does not answer. Check the connection, and try again.");
-  });
+  const response = await fetch(`api/${route}?${new URLSearchParams(given)}`, options).catch(cutOff);
   if (response.ok) return response;
   if (response.status === 401 && session.user) session.onEnded();
   const { detail } = await response.json().catch(() => ({}));
@@ -32,7 +35,7 @@ async function request(method, route, body, query = {}) {
 
 export async function send(method, route, body, query) {
   const response = await request(method, route, body, query);
-  return response.status === 204 ? null : response.json();
+  return response.status === 204 ? null : response.json().catch(cutOff);
 }
 
 export const get = (route, query) => send("GET", route, undefined, query);
@@ -40,7 +43,7 @@ export const get = (route, query) => send("GET", route, undefined, query);
 export async function download(route, query) {
   const response = await request("GET", route, undefined, query);
   const name = /filename="(.*)"/.exec(response.headers.get("Content-Disposition"))?.[1];
-  const href = URL.createObjectURL(await response.blob());
+  const href = URL.createObjectURL(await response.blob().catch(cutOff));
   h("a", { href, download: name ?? "export.zip" }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }

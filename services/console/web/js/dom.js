@@ -1,5 +1,7 @@
 // Builds elements. Strings only ever become text nodes, so what users wrote stays text.
 
+import { explain } from "./failures.js";
+
 /** h("a.button", {href, onclick}, "Open"): properties are set, names with a dash are attributes. */
 export function h(selector, ...content) {
   const [tag, ...classes] = selector.split(".");
@@ -68,7 +70,7 @@ export function table(titles, rows, whenEmpty) {
     "thead",
     h(
       "tr",
-      titles.map((title) => h("th", title)),
+      titles.map((title) => h("th", title || h("span.unseen", "Actions"))),
     ),
   );
   const body = h(
@@ -80,7 +82,7 @@ export function table(titles, rows, whenEmpty) {
       ),
     ),
   );
-  return h(".scroll", h("table", head, body));
+  return h(".scroll", { tabIndex: 0 }, h("table", head, body));
 }
 
 const toasts = h(".toasts", { role: "status" });
@@ -96,11 +98,12 @@ export function toast(text, kind = "done") {
 export function button(content, action, classes = "", properties = {}) {
   const element = h(`button${classes}`, { type: "button", ...properties }, content);
   element.onclick = async () => {
+    if (element.ariaDisabled) return;
     const running = action();
     if (!(running instanceof Promise)) return;
-    element.disabled = true;
-    await running.catch((error) => toast(error.message, "failed"));
-    element.disabled = false;
+    element.ariaDisabled = true; // `disabled` would drop the focus.
+    await running.catch((error) => toast(explain(error), "failed"));
+    element.ariaDisabled = null;
   };
   return element;
 }
@@ -112,14 +115,15 @@ export function form(content, verb, submit, ...otherButtons) {
   const element = h("form.stack", content, error, h(".row.end", otherButtons, send));
   element.onsubmit = async (event) => {
     event.preventDefault();
-    send.disabled = true;
+    if (send.ariaDisabled) return;
+    send.ariaDisabled = true;
     error.textContent = "";
     try {
       await submit(Object.fromEntries(new FormData(element)));
     } catch (failure) {
-      error.textContent = failure.message;
+      error.textContent = explain(failure);
     }
-    send.disabled = false;
+    send.ariaDisabled = null;
   };
   return element;
 }

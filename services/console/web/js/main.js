@@ -2,6 +2,8 @@
 
 import { get, may, send, session } from "./api.js";
 import { fill, h } from "./dom.js";
+import { explain } from "./failures.js";
+import { keepFocus } from "./focus.js";
 import { fleet } from "./live.js";
 import { auditPage } from "./pages/audit.js";
 import { fleetPage } from "./pages/fleet.js";
@@ -25,10 +27,19 @@ const PAGES = new Map([
   ["audit", [auditPage, "administrator"]],
 ]);
 const RETRY_MS = 2000;
+const OUTAGES = [502, 503, 504];
 
 const main = h("main");
 let visit = new AbortController();
 let page = new AbortController();
+
+function address() {
+  try {
+    return location.hash.split("/").slice(1).map(decodeURIComponent);
+  } catch {
+    throw new Error("There is no such page.");
+  }
+}
 
 async function start() {
   visit.abort();
@@ -39,11 +50,11 @@ async function start() {
   let problem = "";
   if (token) {
     history.replaceState(null, "", "#/fleet");
-    await send("POST", "session/link", { token }).catch((error) => (problem = error.message));
+    await send("POST", "session/link", { token }).catch((error) => (problem = explain(error)));
   }
   const user = await get("session").catch((error) => {
     if (error.status === 401) return;
-    problem = error.message;
+    problem = explain(error);
     setTimeout(() => signal.aborted || start(), RETRY_MS);
   });
   if (signal.aborted) return;
@@ -60,12 +71,12 @@ async function start() {
   await show();
 }
 
-async function show() {
+async function show(isRetry = false) {
   page.abort();
   const { signal } = (page = new AbortController());
-  fill(main);
+  if (!isRetry) fill(main);
   try {
-    const [name, ...rest] = location.hash.split("/").slice(1).map(decodeURIComponent);
+    const [name, ...rest] = address();
     const [build, role] = PAGES.get(name || "fleet") ?? [];
     if (!build) throw new Error("There is no such page.");
     if (!may(role)) throw new Error(`This page needs the role ${role}.`);
@@ -73,9 +84,16 @@ async function show() {
     const content = await build(signal, ...rest);
     if (!signal.aborted) fill(main, content);
   } catch (error) {
-    const back = h("a.button", { href: "#/fleet" }, "Open the fleet");
-    if (!signal.aborted) fill(main, h(".card.empty", h("p", error.message), back));
+    if (!signal.aborted) showFailure(error, signal);
   }
+}
+
+function showFailure(error, signal) {
+  const isOutage = OUTAGES.includes(error.status);
+  const heading = h("h1", isOutage ? "Waiting for the server" : "This page cannot be shown");
+  const back = h("a.button", { href: "#/fleet" }, "Open the fleet");
+  fill(main, h(".card.empty", heading, h("p", explain(error)), back));
+  if (isOutage) setTimeout(() => signal.aborted || show(true), RETRY_MS);
 }
 
 addEventListener("hashchange", () => {
@@ -84,4 +102,5 @@ addEventListener("hashchange", () => {
 });
 session.onEnded = start;
 applyTheme();
+keepFocus();
 start();
