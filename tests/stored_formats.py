@@ -21,7 +21,7 @@ from buddyline.simulator import SimulatedWearer
 from buddyline.stack import addresses
 from buddyline.stage import driver
 from buddyline.stage.service import installed_services
-from buddyline.store import accounts, audit, labels, records, snapshots
+from buddyline.store import accounts, api_keys, audit, labels, records, snapshots
 from buddyline.store.anchors import AnchorStore
 from buddyline.store.connections import connect_redis
 from buddyline.store.history import History, folders, spool, watches
@@ -132,6 +132,12 @@ def _accounts(settings, out):
     accounts.Accounts(out / "console").add("sam", "supervisor", PASSWORD)
 
 
+def _accounts_and_keys(settings, out):
+    _accounts(settings, out)
+    accounts.Accounts(out / "console").add("tove", "viewer", teams=["Deck"])
+    (out / "key.txt").write_text(api_keys.ApiKeys(out / "console").add("log", "viewer", ["Deck"]))
+
+
 def _audit(settings, out):
     audit.Audit(out / "console").note("sam", "export", WEARER, "one watch")
 
@@ -164,7 +170,7 @@ def current_formats():
         f"baseline-{baseline['version']}": _baseline,
         f"history-{folders.VERSION[1:]}.{spool.VERSION}.{watches.VERSION}": _history,
         f"labels-{labels.VERSION}": _labels,
-        f"accounts-{accounts.VERSION}": _accounts,
+        f"accounts-{accounts.VERSION}": _accounts_and_keys,
         f"audit-{audit.VERSION}": _audit,
         f"backup-{backup.BACKUP_VERSION}": _backup,
         f"stack-{addresses.ADDRESSES_VERSION}": _stack,

@@ -4,18 +4,20 @@ import getpass
 import os
 import sqlite3
 import time
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import NamedTuple
 
 from buddyline.store.database import transaction
 
-VERSION = 1
-_SCHEMA = """
-CREATE TABLE IF NOT EXISTS entries (
+_FORMAT_1 = """
+CREATE TABLE entries (
     number INTEGER PRIMARY KEY, time_us INTEGER, user TEXT, action TEXT, wearer_id TEXT, detail TEXT
 );
 """
+_STEPS = (_FORMAT_1,)
+VERSION = len(_STEPS)
 
 
 class Entry(NamedTuple):
@@ -46,14 +48,29 @@ class Audit:
         with self._open() as database:
             database.execute("INSERT INTO entries VALUES (NULL, ?, ?, ?, ?, ?)", entry)
 
-    def newest(self, count: int = 200, before: int | None = None, text: str = "") -> list[Entry]:
-        """The last entries that hold `text`, or the last before a number, newest first."""
+    def newest(
+        self,
+        count: int = 200,
+        before: int | None = None,
+        text: str = "",
+        names: Mapping[str, str] | None = None,
+    ) -> list[Entry]:
+        """The last entries that hold `text`, or the last before a number, newest first.
+
+        `names` are wearers' names by id, which are searched as well.
+        """
+        wanted, wearer_names = text.casefold(), names or {}
+
+        def matches(user: str, action: str, wearer_id: str, detail: str) -> bool:
+            parts = user, action.replace("_", " "), wearer_id, detail, wearer_names.get(wearer_id)
+            return wanted in " ".join(filter(None, parts)).casefold()
+
         with self._open() as database:
+            database.create_function("matches", 4, matches)  # SQLite knows only ASCII's cases.
             rows = database.execute(
-                "SELECT * FROM entries WHERE number < ? AND instr(lower(user || ' ' || "
-                "replace(action, '_', ' ') || ' ' || wearer_id || ' ' || detail), lower(?)) "
-                "ORDER BY number DESC LIMIT ?",
-                (2**62 if before is None else before, text, count),
+                "SELECT * FROM entries WHERE number < ? "
+                "AND matches(user, action, wearer_id, detail) ORDER BY number DESC LIMIT ?",
+                (2**62 if before is None else before, count),
             )
             return [Entry(*row) for row in rows]
 
@@ -66,4 +83,4 @@ class Audit:
             )
 
     def _open(self) -> AbstractContextManager[sqlite3.Connection]:
-        return transaction(self._path, _SCHEMA, VERSION)
+        return transaction(self._path, _STEPS)

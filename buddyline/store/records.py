@@ -1,6 +1,7 @@
 """What the registry knows of wearers, devices and watches."""
 
 import re
+from collections.abc import Iterable
 
 import msgspec
 
@@ -26,6 +27,16 @@ def check_id(what: str, value: str) -> str:
             "dashes and underscores, and begin with a letter or digit."
         )
     return value
+
+
+def refuse_twin(what: str, name: str, known: Iterable[str]) -> None:
+    """Refuse a new id or name that differs from a known one only in case. Stored twins pass."""
+    twins = sorted(other for other in known if other.casefold() == name.casefold())
+    if twins and name not in twins:
+        raise BuddylineError(
+            f"There is a {what} {twins[0]!r}, and {name!r} differs from that only in case. "
+            f"Write {twins[0]!r} if it is the same {what}, or else choose something distinct."
+        )
 
 
 class WatchRecord(msgspec.Struct):

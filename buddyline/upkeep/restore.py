@@ -16,6 +16,7 @@ from buddyline.errors import BuddylineError
 from buddyline.settings import Settings
 from buddyline.store.accounts import Accounts
 from buddyline.store.anchors import KEPT_FOR_S
+from buddyline.store.api_keys import ApiKeys
 from buddyline.store.audit import Audit, local_user
 from buddyline.store.connections import connect_redis
 from buddyline.store.history import History, watches
@@ -166,7 +167,7 @@ def _restore_models(
 
 
 def _restore_console(settings: Settings, archive: zipfile.ZipFile, erased: set[str]) -> int:
-    """Accounts return only to a stack that has none, lest a removed one come back."""
+    """Accounts and keys return only to a stack that has none, lest a removed one come back."""
     accounts, folder = Accounts(settings.console_folder), settings.console_folder
     before = len(accounts.all())
     Audit(folder).newest(1)
@@ -178,12 +179,12 @@ def _restore_console(settings: Settings, archive: zipfile.ZipFile, erased: set[s
         for wearer_id in erased:
             Audit(old).forget(wearer_id)
         _copy_rows(Path(scratch, AUDIT), settings.home / AUDIT, _NEW_ENTRIES)
-        if not before:
-            _copy_rows(Path(scratch, ACCOUNTS), settings.home / ACCOUNTS, _ALL_ACCOUNTS)
+        if not before and not ApiKeys(folder).all():
+            _copy_rows(Path(scratch, ACCOUNTS), settings.home / ACCOUNTS, *_ALL_ACCOUNTS)
     return len(accounts.all()) - before
 
 
-_ALL_ACCOUNTS = "INSERT INTO main.accounts SELECT * FROM old.accounts"
+_ALL_ACCOUNTS = [f"INSERT INTO main.{t} SELECT * FROM old.{t}" for t in ("accounts", "keys")]
 _NEW_ENTRIES = """
 INSERT INTO main.entries (time_us, user, action, wearer_id, detail)
 SELECT time_us, user, action, wearer_id, detail FROM old.entries
@@ -192,8 +193,9 @@ ORDER BY number
 """
 
 
-def _copy_rows(source: Path, target: Path, statement: str) -> None:
+def _copy_rows(source: Path, target: Path, *statements: str) -> None:
     with closing(sqlite3.connect(target, timeout=10)) as database:
         database.execute("ATTACH ? AS old", (str(source),))
         with database:
-            database.execute(statement)
+            for statement in statements:
+                database.execute(statement)

@@ -9,10 +9,22 @@ from fastapi.staticfiles import StaticFiles
 from .console import Console
 from .failures import explain_failures
 from .guard import Guard
-from .routes import actions, devices, history, labels, live, session, transfer, users, wearers
+from .routes import (
+    actions,
+    audit,
+    devices,
+    history,
+    keys,
+    labels,
+    live,
+    session,
+    transfer,
+    users,
+    wearers,
+)
 
 DESCRIPTION = """\
-Sign in with `POST /api/session`, and send the token as `Authorization: Bearer TOKEN`.
+Send an API key, or the token of `POST /api/session`, as `Authorization: Bearer TOKEN`.
 Times ending in `_us` are UTC microseconds since 1970; those in `_s` count from the watch's start.
 A failure is `{"detail": "cause and cure"}`. Buddyline is not a certified medical device.
 
@@ -22,8 +34,10 @@ Two WebSockets push JSON, and take the same token:
 - `/api/live/{wearer_id}` (supervisor) sends the wearer's `detail` when it changes, and `signals`,
   `beats_s`, `motion` and `segments` as they come, beginning some seconds back.
 
-A socket is closed with the code 4401 when its session ends or its role changes.
+A socket is closed with the code 4401 when its session ends or its rights change.
 """
+
+_SUBJECTS = session, live, actions, history, labels, transfer, wearers, devices, users, keys, audit
 
 
 def create_app(console: Console) -> FastAPI:
@@ -38,7 +52,7 @@ def create_app(console: Console) -> FastAPI:
     app.state.console = console
     app.add_middleware(Guard)
     explain_failures(app)
-    for module in (session, live, actions, history, labels, transfer, wearers, devices, users):
+    for module in _SUBJECTS:
         app.include_router(module.router, prefix="/api")
     app.mount("/", StaticFiles(directory=Path(__file__).with_name("web"), html=True))
     return app

@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 from buddyline.client.operator import Operator
 from buddyline.settings import Settings
 from buddyline.store.accounts import Account, Accounts
+from buddyline.store.api_keys import ApiKeys
 from buddyline.store.audit import Audit
 from buddyline.store.history import History
 from buddyline.store.registry import Registry
@@ -25,6 +26,7 @@ class Console:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.accounts = Accounts(settings.console_folder)
+        self.keys = ApiKeys(settings.console_folder)
         self.audit = Audit(settings.console_folder)
         self.history = History(settings.history_folder)
         self.transfers_folder = settings.console_folder / "transfers"
@@ -48,6 +50,15 @@ class Console:
         """It connects when it is first needed. Give each command its own `by`."""
         with self._connecting:
             return self._operator
+
+    def account(self, token: str) -> Account | None:
+        """Whose session or API key this is, if it is still good."""
+        return self.keys.account(token) or self.accounts.session(token)
+
+    def sees(self, account: Account, wearer_id: str) -> bool:
+        """Whether a wearer is in the account's teams now. It works while Redis is down."""
+        wearer = self.fleet.record(wearer_id)
+        return account.sees(wearer.team if wearer else "")
 
     def note_view(self, account: Account, action: str, wearer_id: str) -> None:
         """Log that somebody looked at body data, unless that was logged a moment ago."""

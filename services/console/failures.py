@@ -13,6 +13,7 @@ from fastapi.responses import JSONResponse
 from kafka.errors import KafkaError
 
 from buddyline.errors import BuddylineError
+from buddyline.store.conflicts import Conflict
 from buddyline.store.history.reading import NotRecorded
 from buddyline.store.registry import RegistryUnavailable
 
@@ -50,6 +51,8 @@ async def _explain(_: Request, error: Exception) -> JSONResponse:
     if is_redis or isinstance(error.__cause__, KafkaError):
         structlog.get_logger().warning("a request failed", cause=str(error))
         return JSONResponse({"detail": _UNCONFIRMED.format("Redis" if is_redis else "Kafka")}, 503)
+    if isinstance(error, Conflict):
+        return JSONResponse({"detail": str(error)}, 409)
     return JSONResponse({"detail": str(error)}, 404 if isinstance(error, NotRecorded) else 400)
 
 

@@ -1,11 +1,14 @@
 """The newest word on every wearer. It is changed only on the event loop."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import structlog
 from google.protobuf.message import DecodeError
 from pydantic import BaseModel, Field
 
+from buddyline.stage.wearer import PLATFORM
 from buddyline.store.records import WearerRecord
 from buddyline.v1.risk_pb2 import Status
 
@@ -24,6 +27,7 @@ class FleetUpdate(BaseModel):
 @dataclass
 class _Entry:
     wearer: WearerRecord
+    is_enrolled: bool = False
     data: bytes = b""
     """The last `Status`, which is decoded only when somebody looks."""
     status: Status | None = None
@@ -46,15 +50,23 @@ class Fleet:
         entry = self._entry(wearer_id)
         if not entry.wearer.erased:
             entry.data, entry.tile = data or b"", None
+            if data and not entry.is_enrolled:  # Without Redis, a team must still see its own.
+                with suppress(DecodeError):
+                    entry.wearer.team = Status.FromString(data).header.wearer.team
 
     def enrol(self, wearer: WearerRecord) -> None:
         """Take a record of the registry."""
+        entry = self._entry(wearer.id)
+        if wearer.erased or wearer.team != entry.wearer.team:  # It leaves somebody's page.
+            self.version = self._removed_at = self.version + 1
         if wearer.erased:
             self._entries[wearer.id] = _Entry(wearer)
-            self.version = self._removed_at = self.version + 1
         else:
-            entry = self._entry(wearer.id)
-            entry.wearer, entry.tile = wearer, None
+            entry.wearer, entry.tile, entry.is_enrolled = wearer, None, True
+
+    def names(self) -> dict[str, str]:
+        """Everybody's name by id, as last heard of."""
+        return {entry.wearer.id: entry.wearer.name for entry in list(self._entries.values())}
 
     def record(self, wearer_id: str) -> WearerRecord | None:
         """A wearer as last heard of, also while Redis is down."""
@@ -67,15 +79,23 @@ class Fleet:
         entry = self._entries[wearer_id]
         return in_detail(self._tile(entry, now_us), entry.status)
 
-    def update(self, now_us: int, *, body_data: bool, after: int | None = None) -> str:
+    def update(
+        self,
+        now_us: int,
+        *,
+        body_data: bool,
+        after: int | None = None,
+        sees: Callable[[str], bool] = lambda _: True,
+    ) -> str:
         """A `FleetUpdate` as JSON, with the tiles that changed after a `version`.
 
-        Each tile is encoded once for all who are watching.
+        `sees` says which teams to show. Each tile is encoded once for all who are watching.
         """
         complete = after is None or after < self._removed_at
         texts = []
         for entry in self._entries.values():
-            if not entry.wearer.erased:
+            wearer = entry.wearer
+            if not wearer.erased and (sees(wearer.team) or wearer.id == PLATFORM):
                 tile = self._tile(entry, now_us)
                 if complete or entry.version > (after or 0):
                     if body_data not in entry.texts:

@@ -29,6 +29,7 @@ from buddyline.stage.service import find_service, shipped_model_folders
 from buddyline.stage.streams import stream_of
 from buddyline.store.accounts import Accounts
 from buddyline.store.anchors import AnchorStore
+from buddyline.store.api_keys import ApiKeys
 from buddyline.store.audit import Audit
 from buddyline.store.connections import connect_redis
 from buddyline.store.history import History
@@ -127,8 +128,12 @@ def test_labels_open(sample):
 def test_an_old_password_still_signs_in(sample):
     accounts = Accounts(sample.console_folder)
 
-    assert accounts.all() == [("sam", "supervisor")]
+    assert accounts.all()[0][:3] == ("sam", "supervisor", ())
     assert accounts.verify("sam", PASSWORD)
+    assert accounts.session(accounts.start_session("sam")).sees("any team")
+    for key in sample.home.glob("key.txt"):
+        assert accounts.all()[1][:3] == ("tove", "viewer", ("Deck",))
+        assert ApiKeys(sample.console_folder).account(key.read_text()).teams == ("Deck",)
 
 
 @versions("audit")

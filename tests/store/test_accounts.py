@@ -63,7 +63,7 @@ def test_an_idle_session_ends_but_one_in_use_or_on_a_wall_does_not(accounts, wai
         assert accounts.session(used)
 
     assert accounts.session(idle) is None
-    assert accounts.session(wall) == ("anna", "supervisor")
+    assert accounts.session(wall)[:2] == ("anna", "supervisor")
 
 
 def test_a_new_password_or_a_removal_signs_the_user_out(accounts):

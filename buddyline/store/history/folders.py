@@ -49,10 +49,7 @@ class History:
     def open(self, wearer_id: str) -> Recorded:
         """Read a wearer's history."""
         if not self.folder(wearer_id).is_dir():
-            others = ", ".join([name for name in self.wearers() if name][:10]) or "nobody"
-            raise NotRecorded(
-                f"Nothing is recorded for {wearer_id!r} in {self._root}, which holds: {others}."
-            )
+            raise NotRecorded(f"Nothing is recorded for {wearer_id!r}.")
         # A page asks several things at once, and decoding the spool is most of the cost of each.
         state = wearer_id, spool.sizes_in(self.folder(wearer_id))
         with self._opening:

@@ -1,6 +1,16 @@
 """The API, a file for each subject."""
 
-from pydantic import BaseModel, ConfigDict
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Teams = Annotated[
+    list[str], Field(description="The only teams whose wearers are seen. Empty means everybody.")
+]
+SeenVersion = Annotated[
+    str | None,
+    Field(description="The `version` that you saw. If it has moved, the answer is 409."),
+]
 
 
 class Body(BaseModel):

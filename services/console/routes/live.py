@@ -13,7 +13,7 @@ from starlette.concurrency import run_in_threadpool
 from buddyline.store.accounts import Account
 from buddyline.store.registry import now_us
 
-from ..access import SIGNED_OUT, Shared, Supervisor, Viewer, socket_account
+from ..access import SIGNED_OUT, Shared, Supervisor, Viewer, keeps_to_teams, socket_account
 from ..console import Console
 from ..feeds import follow_wearer
 from ..fleet import FleetUpdate
@@ -27,10 +27,10 @@ RECHECK_EVERY_S = 2.0
 
 
 @router.get("/fleet", response_model=FleetUpdate)
+@keeps_to_teams
 async def read_fleet(account: Viewer, console: Shared) -> Response:
     """Every wearer's tile. Any role; a viewer gets no body data."""
-    update = console.fleet.update(now_us(), body_data=account.may("supervisor"))
-    return Response(update, media_type="application/json")
+    return Response(_update(console, account), media_type="application/json")
 
 
 @router.get("/fleet/{wearer_id}")
@@ -43,11 +43,12 @@ async def read_wearer_now(wearer_id: str, account: Supervisor, console: Shared) 
 
 
 @router.websocket("/live")
+@keeps_to_teams
 async def push_fleet(socket: WebSocket, console: Shared) -> None:
     async def updates(account: Account) -> AsyncGenerator[str]:
         after = None
         while True:
-            text = console.fleet.update(now_us(), body_data=account.may("supervisor"), after=after)
+            text = _update(console, account, after)
             after = console.fleet.version
             yield text
             await asyncio.sleep(PUSH_EVERY_S)
@@ -71,6 +72,11 @@ async def push_wearer(socket: WebSocket, wearer_id: str, console: Shared) -> Non
                 yield msgspec.json.encode(update).decode()
 
     await _push(socket, console, "supervisor", updates)
+
+
+def _update(console: Console, account: Account, after: int | None = None) -> str:
+    body_data = account.may("supervisor")
+    return console.fleet.update(now_us(), body_data=body_data, after=after, sees=account.sees)
 
 
 async def _push(

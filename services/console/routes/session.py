@@ -3,13 +3,17 @@
 import threading
 import time
 from math import ceil
+from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi import APIRouter, Depends, HTTPException, Request, Response
 from pydantic import BaseModel, Field
 
-from ..access import Shared, Viewer, cookie_name, session_token
+from buddyline.errors import BuddylineError
+from buddyline.store.accounts import Account
+
+from ..access import Shared, Viewer, cookie_name, keeps_to_teams, session_token
 from ..console import Console
-from . import Body
+from . import Body, Teams
 
 router = APIRouter(tags=["session"])
 
@@ -32,17 +36,28 @@ class Wall(Body):
 
 
 class NewPassword(Body):
-    old_password: str
+    old_password: str = Field("", description="Not needed by a user who has none yet.")
     password: str
 
 
 class User(BaseModel):
     name: str
     role: str = Field(description="viewer, supervisor or administrator.")
+    teams: Teams
+    has_password: bool
 
 
 class Session(User):
     token: str = Field(description="Good until it has not been used for 12 hours.")
+
+
+def _person(account: Viewer) -> Account:
+    if account.is_key:
+        raise BuddylineError("An API key has no session and no password. It ends when revoked.")
+    return account
+
+
+Person = Annotated[Account, Depends(_person)]
 
 
 @router.post("/session")
@@ -63,13 +78,15 @@ def sign_in_by_link(body: Link, request: Request, response: Response, console: S
 
 
 @router.get("/session")
+@keeps_to_teams
 def current_user(account: Viewer) -> User:
     """Who is signed in. Any role."""
-    return User(name=account.name, role=account.role)
+    return User.model_validate(account, from_attributes=True)
 
 
 @router.delete("/session", status_code=204)
-def sign_out(account: Viewer, request: Request, response: Response, console: Shared) -> None:
+@keeps_to_teams
+def sign_out(account: Person, request: Request, response: Response, console: Shared) -> None:
     """End this session. Any role."""
     console.accounts.end_session(session_token(request, console))
     console.audit.note(account.name, "sign_out")
@@ -77,8 +94,9 @@ def sign_out(account: Viewer, request: Request, response: Response, console: Sha
 
 
 @router.put("/session/wall", status_code=204)
+@keeps_to_teams
 def set_wall_mode(
-    body: Wall, account: Viewer, request: Request, response: Response, console: Shared
+    body: Wall, account: Person, request: Request, response: Response, console: Shared
 ) -> None:
     """Keep this session for a wall display, through any outage, or stop that. Any role."""
     token = session_token(request, console)
@@ -88,11 +106,13 @@ def set_wall_mode(
 
 
 @router.put("/session/password")
+@keeps_to_teams
 def change_password(
-    body: NewPassword, account: Viewer, request: Request, response: Response, console: Shared
+    body: NewPassword, account: Person, request: Request, response: Response, console: Shared
 ) -> Session:
-    """Change one's own password, which ends one's other sessions. Any role."""
-    _verify(account.name, body.old_password, request, console, status=403)
+    """Set or change one's own password, which ends one's other sessions. Any role."""
+    if account.has_password:
+        _verify(account.name, body.old_password, request, console, status=403)
     console.accounts.set_password(account.name, body.password)
     console.audit.note(account.name, "set_password", detail=account.name)
     return _start(account.name, request, response, console)
@@ -117,10 +137,10 @@ def _verify(
 
 def _start(name: str, request: Request, response: Response, console: Console) -> Session:
     token = console.accounts.start_session(name)
-    role = next(account.role for account in console.accounts.all() if account.name == name)
+    account = next(account for account in console.accounts.all() if account.name == name)
     console.audit.note(name, "sign_in", detail=_address(request))
     _set_cookie(token, request, response, console, None)
-    return Session(name=name, role=role, token=token)
+    return Session.model_validate({**account._asdict(), "token": token})
 
 
 def _set_cookie(

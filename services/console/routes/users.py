@@ -1,98 +1,78 @@
-"""Users, and the audit log."""
+"""Those who may sign in."""
 
-from typing import Annotated
-
-from fastapi import APIRouter, Query, Response
-from pydantic import BaseModel
+from fastapi import APIRouter
+from pydantic import Field
 
 from buddyline.errors import BuddylineError
-from buddyline.tables.rows import format_time
+from buddyline.store.accounts import Account, changes_to_log, describe_rights
 
 from ..access import Administrator, Shared
-from ..sheets import CSV, download
-from . import Body
+from . import Body, SeenVersion, Teams
 from .session import User
 
-router = APIRouter(tags=["users"])
-
-MOST_DOWNLOADED = 200_000
+router = APIRouter(prefix="/users", tags=["users"])
 
 
 class NewUser(Body):
     name: str
     role: str
     password: str
+    teams: Teams = Field(default_factory=list)
 
 
 class UserChange(Body):
     role: str | None = None
+    teams: Teams | None = None
     password: str | None = None
+    version: SeenVersion = None
 
 
-class AuditEntry(BaseModel):
-    number: int
-    time_us: int
-    user: str
-    action: str
-    wearer_id: str
-    detail: str
+class ManagedUser(User):
+    version: str = Field(description="It moves with the role and the teams.")
 
 
-@router.get("/users")
-def list_users(_: Administrator, console: Shared) -> list[User]:
+@router.get("")
+def list_users(_: Administrator, console: Shared) -> list[ManagedUser]:
     """Administrator."""
-    return [User(**account._asdict()) for account in console.accounts.all()]
+    return list(map(_shown, console.accounts.all()))
 
 
-@router.post("/users", status_code=201)
-def add_user(body: NewUser, account: Administrator, console: Shared) -> User:
+@router.post("", status_code=201)
+def add_user(body: NewUser, account: Administrator, console: Shared) -> ManagedUser:
     """Administrator."""
-    added = console.accounts.add(body.name, body.role, body.password)
-    console.audit.note(account.name, "add_user", detail=f"{added.name} as {added.role}")
-    return User(**added._asdict())
+    added = console.accounts.add(body.name, body.role, body.password, body.teams)
+    rights = describe_rights(added.role, added.teams)
+    console.audit.note(account.name, "add_user", detail=f"{added.name} as {rights}")
+    return _shown(added)
 
 
-@router.patch("/users/{name}", status_code=204)
+@router.patch("/{name}", status_code=204)
 def change_user(name: str, body: UserChange, account: Administrator, console: Shared) -> None:
-    """Set a role, or a password, which signs the user out everywhere. Administrator."""
-    if body.role not in (None, account.role):
+    """Set a role, teams, or a password, which signs the user out everywhere. Administrator."""
+    if body.role not in (None, account.role) or body.teams:
         _not_oneself(name, account)
+    before, after = console.accounts.change(name, **body.model_dump())
     if body.password is not None:
-        console.accounts.set_password(name, body.password)
         console.audit.note(account.name, "set_password", detail=name)
-    if body.role is not None:
-        console.accounts.set_role(name, body.role)
-        console.audit.note(account.name, "set_role", detail=f"{name} is now {body.role}")
+    for action, detail in changes_to_log(before, after):
+        console.audit.note(account.name, action, detail=detail)
 
 
-@router.delete("/users/{name}", status_code=204)
-def remove_user(name: str, account: Administrator, console: Shared) -> None:
+@router.delete("/{name}", status_code=204)
+def remove_user(
+    name: str, account: Administrator, console: Shared, version: SeenVersion = None
+) -> None:
     """Administrator."""
     _not_oneself(name, account)
-    console.accounts.remove(name)
-    console.audit.note(account.name, "remove_user", detail=name)
+    removed = console.accounts.remove(name, version)
+    rights = describe_rights(removed.role, removed.teams)
+    console.audit.note(account.name, "remove_user", detail=f"{name}, who was {rights}")
 
 
-@router.get("/audit")
-def read_audit(
-    _: Administrator,
-    console: Shared,
-    text: Annotated[str, Query(description="Only entries that hold this.")] = "",
-    before: Annotated[int | None, Query(ge=0, lt=2**62, description="An entry's number.")] = None,
-    count: Annotated[int, Query(ge=1, le=1000)] = 100,
-) -> list[AuditEntry]:
-    """Who did what, and who looked at whose body data, newest first. Administrator."""
-    return [AuditEntry(**entry._asdict()) for entry in console.audit.newest(count, before, text)]
+def _shown(account: Account) -> ManagedUser:
+    return ManagedUser.model_validate(account, from_attributes=True)
 
 
-@router.get("/audit.csv", response_class=Response, responses=CSV)
-def download_audit(_: Administrator, console: Shared, text: str = "") -> Response:
-    """The newest 200,000 entries. Administrator."""
-    entries = console.audit.newest(MOST_DOWNLOADED, text=text)
-    rows = [(format_time(entry.time_us), *entry[2:]) for entry in entries]
-    return download("audit.csv", [("time", "user", "action", "wearer_id", "detail"), *rows])
-
-
-def _not_oneself(name: str, account: Administrator) -> None:
+def _not_oneself(name: str, account: Account) -> None:
     if name == account.name:
         raise BuddylineError("You would lock yourself out. Ask another administrator to do this.")

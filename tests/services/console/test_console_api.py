@@ -112,7 +112,10 @@ def test_a_viewer_sees_who_needs_help_and_no_body_data(client, console, as_a):
 def test_signing_in_and_out_is_audited_and_the_cookie_is_kept_from_scripts(client, console):
     answer = client.post("/api/session", json={"name": "supervisor", "password": PASSWORD})
     assert re.search("HttpOnly.*SameSite=strict", answer.headers["set-cookie"])
-    assert client.get("/api/session").json() == {"name": "supervisor", "role": "supervisor"}
+    assert (
+        client.get("/api/session").json().items()
+        >= {"name": "supervisor", "role": "supervisor"}.items()
+    )
 
     client.delete("/api/session")
 
