@@ -6,9 +6,9 @@ import struct
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import floor, inf
-from typing import Any
+from typing import Any, NamedTuple
 
 from bleak import BleakClient, BleakScanner
 from bleak.exc import BleakError
@@ -16,7 +16,9 @@ from bleak.exc import BleakError
 from buddyline.errors import BuddylineError
 from buddyline.v1 import frames_pb2 as pb
 
+from . import polar_streams
 from .framer import Framer, Stream
+from .optical import OpticalSensor
 from .relay import FIRST_RETRY_S, Frames, LinkLost, reconnecting
 
 SERVICE = "0000180d-0000-1000-8000-00805f9b34fb"
@@ -26,12 +28,24 @@ SILENT_S = 10.0
 MAX_BEHIND_S = 1.5
 """Beats that trail their packet's arrival by more than this show that a packet was lost."""
 MAX_AHEAD_S = 3.0
+DOUBTFUL_PACKETS = 10
+"""A strap that sends beat intervals at all has sent one within this many packets."""
 
 _WIDE_RATE, _CONTACT, _TELLS_CONTACT, _ENERGY, _INTERVALS = (1 << bit for bit in range(5))
 _RATE = Stream(pb.KIND_HEART_RATE, 1.0)
 _BEATS = Stream(pb.KIND_BEAT_INTERVAL)
 
 log = logging.getLogger(__name__)
+
+
+class _Notification(NamedTuple):
+    source: str
+    data: bytes
+    arrived_s: float
+
+
+_Packets = asyncio.Queue[_Notification | None]
+"""`None` says that the link is lost."""
 
 
 @dataclass(frozen=True)
@@ -100,27 +114,66 @@ class Strap:
         return reconnecting(self._session, first_retry_s)
 
     async def _session(self, framer: Framer) -> Frames:
-        packets: asyncio.Queue[tuple[bytes, float] | None] = asyncio.Queue(3600)
-        beats = BeatClock(framer)
+        packets: _Packets = asyncio.Queue(3600)
 
-        def put(item: tuple[bytes, float] | None) -> None:
+        def put(packet: _Notification | None) -> None:
             with suppress(asyncio.QueueFull):
-                packets.put_nowait(item)
+                packets.put_nowait(packet)
+
+        async def listen(source: str) -> None:
+            await link.start_notify(
+                source, lambda _, data: put(_Notification(source, bytes(data), self.clock()))
+            )
 
         try:
             async with self.client(self.address, lambda _: put(None)) as link:
-                await link.start_notify(
-                    MEASUREMENT, lambda _, data: put((bytes(data), self.clock()))
-                )
+                if await polar_streams.is_optical(link):
+                    await listen(polar_streams.DATA)
+                    factors = await polar_streams.start_streams(link)
+                    frames = _optical_frames(packets, framer, factors, self.clock())
+                else:
+                    frames = _plain_frames(packets, framer)
+                await listen(MEASUREMENT)
                 log.info("Connected to the strap %s.", self.address)
-                while packet := await asyncio.wait_for(packets.get(), SILENT_S):
-                    if measurement := decode_measurement(packet[0]):
-                        for frame in beats.add(measurement, packet[1]):
-                            yield frame
+                async for frame in frames:
+                    yield frame
         except (BleakError, OSError, EOFError) as error:
             cause = str(error) or "it sends nothing"
             raise LinkLost(f"The strap {self.address} cannot be reached: {cause}.") from error
         raise LinkLost(f"The strap {self.address} has disconnected.")
+
+
+async def _plain_frames(packets: _Packets, framer: Framer) -> Frames:
+    beats, doubtful = BeatClock(framer), 0
+    while packet := await asyncio.wait_for(packets.get(), SILENT_S):
+        if measurement := decode_measurement(packet.data):
+            is_bare = measurement.has_contact is None and not measurement.intervals_ms
+            doubtful = doubtful + 1 if is_bare and measurement.rate_bpm else 0
+            if doubtful == DOUBTFUL_PACKETS:
+                log.warning(
+                    "This sensor reports neither skin contact nor beats. If it is optical, it may "
+                    "go on sending a rate when it is taken off. Try that before you rely on it."
+                )
+            for frame in beats.add(measurement, packet.arrived_s):
+                yield frame
+
+
+async def _optical_frames(
+    packets: _Packets, framer: Framer, factors: dict[int, float], now_s: float
+) -> Frames:
+    beats, sensor = BeatClock(framer), OpticalSensor(framer, now_s)
+    while packet := await asyncio.wait_for(packets.get(), SILENT_S):
+        frames = []
+        if packet.source == polar_streams.DATA:
+            if raw := polar_streams.decode_packet(packet.data, factors):
+                frames = sensor.add(raw, packet.arrived_s)
+        elif sensor.is_moving(packet.arrived_s) and (own := decode_measurement(packet.data)):
+            # Its intervals are smoothed, and would spoil the variability of those in the wave.
+            frames = beats.add(replace(own, intervals_ms=()), packet.arrived_s)
+        for frame in frames:
+            yield frame
+        if packet.arrived_s - sensor.wave_heard_s > SILENT_S:
+            raise LinkLost("The sensor sends no pulse wave, so nothing shows that it is worn.")
 
 
 def scan() -> dict[str, str]:
