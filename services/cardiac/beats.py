@@ -7,8 +7,17 @@ import msgspec
 from buddyline.v1.cardiac_pb2 import Beat
 
 from .features import ECG_HZ
+from .gaps import Gaps
 from .rate import Span
-from .window import Flags, Floats, complex_shape, peak_position
+from .window import (
+    MISSING,
+    Flags,
+    Floats,
+    complex_shape,
+    median_slope,
+    peak_position,
+    seen_slope,
+)
 
 CERTAIN = 0.7
 GUESSED = 0.02
@@ -20,6 +29,13 @@ _REMEMBERED = 9
 _MOST_DOUBT = 0.4
 _SLOW_INTERVAL_S = 1.5
 _MAY_BE_A_BEAT = 0.7
+FAINTEST_SLOPE_MV, FAINTEST_HEIGHT_MV = 0.2, 0.4
+"""A small QRS complex. It is the measure of a line on which no beat has been seen yet."""
+_ABOVE_NOISE = 9.0
+"""A faint complex must be this many times as steep as the line's median. Hiss stays under 8."""
+_LONGEST_GAPPED_S = 5.0
+_SAME_PACE = 0.15
+_BARE_INTERVAL_S = 1.8
 
 
 class Found(msgspec.Struct, array_like=True):
@@ -29,6 +45,8 @@ class Found(msgspec.Struct, array_like=True):
     confidence: float
     mass: float
     bridged: bool
+    in_gap: bool = False
+    """Its samples never arrived, so it is no sign of life."""
 
 
 class Complexes(msgspec.Struct):
@@ -41,6 +59,10 @@ class Complexes(msgspec.Struct):
     lean: float = 0.0
     polarity: float = 0.0
     last_s: float = -1e9
+
+    def carried(self) -> "Complexes":
+        """The same sizes for an ECG that begins anew. Its first three beats replace them."""
+        return msgspec.structs.replace(self, recent=[], last_s=-1e9)
 
     def examine(
         self,
@@ -61,14 +83,24 @@ class Complexes(msgspec.Struct):
         time_s, flags = start_s + at / ECG_HZ, blind.tobytes()
         is_level = height_mv <= 0.03 * self.height_mv
         at_rail = is_level and abs(mean_mv - self.baseline_mv) > 0.7 * self.height_mv > 0
-        if at_rail or flags.count(1, at - 6, at + 7) > 10:
+        at_gap = flags.count(MISSING, at - 18, at + 19) > 2
+        if at_gap:
+            slope_mv = seen_slope(ecg_mv, blind, at)
+        in_gap = at_gap and slope_mv <= 0.5 * self.slope_mv
+        if at_rail or in_gap or flags.count(0, at - 6, at + 7) < 3:
             if not _REFRACTORY_S < time_s - self.last_s < 2 or 0 not in flags[at - 150 : at + 150]:
                 return None
-            return Found(time_s, confidence, mass, bridged=True)
+            return Found(time_s, confidence, mass, bridged=True, in_gap=at_gap)
         # Once beats stop, any detector ends up at the P waves. A weaker ECG is as sharp as before.
         is_blunt = slope_mv * self.height_mv <= 0.85 * self.slope_mv * height_mv
         is_small = slope_mv < 0.25 * self.slope_mv and height_mv < 0.5 * self.height_mv
+        if len(self.recent) < 3 and height_mv > FAINTEST_HEIGHT_MV:
+            is_small = False  # The sizes were carried over, perhaps from another sensor.
         if is_blunt and is_small and (wary or time_s - self.last_s > 2):
+            return None
+        is_faint = is_small if self.slope_mv else slope_mv < FAINTEST_SLOPE_MV / 2
+        is_doubtful = time_s - self.last_s > 2 and (wary or confidence < CERTAIN)
+        if is_faint and is_doubtful and slope_mv < _ABOVE_NOISE * median_slope(ecg_mv, blind):
             return None
         is_step = abs(ecg_mv[at + 16] - ecg_mv[at - 16]) > 0.9 * height_mv if wary else False
         if is_step and self.height_mv == 0:  # As a signal begins.
@@ -79,7 +111,8 @@ class Complexes(msgspec.Struct):
         if height_mv == 0 or time_s - self.last_s < _REFRACTORY_S:
             return None
         # Beside the edges of a saturation, the true beats would pass for a quiet line.
-        if confidence >= CERTAIN and not (wary and (is_step or 1 in flags[at - 24 : at + 25])):
+        is_spoilt = at_gap or (wary and (is_step or any(flags[at - 24 : at + 25])))
+        if confidence >= CERTAIN and not is_spoilt:
             self._learn((slope_mv, height_mv, baseline_mv), lean)
         self.last_s = time_s
         return Found(time_s, confidence, mass, bridged=False)
@@ -114,6 +147,11 @@ class Chain(msgspec.Struct):
     doubt: float = 0.0
     loudest: float = 0.0
     """The steepest unexplained slope since the anchor, as a share of a QRS complex's."""
+    gaps: Gaps = msgspec.field(default_factory=Gaps)
+    interval_s: float = 0.0
+    """The interval by which beats are counted across gaps, or 0."""
+    wavy_s: int = -(10**9)
+    """The last second beside a gap that may hold a P or T wave whose complex was not seen."""
 
     def cut(self) -> None:
         """Let no interval reach back past this moment."""
@@ -124,7 +162,9 @@ class Chain(msgspec.Struct):
         beat = Beat(
             time_s=found.time_s, confidence=found.confidence, source="ecg", bridged=found.bridged
         )
-        if found.confidence < GUESSED:
+        if found.in_gap:
+            return beat
+        if found.confidence < GUESSED and not self._is_beside_gap(found):
             self.cut()
         elif found.confidence < CERTAIN:
             self.doubt += 0.1
@@ -134,17 +174,47 @@ class Chain(msgspec.Struct):
                 self.spans.append(span)
                 last = self.previous
                 follows_seen = last is not None and last.time_s == span.start_s and not last.bridged
-                if follows_seen and span.intervals == 1 and not found.bridged:
+                is_whole = not (found.bridged or self.gaps.lost_s(span.start_s, span.end_s))
+                if follows_seen and span.intervals == 1 and is_whole:
                     beat.interval_ms = 1000 * (span.end_s - span.start_s)
             self.anchor, self.doubt, self.loudest = found, 0.0, loudness
         self.previous = found
         return beat
 
+    def _is_beside_gap(self, found: Found) -> bool:
+        return bool(self.gaps.between(found.time_s - 0.1, found.time_s + 0.1))
+
     def _span(self, first: Found, last: Found) -> Span | None:
-        mass = last.mass - first.mass
-        intervals = max(1, round(mass))
-        doubt = abs(mass - intervals) + self.doubt
-        is_slow = (last.time_s - first.time_s) / intervals > _SLOW_INTERVAL_S
-        if doubt > _MOST_DOUBT or (is_slow and self.loudest > _MAY_BE_A_BEAT):
+        length_s, mass = last.time_s - first.time_s, last.mass - first.mass
+        if self.gaps.lost_s(first.time_s, last.time_s):
+            intervals, is_sure = self._count_across_gaps(first, last)
+            doubt = 0.0
+        else:
+            intervals, is_sure = max(1, round(mass)), True
+            doubt = abs(mass - intervals) + self.doubt
+        if not intervals or doubt > _MOST_DOUBT:
             return None
+        if length_s / intervals > _SLOW_INTERVAL_S and self.loudest > _MAY_BE_A_BEAT:
+            return None
+        if is_sure:
+            self.interval_s = length_s / intervals
         return Span(first.time_s, last.time_s, intervals, 1 - doubt)
+
+    def _count_across_gaps(self, first: Found, last: Found) -> tuple[int, bool]:
+        """The intervals between two beats, or 0, and whether no other number is possible.
+
+        The detector's count is of no use here: it fills a gap with the rhythm that it expects.
+        """
+        length_s = last.time_s - first.time_s
+        if length_s > _LONGEST_GAPPED_S or self.doubt:
+            return 0, False
+        counts = self.gaps.possible_counts(first.time_s, last.time_s)
+        is_bare = length_s > _BARE_INTERVAL_S and self.gaps.are_brief(first.time_s, last.time_s)
+        if len(counts) == 1 or (is_bare and self.wavy_s < first.time_s):
+            return 1, len(counts) == 1
+        usual_s = self.interval_s
+        fitting = [n for n in counts if abs(length_s / n - usual_s) < _SAME_PACE * usual_s]
+        if not fitting:  # The next beats will test the nearest slower pace.
+            slower = (length_s / n for n in counts if length_s / n > (usual_s or 0.5))
+            self.interval_s = min(slower, default=length_s)
+        return (fitting[0] if len(fitting) == 1 else 0), False

@@ -7,6 +7,7 @@ import msgspec
 from buddyline.v1.cardiac_pb2 import Beat
 from buddyline.v1.signals_pb2 import BeatInterval
 
+from .gaps import Gaps
 from .rate import RATE_WINDOW_S, Reading, Span, quick_rate, window_rate
 
 _POSSIBLE_MS = (200, 4000)
@@ -22,6 +23,7 @@ class IntervalTrack(msgspec.Struct):
     waiting: list[Span] = []
     spans: list[Span] = []
     last_beat_s: float = -1e9
+    gaps: Gaps = msgspec.field(default_factory=Gaps)
 
     def add(self, intervals: Sequence[BeatInterval]) -> None:
         """Take intervals in order. Those that no heart makes are left out."""
@@ -48,14 +50,16 @@ class IntervalTrack(msgspec.Struct):
                     Beat(time_s=span.end_s, interval_ms=length_ms, confidence=1, source="intervals")
                 )
                 self.last_beat_s = span.end_s
+                if self.spans:
+                    self.gaps.add(self.spans[-1].end_s, span.start_s)
                 self.spans.append(span)
+        self.gaps.forget(time_s)
         rate_bpm, quality = window_rate(self.spans, time_s)
         if rate_bpm is None:
             reason = "warming_up" if time_s - self.first_s < RATE_WINDOW_S else "gap"
             return Reading("intervals", reason, beats=tuple(beats))
-        return Reading(
-            "intervals", "", rate_bpm, quick_rate(self.spans, time_s), quality, tuple(beats)
-        )
+        quick_bpm = quick_rate(self.spans, time_s, self.gaps)
+        return Reading("intervals", "", rate_bpm, quick_bpm, quality, tuple(beats))
 
 
 class DeviceRate(msgspec.Struct):

@@ -6,12 +6,15 @@ import msgspec
 
 from buddyline.v1.cardiac_pb2 import Beat
 
+from .gaps import KEPT_S, Gaps
+
 RATE_WINDOW_S = 10
 _LEAST_COVERED_S = 3.0
 _STALE_S = 4.0
 _QUICK_S = 4.0
 _QUICK_INTERVALS = 3
 _QUICK_CERTAINTY = 0.7
+_NO_GAPS = Gaps()
 
 
 class Span(msgspec.Struct, array_like=True):
@@ -34,34 +37,62 @@ class Reading(NamedTuple):
     beats: tuple[Beat, ...] = ()
 
 
-def window_rate(spans: list[Span], time_s: int) -> tuple[float | None, float]:
-    """The rate over the preceding 10 s and its quality. Older spans are removed from the list."""
-    opens_s = time_s - RATE_WINDOW_S
-    while spans and spans[0].end_s <= opens_s:
+def window_rate(
+    spans: list[Span], time_s: int, gaps: Gaps = _NO_GAPS
+) -> tuple[float | None, float]:
+    """The rate over the preceding 10 s and its quality. Old spans are removed from the list.
+
+    Time that `gaps` took does not count against the quality.
+    """
+    while spans and spans[0].end_s <= time_s - KEPT_S:
         del spans[0]
-    covered_s = certain_s = intervals = 0.0
-    for span in spans:
-        if span.start_s > opens_s:
-            length_s = span.end_s - span.start_s
-            covered_s += length_s
-            certain_s += length_s * span.certainty
-            intervals += span.intervals
-    if covered_s < _LEAST_COVERED_S or time_s - spans[-1].end_s > _STALE_S:
+    opens_s, next_s = time_s - RATE_WINDOW_S, float(time_s)
+    covered_s = certain_s = intervals = lost_s = 0.0
+    for span in reversed(spans):
+        if gaps.recent:
+            lost_s += _cost_s(gaps, max(span.end_s, opens_s), next_s, span)
+        if span.start_s <= opens_s:
+            break
+        length_s, next_s = span.end_s - span.start_s, span.start_s
+        covered_s += length_s
+        certain_s += length_s * span.certainty
+        intervals += span.intervals
+    else:
+        lost_s += _cost_s(gaps, opens_s, next_s, spans[0]) if spans else 0.0
+    if covered_s < _LEAST_COVERED_S or _is_stale(spans[-1], time_s, gaps):
         return None, 0.0
     interval_s = covered_s / intervals
-    possible_s = max(covered_s, RATE_WINDOW_S - 2 * interval_s)  # The ends hold no whole interval.
+    # The ends hold no whole interval.
+    possible_s = max(covered_s, RATE_WINDOW_S - 2 * interval_s - lost_s)
     return 60 / interval_s, certain_s / possible_s
 
 
-def quick_rate(spans: list[Span], time_s: int) -> float | None:
-    """The rate of the newest few beats, if they are recent, certain and unbroken."""
-    if not spans or time_s - spans[-1].end_s > _STALE_S:
+def quick_rate(spans: list[Span], time_s: int, gaps: Gaps = _NO_GAPS) -> float | None:
+    """The rate of the newest few beats, if they are recent, certain and broken only by gaps."""
+    if not spans or _is_stale(spans[-1], time_s, gaps):
         return None
-    intervals, start_s = 0, spans[-1].end_s
+    intervals, covered_s, start_s = 0, 0.0, spans[-1].end_s
     for span in reversed(spans):
-        if span.certainty < _QUICK_CERTAINTY or abs(span.end_s - start_s) > 0.05:
+        is_broken = abs(span.end_s - start_s) > 0.05 and not gaps.between(span.end_s, start_s)
+        if span.certainty < _QUICK_CERTAINTY or is_broken:
             break
         intervals, start_s = intervals + span.intervals, span.start_s
-        if intervals >= _QUICK_INTERVALS and spans[-1].end_s - start_s >= _QUICK_S:
-            return 60 * intervals / (spans[-1].end_s - start_s)
+        covered_s += span.end_s - span.start_s
+        if intervals >= _QUICK_INTERVALS and covered_s >= _QUICK_S:
+            return 60 * intervals / covered_s
     return None
+
+
+def _cost_s(gaps: Gaps, from_s: float, to_s: float, near: Span) -> float:
+    """How much of a stretch without spans is owed to gaps. Each spoils an interval at both ends."""
+    interval_s = (near.end_s - near.start_s) / near.intervals
+    return min(
+        max(to_s - from_s, 0.0), sum(b - a + 2 * interval_s for a, b in gaps.between(from_s, to_s))
+    )
+
+
+def _is_stale(newest: Span, time_s: int, gaps: Gaps) -> bool:
+    age_s = time_s - newest.end_s
+    if age_s <= _STALE_S:
+        return False
+    return age_s > RATE_WINDOW_S or age_s - _cost_s(gaps, newest.end_s, time_s, newest) > _STALE_S

@@ -24,6 +24,12 @@ class EcgSource(msgspec.Struct):
     last_seen_s: int | None = None
     delay_s: float = 0.0
     track: EcgTrack | None = None
+    earlier: EcgTrack | None = None
+    """What the last track knew, while there is none."""
+
+    def carried(self) -> "EcgSource":
+        """The source of a new segment or watch of the same wearer."""
+        return EcgSource(earlier=self.track.resumed(0) if self.track else self.earlier)
 
     def read(self, after_s: int, ecg: Samples, model: str | None) -> Asking[list[EcgSecond | None]]:
         """One entry for each second of `ecg`, describing the second `LOOK_AHEAD_S` before it."""
@@ -34,11 +40,13 @@ class EcgSource(msgspec.Struct):
         seconds: list[EcgSecond | None] = []
         for followed, first, end in runs:
             if not followed:
-                self.track = None
+                self.track, self.earlier = None, self.carried().earlier
                 seconds += [_ECG_GONE if was_seen else None] * (end - first)
                 continue
             was_seen, part = True, slice(first * ECG_HZ, end * ECG_HZ)
-            self.track = self.track or EcgTrack(after_s + first)
+            if self.track is None:
+                begin = self.earlier.resumed if self.earlier else EcgTrack
+                self.track, self.earlier = begin(after_s + first), None
             seconds += yield from self.track.advance(
                 after_s + first,
                 ecg.values[part],

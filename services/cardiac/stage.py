@@ -30,6 +30,8 @@ _TRUST = {"ecg": 1.0, "intervals": 0.85, "ppg": 0.7, "device": 0.5}
 """A source's quality is weighed by this when several have a rate."""
 _SAME_BEAT_S = 0.45
 """A pulse reaches the wrist within this of its R peak."""
+_STILL_WORN_US = 600_000_000
+"""A watch that begins this soon after the last goes on with what was learnt of the ECG."""
 
 
 class CardiacState(msgspec.Struct):
@@ -44,6 +46,8 @@ class CardiacState(msgspec.Struct):
     last_beat_source: str = ""
     degraded_s: int | None = None
     counting: Counting | None = None
+    watch_id: str = ""
+    heard_us: int = 0
 
 
 class CardiacStage(Stage[CardiacState]):
@@ -55,11 +59,18 @@ class CardiacStage(Stage[CardiacState]):
 
     def start(self, header: Header, previous: CardiacState | None) -> CardiacState:
         method = self.methods.get("heart_rate", "beats")
-        return CardiacState(counting=None if method == "beats" else Counting(method))
+        state = CardiacState(counting=None if method == "beats" else Counting(method))
+        if previous and (
+            previous.watch_id == header.watch.id
+            or abs(header.time_us - previous.heard_us) < _STILL_WORN_US
+        ):
+            state.ecg = previous.ecg.carried()
+        return state
 
     def step(self, state: CardiacState, step: Step) -> Asking[Outputs]:
         if state.first_s is None:
             state.first_s = step.after_s
+        state.watch_id, state.heard_us = step.header.watch.id, step.header.time_us
         seconds = step.through_s - step.after_s + LOOK_AHEAD_S * step.end
         kinds = step.kinds()
         ecg: Sequence[EcgSecond | None] = [None] * seconds

@@ -16,6 +16,10 @@ from .features import ECG_HZ
 WINDOW_S = 4
 LOOK_AHEAD_S = 2
 SEARCH_FROM, SEARCH_TO = 245, 445
+CLIPPED, MISSING = 1, 2
+"""Why a sample is blind."""
+_SETTLING = 10
+"""For this many samples after a gap, the filters upstream still ring."""
 
 Floats = NDArray[np.float32]
 Flags = NDArray[np.uint8]
@@ -23,12 +27,12 @@ Flags = NDArray[np.uint8]
 
 @jit("void(float32[::1], uint8[::1], float32[::1], float32)")
 def append_without_gaps(ecg_mv: Floats, blind: Flags, new_mv: Floats, sign: float) -> None:
-    """Fill the end of `ecg_mv`. A missing sample repeats the one before it, and is marked blind."""
+    """Fill the end of `ecg_mv`. A missing sample repeats the one before it, and is marked so."""
     first = len(ecg_mv) - len(new_mv)
     for at in range(first, len(ecg_mv)):
         ecg_mv[at] = sign * new_mv[at - first]
         if not np.isfinite(ecg_mv[at]):
-            ecg_mv[at], blind[at] = ecg_mv[at - 1], 1
+            ecg_mv[at], blind[at] = ecg_mv[at - 1], MISSING
 
 
 @jit()
@@ -90,24 +94,72 @@ def peak_position(ecg_mv: Floats, at: int, polarity: float) -> tuple[float, floa
     return position, (up - down) / (up + down)
 
 
+@jit()
+def _is_whole(blind: Flags, first: int, end: int) -> bool:
+    for at in range(first, end):  # noqa: SIM110 - Numba compiles no generator here
+        if blind[at] == MISSING:
+            return False
+    return True
+
+
+@jit("float64(float32[::1], uint8[::1], int64)")
+def seen_slope(ecg_mv: Floats, blind: Flags, at: int) -> float:
+    """The steepest slope of the wave at a sample, without the step at which a gap ends."""
+    steepest = 0.0
+    for near in range(at - 14, at + 15):
+        if _is_whole(blind, near - 4, near + 4):
+            steepest = max(steepest, _slope(ecg_mv, near))
+    return steepest
+
+
+@jit("float64(float32[::1], uint8[::1])")
+def median_slope(ecg_mv: Floats, blind: Flags) -> float:
+    """The median slope of the samples that arrived, which is that of the noise between beats."""
+    slopes, count = np.empty(len(ecg_mv) // 3), 0
+    for at in range(4, len(ecg_mv) - 4, 3):
+        if _is_whole(blind, at - 4, at + 4):
+            slopes[count] = _slope(ecg_mv, at)
+            count += 1
+    return quantile(slopes[:count], 0.5) if count else 0.0
+
+
+@jit("float64(float32[::1], uint8[::1], float64[::1])")
+def tallest_hump(ecg_mv: Floats, blind: Flags, beats: NDArray[np.float64]) -> float:
+    """The height of a P or T wave in the reported second that belongs to none of the `beats`."""
+    tallest = 0.0
+    for at in range(ECG_HZ, 2 * ECG_HZ):
+        explained = False
+        for beat in beats:
+            explained |= -0.35 * ECG_HZ < at - beat < 0.55 * ECG_HZ
+        if not explained and _is_whole(blind, at - 14, at + 14):
+            sides = ecg_mv[at - 14 : at - 8].mean() + ecg_mv[at + 8 : at + 14].mean()
+            tallest = max(tallest, abs(ecg_mv[at - 4 : at + 4].mean() - sides / 2))
+    return tallest
+
+
 @jit("UniTuple(float64, 5)(float32[::1], uint8[::1], float64[::1])")
 def survey_second(
     ecg_mv: Floats, blind: Flags, beats: NDArray[np.float64]
 ) -> tuple[float, float, float, float, float]:
-    """Describe the reported second, given the samples at which it and its neighbours have beats.
+    """Describe what arrived of the reported second, given the samples of the beats near it.
 
-    Gives the steepest slope that no beat explains, the range and the mean of the signal, the blind
-    time, and the longest blind stretch that reaches into the second.
+    Gives the steepest slope that no beat explains, the range and the mean of the signal, the
+    clipped time, and the longest clipped stretch that reaches into the second.
     """
-    unexplained, run, longest, unseen = 0.0, 0, 0, 0
+    unexplained, run, longest, clipped = 0.0, 0, 0, 0
+    low, high, total, seen = np.inf, -np.inf, 0.0, 0
+    has_gap = not _is_whole(blind, ECG_HZ - _SETTLING, 2 * ECG_HZ + 4)
     for at in range(2 * ECG_HZ):
-        run = run + 1 if blind[at] else 0
-        if at >= ECG_HZ:
-            longest, unseen = max(longest, run), unseen + (run > 0)
-            explained = False
+        run = run + 1 if blind[at] == CLIPPED else 0
+        if at >= ECG_HZ and blind[at] != MISSING:
+            longest, clipped = max(longest, run), clipped + (run > 0)
+            low, high = min(low, ecg_mv[at]), max(high, ecg_mv[at])
+            total, seen = total + ecg_mv[at], seen + 1
+            explained = has_gap and not _is_whole(blind, at - _SETTLING, at + 4)
             for beat in beats:
                 explained |= -0.12 * ECG_HZ < at - beat < 0.45 * ECG_HZ
             if not explained:
                 unexplained = max(unexplained, _slope(ecg_mv, at))
-    spread, mean = range_and_mean(ecg_mv, ECG_HZ, 2 * ECG_HZ)
-    return unexplained, spread, mean, unseen / ECG_HZ, longest / ECG_HZ
+    if seen == 0:
+        return 0.0, 0.0, 0.0, 0.0, 0.0
+    return unexplained, high - low, total / seen, clipped / ECG_HZ, longest / ECG_HZ
