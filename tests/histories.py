@@ -9,6 +9,7 @@ from buddyline.offline.importing import import_recording
 from buddyline.simulator import SimulatedWearer
 from buddyline.v1.cardiac_pb2 import Cardiac
 from buddyline.v1.frames_pb2 import KIND_ACCELERATION, KIND_BREATHING, KIND_ECG
+from buddyline.v1.risk_pb2 import Alerts
 
 START_US = int(datetime(2024, 3, 1, 23, 59, 30, tzinfo=UTC).timestamp()) * 1_000_000
 """Half a minute before midnight, so that most watches span two days."""
@@ -23,6 +24,20 @@ def cardiac(second, rate_bpm=70.0, *, wearer_id="anna", watch_id="w1", backfill=
     header.backfill = backfill
     message.results.add(time_s=second, heart_rate_bpm=rate_bpm, reason="" if rate_bpm else "gap")
     return "cardiac", message.SerializeToString()
+
+
+def alert_change(second, state, *, watch_id="w1", start_us=START_US, **fields):
+    """A spool entry with one change of an alert, which is an asystole unless `fields` say not."""
+    message = Alerts()
+    header = message.header
+    header.watch.id, header.watch.start_us = watch_id, start_us
+    header.time_us = start_us + second * 1_000_000
+    fields = {"alert_id": "a1", "condition": "asystole", "priority": "high", **fields}
+    change_id = f"{fields['alert_id']}-{header.time_us}"
+    message.results.add(
+        id=change_id, time_s=second, changed_us=header.time_us, state=state, **fields
+    )
+    return "alerts", message.SerializeToString()
 
 
 def dated_recording(seconds=60, scenario="ordinary"):

@@ -32,8 +32,9 @@ def command(
     from buddyline.settings import load_settings
     from buddyline.store.audit import Audit, local_user
     from buddyline.store.history import History
-    from buddyline.store.history.export import Selection, export_tables, folder_name
+    from buddyline.store.history.export import Selection, folder_name
     from buddyline.store.history.settling import wait_until_recorded
+    from buddyline.store.labels import export_history, export_labels
 
     settings, selection = load_settings(), Selection.parse(file_format, start, end, watch)
     is_labelled = labelled or label is not None
@@ -46,12 +47,15 @@ def command(
             err=True,
         )
     history, folder = History(settings.history_folder), out / folder_name(wearer)
-    recorded = history.open(wearer)
+    if not history.folder(wearer).is_dir():
+        others = ", ".join([name for name in history.wearers() if name][:10]) or "nobody"
+        raise BuddylineError(
+            f"Nothing is recorded for {wearer!r} in {settings.history_folder}, "
+            f"which holds: {others}."
+        )
     if is_labelled:
-        from buddyline.store.labels import export_labels
-
         done = f"{export_labels(history, [wearer], out, watch_id=watch, only=label):,} labels"
     else:
-        done = f"{export_tables(recorded, folder, selection):,} rows"
+        done = f"{export_history(history, wearer, folder, selection):,} rows"
     Audit(settings.console_folder).note(local_user(), "export", wearer, done)
     typer.echo(f"Wrote {done} to {folder}")

@@ -23,13 +23,18 @@ def command(
     unit: _options.Unit = None,
     timezone: _options.Timezone = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the outcome as JSON.")] = False,
+    progress: Annotated[
+        bool, typer.Option("--progress", help="Print how far it has come, as lines of JSON.")
+    ] = False,
 ) -> None:
     """Bring a recording into the history under its own dates. Nothing live is touched."""
     import json
     from contextlib import suppress
 
+    import msgspec
+
     from buddyline.errors import BuddylineError
-    from buddyline.offline.importing import import_recording
+    from buddyline.offline.importing import Progress, import_recording
     from buddyline.readers import ReadOptions, read_recording
     from buddyline.settings import load_settings
     from buddyline.stage.wearer import describe_wearer
@@ -53,9 +58,14 @@ def command(
             record.age_years if age is None else age,
         )
     )
+
+    def report(now: Progress) -> None:
+        if progress:
+            typer.echo(msgspec.json.encode(now))
+
     history = History(settings.history_folder)
     watch, is_new = import_recording(
-        history, recording, wearer, details, model_folders=[settings.own_models]
+        history, recording, wearer, details, on_progress=report, model_folders=[settings.own_models]
     )
     if as_json:
         typer.echo(json.dumps({"watch_id": watch.id, "is_new": is_new, "notes": recording.notes}))

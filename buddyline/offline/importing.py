@@ -1,10 +1,11 @@
 """Analyses a recording straight into the history. It passes no topic, so nothing live sees it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from hashlib import sha256
 from itertools import chain
 from typing import Any, NamedTuple
 
+import msgspec
 import numpy as np
 
 from buddyline.errors import BuddylineError
@@ -24,13 +25,27 @@ class Imported(NamedTuple):
     is_new: bool
 
 
+class Progress(msgspec.Struct):
+    watch: RecordedWatch
+    """As it will be when it is whole."""
+    share: float
+    is_resumed: bool
+    """The history held some of it before this import began."""
+
+
 def import_recording(
-    history: History, recording: Recording, wearer_id: str, wearer: Wearer, **options: Any
+    history: History,
+    recording: Recording,
+    wearer_id: str,
+    wearer: Wearer,
+    *,
+    on_progress: Callable[[Progress], object] = lambda _: None,
+    **options: Any,
 ) -> Imported:
     """Store a recording as one watch under its own dates. `options` are those of `Pipeline`.
 
     The watch's id comes from the samples, so a second import changes nothing, and one that was cut
-    short is finished by the next.
+    short is finished by the next. `on_progress` is first called before anything is stored.
     """
     check_id("wearer", wearer_id)
     if recording.start_us is None:
@@ -39,13 +54,20 @@ def import_recording(
             "(--start 2026-03-01T14:30Z)."
         )
     watch_id = f"{wearer_id}-import-{_fingerprint(recording)}"
-    for watch in history.open(wearer_id).watches() if history.folder(wearer_id).is_dir() else ():
-        if watch.id == watch_id and not watch.awaited():
-            return Imported(watch, is_new=False)
+    known = history.open(wearer_id).watches() if history.folder(wearer_id).is_dir() else []
+    stored = next((watch for watch in known if watch.id == watch_id), None)
+    if stored and not stored.awaited():
+        return Imported(stored, is_new=False)
+    start_us, length_us = recording.start_us, round(recording.duration_s * 1e6)
+    whole = RecordedWatch(
+        watch_id, start_us, start_us + length_us, wearer.profile, wearer.placement, True, 0
+    )
 
     def entries() -> Iterator[spool.Entry]:
         pipeline = Pipeline(**options)
         for frame in stamp_recording(recording, wearer):
+            share = frame.frame.device_time_us / max(length_us, 1)
+            on_progress(Progress(whole, share, is_resumed=stored is not None))
             header = frame.header
             header.wearer_id, header.id = wearer_id, f"{watch_id}/{frame.frame.sequence}"
             header.watch.id, header.watch.imported = watch_id, True

@@ -4,20 +4,36 @@ import secrets
 import time
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 import msgspec
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from buddyline.errors import BuddylineError
-from buddyline.store.history import History
+from buddyline.store.history import History, RecordedWatch
+from buddyline.store.history.columns import TIME_TYPE
 from buddyline.store.history.disk import replacing
+from buddyline.store.history.export import Selection, export_tables, plain_rows
 from buddyline.store.history.folders import labels_file
 from buddyline.store.history.labelled import export_labelled
 from buddyline.store.history.reading import NotRecorded
+from buddyline.tables.csv_files import csv_line
+from buddyline.tables.rows import Row
 
 VERSION = 1
 SCALES = ("stress", "workload", "pleasure", "arousal", "dominance")
 LOWEST_ANSWER, HIGHEST_ANSWER = 1, 9
 _WHEN_HIGH = {"stress": "stress", "workload": "load"}
+_TABLE = pa.schema(
+    [
+        *((name, pa.float64()) for name in ("time_s", "end_s")),
+        ("code", pa.string()),
+        *((scale, pa.int8()) for scale in SCALES),
+        *((name, pa.string()) for name in ("note", "by", "changed_by", "watch_id")),
+        ("time", TIME_TYPE),
+    ]
+)
 
 
 class Label(msgspec.Struct):
@@ -29,6 +45,7 @@ class Label(msgspec.Struct):
     note: str
     by: str
     created_us: int
+    changed_by: str = ""
 
     def training_labels(self) -> list[str]:
         """The code, and the answers as `buddyline train` names them.
@@ -63,7 +80,7 @@ class Labels:
         except FileNotFoundError:
             return []
         if stored.version != VERSION:
-            raise BuddylineError(f"{self._path} has format {stored.version}. Upgrade Buddyline.")
+            raise BuddylineError(f"These labels have format {stored.version}. Upgrade Buddyline.")
         return sorted(stored.labels, key=lambda label: label.start_s)
 
     def add(
@@ -75,32 +92,41 @@ class Labels:
         answers: Mapping[str, int] | None = None,
         note: str = "",
         by: str = "",
+        label_id: str = "",
     ) -> Label:
-        """Label the stretch from `start_s` to `end_s`, in seconds of the watch."""
-        code, answers = code.strip(), dict(answers or {})
-        if not -1e9 < start_s < end_s < 1e9:
-            raise BuddylineError("A label must end after it starts.")
-        if not code and not answers:
-            raise BuddylineError("A label needs a behaviour code or at least one answer.")
-        for scale, answer in answers.items():
-            if scale not in SCALES:
-                raise BuddylineError(
-                    f"No scale is called {scale!r}. There are: {', '.join(SCALES)}."
-                )
-            if not LOWEST_ANSWER <= answer <= HIGHEST_ANSWER:
-                raise BuddylineError(f"The answer on {scale} must be from 1 to 9, not {answer}.")
-        now_us = time.time_ns() // 1000
-        label = Label(secrets.token_hex(6), start_s, end_s, code, answers, note, by, now_us)
-        with self._history.writing(self._wearer_id):
-            _save(self._path, [*self.all(), label])
-        return label
+        """Label the stretch from `start_s` to `end_s`, in seconds of the watch.
 
-    def remove(self, label_id: str) -> None:
+        If the watch has a label with this `label_id`, that one is returned and none is added.
+        """
+        label_id, now_us = label_id or secrets.token_hex(6), time.time_ns() // 1000
+        new = _checked(Label(label_id, start_s, end_s, code, dict(answers or {}), note, by, now_us))
         with self._history.writing(self._wearer_id):
             labels = self.all()
             if all(label.id != label_id for label in labels):
-                raise NotRecorded(f"This watch has no label {label_id!r}.")
-            _save(self._path, [label for label in labels if label.id != label_id])
+                _save(self._path, [*labels, new])
+            return self.get(label_id)
+
+    def get(self, label_id: str) -> Label:
+        for label in self.all():
+            if label.id == label_id:
+                return label
+        raise NotRecorded("This watch has no such label. Somebody may have removed it.")
+
+    def change(self, label_id: str, by: str, **fields: Any) -> tuple[Label, Label]:
+        """Set some of the fields that `add` takes. Returns the label before and after."""
+        with self._history.writing(self._wearer_id):
+            old = self.get(label_id)
+            new = _checked(msgspec.structs.replace(old, **fields))
+            if new != old:
+                new.changed_by = by
+                _save(self._path, [new if label == old else label for label in self.all()])
+        return old, new
+
+    def remove(self, label_id: str) -> Label:
+        with self._history.writing(self._wearer_id):
+            old = self.get(label_id)
+            _save(self._path, [label for label in self.all() if label != old])
+        return old
 
     def spans(self, only: str | None = None) -> list[tuple[float, float, str]]:
         """Start, end and training label: of all labels, or only those of one name."""
@@ -110,6 +136,27 @@ class Labels:
             for name in label.training_labels()
             if only in (None, name)
         ]
+
+
+def export_history(history: History, wearer_id: str, folder: Path, selection: Selection) -> int:
+    """Write the tables of `export_tables`, and `labels` if any reach into the selection.
+
+    Returns the number of rows.
+    """
+    recorded = history.open(wearer_id)
+    count = export_tables(recorded, folder, selection)
+    rows = [
+        _row(watch, label)
+        for watch in recorded.watches()
+        if selection.watch_id in (None, watch.id)
+        for label in Labels(history, wearer_id, watch.id).all()
+        if watch.start_us + label.start_s * 1e6 <= selection.end_us
+        and watch.start_us + label.end_s * 1e6 >= selection.start_us
+    ]
+    path = folder / f"labels.{selection.file_format}"
+    if rows or path.exists():  # Those of an earlier export must not pass for this one's.
+        _write_table(rows, path)
+    return count + len(rows)
 
 
 def export_labels(
@@ -127,13 +174,45 @@ def export_labels(
             continue
         recorded = history.open(wearer_id)
         for watch in [recorded.watch(watch_id)] if watch_id else recorded.watches():
-            if spans := Labels(history, wearer_id, watch.id).spans(only):
-                export_labelled(recorded, watch, spans, root)
+            labels = Labels(history, wearer_id, watch.id)
+            if spans := labels.spans(only):
+                folder = export_labelled(recorded, watch, spans, root)
+                chosen = [own for own in labels.all() if only in (None, *own.training_labels())]
+                _write_table([_row(watch, label) for label in chosen], folder / "labels.csv")
                 count += len(spans)
     if not count:
         what = "Nothing is labelled" + (f" {only!r}" if only else "")
         raise NotRecorded(f"{what} there. Code a stretch in the console's player first.")
     return count
+
+
+def _checked(label: Label) -> Label:
+    label.code = label.code.strip()
+    if not -1e9 < label.start_s < label.end_s < 1e9:
+        raise BuddylineError("A label must end after it starts.")
+    if not label.code and not label.answers:
+        raise BuddylineError("A label needs a behaviour code or at least one answer.")
+    for scale, answer in label.answers.items():
+        if scale not in SCALES:
+            raise BuddylineError(f"No scale is called {scale!r}. There are: {', '.join(SCALES)}.")
+        if not LOWEST_ANSWER <= answer <= HIGHEST_ANSWER:
+            raise BuddylineError(f"The answer on {scale} must be from 1 to 9, not {answer}.")
+    return label
+
+
+def _row(watch: RecordedWatch, label: Label) -> Row:
+    times = {"time_s": label.start_s, "time": watch.start_us + round(label.start_s * 1e6)}
+    return {**msgspec.structs.asdict(label), **label.answers, **times, "watch_id": watch.id}
+
+
+def _write_table(rows: list[Row], path: Path) -> None:
+    """Labels as they were entered, in the format that the path's ending names."""
+    table = pa.Table.from_pylist(rows, _TABLE)
+    if path.suffix == ".parquet":
+        pq.write_table(table, path)
+    else:
+        lines = [_TABLE.names, *(map(row.get, _TABLE.names) for row in plain_rows(table))]
+        path.write_text("".join(map(csv_line, lines)), encoding="utf-8", newline="")
 
 
 def _save(path: Path, labels: list[Label]) -> None:

@@ -1,5 +1,6 @@
 import os
 import time
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import duckdb
 import numpy as np
@@ -19,8 +20,8 @@ from buddyline.store.history import History, parquet
 from buddyline.store.history.export import Selection, export_tables, plain_rows
 from buddyline.store.history.folders import Erased
 from buddyline.store.history.samples import read_samples
-from buddyline.store.labels import Labels, export_labels
-from buddyline.v1.frames_pb2 import KIND_BEAT_INTERVAL, KIND_ECG
+from buddyline.store.labels import Labels, export_history, export_labels
+from buddyline.v1.frames_pb2 import KIND_AUX, KIND_BEAT_INTERVAL, KIND_ECG, KIND_GYROSCOPE
 
 
 @pytest.fixture
@@ -180,6 +181,104 @@ def test_an_export_keeps_to_its_time_range_in_both_formats(history, tmp_path):
     assert [float(row["time_s"]) for row in read_csv(tmp_path / "cardiac.csv")] == [28, 29, 30, 31]
     assert pq.read_table(tmp_path / "cardiac.parquet")["time_s"].to_pylist() == [28, 29, 30, 31]
     assert read_csv(tmp_path / "sleep.csv") == []
+
+
+@pytest.fixture(scope="module")
+def counting(tmp_path_factory):
+    """An import in frames of 60 s. Each sample's value is its own time, each interval is 800 ms."""
+    history = History(tmp_path_factory.mktemp("counting"))
+    times_s = np.arange(150 * 100) / 100
+    tracks = [
+        Track(KIND_AUX, times_s, 100.0),
+        Track(KIND_GYROSCOPE, np.repeat(times_s[::4, None], 3, axis=1), 25.0),
+        Track(KIND_BEAT_INTERVAL, np.full(187, 800.0)),
+    ]
+    import_heart(history, Recording(tracks, "counting", START_US))
+    return history.open("anna")
+
+
+@given(st.integers(0, 14_000), st.integers(80, 9000))
+def test_a_parquet_export_holds_exactly_the_raw_samples_of_its_range(
+    counting, tmp_path_factory, first, length
+):
+    folder, last = tmp_path_factory.mktemp("part"), first + length
+
+    export_tables(
+        counting, folder, Selection("parquet", *(START_US + n * 1e4 for n in (first, last)))
+    )
+
+    frames = pd.read_parquet(folder / "frames.parquet")
+    hundredths = np.arange(first, min(last + 1, 15_000))
+    for kind, step, axes in (("aux", 1, 1), ("gyroscope", 4, 3)):
+        own = frames[frames.kind == kind]
+        wanted_s = hundredths[hundredths % step == 0].repeat(axes) / 100
+        assert np.allclose(np.concatenate(own.samples.tolist()), wanted_s)
+        assert np.allclose(own.time_s, [samples[0] for samples in own.samples])
+    assert np.allclose((frames.time.astype("int64") - START_US) / 1e6, frames.time_s)
+    beats = frames[frames.kind == "beat_interval"]
+    ends_s = [row.time_s + np.cumsum(row.samples) / 1e3 for row in beats.itertuples()]
+    assert np.allclose(np.concatenate(ends_s), [n / 100 for n in hundredths if n and n % 80 == 0])
+
+
+@pytest.mark.parametrize("file_format", ["csv", "parquet"])
+def test_an_empty_export_fails_names_the_nearest_watch_and_writes_nothing(
+    counting, tmp_path, file_format
+):
+    selection = Selection.parse(file_format, "2024-03-02T00:03", "2024-03-02T00:04", None)
+
+    with pytest.raises(BuddylineError, match=r"nothing to export.* from 2024-03-01T23:59:30"):
+        export_tables(counting, tmp_path / "out", selection)
+
+    assert not (tmp_path / "out").exists()
+
+
+def test_every_export_holds_the_answers_and_notes_as_they_were_entered(history, tmp_path):
+    watch, _ = import_heart(history, dated_recording(20))
+    labels = Labels(history, "anna", watch.id)
+    labels.add(2, 8, answers={"stress": 8, "arousal": 4}, note='=hot,\n"loud"', by="sam")
+    labels.add(15, 19, code="rest")
+
+    for file_format in ("csv", "parquet"):
+        export_history(history, "anna", tmp_path, Selection(file_format, end_us=START_US + 5e6))
+    export_labels(history, ["anna"], tmp_path / "study", only="stress")
+
+    wanted = {"time_s": 2.0, "end_s": 8.0, "stress": 8, "arousal": 4, "by": "sam"}
+    (row,) = pq.read_table(tmp_path / "labels.parquet").to_pylist()
+    assert row.items() >= {**wanted, "workload": None, "note": '=hot,\n"loud"'}.items()
+    for path in (tmp_path / "labels.csv", *tmp_path.glob("study/anna/*-segments/labels.csv")):
+        (row,) = read_csv(path)
+        assert [row[name] for name in wanted] == list(map(str, wanted.values()))
+        assert (row["note"], row["time"]) == ('\'=hot,\n"loud"', "2024-03-01T23:59:32.000Z")
+    assert path.parent.name.endswith("-segments")
+    export_history(history, "anna", tmp_path, Selection("csv", START_US + 10e6, START_US + 12e6))
+    assert read_csv(tmp_path / "labels.csv") == []
+
+
+def test_removing_an_import_leaves_the_watches_that_share_its_files(history):
+    history.add("anna", [cardiac(second) for second in (10, 40)])
+    watch, _ = import_heart(history, dated_recording(40))
+    Labels(history, "anna", watch.id).add(1, 2, code="rest")
+
+    history.remove_import("anna", watch)
+
+    (live,) = history.open("anna").watches()
+    assert rates(history) == [(10, 70), (40, 70)]
+    assert {path.name for path in files(history)} == {"watches.json", "23.parquet", "00.parquet"}
+    assert history.open("anna").table("frames") is None
+    with pytest.raises(BuddylineError, match="recorded live"):
+        history.remove_import("anna", live)
+    assert import_heart(history, dated_recording(40)).is_new
+
+
+def test_a_writer_who_waited_for_a_folder_that_was_removed_gets_a_new_one(history):
+    with ThreadPoolExecutor() as pool:
+        with history.writing("anna") as folder:
+            waiting = pool.submit(history.append, "anna", [cardiac(1)])
+            wait([waiting], timeout=0.2)
+            folder.rmdir()
+        waiting.result()
+
+    assert rates(history) == [(1, 70)]
 
 
 def test_a_labelled_export_is_what_train_reads(history, tmp_path):

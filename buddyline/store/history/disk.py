@@ -11,16 +11,19 @@ from typing import BinaryIO
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Hold a folder's lock, making the folder if need be. Only writers lock."""
-    try:
-        handle = os.open(folder, os.O_RDONLY)
-    except FileNotFoundError:
-        folder.mkdir(parents=True, exist_ok=True)
-        handle = os.open(folder, os.O_RDONLY)
-    try:
-        fcntl.flock(handle, fcntl.LOCK_EX)
-        yield
-    finally:
-        os.close(handle)
+    while True:
+        try:
+            handle = os.open(folder, os.O_RDONLY)
+        except FileNotFoundError:
+            folder.mkdir(parents=True, exist_ok=True)
+            continue
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX)
+            if _is_open_as(folder, handle):  # The last holder may have removed the folder.
+                yield
+                return
+        finally:
+            os.close(handle)
 
 
 @contextmanager
@@ -49,3 +52,10 @@ def sync(path: Path) -> None:
         os.fsync(handle)
     finally:
         os.close(handle)
+
+
+def _is_open_as(folder: Path, handle: int) -> bool:
+    try:
+        return os.path.samestat(os.fstat(handle), folder.stat())
+    except FileNotFoundError:
+        return False

@@ -13,7 +13,9 @@ import pyarrow.parquet as pq
 from buddyline.errors import BuddylineError
 from buddyline.store.history import parquet
 from buddyline.store.history.columns import empty_table
-from buddyline.store.history.reading import Recorded
+from buddyline.store.history.reading import NotRecorded, Recorded
+from buddyline.store.history.samples import read_frames
+from buddyline.store.history.watches import RecordedWatch
 from buddyline.tables.csv_files import CsvTables
 from buddyline.tables.rows import Row, format_time, tables
 
@@ -49,25 +51,34 @@ def export_tables(recorded: Recorded, folder: Path, selection: Selection) -> int
     """Write every table into `folder`, and return the number of rows.
 
     `time_s` counts from the start of each row's own watch. Parquet includes the raw frames.
+    If there are no rows at all, it writes nothing and raises `NotRecorded`.
     """
     file_format, start_us, end_us, watch_id = selection
-    if watch_id is not None:
-        recorded.watch(watch_id)
-    starts_us = {watch.id: watch.start_us for watch in recorded.watches()}
+    watches = recorded.watches() if watch_id is None else [recorded.watch(watch_id)]
+    starts_us = {watch.id: watch.start_us for watch in watches}
+    names = [*tables(), "frames"] if file_format == "parquet" else list(tables())
 
     def pieces(name: str) -> Iterator[pa.Table]:
         """Replays can overlap in time, so each piece is put in order of its watches."""
-        for rows in recorded.pieces(name, start_us, end_us, watch_id=watch_id):
+        if name == "frames":
+            found = read_frames(recorded, start_us, end_us, watch_id)
+        else:
+            found = recorded.pieces(name, start_us, end_us, watch_id=watch_id)
+        for rows in found:
             own_ids = rows["watch_id"].unique().to_pylist()
             for own in sorted(own_ids, key=lambda own: starts_us.get(own, 0)):
                 yield rows.filter(parquet.matches(rows, "watch_id", own))
 
+    if not any(len(rows) for name in names for rows in pieces(name)):
+        raise NotRecorded(
+            f"There is nothing to export in that time. {_nearest(watches, selection)}"
+        )
     if file_format == "parquet":
         folder.mkdir(parents=True, exist_ok=True)
-        return sum(_write_parquet(folder, name, pieces(name)) for name in [*tables(), "frames"])
+        return sum(_write_parquet(folder, name, pieces(name)) for name in names)
     count = 0
     with CsvTables(folder, EXTRA_COLUMNS) as files:
-        for name in tables():
+        for name in names:
             for rows in pieces(name):
                 count += len(rows)
                 for row in plain_rows(rows):
@@ -99,6 +110,17 @@ def parse_time_us(text: str) -> int:
     except ValueError:
         raise BuddylineError(f"{text!r} is not a time. Write it as 2026-03-01T14:30Z.") from None
     return round((moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp() * 1e6)
+
+
+def _nearest(watches: list[RecordedWatch], selection: Selection) -> str:
+    if not watches:
+        return "No watch is recorded."
+    watch = min(
+        watches,
+        key=lambda own: max(own.start_us - selection.end_us, selection.start_us - own.end_us),
+    )
+    start, end = format_time(watch.start_us), format_time(watch.end_us)
+    return f"The nearest watch runs from {start} to {end} (UTC)."
 
 
 def _plain(column: pa.Array) -> list[object]:

@@ -16,6 +16,7 @@ from buddyline.store.history import parquet, spool, watches
 from buddyline.store.history.columns import Batch, table_streams
 from buddyline.store.history.disk import locked, sync
 from buddyline.store.history.reading import NotRecorded, Recorded
+from buddyline.store.history.watches import RecordedWatch
 
 VERSION = "v1"
 BATCH_BYTES = 8_000_000
@@ -123,6 +124,24 @@ class History:
             for watch_id in known.keys() - kept.keys():
                 labels_file(folder, watch_id).unlink(missing_ok=True)
 
+    def remove_import(self, wearer_id: str, watch: RecordedWatch) -> None:
+        """Take out an imported watch and its labels. A wearer who has nothing else goes too."""
+        if not watch.imported:
+            raise BuddylineError("Only an import can be removed. This watch was recorded live.")
+        with self.writing(wearer_id) as folder:
+            known = watches.load(folder)
+            if watch.id in known:  # After a crash half-way, it must not pass for a whole import.
+                known[watch.id].ended.clear()
+                watches.save(folder, known)
+            span_us = watch.start_us - parquet.HOUR_US, watch.end_us + parquet.HOUR_US
+            for table in [path for path in folder.iterdir() if path.is_dir()]:
+                parquet.remove_watch(table, watch.id, *span_us)
+            labels_file(folder, watch.id).unlink(missing_ok=True)
+            known.pop(watch.id, None)
+            watches.save(folder, known)
+            if not (known or spool.files_in(folder) or any(folder.rglob("*.parquet"))):
+                shutil.rmtree(folder)
+
     def erase(self, wearer_id: str) -> None:
         """Remove all that is kept on a wearer, labels included, and refuse whatever still comes."""
         folder, marker = _places(self._root, wearer_id)
@@ -130,8 +149,7 @@ class History:
         marker.touch()
         sync(marker.parent)
         with locked(folder):
-            if folder.exists():  # A writer that saw the marker may have been quicker.
-                shutil.rmtree(folder)
+            shutil.rmtree(folder)
 
 
 def labels_file(wearer_folder: Path, watch_id: str) -> Path:

@@ -36,10 +36,11 @@ _COLUMNS = {
 
 def export_labelled(
     recorded: Recorded, watch: RecordedWatch, spans: Sequence[Span], root: Path
-) -> None:
+) -> Path:
     """Write `WEARER/NAME.csv`, `NAME.labels.csv`, and the tables of each span in `NAME-segments/`.
 
     The recording runs from the watch's start, because models compare a wearer with their own past.
+    Returns the folder of the tables.
     """
     folder = root / folder_name(recorded.wearer_id)
     folder.mkdir(parents=True, exist_ok=True)
@@ -53,13 +54,15 @@ def export_labelled(
         file.write(csv_line(["start", "end", "label"]))
         for start_s, stop_s, label in spans:
             file.write(csv_line([round(start_s - first_s, 3), round(stop_s - first_s, 3), label]))
-    with CsvTables(folder / f"{name}-segments", ("segment", "label")) as files:
+    segments = folder / f"{name}-segments"
+    with CsvTables(segments, ("segment", "label")) as files:
         for table in tables():
             for number, (start_s, stop_s, label) in enumerate(spans, 1):
                 first_us, last_us = (watch.start_us + t * 1e6 for t in (start_s, stop_s))
                 for rows in recorded.pieces(table, first_us + 1, last_us, watch_id=watch.id):
                     for row in plain_rows(rows):
                         files.write(table, {**row, "segment": number, "label": label})
+    return segments
 
 
 def _write_samples(recorded: Recorded, watch: RecordedWatch, end_s: int, path: Path) -> int | None:

@@ -97,6 +97,19 @@ def compact(day: Path) -> None:
             path.unlink()
 
 
+def remove_watch(folder: Path, watch_id: str, start_us: float, end_us: float) -> None:
+    """Take a watch's rows out of the files that cover a stretch of time."""
+    for path in list(files(folder, start_us, end_us)):
+        rows = read(path)
+        own = matches(rows, "watch_id", watch_id)
+        if own.all():
+            path.unlink()
+        elif own.any():
+            written_s = path.stat().st_mtime
+            _write(path, rows.filter(~own))
+            os.utime(path, (written_s, written_s))
+
+
 def days(folder: Path) -> Iterator[tuple[int, Path]]:
     """A table's day folders in order, each with the time at which it begins."""
     for path in sorted(folder.glob("day=*")):

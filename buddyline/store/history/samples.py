@@ -1,15 +1,22 @@
-"""Puts recorded frames back together as evenly spaced samples."""
+"""Reads a stretch of raw samples. A frame's time is that of its first sample, so the frames that
+reach into a stretch may begin long before it.
+"""
 
+from collections.abc import Iterator
 from math import ceil
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
+from buddyline.store.history import parquet
 from buddyline.store.history.reading import Recorded
 from buddyline.store.history.watches import RecordedWatch
 
 LONGEST_FRAME_S = 120
+LONGEST_INTERVAL_S = 3600
+"""A frame of beat intervals begins at the beat before its first, which may be this long ago."""
 JITTER_S = 0.02
 """A frame that begins this close to the end of the last one follows on from it."""
 
@@ -50,6 +57,16 @@ def read_samples(
     ]
 
 
+def read_frames(
+    recorded: Recorded, start_us: float, end_us: float, watch_id: str | None = None
+) -> Iterator[pa.Table]:
+    """The table `frames` in pieces, cut to the samples from `start_us` to `end_us`."""
+    earliest_us = start_us - (LONGEST_FRAME_S + LONGEST_INTERVAL_S) * 1e6
+    for rows in recorded.pieces("frames", earliest_us, end_us, watch_id=watch_id):
+        if len(cut := _cut(rows, start_us, end_us)):
+            yield cut
+
+
 def read_intervals(recorded: Recorded, watch: RecordedWatch) -> list[tuple[float, float]]:
     """The beat intervals that a device measured: when each ended, and its length in ms."""
     return [
@@ -57,6 +74,35 @@ def read_intervals(recorded: Recorded, watch: RecordedWatch) -> list[tuple[float
         for rows in recorded.pieces("device_intervals", watch_id=watch.id)
         for pair in zip(rows["time_s"].to_pylist(), rows["interval_ms"].to_pylist(), strict=True)
     ]
+
+
+def _cut(rows: pa.Table, start_us: float, end_us: float) -> pa.Table:
+    """A beat interval counts where it ends. A row's times move to the first sample that is kept."""
+    lists = rows["samples"].combine_chunks()
+    flat, offsets = lists.values.to_numpy(), lists.offsets.to_pylist()
+    begins_us = parquet.times_us(rows)
+    details = zip(*(rows[name].to_pylist() for name in ("kind", "rate_hz", "axes")), strict=True)
+    kept, skipped_us = [], np.zeros(len(rows), np.int64)
+    for index, (kind, rate_hz, axes) in enumerate(details):
+        values = flat[offsets[index] : offsets[index + 1]].reshape(-1, axes)
+        if kind == "beat_interval":
+            edges_us = (np.r_[0, np.nancumsum(values, dtype=float)] * 1e3).round()
+            times_us = edges_us[1:]
+        else:
+            edges_us = (np.arange(len(values) + 1) * (1e6 / rate_hz if rate_hz > 0 else 0)).round()
+            times_us = edges_us[:-1]
+        first = times_us.searchsorted(start_us - begins_us[index], "left")
+        stop = times_us.searchsorted(end_us - begins_us[index], "right")
+        kept.append(values[first:stop].ravel())
+        skipped_us[index] = edges_us[first]
+    lengths = np.array([len(values) for values in kept])
+    columns = {
+        "time_s": rows["time_s"].to_numpy() + skipped_us / 1e6,
+        "time": pa.array(begins_us + skipped_us, rows["time"].type),
+        "samples": pa.ListArray.from_arrays(np.r_[0, lengths.cumsum()], np.concatenate(kept)),
+    }
+    whole = {name: rows[name] for name in rows.schema.names}
+    return pa.table(whole | columns).filter(lengths > 0)
 
 
 def _on_one_grid(

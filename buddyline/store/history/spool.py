@@ -77,5 +77,8 @@ def chunks(path: Path) -> Iterator[list[Entry]]:
             if not body or len(body) < length or zlib.crc32(body) != checksum:
                 return
             if version != VERSION:
-                raise BuddylineError(f"{path} has format {version}. Upgrade Buddyline to read it.")
+                raise BuddylineError(
+                    f"This history's {path.name} has format {version}. "
+                    "Upgrade Buddyline to read it."
+                )
             yield _DECODER.decode(body)

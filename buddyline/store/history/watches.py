@@ -51,7 +51,9 @@ def load(wearer_folder: Path) -> Watches:
     except FileNotFoundError:
         return {}
     if index.version != VERSION:
-        raise BuddylineError(f"{path} has format {index.version}. Upgrade Buddyline to read it.")
+        raise BuddylineError(
+            f"This history's {path.name} has format {index.version}. Upgrade Buddyline to read it."
+        )
     return {watch.id: watch for watch in index.watches}
 
 
