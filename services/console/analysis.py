@@ -3,6 +3,8 @@
 These see the whole stretch at once and shift no feature in time, unlike the live stages.
 """
 
+from itertools import pairwise
+from math import ceil
 from typing import Any, Literal
 
 import numpy as np
@@ -20,7 +22,15 @@ Filter = Literal["none", "low_pass", "high_pass", "band_pass", "notch", "median"
 
 TRACE_BINS = 1200
 HISTOGRAM_BINS = 40
-LONGEST_WINDOW = 2048
+SPECTRUM_POINTS = 4096
+LEAST_WINDOW_S = 60
+"""This tells breathing rates that are one a minute apart, whatever the sample rate."""
+LEAST_WINDOW_SAMPLES = 2048
+"""A trend has a value each second or less often, and its rhythms take many minutes."""
+WINDOWS_END_TO_END = 4
+"""In a long stretch the window grows, so that rhythms of a part of its length still show."""
+LEAST_PEAK_SHARE = 0.01
+"""A summit with less of the greatest power is a ripple beside something slower."""
 FEWEST_SAMPLES = 8
 MEDIAN_SAMPLES = 5
 _ORDER = 4
@@ -36,7 +46,9 @@ class Analysis(BaseModel):
     sd: float
     low: Values = Field(description="The filtered series, thinned to equal bins: least values.")
     high: Values
-    frequencies_hz: list[float]
+    frequencies_hz: list[float] = Field(
+        description="In a long spectrum, the strongest of each band stands for its neighbours."
+    )
     power: list[float] = Field(description="Welch's density, in the series' unit squared per Hz.")
     peak_hz: float | None
     edges: list[float]
@@ -55,6 +67,7 @@ def analyse(
     filled = np.interp(index, index[known], values[known])
     result = np.where(known, _filtered(filled, rate_hz, kind, low_hz, high_hz), np.nan)
     frequencies_hz, power = _spectrum(result, rate_hz)
+    shown = _strongest_in_bands(power)
     counts, edges = np.histogram(result[known].astype(np.float32).astype(float), HISTOGRAM_BINS)
     thin = envelope(index + 1.0, result, 0, len(result), bin_count(len(result), 1, TRACE_BINS))
     return Analysis(
@@ -65,9 +78,9 @@ def analyse(
         sd=float(result[known].std()),
         low=plain(thin.low),
         high=plain(thin.high),
-        frequencies_hz=frequencies_hz.tolist(),
-        power=power.tolist(),
-        peak_hz=float(frequencies_hz[power.argmax()]) if power.any() else None,
+        frequencies_hz=frequencies_hz[shown].tolist(),
+        power=power[shown].tolist(),
+        peak_hz=_peak_hz(frequencies_hz, power),
         edges=edges.tolist(),
         counts=counts.tolist(),
     )
@@ -110,8 +123,11 @@ def _filtered(
 
 def _spectrum(values: Floats, rate_hz: float) -> tuple[Floats, Floats]:
     """Welch's method with a Hann window. A missing sample has no weight, so a gap adds no power."""
-    length = min(len(values), LONGEST_WINDOW)
-    windows = sliding_window_view(values, length)[:: length // 2]
+    count = len(values)
+    least = max(round(LEAST_WINDOW_S * rate_hz), LEAST_WINDOW_SAMPLES)
+    length = min(count, max(least, count // WINDOWS_END_TO_END))
+    starts = np.linspace(0, count - length, ceil(2 * (count - length) / length) + 1).astype(int)
+    windows = sliding_window_view(values, length)[starts]
     weights = np.hanning(length + 2)[1:-1] * np.isfinite(windows)
     windows = np.nan_to_num(windows)
     means = (windows * weights).sum(1, keepdims=True) / weights.sum(1, keepdims=True).clip(1e-12)
@@ -119,3 +135,26 @@ def _spectrum(values: Floats, rate_hz: float) -> tuple[Floats, Floats]:
     power = 2 * energy / (rate_hz * max(float((weights**2).sum()), 1e-12))
     is_flat = np.nanmax(values) == np.nanmin(values)
     return np.fft.rfftfreq(length, 1 / rate_hz)[1:].astype(float), power[1:] * (not is_flat)
+
+
+def _peak_hz(frequencies_hz: Floats, power: Floats) -> float | None:
+    """The highest summit, placed between its bins by a parabola through the logarithms.
+
+    Drift makes the power climb towards 0 Hz. That slope is no rhythm, and has no summit.
+    """
+    summits = 1 + np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:]))
+    summits = summits[power[summits] >= LEAST_PEAK_SHARE * power.max()]
+    if not len(summits):
+        return None
+    top = summits[power[summits].argmax()]
+    before, at, after = np.log(power[top - 1 : top + 2].clip(power[top] * 1e-12))
+    shift = (before - after) / (2 * (before - 2 * at + after))
+    return float(frequencies_hz[top] + shift * frequencies_hz[0])
+
+
+def _strongest_in_bands(power: Floats) -> list[int]:
+    """The bands widen with the frequency, so that slow rhythms keep all of their bins."""
+    if len(power) <= SPECTRUM_POINTS:
+        return list(range(len(power)))
+    edges = np.unique(np.geomspace(1, len(power) + 1, SPECTRUM_POINTS).round().astype(int)) - 1
+    return [int(first + power[first:stop].argmax()) for first, stop in pairwise(edges)]

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from buddyline.services.console.analysis import analyse
+from buddyline.services.console.analysis import SPECTRUM_POINTS, analyse
 from scipy import signal
 
 RATE_HZ = 200.0
@@ -28,13 +28,39 @@ def test_a_filter_keeps_its_own_band_and_shifts_nothing(kind, low_hz, high_hz, k
 
 
 def test_the_spectrum_is_welchs():
-    values = tone(12) + np.random.default_rng(0).normal(5, 1, len(TIMES_S))
+    values = np.sin(2 * np.pi * 0.06 * np.arange(6144)) + np.random.default_rng(0).normal(
+        5, 1, 6144
+    )
 
-    found = analyse(values, RATE_HZ, "none", None, None)
+    found = analyse(values, 1, "none", None, None)
 
-    _, wanted = signal.welch(values, RATE_HZ, nperseg=2048)
-    assert found.peak_hz == pytest.approx(12, abs=0.1)
+    _, wanted = signal.welch(values, 1, nperseg=2048)
+    assert found.peak_hz == pytest.approx(0.06, abs=1e-4)
     assert found.power[2:-1] == pytest.approx(wanted[3:-1], rel=0.1)
+
+
+@pytest.mark.parametrize("length_s", [20, 90, 900])
+@pytest.mark.parametrize("rate_hz", [25, 250, 1000])
+def test_drifting_breathing_peaks_at_its_rate_whatever_the_sampling(rate_hz, length_s):
+    times_s = np.arange(length_s * rate_hz) / rate_hz
+    values = np.sin(2 * np.pi * 12.7 / 60 * times_s) + times_s / 50
+
+    found = analyse(values, rate_hz, "none", None, None)
+
+    assert found.peak_hz * 60 == pytest.approx(12.7, abs=0.3)
+    assert len(found.power) == len(found.frequencies_hz) <= SPECTRUM_POINTS
+
+
+def test_a_nights_trend_shows_a_cycle_of_half_an_hour():
+    values = np.sin(2 * np.pi * np.arange(8 * 3600) / 1800)
+
+    assert 1 / analyse(values, 1, "none", None, None).peak_hz == pytest.approx(1800, rel=0.02)
+
+
+def test_less_than_one_cycle_has_no_peak():
+    noise = np.random.default_rng(0).normal(0, 0.05, len(TIMES_S))
+
+    assert analyse(tone(0.02) + noise, RATE_HZ, "none", None, None).peak_hz is None
 
 
 def test_a_gap_is_counted_and_makes_up_no_values():
