@@ -1,6 +1,5 @@
 """What the routes share: the stores, the fleet's state, and the way to send commands."""
 
-import asyncio
 import threading
 import time
 from functools import cached_property
@@ -16,6 +15,7 @@ from buddyline.store.history import History
 from buddyline.store.registry import Registry
 
 from .fleet import Fleet
+from .imports import Imports
 from .throttle import Throttle
 
 VIEW_NOTED_FOR_S = 600
@@ -33,7 +33,7 @@ class Console:
         self.partitions = settings.partitions
         self.fleet = Fleet()
         self.sign_ins = Throttle()
-        self.importing = asyncio.Lock()
+        self.imports = Imports(settings, self.history)
         self._views: dict[tuple[str, str, str], float] = {}
         self._connecting, self._noting = threading.Lock(), threading.Lock()
 

@@ -1,6 +1,7 @@
 """A stretch of a recorded watch, thinned to what a screen can show."""
 
 from collections import defaultdict
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,19 @@ from .waves import Values, plain
 MOST_EVENTS = 500
 MOST_ANOMALIES = 12
 _FAULTS = Plot("signal_faults", "quality", "Signal faults")
+_CALLS = ("raised", "worsened")
+"""The changes with which an alert asks for attention."""
+_URGENCY = {"high": 0, "medium": 1, "low": 2}
+_ALERT_COLUMNS = [
+    "alert_id",
+    "condition",
+    "state",
+    "summary",
+    "priority",
+    "by",
+    "note",
+    "changed_us",
+]
 
 
 class Trend(BaseModel):
@@ -37,12 +51,26 @@ class Band(BaseModel):
     runs: list[tuple[float, float, str]] = Field(description="Start, end and value.")
 
 
+class Answer(BaseModel):
+    state: str = Field(description="acknowledged or shelved.")
+    by: str
+    note: str
+    time_us: int
+
+
 class Event(BaseModel):
     time_s: float
     kind: str = Field(description="alert, motion, press or anomaly.")
     name: str
     detail: str = ""
     priority: str = ""
+    answers: list[Answer] = Field(default=[], description="What people did about an alert.")
+
+
+class Alerted(BaseModel):
+    condition: str
+    priority: str = Field(description="The highest that it reached.")
+    count: int
 
 
 class Timeline(BaseModel):
@@ -88,8 +116,22 @@ def read_timeline(
             stretches = runs(found[0], found[1].to_pylist(), plot.step_s)
             joined = _joined(stretches, (end_s - start_s) / bins)
             timeline.bands.append(Band(id=series_id(plot), title=plot.title, runs=list(joined)))
-    timeline.events = _events(*map(read, ("alerts", "presses", "motion_events", "anomalies")))
+    alerts = _alerts(recorded, watch, start_s, end_s)
+    timeline.events = _events(alerts, *map(read, ("presses", "motion_events", "anomalies")))
     return timeline
+
+
+def alerts_by_watch(recorded: Recorded) -> dict[str, list[Alerted]]:
+    """The conditions that were raised in each watch, the most urgent first."""
+    rows = recorded.table("alerts", columns=["condition", "state", "priority"])
+    raised = [row for row in plain_rows(rows) if row.get("state") in _CALLS] if rows else []
+    raised.sort(key=lambda row: _URGENCY.get(row.get("priority", ""), len(_URGENCY)))
+    found: dict[str, dict[str, Alerted]] = defaultdict(dict)
+    for row in raised:
+        condition = row.get("condition", "")
+        first = Alerted(condition=condition, priority=row.get("priority", ""), count=0)
+        found[row["watch_id"]].setdefault(condition, first).count += row["state"] == "raised"
+    return {watch_id: list(own.values()) for watch_id, own in found.items()}
 
 
 def series_id(plot: Plot) -> str:
@@ -110,24 +152,42 @@ def _joined(stretches: list[Run], within_s: float) -> list[Run]:
     return joined
 
 
+def _alerts(recorded: Recorded, watch: RecordedWatch, start_s: float, end_s: float) -> list[Event]:
+    """An answer may come at any later time, even in the wearer's next watch.
+
+    A stretch that reaches the watch's end also has the alerts of the silence after its last data.
+    """
+    last_s = inf if end_s >= watch.duration_s else end_s
+    changes = recorded.table("alerts", watch.start_us + start_s * 1e6, columns=_ALERT_COLUMNS)
+    events: list[Event] = []
+    newest: dict[str, Event] = {}
+    for row in plain_rows(changes) if changes else ():
+        state, alert_id = row.get("state"), row.get("alert_id", "")
+        if state in _CALLS:
+            newest[alert_id] = Event(
+                time_s=row["time_s"],
+                kind="alert",
+                name=row.get("condition", ""),
+                detail=row.get("summary", ""),
+                priority=row.get("priority", ""),
+            )
+            if row["watch_id"] == watch.id and row["time_s"] <= last_s:
+                events.append(newest[alert_id])
+        elif state in ("acknowledged", "shelved") and alert_id in newest:
+            by, note = row.get("by", "unknown"), row.get("note", "")
+            answer = Answer(state=state, by=by, note=note, time_us=row["changed_us"])
+            newest[alert_id].answers.append(answer)
+    return events
+
+
 def _events(
-    alerts: pa.Table | None,
+    alerts: list[Event],
     presses: pa.Table | None,
     movements: pa.Table | None,
     anomalies: pa.Table | None,
 ) -> list[Event]:
     """If there are too many, those that matter least are left out."""
-    events = [
-        Event(
-            time_s=row["time_s"],
-            kind="alert",
-            name=row.get("condition", ""),
-            detail=row.get("summary", ""),
-            priority=row.get("priority", ""),
-        )
-        for row in (plain_rows(alerts) if alerts else ())
-        if row.get("state") in ("raised", "worsened")
-    ]
+    events = list(alerts)
     if anomalies:
         scores = np.nan_to_num(anomalies["score"].to_numpy())
         for row in plain_rows(anomalies.take(np.argsort(-scores)[:MOST_ANOMALIES])):

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 import numpy as np
 from fastapi import APIRouter, Depends, Query
+from msgspec.structs import asdict
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
@@ -15,7 +16,7 @@ from buddyline.store.history.samples import read_samples
 
 from ..access import Shared, Supervisor
 from ..analysis import Analysis, Filter, analyse
-from ..timeline import Timeline, read_timeline, series_id
+from ..timeline import Alerted, Timeline, alerts_by_watch, read_timeline, series_id
 from ..waves import SLOWEST_WAVE_HZ, Wave, plain
 
 router = APIRouter(prefix="/history", tags=["history"])
@@ -32,6 +33,7 @@ class Watch(BaseModel):
     profile: str
     placement: str
     imported: bool
+    alerts: list[Alerted] = Field(description="What was raised in it, the most urgent first.")
 
 
 class Waves(BaseModel):
@@ -60,8 +62,12 @@ def list_recorded_wearers(_: Supervisor, console: Shared) -> list[str]:
 @router.get("/{wearer_id}/watches")
 def list_watches(wearer_id: str, _: Supervisor, console: Shared) -> list[Watch]:
     """A wearer's recorded watches, newest first. Supervisor."""
-    watches = console.history.open(wearer_id).watches()
-    return [Watch.model_validate(watch, from_attributes=True) for watch in reversed(watches)]
+    recorded = console.history.open(wearer_id)
+    alerts = alerts_by_watch(recorded)
+    return [
+        Watch(**asdict(watch), duration_s=watch.duration_s, alerts=alerts.get(watch.id, []))
+        for watch in reversed(recorded.watches())
+    ]
 
 
 @router.get("/{wearer_id}/watches/{watch_id}/timeline")

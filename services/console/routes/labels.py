@@ -6,6 +6,7 @@ from pydantic import BaseModel, Field
 
 from buddyline.errors import BuddylineError
 from buddyline.store import labels as stored
+from buddyline.store.history import RecordedWatch
 
 from ..access import Shared, Supervisor
 from . import Body
@@ -14,14 +15,22 @@ from .history import Opened
 router = APIRouter(prefix="/history/{wearer_id}/watches/{watch_id}/labels", tags=["labels"])
 
 
-class NewLabel(Body):
-    start_s: float
-    end_s: float
+class LabelChange(Body):
+    start_s: float = 0
+    end_s: float = 0
     code: str = Field("", max_length=80, description="A behaviour, in the user's own word.")
     answers: dict[str, int] = Field(
         {}, description=f"1 to 9 on any of: {', '.join(stored.SCALES)}."
     )
     note: str = ""
+
+
+class NewLabel(LabelChange):
+    start_s: float
+    end_s: float
+    id: str = Field(
+        "", pattern=r"^[\w-]{0,80}$", description="Your own, so that a repeat adds no second."
+    )
 
 
 class Label(BaseModel):
@@ -33,6 +42,7 @@ class Label(BaseModel):
     note: str
     by: str
     created_us: int
+    changed_by: str = Field(description="Who edited it last, if anybody has.")
     names: list[str] = Field(description="What it is called in an export for training.")
 
 
@@ -48,14 +58,33 @@ def add_label(
 ) -> Label:
     """Code a stretch, answer the questionnaire on it, or both. Supervisor."""
     _, watch = opened
-    if body.start_s >= watch.duration_s or body.end_s <= 0:
-        raise BuddylineError(
-            f"The stretch lies outside the watch, which has {watch.duration_s:g} s."
-        )
+    _check_within(watch, body)
     labels = stored.Labels(console.history, wearer_id, watch.id)
-    label = labels.add(**body.model_dump(), by=account.name)
-    console.audit.note(account.name, "add_label", wearer_id, ", ".join(label.training_labels()))
+    is_repeat = any(label.id == body.id for label in labels.all())
+    label = labels.add(**body.model_dump(exclude={"id"}), by=account.name, label_id=body.id)
+    if not is_repeat:
+        console.audit.note(account.name, "add_label", wearer_id, ", ".join(label.training_labels()))
     return _shown(label)
+
+
+@router.patch("/{label_id}")
+def change_label(
+    wearer_id: str,
+    label_id: str,
+    body: LabelChange,
+    opened: Opened,
+    account: Supervisor,
+    console: Shared,
+) -> Label:
+    """Change the fields that are given. `answers` replaces all of them. Supervisor."""
+    _, watch = opened
+    _check_within(watch, body)
+    labels = stored.Labels(console.history, wearer_id, watch.id)
+    old, new = labels.change(label_id, account.name, **body.model_dump(exclude_unset=True))
+    if new != old:
+        detail = f"{_described(old)} → {_described(new)}"
+        console.audit.note(account.name, "change_label", wearer_id, detail)
+    return _shown(new)
 
 
 @router.delete("/{label_id}", status_code=204)
@@ -63,8 +92,21 @@ def remove_label(
     wearer_id: str, label_id: str, opened: Opened, account: Supervisor, console: Shared
 ) -> None:
     """Supervisor."""
-    stored.Labels(console.history, wearer_id, opened[1].id).remove(label_id)
-    console.audit.note(account.name, "remove_label", wearer_id, label_id)
+    old = stored.Labels(console.history, wearer_id, opened[1].id).remove(label_id)
+    console.audit.note(account.name, "remove_label", wearer_id, f"{label_id}: {_described(old)}")
+
+
+def _check_within(watch: RecordedWatch, body: LabelChange) -> None:
+    if body.start_s >= watch.duration_s or ("end_s" in body.model_fields_set and body.end_s <= 0):
+        raise BuddylineError(
+            f"The stretch lies outside the watch, which has {watch.duration_s:g} s."
+        )
+
+
+def _described(label: stored.Label) -> str:
+    answers = [f"{scale} {answer}" for scale, answer in label.answers.items()]
+    parts = [f"{label.start_s:g} to {label.end_s:g} s", label.code, *answers, label.note]
+    return ", ".join(filter(None, parts))
 
 
 def _shown(label: stored.Label) -> Label:

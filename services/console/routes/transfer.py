@@ -1,39 +1,30 @@
 """Files out and in: exports as zips, and uploads that are imported."""
 
-import asyncio
-import os
 import shutil
-import sys
 from collections.abc import Callable
 from pathlib import Path, PureWindowsPath
-from subprocess import PIPE
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request
 from fastapi.responses import FileResponse
-from pydantic import BaseModel, Field
 from starlette.background import BackgroundTask
 from starlette.concurrency import run_in_threadpool
+from starlette.requests import ClientDisconnect
 
 from buddyline.errors import BuddylineError
-from buddyline.store.history.export import Selection, export_tables, folder_name
-from buddyline.store.labels import export_labels
+from buddyline.store import labels
+from buddyline.store.history.export import Selection, folder_name
 from buddyline.store.records import check_id
 
 from ..access import Shared, Supervisor
 from ..console import Console
+from ..imports import Imported, ImportState, Upload
 
 router = APIRouter(tags=["files"])
 
 Time = Annotated[str | None, Query(description="ISO 8601. Without a zone it is UTC.")]
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
 _ZIP: dict[int | str, dict[str, Any]] = {200: {"content": {"application/zip": _BINARY}}}
-
-
-class Imported(BaseModel):
-    watch_id: str
-    is_new: bool = Field(description="False if the history held it already.")
-    notes: list[str] = Field(description="What the reader dropped or assumed.")
 
 
 @router.get("/history/{wearer_id}/export", response_class=FileResponse, responses=_ZIP)
@@ -46,12 +37,12 @@ def export_history(
     end: Time = None,
     watch_id: str | None = None,
 ) -> FileResponse:
-    """The tables of `buddyline export`, as a zip. Supervisor."""
+    """The tables of `buddyline export`, as a zip. With no rows at all it is a 404. Supervisor."""
     selection = Selection.parse(file_format, start, end, watch_id)
-    recorded, name = console.history.open(wearer_id), folder_name(wearer_id)
+    name = folder_name(wearer_id)
 
     def write(root: Path) -> None:
-        count = export_tables(recorded, root / name, selection)
+        count = labels.export_history(console.history, wearer_id, root / name, selection)
         console.audit.note(account.name, "export", wearer_id, f"{count:,} rows")
 
     return _zipped(console, f"{name}-{file_format}", write)
@@ -69,7 +60,9 @@ def export_labelled(
 
     def write(root: Path) -> None:
         wearer_ids = [wearer_id] if wearer_id else console.history.wearers()
-        export_labels(console.history, wearer_ids, root, watch_id=watch_id, only=label or None)
+        labels.export_labels(
+            console.history, wearer_ids, root, watch_id=watch_id, only=label or None
+        )
         for folder in root.iterdir():
             console.audit.note(account.name, "export_labelled", folder.name, label or "all labels")
 
@@ -90,46 +83,54 @@ async def import_upload(
     profile: str | None = None,
     placement: str | None = None,
     timezone: str | None = None,
+    rate: Annotated[float | None, Query(description="Rows per second of a table.")] = None,
+    column: Annotated[list[str] | None, Query(description="NAME=CHANNEL. Repeatable.")] = None,
+    unit: Annotated[list[str] | None, Query(description="NAME=UNIT. Repeatable.")] = None,
+    import_id: Annotated[
+        str | None, Query(max_length=80, description="Your own, to follow or cancel it by.")
+    ] = None,
 ) -> Imported:
     """Import the body, one file or zip of up to 2 GiB, as `buddyline import` does. Supervisor."""
     options = {"start": start, "profile": profile, "placement": placement, "timezone": timezone}
     arguments = [f"--{option}={value}" for option, value in options.items() if value]
-    arguments.append(f"--wearer={check_id('wearer', wearer_id)}")
+    arguments += [] if rate is None else [f"--rate={rate}"]
+    arguments += [f"--column={pair}" for pair in column or ()]
+    arguments += [f"--unit={pair}" for pair in unit or ()]
+    check_id("wearer", wearer_id)
     if "\0" in "".join([name, *arguments]):
         raise BuddylineError("A name or an option holds a NUL character. Leave it out.")
     folder, scratch = console.scratch()
     with scratch:
         own_name = PureWindowsPath(name).name.lstrip(".").encode()[-200:].decode(errors="ignore")
-        path = folder / (own_name or "recording")
-        with path.open("wb") as file:
-            async for chunk in request.stream():
-                await run_in_threadpool(file.write, chunk)
-        async with console.importing:
-            imported = await _import(console, path, arguments)
-    await run_in_threadpool(
-        console.audit.note, account.name, "import", wearer_id, imported.watch_id
-    )
+        upload = Upload(wearer_id, request.stream(), folder / (own_name or "recording"), arguments)
+        try:
+            imported = await console.imports.run((account.name, import_id or folder.name), upload)
+        except ClientDisconnect:
+            raise BuddylineError("The upload was cut short.") from None
+    if imported.is_new:
+        await run_in_threadpool(
+            console.audit.note, account.name, "import", wearer_id, imported.watch_id
+        )
     return imported
 
 
-async def _import(console: Console, path: Path, arguments: list[str]) -> Imported:
-    """In a process of its own, so that no file can take the live view's memory or time."""
-    process = await asyncio.create_subprocess_exec(
-        *(sys.executable, "-P", "-m", "buddyline", "import", "--json", *arguments, str(path)),
-        stdout=PIPE,
-        stderr=PIPE,
-        env={**os.environ, "BUDDYLINE_HOME": str(console.settings.home)},
-    )
-    try:
-        os.setpriority(os.PRIO_PROCESS, process.pid, 19)
-        output, errors = await process.communicate()
-    finally:
-        if process.returncode is None:
-            process.kill()
-    if process.returncode:
-        lines = errors.decode(errors="replace").splitlines() or ["The import was stopped."]
-        raise BuddylineError(lines[-1].removeprefix("buddyline: ").replace(f"{path.parent}/", ""))
-    return Imported.model_validate_json(output.splitlines()[-1])
+@router.get("/imports/{import_id}")
+async def follow_import(import_id: str, account: Supervisor, console: Shared) -> ImportState:
+    """How far a running import of your own has come. Supervisor."""
+    return console.imports.state((account.name, import_id))
+
+
+@router.delete("/imports/{import_id}", status_code=204)
+async def cancel_import(import_id: str, account: Supervisor, console: Shared) -> None:
+    """Stop a running import of your own, and take out what it has stored. Supervisor."""
+    await console.imports.cancel((account.name, import_id))
+
+
+@router.delete("/history/{wearer_id}/watches/{watch_id}", status_code=204)
+def remove_import(wearer_id: str, watch_id: str, account: Supervisor, console: Shared) -> None:
+    """Remove an imported watch and its labels. One that was recorded live stays. Supervisor."""
+    console.history.remove_import(wearer_id, console.history.open(wearer_id).watch(watch_id))
+    console.audit.note(account.name, "remove_import", wearer_id, watch_id)
 
 
 def _zipped(console: Console, name: str, write: Callable[[Path], None]) -> FileResponse:
