@@ -145,6 +145,26 @@ class Header(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class BehindSEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.int
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.int = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     ID_FIELD_NUMBER: _builtins.int
     WEARER_ID_FIELD_NUMBER: _builtins.int
     TIME_US_FIELD_NUMBER: _builtins.int
@@ -159,6 +179,8 @@ class Header(_message.Message):
     END_S_FIELD_NUMBER: _builtins.int
     WATCH_ENDED_FIELD_NUMBER: _builtins.int
     SEGMENT_NUMBER_FIELD_NUMBER: _builtins.int
+    BEHIND_S_FIELD_NUMBER: _builtins.int
+    UPLOAD_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Deterministic. A message may be delivered twice; the first copy of an id counts."""
     wearer_id: _builtins.str
@@ -183,10 +205,19 @@ class Header(_message.Message):
     """The segment ended because the watch did."""
     segment_number: _builtins.int
     """Tells apart segments that begin at the same second, as two devices' stored data do."""
+    upload: _builtins.int
+    """In backfill: tells apart the devices of a wearer that upload at the same time."""
     @_builtins.property
     def wearer(self) -> Global___Wearer: ...
     @_builtins.property
     def watch(self) -> Global___Watch: ...
+    @_builtins.property
+    def behind_s(self) -> _containers.ScalarMap[_builtins.str, _builtins.int]:
+        """A device whose frames are long or steadily late is analysed this many seconds behind the
+        others, so that it holds nobody up. The key is the stream that rests on that device: its rows
+        tell of the body at `time_s` less this. Tables and history have already taken it off.
+        """
+
     def __init__(
         self,
         *,
@@ -204,10 +235,12 @@ class Header(_message.Message):
         end_s: _builtins.float | None = ...,
         watch_ended: _builtins.bool = ...,
         segment_number: _builtins.int = ...,
+        behind_s: _abc.Mapping[_builtins.str, _builtins.int] | None = ...,
+        upload: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_end_s", b"_end_s", "_quiet_until_s", b"_quiet_until_s", "_through_s", b"_through_s", "end_s", b"end_s", "quiet_until_s", b"quiet_until_s", "through_s", b"through_s", "watch", b"watch", "wearer", b"wearer"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_end_s", b"_end_s", "_quiet_until_s", b"_quiet_until_s", "_through_s", b"_through_s", "after_s", b"after_s", "backfill", b"backfill", "end_s", b"end_s", "id", b"id", "quiet_until_s", b"quiet_until_s", "received_us", b"received_us", "segment_number", b"segment_number", "segment_s", b"segment_s", "through_s", b"through_s", "time_us", b"time_us", "watch", b"watch", "watch_ended", b"watch_ended", "wearer", b"wearer", "wearer_id", b"wearer_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_end_s", b"_end_s", "_quiet_until_s", b"_quiet_until_s", "_through_s", b"_through_s", "after_s", b"after_s", "backfill", b"backfill", "behind_s", b"behind_s", "end_s", b"end_s", "id", b"id", "quiet_until_s", b"quiet_until_s", "received_us", b"received_us", "segment_number", b"segment_number", "segment_s", b"segment_s", "through_s", b"through_s", "time_us", b"time_us", "upload", b"upload", "watch", b"watch", "watch_ended", b"watch_ended", "wearer", b"wearer", "wearer_id", b"wearer_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__end_s: _TypeAlias = _typing.Literal["end_s"]  # noqa: Y015
     _WhichOneofArgType__end_s: _TypeAlias = _typing.Literal["_end_s", b"_end_s"]  # noqa: Y015
