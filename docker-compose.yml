@@ -241,7 +241,8 @@ services:
     entrypoint: [mosquitto]
     command: [-c, mosquitto.conf]
     ports: ["${PUBLISH_ON:-127.0.0.1}:8883:8883"]
-    volumes: [mosquitto:/srv/mosquitto]
+    # Docker makes a missing `working_dir` as root, and would copy that owner to the empty volume.
+    volumes: [mosquitto:/srv/mosquitto:nocopy]
     healthcheck:
       <<: *probe-times
       test:  # A refusal is an answer.

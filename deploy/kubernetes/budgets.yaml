@@ -22,3 +22,11 @@ spec:
   maxUnavailable: 1
   unhealthyPodEvictionPolicy: AlwaysAllow
   selector: {matchLabels: {app.kubernetes.io/component: models}}
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata: {name: notifier}
+spec:
+  maxUnavailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow
+  selector: {matchLabels: {app.kubernetes.io/component: notifier}}

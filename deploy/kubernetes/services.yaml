@@ -135,16 +135,23 @@ spec:
       volumes:
         - {name: history, persistentVolumeClaim: {claimName: history}}
 ---
-# A second one would send every webhook again, with the same id.
+# Two, on different nodes where there are several: one pages, and the other stands by.
 apiVersion: apps/v1
 kind: Deployment
 metadata: {name: notifier, labels: {app.kubernetes.io/component: notifier}}
 spec:
-  replicas: 1
+  replicas: 2
   selector: {matchLabels: {app.kubernetes.io/name: notifier}}
   template:
     metadata: {labels: {app.kubernetes.io/name: notifier, app.kubernetes.io/component: notifier}}
     spec:
+      affinity:
+        podAntiAffinity:
+          preferredDuringSchedulingIgnoredDuringExecution:
+            - weight: 100
+              podAffinityTerm:
+                topologyKey: kubernetes.io/hostname
+                labelSelector: {matchLabels: {app.kubernetes.io/name: notifier}}
       containers:
         - name: service
           args: [notifier]

@@ -7,10 +7,12 @@ who wrote it.
 
 import asyncio
 import ssl
+import time
 from collections import Counter
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from functools import partial
+from math import inf
 from urllib.parse import unquote, urlsplit
 
 import aiomqtt
@@ -30,6 +32,13 @@ WINDOW = 128
 """Frames of one device that may await their answer. Beyond that it is told to try again."""
 MAX_UNREAD = 10_000
 RECONNECT_S = 1.0
+BRIEF_S = 5 * RECONNECT_S
+"""Two gateways with one client id throw each other off within this."""
+_THROWN_OFF = (
+    "It ended the connection soon after it began. If that goes on, another gateway has the same "
+    "client id: give them a listener without use_username_as_clientid."
+)
+_FIRST_REFUSAL = 0x80
 
 log = structlog.get_logger()
 
@@ -81,18 +90,30 @@ def client_maker(settings: Settings) -> Callable[[], aiomqtt.Client]:
 async def _stay_connected(ingest: Ingest, make_client: Callable[[], aiomqtt.Client]) -> None:
     last_cause = ""
     while True:
+        subscribed_s = -inf
         try:
             async with make_client() as client:
                 client.pending_calls_threshold = MAX_UNREAD
-                await client.subscribe(FRAMES)
+                await _subscribe(client)
                 log.info("taking frames from the MQTT broker")
-                last_cause = ""
+                subscribed_s, last_cause = time.monotonic(), ""
                 await _Session(ingest, client).serve()
         except (aiomqtt.MqttError, OSError) as error:
-            if str(error) != last_cause:
-                log.warning("the MQTT broker is away; trying again", cause=str(error))
-            last_cause = str(error)
+            cause = _THROWN_OFF if time.monotonic() - subscribed_s < BRIEF_S else str(error)
+            if cause != last_cause:
+                log.warning("no frames come from the MQTT broker; trying again", cause=cause)
+            last_cause = cause
         await asyncio.sleep(RECONNECT_S)
+
+
+async def _subscribe(client: aiomqtt.Client) -> None:
+    """A refusal comes as an answer like any other, and the connection stays open."""
+    (answer,) = await client.subscribe(FRAMES)
+    if (answer if isinstance(answer, int) else answer.value) >= _FIRST_REFUSAL:
+        raise aiomqtt.MqttError(
+            f"It refuses the subscription to {FRAMES}. Let this user subscribe to that, and turn "
+            "on shared subscriptions."
+        )
 
 
 class _Session:

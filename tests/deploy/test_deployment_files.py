@@ -1,4 +1,5 @@
 import json
+import os
 import re
 from contextlib import closing
 from importlib import import_module
@@ -7,6 +8,7 @@ from pathlib import Path
 import kubernetes_validate
 import pytest
 from containers import IMAGE, LISTENERS, ROOT, Host, compose_services, manifests, run, tool
+from mqtt_broker import running_mosquitto
 from prometheus_client import REGISTRY
 
 from buddyline.settings import Settings
@@ -92,6 +94,44 @@ def test_setup_keeps_its_secrets_and_needs_no_certificate(services, tmp_path):
     assert "allow_anonymous false" in mosquitto
     assert not re.search("^(certfile|listener 8883)", mosquitto, re.M)
 
+    folder, port = tmp_path / "srv/mosquitto", host.ports[1883]
+    (folder / "mosquitto.conf").write_text(f"user root\n{mosquitto}")
+    with running_mosquitto(folder, port):
+        check = host.local(services["mosquitto"]["healthcheck"]["test"][1])
+        run("sh", "-c", check)
+    opened = re.findall(r"listen socket on port (\d+)", (folder / "log").read_text())
+    assert set(opened) == {str(port)}
+
+
+def test_no_working_folder_gives_its_owner_to_a_new_volume(services):
+    """Docker makes it as root, in an image that lacks it, and copies that to an empty volume."""
+    mounts = [
+        mount
+        for service in services.values()
+        for mount in service["volumes"]
+        if service.get("working_dir", "").startswith(mount["target"]) and service["image"] != IMAGE
+    ]
+
+    assert mounts
+    assert all(mount["volume"].get("nocopy") for mount in mounts)
+
+
+def test_every_shared_volume_is_given_to_the_pods_user(objects, tmp_path):
+    claims = of_kind(objects, "PersistentVolumeClaim")
+    shared = {name for name, claim in claims.items() if "ReadWriteMany" in claim["accessModes"]}
+    pod = of_kind(objects, "Job")["own-volumes"]["template"]["spec"]
+    (container,) = pod["containers"]
+    paths = {mount["name"]: mount["mountPath"] for mount in container["volumeMounts"]}
+    mounted = {v["persistentVolumeClaim"]["claimName"]: paths[v["name"]] for v in pod["volumes"]}
+    recorder = of_kind(objects, "Deployment")["recorder"]["template"]["spec"]
+
+    assert mounted.keys() == shared
+    assert container["args"] == list(mounted.values())
+    assert container["image"] == recorder["containers"][0]["image"]
+    if os.geteuid() == 0:
+        run(*container["command"], tmp_path)
+        assert tmp_path.stat().st_uid == recorder["securityContext"]["runAsUser"]
+
 
 def test_the_manifests_fit_the_schemas_of_kubernetes(objects):
     own = [item for item in objects if not item["apiVersion"].startswith("keda.sh")]
@@ -129,7 +169,7 @@ def test_each_stage_scales_on_its_own_lag_and_has_a_budget(objects):
         assert scaler["triggers"][0]["metadata"]["consumerGroup"] == f"buddyline.{name}"
         assert 1 <= scaler["minReplicaCount"] < scaler["maxReplicaCount"]
         assert scaler["maxReplicaCount"] == int(config["BUDDYLINE_PARTITIONS"])
-    for name in (*STAGES, "gateway", "models"):
+    for name in (*STAGES, "gateway", "models", "notifier"):
         labels = deployments[name]["template"]["metadata"]["labels"]
         assert sum(budget.items() <= labels.items() for budget in budgets) == 1, name
 

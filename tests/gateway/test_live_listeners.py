@@ -1,20 +1,18 @@
 """TCP, MQTT, TLS and the buzzer, on the running stack."""
 
 import queue
-import socket
 import ssl
-import subprocess
 import time
-from contextlib import ExitStack, contextmanager, suppress
-from importlib.resources import files
+from contextlib import ExitStack, suppress
 from itertools import count
 from types import SimpleNamespace
 
 import httpx
 import paho.mqtt.client as paho
 import pytest
-from device_rigs import S, TcpDevice, enrolled, frame, prefixed, program
+from device_rigs import S, TcpDevice, enrolled, frame, prefixed
 from live_stack import free_port, wait_for
+from mqtt_broker import Mosquitto, accepts, running_mosquitto
 
 from buddyline import Publisher
 from buddyline.client.operator import Operator
@@ -31,57 +29,30 @@ def strap(stack):
         yield strap
 
 
-def accepts(port):
-    with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
-        return True
-
-
-@contextmanager
-def running(command, folder, port):
-    with subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) as process:
-        try:
-            wait_for(lambda: accepts(port), command[0])
-            yield
-        finally:
-            process.terminate()
-
-
 @pytest.fixture(scope="module")
 def secure(_shared_stack, tmp_path_factory):
     """A second gateway that speaks only TLS, and Mosquitto with the shipped configuration."""
     stack, folder = _shared_stack, tmp_path_factory.mktemp("secure")
-    mosquitto, add_user = (program(name, "mosquitto") for name in ("mosquitto", "mosquitto_passwd"))
-    request = (
-        "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 1 -subj /CN=test "
-        "-addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem"
-    )
-    openssl = program("openssl", "openssl")
-    subprocess.run([openssl, *request.split()], cwd=folder, check=True, capture_output=True)
-    cert, mqtt_port, shipped = folder / "cert.pem", free_port(), files("buddyline.gateway")
-    config = (shipped / "mosquitto/mosquitto.conf").read_text()
-    # Started by root it would change to a user who cannot read the folder.
-    config = "user root\n" + config.replace("8883", f"{mqtt_port} 127.0.0.1")
-    (folder / "mosquitto.conf").write_text(config)
-    (folder / "acl").write_text((shipped / "mosquitto/acl").read_text())
-    (folder / "passwords").touch()
+    broker = Mosquitto(folder)
+    cert = broker.cert
     ports = {f"gateway{name}_port": free_port() for name in ("", "_http", "_tcp")}
     variables = ports | {"tls_cert_file": cert, "tls_key_file": folder / "key.pem"}
     variables |= {
-        "mqtt_url": f"mqtts://_gateway:p%40ss@127.0.0.1:{mqtt_port}",
+        "mqtt_url": f"mqtts://_gateway:p%40ss@127.0.0.1:{broker.gateways_port}",
         "mqtt_ca_file": cert,
     }
     with ExitStack() as held:
         ann, bob = held.enter_context(enrolled(stack)), held.enter_context(enrolled(stack))
         for user in (("_gateway", "p@ss"), ann[1:], bob[1:]):
-            subprocess.run([add_user, "-b", "passwords", *user], cwd=folder, check=True)
+            broker.add_user(*user)
         # The gateway starts first, so it has to find the broker by trying again.
         held.enter_context(stack.spawn("run", "gateway", **variables))
         wait_for(lambda: accepts(ports["gateway_tcp_port"]), "the gateway")
-        held.enter_context(running([mosquitto, "-c", "mosquitto.conf"], folder, mqtt_port))
+        held.enter_context(running_mosquitto(folder, broker.devices_port))
         yield SimpleNamespace(
             settings=stack.settings.model_copy(update=ports | {"tls_ca_file": cert}),
             tls=ssl.create_default_context(cafile=cert),
-            mqtt_port=mqtt_port,
+            mqtt_port=broker.devices_port,
             ann=ann,
             bob=bob,
         )

@@ -8,6 +8,7 @@ import argparse
 import base64
 import hashlib
 import json
+import re
 import secrets
 import shutil
 import sys
@@ -106,14 +107,16 @@ def _key_store(settings: Settings) -> str:
 def _mosquitto(settings: Settings, options: argparse.Namespace, password: str) -> None:
     """The devices' listener needs a certificate. The gateway has one of its own, in the clear."""
     folder = options.root / "mosquitto"
-    lines = (options.mqtt_files / "mosquitto.conf").read_text().splitlines()
+    # A listener's options follow it. Left without it, they would open Mosquitto's default port.
+    paragraphs = (options.mqtt_files / "mosquitto.conf").read_text().split("\n\n")
+    listeners = [text for text in paragraphs if re.search("^listener ", text, re.MULTILINE)]
+    kept = [text for text in paragraphs if text not in listeners]
     if settings.tls_cert_file and settings.tls_key_file:
         write_private(folder / "cert.pem", settings.tls_cert_file.read_text())
         write_private(folder / "key.pem", settings.tls_key_file.read_text())
-    else:
-        lines = [line for line in lines if not line.startswith(("listener", "certfile", "keyfile"))]
-    lines.append(f"listener {options.mqtt.rpartition(':')[2]} {settings.listen_host}\n")
-    write_private(folder / "mosquitto.conf", "\n".join(lines))
+        kept.append(listeners[0])
+    kept.append(f"listener {options.mqtt.rpartition(':')[2]} {settings.listen_host}\n")
+    write_private(folder / "mosquitto.conf", "\n\n".join(kept))
     write_private(folder / "acl", (options.mqtt_files / "acl").read_text())
     if not (folder / "passwords").exists():  # Operators add their devices to it.
         salt, rounds = secrets.token_bytes(12), 101
