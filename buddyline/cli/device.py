@@ -21,13 +21,7 @@ def add(
     wearer: Annotated[str | None, typer.Option(metavar="ID", help="Hand it to them now.")] = None,
 ) -> None:
     """Enrol a device and print its token, which cannot be shown again."""
-    registry = open_registry()
-    if wearer:
-        registry.wearer(wearer)
-    token = registry.add_device(device)
-    if wearer:
-        registry.assign(device, wearer)
-    print(token)
+    print(open_registry().add_device(device, wearer_id=wearer or None))
 
 
 @app.command("list")
@@ -35,7 +29,7 @@ def list_() -> None:
     """Show every device, and who has it."""
     from buddyline.cli._output import print_table
 
-    devices = open_registry().devices()
+    devices = [device for device in open_registry().devices() if not device.removed]
     rows = [(d.id, d.wearer_id, "valid" if d.token_sha256 else "revoked") for d in devices]
     print_table(("id", "wearer", "token"), rows)
 
@@ -45,7 +39,13 @@ def assign(
     device: Device, wearer: Annotated[str, typer.Argument(metavar="WEARER")], since: Since = None
 ) -> None:
     """Hand a device to a wearer. Earlier samples stay whose they were."""
-    open_registry().assign(device, wearer, _time_us(since))
+    from buddyline.cli._output import say
+
+    registry = open_registry()
+    before = registry.find_device(device)
+    registry.assign(device, wearer, _time_us(since))
+    if before and before.wearer_id not in (None, wearer):
+        say(f"{before.wearer_id} had it until now. End their watch if they are done.")
     print(f"{wearer} has {device}.")
 
 
@@ -67,6 +67,13 @@ def revoke(device: Device) -> None:
     """Take a device's token away."""
     open_registry().revoke(device)
     print(f"The token of {device} is revoked.")
+
+
+@app.command()
+def remove(device: Device) -> None:
+    """Revoke a device, take it back, and take it off the lists. What it has sent stays."""
+    open_registry().remove_device(device)
+    print(f"{device} is removed.")
 
 
 @app.command()

@@ -50,7 +50,7 @@ def add(
     _change(
         wearer, limit, name=name, team=team, profile=profile, placement=placement, age_years=age
     )
-    open_registry().add_wearer(wearer)
+    _warn(open_registry().add_wearer(wearer))
     print(f"{wearer_id} is enrolled.")
 
 
@@ -66,13 +66,44 @@ def set_(
 ) -> None:
     """Change a wearer's details. They apply from the next frame."""
     details = dict(name=name, team=team, profile=profile, placement=placement, age_years=age)  # noqa: C408
-    open_registry().update_wearer(wearer_id, lambda wearer: _change(wearer, limit, **details))
+    _warn(open_registry().update_wearer(wearer_id, lambda own: _change(own, limit, **details)))
     print(f"{wearer_id} is changed.")
 
 
+@app.command()
+def limits(wearer_id: Id) -> None:
+    """Show a wearer's own limits beside the defaults for their profile and age."""
+    from buddyline.cli._output import print_table
+    from buddyline.settings import load_settings
+    from buddyline.stage.limits import LIMITS
+    from buddyline.store.wearer_limits import default_limits
+
+    wearer = open_registry().wearer(wearer_id)
+    defaults = default_limits(load_settings(), wearer)
+    rows = [(n, wearer.limits.get(n), defaults.get(n), own.meaning) for n, own in LIMITS.items()]
+    print_table(("limit", "own", "default", "meaning"), rows)
+    _warn(wearer)
+
+
+@app.command()
+def retire(wearer_id: Id) -> None:
+    """Take a wearer out of the crew, and their devices back. Their history stays."""
+    open_registry().update_wearer(wearer_id, lambda wearer: setattr(wearer, "retired", True))
+    print(f"{wearer_id} is retired.")
+
+
+@app.command()
+def reinstate(wearer_id: Id) -> None:
+    """Bring a retired wearer back into the crew."""
+    open_registry().update_wearer(wearer_id, lambda wearer: setattr(wearer, "retired", False))
+    print(f"{wearer_id} is in the crew.")
+
+
 @app.command("list")
-def list_() -> None:
-    """Show everyone who is enrolled."""
+def list_(
+    retired: Annotated[bool, typer.Option("--retired", help="Show the retired instead.")] = False,
+) -> None:
+    """Show everyone who is in the crew."""
     from buddyline.cli._output import print_table
 
     def row(wearer: "WearerRecord") -> tuple[object, ...]:
@@ -81,7 +112,16 @@ def list_() -> None:
         return wearer.id, wearer.name, wearer.team, *details, wearer.open_watch and "yes", limits
 
     columns = ("id", "name", "team", "profile", "placement", "age", "on watch", "limits")
-    print_table(columns, map(row, open_registry().wearers()))
+    print_table(columns, [row(w) for w in open_registry().wearers() if w.retired == retired])
+
+
+def _warn(wearer: "WearerRecord") -> None:
+    from buddyline.cli._output import say
+    from buddyline.settings import load_settings
+    from buddyline.store.wearer_limits import limit_warnings
+
+    for warning in limit_warnings(load_settings(), wearer):
+        say(f"Warning: {warning}")
 
 
 def _change(wearer: "WearerRecord", limits: list[str] | None, **details: Any) -> None:

@@ -38,18 +38,21 @@ def enrol_with_device(
                 setattr(wearer, name, value)
         return wearer
 
-    if registry.find_wearer(wearer_id):
+    if known := registry.find_wearer(wearer_id):
+        known.check_in_crew()
         registry.update_wearer(wearer_id, describe)
     else:
         registry.add_wearer(describe(WearerRecord(wearer_id)))
     if len(device_id) > MAX_ID_LENGTH:
         device_id = hashlib.sha256(device_id.encode()).hexdigest()
     device = registry.find_device(device_id)
-    if device is None:
-        token = registry.add_device(device_id, sends_recordings=sends_recordings)
-    else:
-        token = registry.new_token(device_id)
-    if device is None or device.wearer_id != wearer_id:
+    if device is None or device.removed:
+        # Its id is made from the wearer's, and stored twins must each get a device.
+        return registry.add_device(
+            device_id, sends_recordings=sends_recordings, wearer_id=wearer_id, may_be_twin=True
+        )
+    token = registry.new_token(device_id)
+    if device.wearer_id != wearer_id:
         registry.assign(device_id, wearer_id)
     return token
 

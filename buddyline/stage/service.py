@@ -33,6 +33,8 @@ class Service:
     """For each task, the names that `analyze --method TASK=NAME` accepts."""
     stream: str | None = None
     """The stream that its stage sends, if that does not have the service's name."""
+    limits: str | None = None
+    """A function of the rules' folder and a header, which gives the limits in force for it."""
 
     def load_stage(self, methods: Mapping[str, str] | None = None) -> Stage[Any]:
         """Import and build the stage, with those of `methods` that are its own."""

@@ -4,7 +4,7 @@ import getpass
 import os
 import sqlite3
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import NamedTuple
@@ -29,6 +29,12 @@ class Entry(NamedTuple):
     detail: str
 
 
+class Act(NamedTuple):
+    action: str
+    wearer_id: str = ""
+    detail: str = ""
+
+
 def local_user() -> str:
     """How the log names whoever runs a command. No account can have such a name."""
     try:
@@ -44,9 +50,12 @@ class Audit:
         self._path = folder / "audit.sqlite3"
 
     def note(self, user: str, action: str, wearer_id: str = "", detail: str = "") -> None:
-        entry = time.time_ns() // 1000, user, action, wearer_id, detail
-        with self._open() as database:
-            database.execute("INSERT INTO entries VALUES (NULL, ?, ?, ?, ?, ?)", entry)
+        self.note_all(user, [Act(action, wearer_id, detail)])
+
+    def note_all(self, user: str, acts: Iterable[Act]) -> None:
+        if entries := [(time.time_ns() // 1000, user, *act) for act in acts]:
+            with self._open() as database:
+                database.executemany("INSERT INTO entries VALUES (NULL, ?, ?, ?, ?, ?)", entries)
 
     def newest(
         self,

@@ -8,6 +8,7 @@ import msgspec
 from buddyline.errors import BuddylineError
 from buddyline.stage.limits import check_limits
 from buddyline.stage.wearer import describe_wearer
+from buddyline.store.conflicts import version_of
 from buddyline.v1.header_pb2 import Header
 
 REGISTRY_VERSION = 1
@@ -15,6 +16,8 @@ REMEMBERED_WATCHES = 100
 REMEMBERED_ASSIGNMENTS = 500
 MAX_TEXT_LENGTH = 200
 MAX_ID_LENGTH = 80
+DETAILS = ("name", "team", "profile", "placement", "age_years")
+"""What people type in about a wearer, beside the id and the limits."""
 
 _ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]*")
 
@@ -69,6 +72,20 @@ class WearerRecord(msgspec.Struct):
     erased: bool = False
     """A tombstone: only the id is left, so that nothing brings the person back."""
     version: int = REGISTRY_VERSION
+    retired: bool = False
+    """No longer in the crew. The history stays, and they can be reinstated."""
+
+    @property
+    def details(self) -> dict[str, str | float]:
+        return {name: getattr(self, name) for name in DETAILS}
+
+    @property
+    def set_up_version(self) -> str:
+        """It moves with all that a form shows, and not with watches."""
+        numbers = {
+            name: float(n) for name, n in {"age_years": self.age_years, **self.limits}.items()
+        }
+        return version_of(self.details | numbers, self.retired)
 
     @property
     def open_watch(self) -> WatchRecord | None:
@@ -88,6 +105,10 @@ class WearerRecord(msgspec.Struct):
         if max(len(self.name), len(self.team)) > MAX_TEXT_LENGTH:
             raise BuddylineError(f"A name or team may have {MAX_TEXT_LENGTH} characters at most.")
         check_limits(self.limits)
+
+    def check_in_crew(self) -> None:
+        if self.retired:
+            raise BuddylineError(f"{self.name or self.id} is retired. Reinstate them first.")
 
     def header(self, watch: WatchRecord | None) -> Header:
         """The details that travel with every message."""
@@ -119,11 +140,21 @@ class DeviceRecord(msgspec.Struct):
     sends_recordings: bool = False
     assignments: list[Assignment] = []
     version: int = REGISTRY_VERSION
+    removed: bool = False
+    """It is in no list. The record stays, so that gateways hear that its token is gone."""
+
+    @property
+    def set_up_version(self) -> str:
+        return version_of(self.wearer_id, self.token_sha256)
 
     @property
     def wearer_id(self) -> str | None:
         """Whom it was last handed to."""
         return self.assignments[-1].wearer_id if self.assignments else None
+
+    def hand_to(self, wearer_id: str | None, since_us: int) -> None:
+        assignments = [*self.assignments, Assignment(since_us, wearer_id)]
+        self.assignments = sorted(assignments, key=lambda a: a.since_us)[-REMEMBERED_ASSIGNMENTS:]
 
     def wearer_at(self, time_us: int) -> str | None:
         """Who wore it at that time."""

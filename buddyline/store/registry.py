@@ -2,29 +2,34 @@
 
 Each record is JSON under `buddyline:registry:wearer:ID` or `buddyline:registry:device:ID`. The
 sorted set `buddyline:registry:changes` numbers each record's last change, so that a cache reads
-only what is new.
+only what is new. Each change of a wearer's details or of a device also goes into the audit log.
 """
 
 import hashlib
+import logging
 import secrets
+import sqlite3
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from copy import copy
+from typing import Any, Self, TypeVar
 
 import msgspec
 import redis
 
 from buddyline.errors import BuddylineError
 from buddyline.settings import Settings
+from buddyline.store.audit import Act, Audit, local_user
+from buddyline.store.conflicts import check_version
 from buddyline.store.connections import connect_redis
+from buddyline.store.record_changes import device_acts, wearer_acts
 from buddyline.store.records import (
     REGISTRY_VERSION,
-    REMEMBERED_ASSIGNMENTS,
-    Assignment,
     DeviceRecord,
     WearerRecord,
     check_id,
+    refuse_twin,
 )
 
 PREFIX = "buddyline:registry:"
@@ -32,6 +37,10 @@ CHANGES = f"{PREFIX}changes"
 
 _Record = TypeVar("_Record", WearerRecord, DeviceRecord)
 _KINDS: dict[type[Any], str] = {WearerRecord: "wearer", DeviceRecord: "device"}
+_ACTS: dict[type[Any], Callable[[Any, Any], Iterable[Act]]] = {
+    WearerRecord: wearer_acts,
+    DeviceRecord: device_acts,
+}
 
 # A change's number is Redis's own clock, or one more than the last. So it still rises after a wipe.
 _NOTE_CHANGE = """
@@ -57,13 +66,24 @@ def hash_token(token: str) -> str:
 
 
 class Registry:
-    """Reads and changes the registry. Every change is atomic."""
+    """Reads and changes the registry. Every change is atomic.
+
+    A change that names a `version` is refused unless that is the record's `set_up_version`.
+    """
 
     def __init__(self, settings: Settings, timeout_s: float = 2.0) -> None:
         self.redis = connect_redis(settings, registry=True, timeout_s=timeout_s)
+        self._settings = settings
+        self._user = ""
+
+    def acting_as(self, user: str) -> Self:
+        """The same registry, with changes logged under this name instead of the local user's."""
+        own = copy(self)
+        own._user = user
+        return own
 
     def wearers(self) -> list[WearerRecord]:
-        """Everyone who is enrolled, by id."""
+        """Everyone who is enrolled, by id. The retired are among them."""
         found = [r for r in self.changes()[1] if isinstance(r, WearerRecord) and not r.erased]
         return sorted(found, key=lambda record: record.id)
 
@@ -72,7 +92,7 @@ class Registry:
         return [r.id for r in self.changes()[1] if isinstance(r, WearerRecord) and r.erased]
 
     def devices(self) -> list[DeviceRecord]:
-        """Every device, by id."""
+        """Every device, by id. The removed are among them."""
         found = [record for record in self.changes()[1] if isinstance(record, DeviceRecord)]
         return sorted(found, key=lambda record: record.id)
 
@@ -96,58 +116,110 @@ class Registry:
                 _existing(WearerRecord, wearer.id, known)
                 raise BuddylineError(f"The wearer {wearer.id} is already enrolled.")
             wearer.check()
+            self.refuse_twin_wearer(wearer.id)
             return wearer
 
-        return self._write(WearerRecord, check_id("wearer", wearer.id), add)
+        return self._change(WearerRecord, check_id("wearer", wearer.id), add, is_new=True)
+
+    def refuse_twin_wearer(self, wearer_id: str) -> None:
+        """A recording can be imported for somebody who is not enrolled, so the history counts."""
+        refuse_twin("wearer", wearer_id, self._ids_like(WearerRecord, wearer_id))
+        folders = self._settings.history_folder.glob(f"*/wearer={_in_any_case(wearer_id)}")
+        refuse_twin("wearer", wearer_id, [path.name.partition("=")[2] for path in folders])
 
     def update_wearer(
-        self, wearer_id: str, change: Callable[[WearerRecord], object]
+        self, wearer_id: str, change: Callable[[WearerRecord], object], version: str | None = None
     ) -> WearerRecord:
         """Let `change` edit a wearer in place. It runs again if someone else wrote meanwhile."""
 
         def update(known: WearerRecord | None) -> WearerRecord:
             wearer = _existing(WearerRecord, wearer_id, known)
+            check_version(wearer.name or wearer.id, wearer.set_up_version, version)
+            was_retired = wearer.retired
             change(wearer)
+            if wearer.retired and wearer.open_watch and not was_retired:
+                raise BuddylineError(
+                    f"{wearer.name or wearer.id} is on watch. End the watch first."
+                )
             wearer.check()
             return wearer
 
-        return self._write(WearerRecord, wearer_id, update)
+        wearer = self._change(WearerRecord, wearer_id, update)
+        for device in self.devices() if wearer.retired else ():
+            if device.wearer_id == wearer_id:
+                self.assign(device.id, None)
+        return wearer
 
-    def add_device(self, device_id: str, *, sends_recordings: bool = False) -> str:
+    def add_device(
+        self,
+        device_id: str,
+        *,
+        sends_recordings: bool = False,
+        wearer_id: str | None = None,
+        may_be_twin: bool = False,
+    ) -> str:
         """Enrol a device and return its token, which is not stored and cannot be shown again."""
+        token = _new_token()
+        self._check_can_wear(wearer_id)
 
         def add(known: DeviceRecord | None) -> DeviceRecord:
-            if known:
+            if known and not known.removed:
                 raise BuddylineError(
                     f"The device {device_id} is already enrolled. "
                     f"`buddyline device token {device_id}` gives it a new token."
                 )
-            return DeviceRecord(device_id, sends_recordings=sends_recordings)
+            alike = filter(None, map(self.find_device, self._ids_like(DeviceRecord, device_id)))
+            if not may_be_twin:
+                refuse_twin("device", device_id, [own.id for own in alike if not own.removed])
+            past = known.assignments if known else []
+            device = DeviceRecord(device_id, hash_token(token), sends_recordings, past)
+            if wearer_id:
+                device.hand_to(wearer_id, now_us())
+            return device
 
-        self._write(DeviceRecord, check_id("device", device_id), add)
-        return self.new_token(device_id)
-
-    def new_token(self, device_id: str) -> str:
-        """Replace a device's token."""
-        token = f"bl_{secrets.token_urlsafe(32)}"
-        self._update_device(device_id, lambda d: setattr(d, "token_sha256", hash_token(token)))
+        self._change(DeviceRecord, check_id("device", device_id), add, is_new=True)
         return token
 
-    def revoke(self, device_id: str) -> None:
-        """Take a device's token away. Gateways notice within a second."""
-        self._update_device(device_id, lambda device: setattr(device, "token_sha256", ""))
+    def new_token(self, device_id: str, version: str | None = None) -> str:
+        """Replace a device's token."""
+        token = _new_token()
+        digest = hash_token(token)
+        self._update_device(device_id, lambda d: setattr(d, "token_sha256", digest), version)
+        return token
 
-    def assign(self, device_id: str, wearer_id: str | None, since_us: int | None = None) -> None:
+    def revoke(self, device_id: str, version: str | None = None) -> None:
+        """Take a device's token away. Gateways notice within a second."""
+        self._update_device(device_id, lambda d: setattr(d, "token_sha256", ""), version)
+
+    def remove_device(self, device_id: str, version: str | None = None) -> None:
+        """Revoke it, take it back, and take it off the lists. Its id can be enrolled again."""
+
+        def remove(device: DeviceRecord) -> None:
+            device.token_sha256 = ""
+            device.removed = True
+            device.hand_to(None, max([now_us(), *(own.since_us for own in device.assignments)]))
+
+        self._update_device(device_id, remove, version)
+
+    def assign(
+        self,
+        device_id: str,
+        wearer_id: str | None,
+        since_us: int | None = None,
+        version: str | None = None,
+    ) -> None:
         """Hand a device over, or with `None` take it back. Earlier samples stay whose they were."""
-        if wearer_id is not None:
-            self.wearer(wearer_id)
-        new = Assignment(now_us() if since_us is None else since_us, wearer_id)
+        self._check_can_wear(wearer_id)
 
         def assign(device: DeviceRecord) -> None:
-            in_order = sorted([*device.assignments, new], key=lambda a: a.since_us)
-            device.assignments = in_order[-REMEMBERED_ASSIGNMENTS:]
+            if wearer_id and not device.token_sha256:
+                raise BuddylineError(
+                    f"{device_id} is revoked, so nothing that it sends would be seen. "
+                    "Give it a new token first, or hand out another."
+                )
+            device.hand_to(wearer_id, now_us() if since_us is None else since_us)
 
-        self._update_device(device_id, assign)
+        self._update_device(device_id, assign, version)
 
     def changes(self, after: int = 0) -> tuple[int, list[WearerRecord | DeviceRecord]]:
         """The records changed since the change numbered `after`, and the newest change's number."""
@@ -174,32 +246,71 @@ class Registry:
             value = self.redis.get(f"{PREFIX}{_KINDS[kind]}:{record_id}")
         return _decode(kind, value) if value else None
 
-    def _update_device(self, device_id: str, change: Callable[[DeviceRecord], object]) -> None:
+    def _ids_like(self, kind: type[_Record], record_id: str) -> list[str]:
+        """The ids that are the same but for case."""
+        pattern = f"{_KINDS[kind]}:{_in_any_case(record_id)}"
+        with reachable():
+            found = list(self.redis.zscan_iter(CHANGES, pattern, count=10_000))
+        return [name.decode().partition(":")[2] for name, _ in found]
+
+    def _check_can_wear(self, wearer_id: str | None) -> None:
+        if wearer_id is not None:
+            self.wearer(wearer_id).check_in_crew()
+
+    def _update_device(
+        self, device_id: str, change: Callable[[DeviceRecord], object], version: str | None
+    ) -> None:
         def update(known: DeviceRecord | None) -> DeviceRecord:
             device = _existing(DeviceRecord, device_id, known)
+            check_version(device_id, device.set_up_version, version)
             change(device)
             return device
 
-        self._write(DeviceRecord, device_id, update)
+        self._change(DeviceRecord, device_id, update)
+
+    def _change(
+        self,
+        kind: type[_Record],
+        record_id: str,
+        change: Callable[[_Record | None], _Record],
+        *,
+        is_new: bool = False,
+    ) -> _Record:
+        """Write and log. A new id is checked again if any record, maybe a twin, came meanwhile."""
+        before, after = self._write(kind, record_id, change, [CHANGES] if is_new else [])
+        acts = _ACTS[kind](before, after)
+        try:
+            Audit(self._settings.console_folder).note_all(self._user or local_user(), acts)
+        except (
+            OSError,
+            sqlite3.Error,
+        ) as error:  # Failing now would lose a token that is in force.
+            logging.getLogger(__name__).warning("The audit log misses this change: %s", error)
+        return after
 
     def _write(
-        self, kind: type[_Record], record_id: str, change: Callable[[_Record | None], _Record]
-    ) -> _Record:
+        self,
+        kind: type[_Record],
+        record_id: str,
+        change: Callable[[_Record | None], _Record],
+        also_watched: Iterable[str] = (),
+    ) -> tuple[_Record | None, _Record]:
+        """Returns the record before and after."""
         name = f"{_KINDS[kind]}:{record_id}"
 
-        def transact(pipe: Any) -> _Record:
+        def transact(pipe: Any) -> tuple[_Record | None, _Record]:
             value = pipe.get(PREFIX + name)
             record = change(_decode(kind, value) if value else None)
             pipe.multi()
             pipe.set(PREFIX + name, msgspec.json.encode(record))
             pipe.eval(_NOTE_CHANGE, 1, CHANGES, name)
-            return record
+            return _decode(kind, value) if value else None, record
 
         with reachable():
-            record: _Record = self.redis.transaction(
-                transact, PREFIX + name, value_from_callable=True
+            records: tuple[_Record | None, _Record] = self.redis.transaction(
+                transact, PREFIX + name, *also_watched, value_from_callable=True
             )
-        return record
+        return records
 
 
 @contextmanager
@@ -211,6 +322,15 @@ def reachable() -> Iterator[None]:
         raise RegistryUnavailable(
             f"Redis does not answer ({error}). Is the stack up? Try `buddyline status`."
         ) from error
+
+
+def _new_token() -> str:
+    return f"bl_{secrets.token_urlsafe(32)}"
+
+
+def _in_any_case(record_id: str) -> str:
+    """A glob pattern, which Redis and `pathlib` read alike."""
+    return "".join(f"[{c.lower()}{c.upper()}]" if c.isalpha() else c for c in record_id)
 
 
 def _decode(kind: type[_Record], value: bytes) -> _Record:
@@ -225,7 +345,7 @@ def _decode(kind: type[_Record], value: bytes) -> _Record:
 
 def _existing(kind: type[_Record], record_id: str, record: _Record | None) -> _Record:
     what = _KINDS[kind]
-    if record is None:
+    if record is None or (isinstance(record, DeviceRecord) and record.removed):
         raise BuddylineError(f"No {what} is called {record_id!r}. See `buddyline {what} list`.")
     if isinstance(record, WearerRecord) and record.erased:
         raise BuddylineError(f"The wearer {record_id} was erased, and the id cannot be used again.")

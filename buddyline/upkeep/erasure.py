@@ -45,14 +45,15 @@ class Erasure:
     """How long each topic may still hold the person's messages. `None` is for ever."""
 
 
-def erase(settings: Settings, wearer_id: str, wait_s: float) -> Erasure:
+def erase(settings: Settings, wearer_id: str, wait_s: float, by: str = "") -> Erasure:
     """Revoke, leave the tombstone, remove, and wait up to `wait_s` for the services to confirm."""
     registry = Registry(settings)
     if not _is_known(settings, registry, check_id("wearer", wearer_id)):
         raise BuddylineError(f"No wearer is called {wearer_id!r}. See `buddyline wearer list`.")
-    revoked = erase_records(settings, wearer_id)
+    by = by or local_user()
+    revoked = erase_records(settings, wearer_id, by)
     backups = mark_backups(settings, wearer_id)
-    Audit(settings.console_folder).note(local_user(), "erase_wearer")
+    Audit(settings.console_folder).note(by, "erase_wearer")
     try:
         unconfirmed, keeps = _erase_live(settings, wearer_id, wait_s)
     except BuddylineError as error:
@@ -63,9 +64,9 @@ def erase(settings: Settings, wearer_id: str, wait_s: float) -> Erasure:
     return Erasure(revoked, backups, unconfirmed, keeps)
 
 
-def erase_records(settings: Settings, wearer_id: str) -> list[str]:
+def erase_records(settings: Settings, wearer_id: str, by: str = "") -> list[str]:
     """The part that needs no Kafka. Returns the devices whose tokens it revoked."""
-    registry = Registry(settings)
+    registry = Registry(settings).acting_as(by)
     worn = [d for d in registry.devices() if any(a.wearer_id == wearer_id for a in d.assignments)]
     revoked = [device.id for device in worn if device.wearer_id == wearer_id]
     for device_id in revoked:

@@ -2,4 +2,9 @@
 
 from buddyline.stage.service import Service
 
-SERVICE = Service("risk", stage=f"{__name__}.stage:RiskStage", tasks=f"{__name__}.tasks:TASKS")
+SERVICE = Service(
+    "risk",
+    stage=f"{__name__}.stage:RiskStage",
+    tasks=f"{__name__}.tasks:TASKS",
+    limits=f"{__name__}.rule_set:limits_in_force",
+)

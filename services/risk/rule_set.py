@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from graphlib import CycleError, TopologicalSorter
 from math import isfinite
 from pathlib import Path
@@ -186,6 +187,14 @@ class RuleSets:
         with _place(f"A fault in {self._folder.describe(profile, wearer_id)}"):
             file = self._folder.merged(profile, wearer_id)
             return RuleSet(file, age_years, personal, self._folder.own_limits(wearer_id))
+
+
+def limits_in_force(own_folder: Path | None, header: Header) -> Mapping[str, float]:
+    """For the console and the commands, which show limits without running the stage."""
+    return _rule_sets(own_folder).of(header).limits
+
+
+_rule_sets = cache(RuleSets)
 
 
 def _at_age(name: str, entry: float | ByAge, age_years: float) -> float:
