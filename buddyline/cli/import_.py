@@ -40,13 +40,16 @@ def command(
     from buddyline.stage.wearer import describe_wearer
     from buddyline.store.history import History
     from buddyline.store.history.export import parse_time_us
-    from buddyline.store.records import WearerRecord, check_id
+    from buddyline.store.records import WearerRecord, check_id, refuse_twin
     from buddyline.store.registry import Registry
     from buddyline.tables.rows import format_time
 
     settings, record = load_settings(), WearerRecord(check_id("wearer", wearer))
+    history, enrolled = History(settings.history_folder), {}
     with suppress(BuddylineError):  # An import needs no stack.
-        record = Registry(settings).find_wearer(wearer) or record
+        enrolled = {own.id: own for own in Registry(settings).wearers()}
+    refuse_twin("wearer", wearer, [*enrolled, *history.wearers()])
+    record = enrolled.get(wearer, record)
     start_us = parse_time_us(start) if start else None
     recording = read_recording(path, ReadOptions.parse(rate, column, unit, timezone))
     recording.start_us = recording.start_us if start_us is None else start_us
@@ -63,7 +66,6 @@ def command(
         if progress:
             typer.echo(msgspec.json.encode(now))
 
-    history = History(settings.history_folder)
     watch, is_new = import_recording(
         history, recording, wearer, details, on_progress=report, model_folders=[settings.own_models]
     )

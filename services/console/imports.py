@@ -6,7 +6,6 @@ Each runs in a process of its own, so that no file can take the live view's memo
 import asyncio
 import os
 import sys
-from collections.abc import AsyncIterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +14,7 @@ from typing import Literal
 
 import msgspec
 import structlog
+from fastapi import Request
 from pydantic import BaseModel, Field
 
 from buddyline.errors import BuddylineError
@@ -41,15 +41,15 @@ class Imported(BaseModel):
 
 class ImportState(BaseModel):
     step: Literal["uploading", "waiting", "reading", "analysing"] = "uploading"
-    share: float | None = Field(default=None, description="How much is analysed, from 0 to 1.")
+    share: float | None = Field(default=None, description="Of the step, from 0 to 1, if known.")
 
 
 @dataclass
 class Upload:
     wearer_id: str
-    body: AsyncIterator[bytes]
+    request: Request
     path: Path
-    """Where the body is saved, in a folder that goes when the import ends."""
+    """Where the request's body is saved, in a folder that goes when the import ends."""
     arguments: list[str]
     """For `buddyline import`."""
     state: ImportState = field(default_factory=ImportState)
@@ -93,10 +93,12 @@ class Imports:
         return self._running[key]
 
     async def _import(self, upload: Upload) -> Imported:
+        size_bytes = int(upload.request.headers.get("content-length", 0))
         with upload.path.open("wb") as file:
-            async for chunk in upload.body:
+            async for chunk in upload.request.stream():
                 await asyncio.to_thread(file.write, chunk)
-        upload.state.step = "waiting"
+                upload.state.share = file.tell() / size_bytes if size_bytes else None
+        upload.state = ImportState(step="waiting")
         async with self._turn:
             upload.state.step = "reading"
             try:

@@ -31,6 +31,8 @@ def test_an_import_needs_no_stack_never_sounds_and_changes_nothing_twice(run, tm
     assert "Imported 80 s from 2020-05-01T06:00" in run(*arguments)
     once = files()
     assert "Nothing changed" in run(*arguments)
+    with pytest.raises(BuddylineError, match="only in case"):
+        run(*arguments, "--wearer=Anna")
     assert files() == once
 
     run("export", "--wearer=anna", "--out", tmp_path / "out")

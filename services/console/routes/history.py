@@ -14,7 +14,7 @@ from buddyline.store.history import Recorded, RecordedWatch
 from buddyline.store.history.reading import NotRecorded
 from buddyline.store.history.samples import read_samples
 
-from ..access import Shared, Supervisor
+from ..access import Shared, Supervisor, keeps_to_teams
 from ..analysis import Analysis, Filter, analyse
 from ..timeline import Alerted, Timeline, alerts_by_watch, read_timeline, series_id
 from ..waves import SLOWEST_WAVE_HZ, Wave, plain
@@ -54,9 +54,11 @@ Opened = Annotated[tuple[Recorded, RecordedWatch], Depends(_open)]
 
 
 @router.get("")
-def list_recorded_wearers(_: Supervisor, console: Shared) -> list[str]:
+@keeps_to_teams
+def list_recorded_wearers(account: Supervisor, console: Shared) -> list[str]:
     """The ids of all who have history, enrolled or not. Supervisor."""
-    return [wearer_id for wearer_id in console.history.wearers() if wearer_id[:1].isalnum()]
+    found = (wearer_id for wearer_id in console.history.wearers() if wearer_id[:1].isalnum())
+    return [wearer_id for wearer_id in found if console.sees(account, wearer_id)]
 
 
 @router.get("/{wearer_id}/watches")

@@ -16,7 +16,7 @@ from buddyline.store import labels
 from buddyline.store.history.export import Selection, folder_name
 from buddyline.store.records import check_id
 
-from ..access import Shared, Supervisor
+from ..access import Shared, Supervisor, keeps_to_teams
 from ..console import Console
 from ..imports import Imported, ImportState, Upload
 
@@ -49,6 +49,7 @@ def export_history(
 
 
 @router.get("/labelled", response_class=FileResponse, responses=_ZIP)
+@keeps_to_teams
 def export_labelled(
     account: Supervisor,
     console: Shared,
@@ -59,7 +60,8 @@ def export_labelled(
     """Labelled recordings as `buddyline train --data` takes them, as a zip. Supervisor."""
 
     def write(root: Path) -> None:
-        wearer_ids = [wearer_id] if wearer_id else console.history.wearers()
+        everyone = (own for own in console.history.wearers() if console.sees(account, own))
+        wearer_ids = [wearer_id] if wearer_id else everyone
         labels.export_labels(
             console.history, wearer_ids, root, watch_id=watch_id, only=label or None
         )
@@ -73,6 +75,7 @@ def export_labelled(
     "/imports",
     openapi_extra={"requestBody": {"content": {"application/octet-stream": _BINARY}}},
 )
+@keeps_to_teams
 async def import_upload(
     request: Request,
     account: Supervisor,
@@ -102,7 +105,7 @@ async def import_upload(
     folder, scratch = console.scratch()
     with scratch:
         own_name = PureWindowsPath(name).name.lstrip(".").encode()[-200:].decode(errors="ignore")
-        upload = Upload(wearer_id, request.stream(), folder / (own_name or "recording"), arguments)
+        upload = Upload(wearer_id, request, folder / (own_name or "recording"), arguments)
         try:
             imported = await console.imports.run((account.name, import_id or folder.name), upload)
         except ClientDisconnect:
@@ -115,12 +118,14 @@ async def import_upload(
 
 
 @router.get("/imports/{import_id}")
+@keeps_to_teams
 async def follow_import(import_id: str, account: Supervisor, console: Shared) -> ImportState:
     """How far a running import of your own has come. Supervisor."""
     return console.imports.state((account.name, import_id))
 
 
 @router.delete("/imports/{import_id}", status_code=204)
+@keeps_to_teams
 async def cancel_import(import_id: str, account: Supervisor, console: Shared) -> None:
     """Stop a running import of your own, and take out what it has stored. Supervisor."""
     await console.imports.cancel((account.name, import_id))

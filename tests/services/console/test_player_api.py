@@ -1,6 +1,8 @@
 """The routes behind Recordings, the player and the import dialog."""
 
 from concurrent.futures import ThreadPoolExecutor
+from io import BytesIO
+from zipfile import ZipFile
 
 import pytest
 from buddyline.services.console.app import create_app
@@ -10,6 +12,7 @@ from histories import START_US, alert_change, cardiac, dated_recording, import_h
 from live_stack import wait_for
 
 from buddyline.settings import load_settings
+from buddyline.store.records import WearerRecord
 
 WATCH = "/api/history/anna/watches/w1"
 
@@ -21,8 +24,8 @@ def console(tmp_path):
     return console
 
 
-def signed_in(console, name):
-    console.accounts.add(name, "supervisor")
+def signed_in(console, name, **limits):
+    console.accounts.add(name, "supervisor", **limits)
     return {"Authorization": f"Bearer {console.accounts.start_session(name)}"}
 
 
@@ -109,6 +112,23 @@ def test_an_erased_id_gives_away_no_path_and_nobody_else(client, console, rest):
     answer = client.get(f"/api/history/gone/{rest}")
 
     assert (answer.status_code, answer.json()["detail"]) == (404, "Nothing is recorded for 'gone'.")
+
+
+def test_a_user_of_one_team_lists_exports_and_removes_only_its_recordings(client, console):
+    addresses = {}
+    for wearer_id in ("deck", "galley"):
+        console.fleet.enrol(WearerRecord(wearer_id, team=wearer_id))
+        watch, _ = import_heart(console.history, dated_recording(5), wearer_id)
+        addresses[wearer_id] = f"/api/history/{wearer_id}/watches/{watch.id}"
+        client.post(f"{addresses[wearer_id]}/labels", json={"start_s": 1, "end_s": 2, "code": "a"})
+
+    client.headers.update(signed_in(console, "kim", teams=["deck"]))
+
+    assert client.get("/api/history").json() == ["deck"]
+    names = ZipFile(BytesIO(client.get("/api/labelled").content)).namelist()
+    assert {name.partition("/")[0] for name in names} == {"deck"}
+    assert client.post("/api/imports?wearer_id=galley", content=b"800").status_code == 404
+    assert [client.delete(address).status_code for address in addresses.values()] == [204, 404]
 
 
 def test_an_empty_export_is_no_download_and_is_not_audited(client, console):

@@ -13,14 +13,18 @@ export const may = (role) => ROLES.indexOf(session.user?.role) >= ROLES.indexOf(
 export const path = (parts, ...values) =>
   String.raw({ raw: parts }, ...values.map(encodeURIComponent));
 
+export const newId = () => crypto.getRandomValues(new BigUint64Array(1))[0].toString(36);
+
 function cutOff() {
   const error = new Error("The server does not answer. Check the connection, and try again.");
   throw Object.assign(error, { status: 503 });
 }
 
-async function request(method, route, body, query = {}) {
-  const given = Object.entries(query).filter(([, value]) => value != null && value !== "");
-  const options = { method, body };
+async function request(method, route, body, query = {}, signal = undefined) {
+  const given = Object.entries(query)
+    .flatMap(([name, values]) => [values].flat().map((value) => [name, value]))
+    .filter(([, value]) => value != null && value !== "");
+  const options = { method, body, signal };
   if (body && !(body instanceof Blob)) {
     options.body = JSON.stringify(body);
     options.headers = { "Content-Type": "application/json" };
@@ -33,15 +37,15 @@ async function request(method, route, body, query = {}) {
   throw Object.assign(error, { status: response.status });
 }
 
-export async function send(method, route, body, query) {
-  const response = await request(method, route, body, query);
+export async function send(method, route, body, query, signal) {
+  const response = await request(method, route, body, query, signal);
   return response.status === 204 ? null : response.json().catch(cutOff);
 }
 
 export const get = (route, query) => send("GET", route, undefined, query);
 
-export async function download(route, query) {
-  const response = await request("GET", route, undefined, query);
+export async function download(route, query, signal) {
+  const response = await request("GET", route, undefined, query, signal);
   const name = /filename="(.*)"/.exec(response.headers.get("Content-Disposition"))?.[1];
   const href = URL.createObjectURL(await response.blob().catch(cutOff));
   h("a", { href, download: name ?? "export.zip" }).click();

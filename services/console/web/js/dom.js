@@ -131,8 +131,9 @@ export function form(content, verb, submit, ...otherButtons) {
 /** A form in a dialog, which closes when `submit` succeeds. Without `submit` it only informs. */
 export function ask(title, content, verb, submit) {
   const cancel = submit && button("Cancel", () => dialog.close());
+  const closed = new AbortController();
   const finish = async (values) => {
-    await submit?.(values);
+    await submit?.(values, closed.signal);
     dialog.close();
   };
   const dialog = h(
@@ -141,7 +142,10 @@ export function ask(title, content, verb, submit) {
     h("h2", title),
     form(content, verb, finish, cancel),
   );
-  dialog.onclose = () => dialog.remove();
+  dialog.onclose = () => {
+    closed.abort();
+    dialog.remove();
+  };
   document.body.append(dialog);
   dialog.showModal();
 }
