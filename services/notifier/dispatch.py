@@ -46,4 +46,4 @@ class Dispatcher:
         }
         is_urgent = alert.sounding and alert.priority == "high"
         for name in told:
-            self._send(name, Notice(alert.id, alert.alert_id, body, is_urgent))
+            self._send(name, Notice(alert.id, alert.alert_id, body, is_urgent, number))

@@ -64,7 +64,7 @@ class Watchdog:
 
 def _monitoring_down(onset_us: int, now_us: int) -> Alert:
     return Alert(
-        alert_id=f"down{now_us:x}",
+        alert_id=f"down{onset_us:x}",  # The same in every notifier that heard the same statuses.
         condition="monitoring_down",
         kind="platform",
         priority="high",

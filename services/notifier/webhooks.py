@@ -12,12 +12,15 @@ import structlog
 from prometheus_client import Counter
 from standardwebhooks import Webhook
 
+from .claims import Claims
 from .contacts import Endpoint
 
 TIMEOUT_S = 5.0
 LONGEST_WAIT_S = 30.0
 GIVE_UP_AFTER_S = 24 * 3600.0
 MOST_WAITING = 5000
+LOOK_AGAIN_S = 0.5
+"""How soon a notice that another notifier is sending is looked at again."""
 
 ATTEMPTS = Counter("buddyline_webhooks", "Attempts to deliver a webhook.", ["contact", "outcome"])
 log = structlog.get_logger()
@@ -31,6 +34,8 @@ class Notice:
     subject: str
     body: dict[str, Any]
     is_urgent: bool = False
+    number: int = 1
+    """Its place among the notices on its subject."""
 
 
 @dataclass
@@ -44,7 +49,10 @@ class _Waiting:
 class Courier:
     """Each endpoint has a thread of its own, so that a dead one delays no other."""
 
-    def __init__(self, name: str, endpoint: Endpoint, first_wait_s: float = 1.0) -> None:
+    def __init__(
+        self, name: str, endpoint: Endpoint, first_wait_s: float = 1.0, claims: Claims | None = None
+    ) -> None:
+        self._claims = claims
         self._name, self._url, self._signer = name, endpoint.url, Webhook(endpoint.secret)
         self._first_wait_s = first_wait_s
         self._client = httpx.Client(timeout=TIMEOUT_S)
@@ -64,7 +72,7 @@ class Courier:
             self._changed.notify()
 
     def close(self) -> None:
-        """Stop. What still sounds is sent again by the next notifier, from the status topic."""
+        """Stop. The next notifier finds in the statuses what still sounds and was not sent."""
         with self._changed:
             self._closed = True
             self._changed.notify()
@@ -72,12 +80,25 @@ class Courier:
     def _work(self) -> None:
         with self._client:
             while waiting := self._next():
-                cause = self._post(waiting.notice)
-                ATTEMPTS.labels(self._name, "failed" if cause else "delivered").inc()
-                if cause:
-                    log.warning("a webhook failed", contact=self._name, cause=cause)
+                notice = waiting.notice
+                claim = (
+                    self._claims.claim(notice.subject, notice.number) if self._claims else "mine"
+                )
+                if claim == "taken":
+                    waiting.due_s = time.monotonic() + LOOK_AGAIN_S
+                    continue
+                delivered = claim == "delivered" or self._attempt(notice)
                 with self._changed:
-                    self._settle(waiting, delivered=not cause)
+                    self._settle(waiting, delivered=delivered)
+
+    def _attempt(self, notice: Notice) -> bool:
+        cause = self._post(notice)
+        ATTEMPTS.labels(self._name, "failed" if cause else "delivered").inc()
+        if cause:
+            log.warning("a webhook failed", contact=self._name, cause=cause)
+        if self._claims:
+            self._claims.release(notice.subject, notice.number, delivered=not cause)
+        return not cause
 
     def _next(self) -> _Waiting | None:
         with self._changed:
