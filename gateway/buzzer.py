@@ -1,21 +1,17 @@
 """Carries buzz commands to the wearer's devices, in the answers to their frames."""
 
 import asyncio
-import threading
 from collections import deque
-from contextlib import closing, suppress
+from contextlib import aclosing, suppress
 from dataclasses import dataclass
-from typing import Any
+from itertools import chain
 
 import structlog
 from google.protobuf.message import DecodeError
-from kafka import TopicPartition
-from kafka.errors import KafkaError
 
-from buddyline.client.subscribe import open_consumer
+from buddyline.fleet.following import follow
 from buddyline.health import HEALTH
 from buddyline.settings import Settings
-from buddyline.stage.streams import topic
 from buddyline.store.registry import now_us
 from buddyline.v1.commands_pb2 import Command
 from buddyline.v1.frames_pb2 import Ack, StampedFrame
@@ -27,6 +23,7 @@ LONGEST_S = 120.0
 WAIT_US = 20_000_000
 """How long a buzz waits for its device's next frame: two of the longest batches."""
 REMEMBERED_COMMANDS = 1000
+GATHER_S = 0.1
 
 log = structlog.get_logger()
 
@@ -81,35 +78,19 @@ class Buzzer:
             ack.buzz_ms = (sound.until_us - time_us) // 1000
 
 
-def follow_commands(settings: Settings, partitions: int, buzzer: Buzzer) -> None:
-    """Read `commands` on a thread until the process stops. Every gateway reads all of them."""
-    loop = asyncio.get_running_loop()
-    assigned = [TopicPartition(topic("commands"), number) for number in range(partitions)]
-
-    def read(consumer: Any) -> None:
-        consumer.assign(assigned)
+async def follow_commands(settings: Settings, partitions: int, buzzer: Buzzer) -> None:
+    """Read `commands` until the process stops. Every gateway reads all of them."""
+    while not HEALTH.stopping.is_set():
         # A gateway that restarts during a man-down warning must still sound it.
-        since = dict.fromkeys(assigned, (now_us() - WAIT_US) // 1000)
-        ends = consumer.end_offsets(assigned)
-        for partition, found in consumer.offsets_for_times(since).items():
-            consumer.seek(partition, found.offset if found else ends[partition])
-        while not HEALTH.stopping.is_set():
-            for records in consumer.poll(timeout_ms=1000).values():
-                for record in records:
-                    with suppress(DecodeError):
-                        command = Command.FromString(record.value or b"")
-                        if command.action == Command.ACTION_BUZZ and not loop.is_closed():
-                            loop.call_soon_threadsafe(
-                                buzzer.order, command, record.timestamp * 1000
-                            )
-
-    def follow() -> None:
-        while not HEALTH.stopping.is_set():
-            try:
-                with closing(open_consumer(settings, fetch_max_wait_ms=2000)) as consumer:
-                    read(consumer)
-            except (KafkaError, OSError) as error:
-                log.warning("cannot read commands; trying again", cause=str(error))
-                HEALTH.stopping.wait(1)
-
-    threading.Thread(target=follow, name="commands", daemon=True).start()
+        fetches = follow(settings, partitions, {"commands": WAIT_US / 1e6}, GATHER_S)
+        try:
+            async with aclosing(fetches):
+                async for fetch in fetches:
+                    for record in chain.from_iterable(fetch.records.values()):
+                        with suppress(DecodeError):
+                            command = Command.FromString(record.value or b"")
+                            if command.action == Command.ACTION_BUZZ:
+                                buzzer.order(command, record.timestamp * 1000)
+        except Exception as error:  # noqa: BLE001 - whatever it was, buzzes must flow again
+            log.warning("cannot read commands; trying again", cause=repr(error))
+            await asyncio.sleep(1)

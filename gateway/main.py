@@ -44,7 +44,8 @@ async def _serve(settings: Settings, directory: Directory, partitions: int) -> N
     ingest = Ingest(directory, sink, Rounds(settings.batch_ms / 1000))
     async with AsyncExitStack() as stack:
         stack.callback(sink.close)
-        follow_commands(settings, partitions, ingest.buzzer)
+        commands = asyncio.create_task(follow_commands(settings, partitions, ingest.buzzer))
+        stack.callback(commands.cancel)
         for listen in LISTENERS:
             await stack.enter_async_context(listen(ingest, settings))
         stack.callback(asyncio.create_task(_mend_topics(settings, sink)).cancel)

@@ -2,7 +2,9 @@
 
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 
+from google.protobuf.message import DecodeError
 from rich.console import Console
 from rich.live import Live
 from rich.table import Table
@@ -54,8 +56,10 @@ def show_board(
         while (now := time.monotonic()) - going_at < LINGER_S and now - began_at < (seconds or 1e9):
             going_at = now if going() else going_at
             for records in consumer.poll(timeout_ms=500).values():
-                for status in (Status.FromString(r.value) for r in records if r.value):
-                    statuses[status.header.wearer_id] = status
+                for record in records:
+                    with suppress(DecodeError):
+                        status = Status.FromString(record.value or b"")
+                        statuses[status.header.wearer_id] = status
             rows = [(printable(names[key]), *cells(statuses.get(key), now_us())) for key in names]
             if console.is_terminal:
                 table = Table(*COLUMNS)

@@ -4,6 +4,7 @@ import time
 from collections import OrderedDict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from typing import Any
 
 from google.protobuf.message import DecodeError
@@ -104,20 +105,37 @@ def subscribe_rows(table: str, **options: Any) -> Iterator[Row]:
                 yield row
 
 
+def is_sound(stream: str, wearer_id: str, value: bytes) -> bool:
+    """Whether a record is a message of its stream, and about the wearer whose key it has."""
+    try:
+        return STREAMS[stream].FromString(value).header.wearer_id == wearer_id
+    except DecodeError:
+        return False
+
+
 def latest_values(
-    settings: Settings, stream: str, partition: int | None = None
+    settings: Settings, stream: str, partition: int | None = None, back_s: float | None = None
 ) -> dict[str, bytes]:
-    """Each wearer's last message on a compacted stream, undecoded."""
+    """Each wearer's last sound message on a compacted stream, undecoded. Without one, their last.
+
+    With `back_s`, only that many seconds are read.
+    """
     consumer, name = open_consumer(settings), topic(stream)
     try:
         numbers = consumer.partitions_for_topic(name) or () if partition is None else [partition]
         assigned = [TopicPartition(name, number) for number in numbers]
         consumer.assign(assigned)
         ends = consumer.end_offsets(assigned)
+        if back_s is not None:
+            since = dict.fromkeys(assigned, round((time.time() - back_s) * 1000))
+            for tp, found in consumer.offsets_for_times(since).items():
+                consumer.seek(tp, found.offset if found else ends[tp])
         latest: dict[str, bytes | None] = {}
         while any(consumer.position(tp) < end for tp, end in ends.items()):
-            for records in consumer.poll(timeout_ms=200).values():
-                latest |= {(r.key or b"").decode(errors="replace"): r.value for r in records}
+            for record in chain.from_iterable(consumer.poll(timeout_ms=200).values()):
+                wearer_id, value = (record.key or b"").decode(errors="replace"), record.value
+                if value is None or wearer_id not in latest or is_sound(stream, wearer_id, value):
+                    latest[wearer_id] = value
         return {wearer_id: value for wearer_id, value in latest.items() if value}
     finally:
         consumer.close(timeout_ms=1000)

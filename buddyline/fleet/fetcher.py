@@ -8,16 +8,17 @@ import asyncio
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from math import inf
 from random import sample
 from typing import Any
 
 import structlog
 from aiokafka import AIOKafkaClient, TopicPartition, errors
 from aiokafka.protocol.fetch import FetchRequest
-from aiokafka.protocol.offset import OffsetRequest, OffsetResetStrategy
 from aiokafka.record.memory_records import MemoryRecords
 
+from buddyline.fleet.places import BEYOND, UNCOMMITTED, Place, Places, by_topic, check, report
 from buddyline.settings import Settings
 from buddyline.store.connections import METADATA_AGE_MS, kafka_options
 
@@ -27,9 +28,10 @@ cycles would outlast the patience of those who merge its results."""
 FETCH_BYTES = 50 * 2**20
 FRESH_S = 3.0
 """For this long, a broker's word that nothing is left to read is believed."""
+SURE_S = 3.0
+"""No broker can die and be back within this. After a longer pause, a place is checked again."""
 _REQUEST_TIMEOUT_MS = 10_000
 _GRACE_S = 0.2
-_CONSUMER, _UNCOMMITTED = -1, 0
 
 log = structlog.get_logger()
 
@@ -42,14 +44,19 @@ class Fetch:
     """Each has an `offset`, a `timestamp`, a `key` and a `value`."""
     lag: dict[TopicPartition, int | None]
     """Messages still in Kafka, or `None` where the broker has not answered lately."""
+    places: Places = field(default_factory=dict)
+    """Where to go on after each partition's `records`."""
+    resumed: bool = False
+    """A broker answers for the first time, or after a break in which it may have lost records."""
 
 
 @dataclass
 class _Cursor:
-    offset: int | None
-    """The next to read, or `None` for the oldest that Kafka has."""
+    place: Place
     lag: int | None = None
     heard_at: float = 0.0
+    sure_at: float = -inf
+    """When the last request that was answered from this place set out."""
 
 
 _Cursors = dict[TopicPartition, _Cursor]
@@ -66,6 +73,7 @@ class Fetcher:
             request_timeout_ms=_REQUEST_TIMEOUT_MS,
         )
         self._cursors: _Cursors = {}
+        self._resumed = False
         self._asking: dict[int, tuple[_Cursors, asyncio.Task[Any]]] = {}
 
     async def start(self) -> None:
@@ -79,9 +87,9 @@ class Fetcher:
             request.cancel()
         await self._client.close()
 
-    def seek(self, offsets: dict[TopicPartition, int | None]) -> None:
-        """Read these partitions from these offsets. `None`, or one that is gone, is the oldest."""
-        self._cursors |= {tp: _Cursor(offset) for tp, offset in offsets.items()}
+    def go_to(self, places: Places) -> None:
+        """Read these partitions from these places. A bare offset that is gone is the oldest."""
+        self._cursors |= {tp: _Cursor(place) for tp, place in places.items()}
 
     def keep(self, partitions: set[int]) -> None:
         """Forget every other partition, and whatever is on its way from it."""
@@ -107,7 +115,8 @@ class Fetcher:
             tp: cursor.lag if cursor.lag or cursor.heard_at > stale_at else None
             for tp, cursor in self._cursors.items()
         }
-        return Fetch(records, lag)
+        resumed, self._resumed = self._resumed, False
+        return Fetch(records, lag, {tp: self._cursors[tp].place for tp in records}, resumed)
 
     def _by_leader(self, skipped: set[TopicPartition]) -> dict[int, _Cursors]:
         found: dict[int, _Cursors] = defaultdict(dict)
@@ -120,67 +129,56 @@ class Fetcher:
                 found[leader][tp] = self._cursors[tp]
         return found
 
-    async def _ask(self, broker: int, cursors: _Cursors, wait_s: float) -> tuple[Any, float]:
-        """The broker's answer by topic, and when it came."""
+    async def _ask(self, broker: int, cursors: _Cursors, wait_s: float) -> tuple[Any, float, float]:
+        """The broker's answer by topic, when it was asked for, and when it came."""
+        stale_at = time.monotonic() - SURE_S
+        places = {tp: at.place for tp, at in cursors.items() if at.sure_at > stale_at}
+        unsure = {tp: at.place for tp, at in cursors.items() if tp not in places}
+        for cursor in cursors.values():  # Until a good answer says otherwise.
+            cursor.sure_at = -inf
         try:
-            if lost := {tp: cursor for tp, cursor in cursors.items() if cursor.offset is None}:
-                await self._find_oldest(broker, lost)
-            known = {
-                tp: (cursor.offset, PARTITION_BYTES)
-                for tp, cursor in cursors.items()
-                if cursor.offset is not None
-            }
-            request = FetchRequest(
-                round(wait_s * 1000), 1, FETCH_BYTES, _UNCOMMITTED, _by_topic(known)
-            )
-            return (await self._client.send(broker, request)).topics, time.monotonic()
+            for tp, place in (await check(self._client, broker, unsure)).items():
+                cursors[tp].place = places[tp] = place
+                self._resumed = True
+            wanted = by_topic({tp: (at.offset, PARTITION_BYTES) for tp, at in places.items()})
+            request = FetchRequest(round(wait_s * 1000), 1, FETCH_BYTES, UNCOMMITTED, wanted)
+            asked_at = time.monotonic()
+            return (await self._client.send(broker, request)).topics, asked_at, time.monotonic()
         except errors.KafkaError as error:
             log.warning("Kafka did not answer a fetch", broker=broker, cause=repr(error))
             self._client.force_metadata_update()
             await asyncio.sleep(wait_s)
-            return (), 0.0
-
-    async def _find_oldest(self, broker: int, cursors: _Cursors) -> None:
-        wanted = _by_topic(dict.fromkeys(cursors, (OffsetResetStrategy.EARLIEST,)))
-        answer = await self._client.send(broker, OffsetRequest(_CONSUMER, _UNCOMMITTED, wanted))
-        for name, partitions in answer.topics:
-            for number, code, _timestamp, offset, *_ in partitions:
-                if code:
-                    self._report(TopicPartition(name, number), code)
-                else:
-                    cursors[TopicPartition(name, number)].offset = offset
+            return (), 0.0, 0.0
 
     def _unpack(
-        self, cursors: _Cursors, topics: Any, heard_at: float
+        self, cursors: _Cursors, topics: Any, asked_at: float, heard_at: float
     ) -> Iterator[tuple[TopicPartition, list[Any]]]:
         for name, partitions in topics:
             for number, code, end, *_, data in partitions:
                 tp = TopicPartition(name, number)
                 cursor = cursors[tp]
-                if self._cursors.get(tp) is not cursor or cursor.offset is None:
+                offset, stamp_ms = cursor.place
+                if self._cursors.get(tp) is not cursor or offset is None:
                     continue  # It was moved or given up since the request.
                 if code == errors.OffsetOutOfRangeError.errno:
-                    log.warning("an offset is gone; reading from the oldest", topic=name)
-                    cursor.offset = cursor.lag = None
+                    log.warning("an offset is gone; reading what is left", topic=name)
+                    cursor.place = Place(BEYOND if stamp_ms else None, stamp_ms)
+                    cursor.lag = None
                 elif code:
-                    self._report(tp, code)
+                    report(self._client, tp, code)
                 else:
-                    records, cursor.offset = _records_from(cursor.offset, data)
-                    cursor.lag, cursor.heard_at = max(0, end - cursor.offset), heard_at
+                    try:
+                        records, offset = _records_from(offset, data)
+                    except errors.KafkaError as error:  # The other partitions must go on.
+                        log.error("a batch cannot be read", topic=name, cause=repr(error))
+                        cursor.lag = max(1, end - offset)
+                        continue
+                    latest_ms = max([stamp_ms, *(record.timestamp or 0 for record in records)])
+                    cursor.place = Place(offset, latest_ms)
+                    cursor.lag, cursor.heard_at = max(0, end - offset), heard_at
+                    cursor.sure_at = asked_at
                     if records:
                         yield tp, records
-
-    def _report(self, tp: TopicPartition, code: int) -> None:
-        cause = errors.for_code(code).__name__
-        log.warning("Kafka refused a fetch", topic=tp.topic, partition=tp.partition, cause=cause)
-        self._client.force_metadata_update()
-
-
-def _by_topic(fields: dict[TopicPartition, Any]) -> list[tuple[str, list[Any]]]:
-    topics = defaultdict(list)
-    for tp, values in fields.items():
-        topics[tp.topic].append((tp.partition, *values))
-    return list(topics.items())
 
 
 def _records_from(offset: int, data: bytes | None) -> tuple[list[Any], int]:

@@ -5,7 +5,7 @@ Faust keeps the group, its heartbeats and its commits, on its own thread, and a 
 """
 
 import asyncio
-from collections.abc import Awaitable, Callable, Coroutine, Iterable, Mapping
+from collections.abc import Awaitable, Callable, Coroutine, Iterable
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -13,6 +13,7 @@ import aiokafka
 from aiokafka import TopicPartition
 from faust.transport.drivers import aiokafka as driver
 
+from buddyline.fleet import places
 from buddyline.settings import Settings
 from buddyline.store.connections import group_options
 
@@ -65,18 +66,14 @@ class Group:
 
         await self._on_thread(attend)
 
-    async def committed(self, partitions: list[TopicPartition]) -> dict[TopicPartition, int | None]:
-        """The group's offset in each partition, if it has one."""
+    async def committed(self, partitions: list[TopicPartition]) -> places.Places:
+        """The group's place in each partition."""
+        return await self._on_thread(lambda kafka: places.committed(kafka, partitions))
 
-        async def committed(kafka: Any) -> dict[TopicPartition, int | None]:
-            offsets = await asyncio.gather(*map(kafka.committed, partitions))
-            return dict(zip(partitions, offsets, strict=True))
-
-        return await self._on_thread(committed)
-
-    async def commit(self, offsets: Mapping[TopicPartition, int]) -> None:
+    async def commit(self, reached: places.Places) -> None:
         """Tell Kafka how far the snapshots have come."""
-        await self._on_thread(lambda kafka: asyncio.wait_for(kafka.commit(dict(offsets)), 2))
+        offsets = {tp: place.as_commit() for tp, place in reached.items()}
+        await self._on_thread(lambda kafka: asyncio.wait_for(kafka.commit(offsets), 2))
 
     async def _on_thread(self, call: Callable[[Any], Coroutine[Any, Any, _Result]]) -> _Result:
         thread = self.consumer._thread

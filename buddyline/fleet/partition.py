@@ -1,13 +1,15 @@
 """The wearers of one partition: their drivers, and what has to be saved of them."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import structlog
+from aiokafka import TopicPartition
 from google.protobuf.message import DecodeError
 
 from buddyline.fleet import metrics
+from buddyline.fleet.places import Place, Places
 from buddyline.stage.driver import Driver
 from buddyline.stage.interface import Stage
 from buddyline.stage.requests import Asking
@@ -19,6 +21,8 @@ from buddyline.v1.header_pb2 import DeadLetter, Header
 
 CAREFUL_AFTER_STARTS = 3
 """After this many starts without a save, inputs are processed one by one to find the deadly one."""
+UNSAVED = b"this state could not be saved"
+"""Takes the place of a wearer's older state, which the newer offsets do not fit."""
 
 log = structlog.get_logger()
 Key = tuple[str, bool]
@@ -51,6 +55,8 @@ class Partition:
         self.careful = False
         self.has_just_erased = False
         """`buddyline erase` is waiting for the next snapshot."""
+        self.must_restate = True
+        """Kafka may have lost the last outputs, which the next tick tells the stage."""
         self.saved_at = 0.0
         self._service, self._number, self._stage, self._inputs = service, number, stage, inputs
         self._suspect = ""
@@ -59,6 +65,7 @@ class Partition:
         self._touched: dict[Key, Driver[Any]] = {}
         """Those that may have outputs."""
         self._unsaved: set[Key] = set()
+        self._unsavable: set[Key] = set()
         self._saved_records: dict[str, bytes] = {}
         self._letters: list[StreamMessage] = []
 
@@ -73,31 +80,41 @@ class Partition:
                 )
             except Exception as error:  # noqa: BLE001 - the others must still be watched
                 header = Header(wearer_id=key[0], backfill=key[1])
-                self._dead_letter(header, f"unreadable snapshot: {error}", payload=data)
+                cause = UNSAVED.decode() if data == UNSAVED else error
+                self._dead_letter(header, f"unreadable snapshot: {cause}", payload=data)
 
-    def recover(self, values: Iterable[bytes]) -> None:
+    def recover(self, values: Mapping[str, bytes]) -> None:
         """Rebuild wearers that have no snapshot from their last message on a compacted stream."""
         message_type = STREAMS[str(self._stage.recovers_from)]
-        for value in values:
+        for wearer_id, value in values.items():
             try:
                 message = message_type.FromString(value)
-                key = (message.header.wearer_id, False)
+                if message.header.wearer_id != wearer_id:
+                    raise ValueError("it is not about the wearer whose key it has")
+                key = (wearer_id, False)
                 if key not in self.drivers and (state := self._stage.recover(message)) is not None:
                     self._add_driver(key, message.header, state)
                     self._unsaved.add(key)
             except Exception as error:  # noqa: BLE001 - the others must still be recovered
-                self._dead_letter(Header(), f"unreadable status: {error}", payload=value)
+                header = Header(wearer_id=wearer_id)
+                self._dead_letter(header, f"unreadable status: {error}", payload=value)
 
-    def offsets_in(self, topic_ids: dict[str, str]) -> dict[str, int]:
-        """Where to go on in these topics. An offset in an earlier topic of the name is dropped."""
+    def expect_topics(self, topic_ids: dict[str, str]) -> None:
+        """Drop the offsets in any other topic, also in an earlier one of the same name."""
         progress = self.progress
-        progress.offsets = {
-            name: offset
-            for name, offset in progress.offsets.items()
-            if name in topic_ids and progress.topic_ids.get(name) == topic_ids[name]
-        }
+        for name in list(progress.offsets):
+            if name not in topic_ids or progress.topic_ids.get(name) != topic_ids[name]:
+                del progress.offsets[name]
+                progress.stamps_ms.pop(name, None)
         progress.topic_ids = topic_ids
-        return progress.offsets
+
+    def places(self) -> Places:
+        """Where to go on in each topic that has been read."""
+        stamps_ms = self.progress.stamps_ms
+        return {
+            TopicPartition(name, self._number): Place(offset, stamps_ms.get(name, 0))
+            for name, offset in self.progress.offsets.items()
+        }
 
     def receive(self, name: str, records: Sequence[Any]) -> None:
         """Hand the next records of one topic to their wearers' drivers."""
@@ -148,8 +165,9 @@ class Partition:
 
     def tick(self, time_us: int, elapsed_s: float) -> None:
         """Let the wall clock reach the live lane."""
+        restate, self.must_restate = self.must_restate, False
         for key, driver in self.drivers.items():
-            if driver.wait(elapsed_s) if key[1] else driver.tick(time_us, elapsed_s):
+            if driver.wait(elapsed_s) if key[1] else driver.tick(time_us, elapsed_s, restate):
                 self._due[key] = driver
 
     def tasks(self) -> list[Asking[None]]:
@@ -200,13 +218,19 @@ class Partition:
                 records |= {k: b"" for k in self._saved_records if k.endswith(f":{wearer_id}")}
                 continue
             driver = self.drivers[key]
+            states[key] = UNSAVED
             try:
                 states[key] = driver.snapshot()
                 for name, value in ({} if backfill else self._stage.records(driver.state)).items():
                     if self._saved_records.get(f"buddyline:{name}:{wearer_id}") != value:
                         records[f"buddyline:{name}:{wearer_id}"] = value
+                self._unsavable.discard(key)
             except Exception as error:  # noqa: BLE001 - the others must still be saved
-                self._stage_failed(driver.header, error)
+                # A reset would blind a stage that still works, and perhaps at every snapshot.
+                if key not in self._unsavable:
+                    self._unsavable.add(key)
+                    reason = f"the wearer is watched, but cannot be saved: {error!r}"
+                    self._dead_letter(driver.header, reason)
         verdict = self.store.save(self.progress, states, records, whole=whole)
         if verdict == "saved":
             self._saved_records |= records

@@ -20,6 +20,7 @@ from buddyline.fleet.fetcher import Fetch, Fetcher
 from buddyline.fleet.group import Group
 from buddyline.fleet.lanes import Lanes
 from buddyline.fleet.partition import Outgoing, Partition
+from buddyline.fleet.places import Places
 from buddyline.fleet.redis_attempts import REDIS_TIMEOUT_S, RedisAttempts
 from buddyline.health import HEALTH
 from buddyline.settings import Settings
@@ -72,7 +73,7 @@ class Runner:
         self._with_redis = RedisAttempts()
         self._redis = connect_redis(settings, timeout_s=REDIS_TIMEOUT_S)
         self._registry = Registry(settings, REDIS_TIMEOUT_S)
-        self._delivery = Delivery(settings, partition_count)
+        self._delivery = Delivery(settings, partition_count, service)
         self._turn = asyncio.Lock()
         self._assigned: set[int] | None = None
         """`None` during a rebalance."""
@@ -81,7 +82,7 @@ class Runner:
         """Partitions that are being read from where their state is."""
         self._lost_at: dict[int, float] = {}
         self._skipped: set[TopicPartition] = set()
-        self._committed: dict[TopicPartition, int] = {}
+        self._committed: Places = {}
         self._fetched_at = self._ticked_at = self._saved_at = self._checked_at = 0.0
 
     async def run(self) -> None:
@@ -158,10 +159,10 @@ class Runner:
                 await self._load(number, erased)
         for number in numbers & self._partitions.keys():
             topic_ids = {name: self._topic_ids[name] for name in self._lanes.topics}
-            stored = self._partitions[number].offsets_in(topic_ids)
-            unknown = [TopicPartition(name, number) for name in topic_ids if name not in stored]
-            self._fetcher.seek(await self.group.committed(unknown))
-            self._fetcher.seek({TopicPartition(name, number): at for name, at in stored.items()})
+            self._partitions[number].expect_topics(topic_ids)
+            stored = self._partitions[number].places()
+            unknown = {TopicPartition(name, number) for name in topic_ids} - stored.keys()
+            self._fetcher.go_to(stored | await self.group.committed(list(unknown)))
             self._placed.add(number)
 
     async def _load(self, number: int, erased: Iterable[str]) -> None:
@@ -173,7 +174,7 @@ class Runner:
         complete = loaded.progress and len(partition.drivers) == len(loaded.drivers)
         if self._stage.recovers_from and not complete:
             arguments = (self._settings, self._stage.recovers_from, number)
-            partition.recover((await asyncio.to_thread(latest_values, *arguments)).values())
+            partition.recover(await asyncio.to_thread(latest_values, *arguments))
         for wearer_id in erased:  # The snapshot that knew of it may have been wiped.
             if partition_of(wearer_id, self._partition_count) == number:
                 partition.erase(wearer_id)
@@ -193,6 +194,10 @@ class Runner:
                             partition.receive(name, [record])
                 else:
                     partition.receive(name, records)
+            for name in by_topic:
+                place = fetch.places[TopicPartition(name, number)]
+                partition.progress.stamps_ms[name] = place.stamp_ms
+            partition.must_restate |= fetch.resumed
 
     def _advance(self) -> None:
         run_together([t for p in self._partitions.values() for t in p.tasks()], self._answer)
@@ -235,15 +240,14 @@ class Runner:
     async def _checkpoint(self, numbers: list[int]) -> None:
         """Every output so far has been delivered, so states and offsets may be saved."""
         self._saved_at = time.monotonic()
-        offsets = {}
+        saved: Places = {}
         for number in numbers:
             if self._save(number):
-                for name, offset in self._partitions[number].progress.offsets.items():
-                    offsets[TopicPartition(name, number)] = offset
-        if not offsets.items() <= self._committed.items():
+                saved |= self._partitions[number].places()
+        if not saved.items() <= self._committed.items():
             try:
-                await self.group.commit(offsets)
-                self._committed |= offsets
+                await self.group.commit(saved)
+                self._committed |= saved
             except (KafkaError, IllegalStateError, TimeoutError) as error:
                 log.warning("commit failed; the snapshot has the offsets", cause=repr(error))
 

@@ -81,13 +81,13 @@ class Driver(Generic[State]):
             self._silent_s = dict.fromkeys(self._inputs, 0.0)
         self._unseen.append((self.stage.command, command, command.header))
 
-    def tick(self, now_us: int, elapsed_s: float) -> bool:
+    def tick(self, now_us: int, elapsed_s: float, restate: bool = False) -> bool:
         """Count time without lag, for the stage to hear of. True if `advance` is due."""
         if type(self.stage).tick is Stage.tick:
             return self.wait(elapsed_s)
         for stream in self._silent_s:
             self._silent_s[stream] += elapsed_s
-        tick = Tick(now_us, self.header, self._silent_s)
+        tick = Tick(now_us, self.header, self._silent_s, restate)
         self._unseen.append((self.stage.tick, tick, self.header))
         self.wait(elapsed_s)
         return True

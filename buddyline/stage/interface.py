@@ -24,6 +24,8 @@ class Tick:
     """The newest header seen for this wearer."""
     silent_s: Mapping[str, float]
     """For each input, how long it has brought nothing new. Time spent lagging does not count."""
+    restate: bool = False
+    """Kafka may have lost the last messages, so say again what readers keep the latest of."""
 
 
 class Stage(ABC, Generic[State]):

@@ -2,6 +2,7 @@
 
 Under `buddyline:state:SERVICE:PARTITION`, `owner` is the token of the instance that may write,
 `progress` holds the input offsets, and `live/WEARER` and `backfill/WEARER` hold the drivers.
+`saves` counts the writes, which shows a replica that took over without the last ones.
 """
 
 import secrets
@@ -15,12 +16,15 @@ from buddyline.errors import BuddylineError
 
 PROGRESS_VERSION = 1
 
-# ARGV: the token, then pairs of a field or key and its value. An empty value deletes.
+# ARGV: the token, the number of saves so far or `whole`, then pairs of a field and its value, then
+# the value of each further key. An empty value deletes.
 _SAVE = """
 local owner = redis.call('HGET', KEYS[1], 'owner')
 if owner and owner ~= ARGV[1] then return 'lost' end
-if not owner and ARGV[2] ~= 'whole' then return 'wiped' end
-redis.call('HSET', KEYS[1], 'owner', ARGV[1], 'starts', 0, 'suspect', '')
+local saves = redis.call('HGET', KEYS[1], 'saves') or '0'
+if ARGV[2] == 'whole' then redis.call('DEL', KEYS[1])
+elseif not owner or saves ~= ARGV[2] then return 'wiped' end
+redis.call('HSET', KEYS[1], 'owner', ARGV[1], 'saves', saves + 1, 'starts', 0, 'suspect', '')
 local fields_end = #ARGV - (#KEYS - 1)
 for i = 3, fields_end, 2 do
     if ARGV[i + 1] == '' then redis.call('HDEL', KEYS[1], ARGV[i])
@@ -30,7 +34,7 @@ for i = 2, #KEYS do
     local value = ARGV[fields_end + i - 1]
     if value == '' then redis.call('DEL', KEYS[i]) else redis.call('SET', KEYS[i], value) end
 end
-return 'saved'
+return saves + 1
 """
 
 
@@ -44,6 +48,8 @@ class Progress(msgspec.Struct):
     outbox: list[tuple[str, str, bytes]] = []
     """Topic, key and value of messages that were stored before they were published."""
     erased: set[str] = set()
+    stamps_ms: dict[str, int] = {}
+    """By topic, the latest timestamp of the records read. An offset is checked against it."""
 
 
 @dataclass
@@ -66,6 +72,7 @@ class SnapshotStore:
         self._redis = redis
         self._key = f"buddyline:state:{service}:{partition}"
         self._token = secrets.token_hex(16)
+        self._saves = 0
         self._save = redis.register_script(_SAVE)
 
     def take(self) -> Loaded:
@@ -75,6 +82,7 @@ class SnapshotStore:
         pipe.hincrby(self._key, "starts")
         pipe.hgetall(self._key)
         fields = {name.decode(): value for name, value in pipe.execute()[-1].items()}
+        self._saves = int(fields.get("saves", 0))
         progress = None
         if "progress" in fields:
             progress = msgspec.msgpack.decode(fields["progress"], type=Progress)
@@ -106,12 +114,15 @@ class SnapshotStore:
     ) -> str:
         """Write everything in one step. Empty values delete.
 
-        Returns `saved`; `lost` if there is another owner; or `wiped` if Redis has forgotten the
-        partition and `drivers` is not `whole`.
+        Returns `saved`; `lost` if there is another owner; or `wiped` if `drivers` is not `whole`,
+        and Redis has forgotten the partition or some of its saves.
         """
-        values: list[str | bytes] = [self._token, "whole" if whole else "changes"]
+        values: list[str | bytes | int] = [self._token, "whole" if whole else self._saves]
         values += ["progress", msgspec.msgpack.encode(progress)]
         for (wearer_id, backfill), data in drivers.items():
             values += [f"{'backfill' if backfill else 'live'}/{wearer_id}", data]
-        verdict: bytes = self._save([self._key, *records], [*values, *records.values()])
-        return verdict.decode()
+        answer: bytes | int = self._save([self._key, *records], [*values, *records.values()])
+        if isinstance(answer, bytes):
+            return answer.decode()
+        self._saves = answer
+        return "saved"

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import AsyncGenerator, AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import aclosing, asynccontextmanager, suppress
 from typing import Any
 
 import aiokafka
@@ -12,6 +12,7 @@ from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 from google.protobuf.message import DecodeError
 
+from buddyline.fleet.following import LastStatuses, follow
 from buddyline.health import HEALTH
 from buddyline.settings import Settings
 from buddyline.stage.streams import STREAMS, StreamMessage, stream_in, topic
@@ -32,38 +33,20 @@ log = structlog.get_logger()
 
 async def follow_status(console: Console) -> None:
     """Keep the fleet up to date, from the start of the compacted `status` topic."""
-    fleet, name = console.fleet, topic("status")
-    while not HEALTH.stopping.is_set():  # A cancellation can get lost inside the consumer.
+    fleet = console.fleet
+    while not HEALTH.stopping.is_set():
+        last = LastStatuses()
+        fetches = follow(console.settings, console.partitions, {"status": None}, GATHER_MS / 1000)
         try:
-            async with _consumer(console.settings) as consumer:
-                assigned = [TopicPartition(name, n) for n in range(console.partitions)]
-                consumer.assign(assigned)
-                await _follow(consumer, assigned, console)
+            async with aclosing(fetches):
+                async for fetch in fetches:
+                    for status in last.take(fetch):
+                        fleet.hear(status.wearer_id, status.data)
+                    fleet.connected = last.is_current
         except (KafkaError, TimeoutError) as error:
             log.warning("Kafka failed; trying again", cause=repr(error))
         fleet.connected = False
         await asyncio.sleep(1)
-
-
-async def _follow(consumer: Any, assigned: list[Any], console: Console) -> None:
-    """The past is read to its end before it is shown, so that no old alert sounds again."""
-    ends = await asyncio.wait_for(consumer.end_offsets(assigned), LOST_AFTER_S)
-    past = {tp: end for tp, end in ends.items() if end}
-    newest: dict[bytes, bytes | None] = {}
-    while True:
-        fetched = await asyncio.wait_for(consumer.getmany(timeout_ms=1000), LOST_AFTER_S)
-        for records in fetched.values():
-            newest |= {record.key: record.value for record in records if record.key}
-        for tp, end in list(past.items()):
-            if await asyncio.wait_for(consumer.position(tp), LOST_AFTER_S) >= end:
-                del past[tp]
-        if not fetched:  # A quiet fleet and a dead broker look alike until it is asked.
-            await asyncio.wait_for(consumer.end_offsets(assigned), LOST_AFTER_S)
-        if not past:
-            for key, value in newest.items():
-                console.fleet.hear(key.decode(errors="replace"), value)
-            newest.clear()
-            console.fleet.connected = True
 
 
 async def follow_registry(console: Console) -> None:

@@ -1,10 +1,10 @@
-"""Runs the notifier. It stores nothing: the status topic holds every alert that still sounds."""
+"""Runs the notifier. It needs no store: the status topic holds every alert that still sounds."""
 
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from queue import Empty, Queue
-from typing import Any
 
 import structlog
 from google.protobuf.message import DecodeError
@@ -12,15 +12,15 @@ from prometheus_client import Gauge
 
 from buddyline.health import HEALTH
 from buddyline.settings import Settings
-from buddyline.stage.streams import stream_in
 from buddyline.stage.wearer import PLATFORM
 from buddyline.store.registry import now_us
 from buddyline.tables.rows import format_time
 from buddyline.v1.risk_pb2 import Alerts, Status
 
+from .claims import Claims
 from .contacts import load_contacts
 from .dispatch import Dispatcher
-from .reader import read_forever
+from .reader import News, read_forever
 from .watchdog import Watchdog
 from .webhooks import Courier, Notice
 
@@ -33,16 +33,18 @@ def main(settings: Settings) -> None:
     contacts = load_contacts(settings.contacts)
     if not contacts.contacts:
         log.warning("no contacts, so alerts are only logged; set BUDDYLINE_CONTACTS")
-    couriers = {name: Courier(name, contact) for name, contact in contacts.contacts.items()}
+    couriers = {
+        name: Courier(name, contact, claims=Claims(settings, name) if settings.redis_url else None)
+        for name, contact in contacts.contacts.items()
+    }
     heart = Courier("heartbeat", contacts.heartbeat) if contacts.heartbeat else None
     dispatcher = Dispatcher(contacts, lambda name, notice: couriers[name].send(notice))
-    watchdog, batches = Watchdog(now_us()), Queue[list[Any]](maxsize=100)
+    watchdog, batches = Watchdog(now_us()), Queue[News](maxsize=100)
     threading.Thread(target=read_forever, args=(settings, batches), daemon=True).start()
     beat_at = 0.0
     while not HEALTH.stopping.is_set():
         with suppress(Empty):
-            for record in batches.get(timeout=0.25):
-                _take(record, dispatcher, watchdog)
+            _take(batches.get(timeout=0.25), dispatcher, watchdog)
         if change := watchdog.check(now_us()):
             dispatcher.see(PLATFORM, change)
             MONITORING_DOWN.set(watchdog.is_down)
@@ -54,20 +56,26 @@ def main(settings: Settings) -> None:
         courier.close()
 
 
-def _take(record: Any, dispatcher: Dispatcher, watchdog: Watchdog) -> None:
-    wearer_id = (record.key or b"").decode(errors="replace")
-    try:
-        if stream_in(record.topic) == "alerts":
+def _take(news: News, dispatcher: Dispatcher, watchdog: Watchdog) -> None:
+    for record in news.alerts:
+        with _passing_over_bad("alerts"):
             message = Alerts.FromString(record.value or b"")
-            alerts = [] if message.header.backfill else list(message.results)
-        else:
-            status = Status.FromString(record.value) if record.value else None
-            watchdog.hear(record.partition, wearer_id, status, now_us())
-            alerts = list(status.open_alerts.values()) if status else []
-        for alert in alerts:
-            dispatcher.see(wearer_id, alert)
+            for alert in () if message.header.backfill else message.results:
+                dispatcher.see((record.key or b"").decode(errors="replace"), alert)
+    for partition, wearer_id, data in news.statuses:
+        status = Status.FromString(data) if data else None
+        watchdog.hear(partition, wearer_id, status, now_us())
+        for alert in status.open_alerts.values() if status else ():
+            with _passing_over_bad("status"):
+                dispatcher.see(wearer_id, alert)
+
+
+@contextmanager
+def _passing_over_bad(stream: str) -> Iterator[None]:
+    try:
+        yield
     except (DecodeError, ValueError, OverflowError) as error:
-        log.error("a message cannot be read", topic=record.topic, cause=repr(error))
+        log.error("a message cannot be read", stream=stream, cause=repr(error))
 
 
 def _heartbeat(*, monitoring_down: bool) -> Notice:

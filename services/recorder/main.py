@@ -5,6 +5,7 @@ import gc
 import os
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import aiokafka
@@ -12,6 +13,8 @@ import structlog
 from aiokafka.errors import IllegalStateError, KafkaError
 from prometheus_client import Counter, Gauge
 
+from buddyline.fleet.fetcher import Fetch, Fetcher
+from buddyline.fleet.places import Places, committed
 from buddyline.health import HEALTH
 from buddyline.settings import Settings
 from buddyline.stage.streams import stream_in
@@ -22,9 +25,9 @@ from buddyline.store.topics import all_topics, wait_for_topics
 
 from .recorder import FAILURES, Recorder
 
-GATHER_MS = 2000
-"""The broker holds each fetch this long, because most of the cost is per fetch and wearer."""
-FETCH_BYTES = 8_000_000
+GATHER_S = 2.0
+"""The time between fetches, because most of the cost is per fetch and wearer."""
+FETCH_WAIT_S = 0.5
 COMMIT_EVERY_S = 30.0
 WORK_S = 0.25
 """Sealing gets this much of each round, so that a fleet's end does not hold up recording."""
@@ -48,19 +51,19 @@ class _Loop(aiokafka.ConsumerRebalanceListener):  # type: ignore[misc]
     def __init__(self, settings: Settings) -> None:
         self._settings, self._history = settings, History(settings.history_folder)
         self._recorder = Recorder(self._history, settings.history_seal_s, settings.history_days)
-        self._spooled: dict[Any, int] = {}
-        """Offsets that have been spooled and not yet committed."""
+        self._spooled: Places = {}
+        """How far it has spooled, where that is not yet committed."""
+        self._unplaced: list[Any] = []
+        """Assigned partitions whose commits are still to be looked up."""
         self._turn = asyncio.Lock()
         self._joined = False
 
     async def run(self) -> None:
-        self._consumer = aiokafka.AIOKafkaConsumer(
-            **group_options(self._settings, "buddyline.recorder"),
-            fetch_min_bytes=FETCH_BYTES,
-            fetch_max_wait_ms=GATHER_MS,
-            max_partition_fetch_bytes=FETCH_BYTES,
-            fetch_max_bytes=2 * FETCH_BYTES,
-        )
+        # The consumer keeps the group and its commits. It would not notice a log that was cut.
+        options = group_options(self._settings, "buddyline.recorder")
+        self._consumer = aiokafka.AIOKafkaConsumer(**options)
+        self._fetcher = Fetcher(self._settings, all_topics())
+        await self._fetcher.start()
         self._consumer.subscribe(all_topics(), listener=self)
         await self._consumer.start()
         committed_at = time.monotonic()
@@ -74,6 +77,7 @@ class _Loop(aiokafka.ConsumerRebalanceListener):  # type: ignore[misc]
         await self._commit()
         self._recorder.finish()
         await asyncio.to_thread(self._work, LAST_WORK_S)
+        await self._fetcher.stop()
         await asyncio.wait([asyncio.create_task(self._consumer.stop())], timeout=2)
 
     async def on_partitions_revoked(self, revoked: Iterable[Any]) -> None:
@@ -81,29 +85,39 @@ class _Loop(aiokafka.ConsumerRebalanceListener):  # type: ignore[misc]
         await self._commit()
 
     async def on_partitions_assigned(self, assigned: Iterable[Any]) -> None:
-        self._joined = True
-        self._spooled.clear()
+        self._consumer.pause(*self._consumer.assignment())
+        async with self._turn:
+            self._joined, self._unplaced = True, list(assigned)
+            self._spooled.clear()
+            self._fetcher.keep(set())
 
     async def _round(self) -> None:
-        try:  # During a rebalance `getmany` waits for its end, which may never come.
-            async with asyncio.timeout(2):
-                fetched = await self._consumer.getmany(timeout_ms=700)
-        except TimeoutError:
-            fetched = {}
-        except KafkaError as error:
+        next_at, fetch = time.monotonic() + GATHER_S, Fetch({}, {})
+        try:
+            with suppress(TimeoutError):  # In a rebalance it waits for its end, which may not come.
+                await asyncio.wait_for(self._consumer.getmany(), 0.2)
+            async with self._turn:
+                if self._joined:
+                    fetch = await self._record()
+        except (KafkaError, TimeoutError) as error:
             log.warning("Kafka failed; trying again", cause=repr(error))
-            await asyncio.sleep(0.5)
-            return
-        async with self._turn:
-            if fetched and await self._spool(
-                [(stream_in(tp.topic), rs) for tp, rs in fetched.items()]
-            ):
-                self._spooled |= {tp: records[-1].offset + 1 for tp, records in fetched.items()}
-        RECORDED.inc(sum(map(len, fetched.values())))
-        mine = fetched.keys() & self._consumer.assignment()
-        ends = ((self._consumer.highwater(tp) or 0, fetched[tp][-1].offset + 1) for tp in mine)
-        LAG.set(sum(max(0, end - reached) for end, reached in ends))
+        RECORDED.inc(sum(map(len, fetch.records.values())))
+        LAG.set(sum(filter(None, fetch.lag.values())))
         await asyncio.to_thread(self._work, WORK_S)
+        if not (fetch.records and any(fetch.lag.values())):
+            await asyncio.to_thread(HEALTH.stopping.wait, next_at - time.monotonic())
+
+    async def _record(self) -> Fetch:
+        if self._unplaced:
+            self._fetcher.go_to(
+                await asyncio.wait_for(committed(self._consumer, self._unplaced), 5)
+            )
+            self._unplaced = []
+        fetch = await self._fetcher.fetch(set(), FETCH_WAIT_S)
+        batches = [(stream_in(tp.topic), records) for tp, records in fetch.records.items()]
+        if batches and await self._spool(batches):
+            self._spooled |= fetch.places
+        return fetch
 
     async def _spool(self, batches: list[tuple[str, Any]]) -> bool:
         """Wait out a full disk: Kafka keeps the rest meanwhile. False if told to stop first."""
@@ -126,12 +140,12 @@ class _Loop(aiokafka.ConsumerRebalanceListener):  # type: ignore[misc]
 
     async def _commit(self) -> None:
         async with self._turn:
-            offsets, self._spooled = self._spooled, {}
+            offsets = {tp: place.as_commit() for tp, place in self._spooled.items()}
             if not offsets:
                 return
             await asyncio.to_thread(self._history.sync)
             try:
                 await asyncio.wait_for(self._consumer.commit(offsets), 2)
+                self._spooled.clear()
             except (KafkaError, IllegalStateError, TimeoutError) as error:
                 log.warning("commit failed; what is read twice is kept once", cause=repr(error))
-                self._spooled = offsets

@@ -28,6 +28,8 @@ from .scoring import Scorer
 from .state import RiskState
 
 STATUS_EVERY_US = 2_500_000
+_OFF_WATCH_STATUS_EVERY_US = 240_000_000
+"""An alert may outlast its watch. Repeats keep compaction from leaving only a bad record of it."""
 REMEMBERED_PRESSES = 32
 _WAKE_EVERY_US = 600_000_000
 """An empty report gives `_platform` a state, whose status is then this service's heartbeat."""
@@ -108,7 +110,8 @@ class RiskStage(Stage[RiskState]):
     def tick(self, state: RiskState, tick: Tick) -> Asking[Outputs]:
         presence, book, now_us = state.presence, state.book, tick.now_us
         is_platform = tick.header.wearer_id == PLATFORM
-        if presence.state == "ended" and not (is_platform or book.open or book.shelves):
+        is_on = is_platform or presence.state != "ended"
+        if not (is_on or book.open or book.shelves or tick.restate):
             return ()
         at, shelves = presence.moment(now_us, tick.header), len(book.shelves)
         rules = self._rules.of(at.header)
@@ -121,8 +124,8 @@ class RiskStage(Stage[RiskState]):
             results += self._say_unknown(state, at, outputs)
         if book.open or book.shelves:
             outputs += book.run_timers(at)
-        is_due = is_platform or presence.state != "ended"
-        is_due = is_due and now_us - state.status_us >= STATUS_EVERY_US
+        every_us = STATUS_EVERY_US if is_on else _OFF_WATCH_STATUS_EVERY_US
+        is_due = tick.restate or now_us - state.status_us >= every_us
         has_changed = len(book.shelves) != shelves or (results and self._shows_otherwise(state))
         if outputs or is_due or has_changed:
             yield None

@@ -16,6 +16,7 @@ from kafka.errors import InvalidReplicationAssignmentError
 from live_stack import PATIENCE_S, LiveStack, free_port, wait_for
 
 from buddyline.fleet.fetcher import PARTITION_BYTES, Fetcher
+from buddyline.fleet.places import Place
 
 pytestmark = pytest.mark.xdist_group("two brokers")
 
@@ -68,7 +69,7 @@ def put(cluster, tp, values):
 async def reading(cluster, offsets):
     fetcher = Fetcher(cluster.settings, {tp.topic for tp in offsets})
     await fetcher.start()
-    fetcher.seek(offsets)
+    fetcher.go_to({tp: at if type(at) is Place else Place(at) for tp, at in offsets.items()})
     try:
         yield fetcher
     finally:
@@ -136,7 +137,7 @@ def test_an_answer_to_a_request_from_before_a_seek_is_not_used(cluster, tps):
         async with reading(cluster, {tps[0]: 2, tps[1]: 0}) as fetcher:
             while not (await fetcher.fetch(set(), 3.0)).records:  # The first broker's stays open.
                 pass
-            fetcher.seek({tps[0]: 1})
+            fetcher.go_to({tps[0]: Place(1)})
             await asyncio.to_thread(put, cluster, tps[0], [b"c"])
             return await read_until(fetcher, no_lag)
 

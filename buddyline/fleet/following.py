@@ -1,0 +1,84 @@
+"""Reading without a group, for each gateway, console and notifier, which must see all."""
+
+import asyncio
+import time
+from collections import defaultdict
+from collections.abc import AsyncGenerator, Mapping
+from typing import NamedTuple
+
+import structlog
+from aiokafka import TopicPartition
+
+from buddyline.client.subscribe import is_sound
+from buddyline.fleet.fetcher import Fetch, Fetcher
+from buddyline.fleet.places import BEYOND, Place
+from buddyline.health import HEALTH
+from buddyline.settings import Settings
+from buddyline.stage.streams import topic
+
+CONNECT_S = 15.0
+"""Long enough to get past a first broker that does not answer."""
+WAIT_S = 1.0
+
+log = structlog.get_logger()
+
+
+async def follow(
+    settings: Settings, partitions: int, back_s: Mapping[str, float | None], gather_s: float
+) -> AsyncGenerator[Fetch]:
+    """Fetches, `gather_s` apart, until the process stops. Raises `KafkaError` or `TimeoutError`.
+
+    Each stream of `back_s` is read from that many seconds ago, or with `None` from its start.
+    """
+    fetcher = Fetcher(settings, map(topic, back_s))
+    for stream, seconds in back_s.items():
+        place = Place(None)
+        if seconds is not None:
+            place = Place(BEYOND, round((time.time() - seconds) * 1000))
+        fetcher.go_to({TopicPartition(topic(stream), n): place for n in range(partitions)})
+    try:
+        await asyncio.wait_for(fetcher.start(), CONNECT_S)
+        while not HEALTH.stopping.is_set():
+            fetch = await fetcher.fetch(set(), WAIT_S)
+            yield fetch
+            if not (fetch.records and any(fetch.lag.values())):
+                await asyncio.sleep(gather_s)
+    finally:
+        await fetcher.stop()
+
+
+class LastStatus(NamedTuple):
+    partition: int
+    wearer_id: str
+    data: bytes | None
+    """A `Status` that decodes, or `None` for a wearer who was erased."""
+
+
+class LastStatuses:
+    """A partition's past is read to its end before any is given, so no old alert sounds again."""
+
+    def __init__(self) -> None:
+        self.is_current = False
+        """Every partition has been read to its end, and its broker still answers."""
+        self._held: dict[int, dict[str, bytes | None]] = defaultdict(dict)
+
+    def take(self, fetch: Fetch) -> list[LastStatus]:
+        """Each wearer's newest status, of those that are new. A bad record hides none."""
+        lags = {tp: lag for tp, lag in fetch.lag.items() if tp.topic == topic("status")}
+        due = []
+        for tp, lag in lags.items():
+            newest: dict[str, bytes | None] = {}
+            for record in reversed(fetch.records.get(tp, ())):
+                wearer_id = (record.key or b"").decode(errors="replace")
+                if wearer_id in newest:
+                    continue
+                if record.value is None or is_sound("status", wearer_id, record.value):
+                    newest[wearer_id] = record.value
+                else:
+                    log.warning("a status cannot be read", wearer_id=wearer_id)
+            self._held[tp.partition] |= newest
+            if lag == 0:
+                due += [LastStatus(tp.partition, *x) for x in self._held.pop(tp.partition).items()]
+        known = lags.values()
+        self.is_current = None not in known and (self.is_current or not any(known))
+        return due
