@@ -1,6 +1,6 @@
 # make nanopb   fetch nanopb's C sources, once
 # make host     the strap as a program, with sanitizers
-# make test     the core's own tests, and a short fuzzing
+# make test     the core's own tests, a short fuzzing, and the board's link on a stand-in SDK
 # make rv32     cross-compile the core, and print its size
 # make protos   only generate the messages, for ESP-IDF
 
@@ -26,8 +26,9 @@ vpath %.c core host tests $(NANOPB)
 
 host: $(BUILD)/strap
 
-test: $(BUILD)/test_core $(BUILD)/fuzz
+test: $(BUILD)/test_core $(BUILD)/test_link $(BUILD)/fuzz
 	$(BUILD)/test_core
+	$(BUILD)/test_link
 	$(BUILD)/fuzz $(FUZZ_RUNS)
 
 rv32: $(BUILD)/strap-rv32.elf
@@ -65,8 +66,15 @@ $(BUILD)/strap: $(addprefix $(BUILD)/host/,$(CORE) main.o)
 $(BUILD)/test_core $(BUILD)/fuzz: $(BUILD)/%: $(addprefix $(BUILD)/host/,$(CORE) bench.o %.o)
 	$(HOST) $^ -lm -o $@
 
+# Each header that link.c takes from ESP-IDF is an empty file here, and fake_idf.h declares it all.
+$(BUILD)/test_link: tests/test_link.c esp-idf/main/link.c esp-idf/main/board.h $(HEADERS)
+	mkdir -p $(BUILD)/idf/freertos
+	cd $(BUILD)/idf && touch esp_event.h esp_netif.h esp_tls.h esp_wifi.h nvs_flash.h sdkconfig.h \
+		freertos/FreeRTOS.h freertos/task.h
+	$(HOST) -I$(BUILD)/idf -include tests/fake_idf.h $(filter %.c,$^) -pthread -o $@
+
 # The core with what it takes from the C library. The board's functions stay undefined.
 $(BUILD)/strap-rv32.elf: $(addprefix $(BUILD)/rv32/,$(CORE))
 	$(RV32) -nostartfiles $^ -lm -o $@ -Wl,--gc-sections,-e,strap_start,-u,strap_sample,-u,strap_step \
 		-Wl,--defsym=__flash_size=1M,--defsym=__ram_size=512K,--defsym=__stack_size=0 \
-		$(foreach name,$(shell grep -o 'hal_[a-z_]*' core/hal.h | sort -u),-Wl,--defsym=$(name)=0)
+		$(foreach name,$(shell grep -o 'strap_hal_[a-z_]*' core/symbols.h),-Wl,--defsym=$(name)=0)

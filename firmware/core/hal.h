@@ -5,6 +5,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "symbols.h"
+
 #define HAL_SECTOR_BYTES 512
 
 /* Every sensor at one instant. */
@@ -24,14 +26,15 @@ typedef enum { HAL_LINK_DOWN, HAL_LINK_OPENING, HAL_LINK_UP } hal_link_state;
 /* The only one that `strap_sample` calls. It must take well under 5 ms. */
 void hal_read_sensors(hal_reading *reading);
 
-/* 0 without a card. A write is on the card when it returns; a power cut may tear it anywhere. */
+/* 0 without a card. A write is on the card when it returns; a power cut may tear it anywhere.
+ * A card that hangs must fail within a second: three attempts have to fit the queue of 5 s. */
 uint32_t hal_card_sectors(void);
 bool hal_card_read(uint32_t sector, uint32_t count, uint8_t *data);
 bool hal_card_write(uint32_t sector, uint32_t count, const uint8_t *data);
 
 /* A byte stream to the gateway. `open` is called until it stops answering OPENING. `send` and
- * `receive` return the bytes moved, which may be 0, or -1 for a broken link. Only `open`
- * may wait, and for less than the 5 s that the queue of readings holds. */
+ * `receive` return the bytes moved, which may be 0, or -1 for a broken link. None may wait,
+ * not even for a name to be looked up: frames, the SOS's beep and the buzzer would wait too. */
 hal_link_state hal_link_open(void);
 int hal_link_send(const uint8_t *data, size_t size);
 int hal_link_receive(uint8_t *data, size_t size);

@@ -17,18 +17,23 @@
 
 _Static_assert(STRAP_SAMPLE_US == BATCH_TICK_US, "one reading a tick");
 
+typedef enum { PRESS_NONE, PRESS_CANCEL, PRESS_SOS } press;
+
 typedef struct {
     uint32_t tick;
     hal_reading reading;
+    uint8_t press; /* The one that this reading completes, or that found the queue full. */
 } queued;
 
 static struct {
-    /* `strap_sample` writes these three. The queue has one writer and one reader. */
+    /* `strap_sample` writes these. The queue has one writer and one reader. */
     queued queue[QUEUE_LENGTH];
     atomic_uint_least32_t written, ticks;
+    uint32_t held_ticks, released_ticks;
+    press unqueued_press;
 
     atomic_uint_least32_t taken;
-    uint32_t next_tick, batch_ticks, held_ticks, released_ticks;
+    uint32_t next_tick, batch_ticks;
     uint32_t cancel_record; /* Answers to earlier records may still order the cancelled buzz. */
     uint64_t sequence;
     int64_t next_us, saved_us, buzz_until_us, beep_until_us;
@@ -55,12 +60,34 @@ bool strap_start(const char *token, uint32_t batch_s) {
     return true;
 }
 
+/* Held for 2 s it is an SOS. A shorter press cancels, on release. */
+static press watch_button(bool is_down) {
+    if (is_down) {
+        strap.released_ticks = 0;
+        if (strap.held_ticks < SOS_TICKS && ++strap.held_ticks == SOS_TICKS) {
+            return PRESS_SOS;
+        }
+    } else if (strap.held_ticks && ++strap.released_ticks == BOUNCE_TICKS) {
+        bool is_short = strap.held_ticks >= BOUNCE_TICKS && strap.held_ticks < SOS_TICKS;
+        strap.held_ticks = 0;
+        return is_short ? PRESS_CANCEL : PRESS_NONE;
+    }
+    return PRESS_NONE;
+}
+
+/* The button is judged here, so that a stall which loses readings still loses no SOS. */
 void strap_sample(void) {
     uint32_t tick = strap.ticks, written = strap.written;
     queued next = {.tick = tick};
     hal_read_sensors(&next.reading);
     strap.ticks = tick + 1;
+    press newest = watch_button(next.reading.button_down);
+    if (newest != PRESS_NONE && strap.unqueued_press != PRESS_SOS) {
+        strap.unqueued_press = newest;
+    }
     if (written - strap.taken < QUEUE_LENGTH) {
+        next.press = (uint8_t)strap.unqueued_press;
+        strap.unqueued_press = PRESS_NONE;
         strap.queue[written % QUEUE_LENGTH] = next;
         strap.written = written + 1;
     }
@@ -74,21 +101,13 @@ static void finish_batch(void) {
     batch_begin(&strap.batch, strap.next_us);
 }
 
-/* Held for 2 s it is an SOS. A shorter press cancels, on release. */
-static void watch_button(bool is_down) {
-    if (is_down) {
-        strap.released_ticks = 0;
-        if (strap.held_ticks < SOS_TICKS && ++strap.held_ticks == SOS_TICKS) {
-            batch_press(&strap.batch, true);
-            strap.beep_until_us = strap.next_us + SOS_BEEP_US;
-        }
-    } else if (strap.held_ticks && ++strap.released_ticks == BOUNCE_TICKS) {
-        if (strap.held_ticks >= BOUNCE_TICKS && strap.held_ticks < SOS_TICKS) {
-            batch_press(&strap.batch, false);
-            strap.buzz_until_us = 0;
-            strap.cancel_record = strap.store.state.head;
-        }
-        strap.held_ticks = 0;
+static void take_press(press kind) {
+    batch_press(&strap.batch, kind == PRESS_SOS);
+    if (kind == PRESS_SOS) {
+        strap.beep_until_us = strap.next_us + SOS_BEEP_US;
+    } else {
+        strap.buzz_until_us = 0;
+        strap.cancel_record = strap.store.state.head;
     }
 }
 
@@ -100,7 +119,9 @@ static void take_reading(const queued *next) {
     strap.next_tick = next->tick + 1;
     strap.next_us += BATCH_TICK_US;
     batch_add(&strap.batch, &next->reading);
-    watch_button(next->reading.button_down);
+    if (next->press != PRESS_NONE) {
+        take_press(next->press);
+    }
     bool is_urgent = strap.batch.press_count || strap.next_us < strap.buzz_until_us;
     if (strap.batch.ticks % (is_urgent ? BATCH_RATE_HZ : strap.batch_ticks) == 0) {
         finish_batch();

@@ -16,8 +16,8 @@
 /* `token` must outlive the strap. False unless `batch_s` is 1 to 10 and the token fits. */
 bool strap_start(const char *token, uint32_t batch_s);
 
-/* Reads the sensors into a queue of 5 s. It never waits for `strap_step`. */
+/* Reads the sensors and the button into a queue of 5 s. It never waits for `strap_step`. */
 void strap_sample(void);
 
-/* Frames, stores and sends, and works the button and the buzzer. */
+/* Frames, stores and sends, and works the buzzer. */
 void strap_step(void);

@@ -74,12 +74,15 @@ hal_link_state hal_link_open(void) {
     if (!has_network) {
         return HAL_LINK_OPENING;
     }
-    link_socket = socket(AF_INET, SOCK_STREAM, 0);
-    if (connect(link_socket, (struct sockaddr *)&gateway, sizeof gateway)) {
-        return HAL_LINK_DOWN;
+    if (link_socket < 0) {
+        link_socket = socket(AF_INET, SOCK_STREAM, 0);
+        fcntl(link_socket, F_SETFL, O_NONBLOCK);
     }
-    fcntl(link_socket, F_SETFL, O_NONBLOCK);
-    return HAL_LINK_UP;
+    /* Asked again, `connect` tells how the first attempt stands. */
+    if (!connect(link_socket, (struct sockaddr *)&gateway, sizeof gateway) || errno == EISCONN) {
+        return HAL_LINK_UP;
+    }
+    return errno == EINPROGRESS || errno == EALREADY ? HAL_LINK_OPENING : HAL_LINK_DOWN;
 }
 
 static int moved(ssize_t count) {

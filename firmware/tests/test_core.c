@@ -215,6 +215,19 @@ static void a_stall_past_the_queue_leaves_a_gap_in_time(void) {
     CHECK(bench.frames[5].duration_us == 120000 && bench.frames[6].device_time_us == 8 * SECOND_US);
 }
 
+static void an_sos_during_a_stall_past_the_queue_is_sent_after_it(void) {
+    start(1);
+    bench_run_ms(1500);
+    for (int ms = 0; ms < 15000; ms += STRAP_SAMPLE_US / 1000) {
+        bench.reading.button_down = (ms > 8000 && ms < 10500) || (ms > 12000 && ms < 12200);
+        strap_sample();
+    }
+    bench_run_ms(500);
+    CHECK(bench.buzzer);
+    bench_run_ms(1500);
+    CHECK(presses("sos") == 1 && presses("cancel") == 0);
+}
+
 static void a_long_press_is_an_sos_that_cuts_the_batch_short(void) {
     start(10);
     press_ms(10); /* A bounce. */
@@ -282,6 +295,7 @@ int main(void) {
     RUN(a_checkpoint_with_the_highest_generation_does_not_hide_later_ones);
     RUN(a_record_that_is_not_what_it_seems_does_not_block_live_frames);
     RUN(a_stall_past_the_queue_leaves_a_gap_in_time);
+    RUN(an_sos_during_a_stall_past_the_queue_is_sent_after_it);
     RUN(a_long_press_is_an_sos_that_cuts_the_batch_short);
     RUN(the_buzzer_sounds_as_ordered_until_a_short_press);
     RUN(answers_that_make_no_sense_release_nothing);

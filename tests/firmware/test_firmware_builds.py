@@ -1,3 +1,4 @@
+import re
 import subprocess
 from pathlib import Path
 
@@ -8,7 +9,22 @@ def test_the_core_passes_its_own_tests_and_a_short_fuzzing_under_sanitizers(make
     output = make("test")
 
     assert "ok a_power_cut_in_any_write_loses_no_stored_frame" in output
+    assert "ok nothing_waits_for_a_lookup_or_a_close" in output
     assert "ok 300 runs" in output
+
+
+def test_every_exported_name_has_a_prefix_that_no_sdk_uses(make):
+    make("host")
+    firmware = Path(__file__).parents[2] / "firmware"
+    objects = [make.folder / f"host/{path.stem}.o" for path in firmware.glob("core/*.c")]
+    listing = ["nm", "--extern-only", "--format=posix", *objects, make.folder / "host/main.o"]
+    names = re.findall(r"^(\w+) [TDBR] ", subprocess.check_output(listing, text=True), re.M)
+    board = "".join(path.read_text() for path in firmware.glob("esp-idf/main/*.c"))
+    on_board = re.findall(r"^(?!static|typedef)\w[\w *]*?(\w+)(?:\(.*\{| =.*;|;)$", board, re.M)
+    names += [f"strap_{name}" if f"strap_{name}" in names else name for name in on_board]
+
+    assert {"strap_hal_random", "strap_store_read", "strap_link_start"} <= set(names)
+    assert {name for name in names if not name.startswith("strap_")} == {"main", "app_main"}
 
 
 def test_the_core_cross_compiles_for_rv32_is_small_and_has_no_heap(make):

@@ -18,6 +18,10 @@
 #define PIN_BUZZER 22
 #define PIN_BUTTON 23
 
-void card_start(void);
-void link_start(void);
-void sensors_start(void);
+#define PRIORITY_SAMPLER 20 /* Above the TCP/IP task, below the radio's. */
+#define PRIORITY_CORE 2
+#define PRIORITY_LINK 1 /* A handshake's arithmetic must not hold up the frames. */
+
+void strap_card_start(void);
+void strap_link_start(void);
+void strap_sensors_start(void);

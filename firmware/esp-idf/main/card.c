@@ -4,10 +4,14 @@
 #include "hal.h"
 #include "sdmmc_cmd.h"
 
+/* The driver would wait 5 s for each write to a card that hangs. A sound one is busy for at most
+ * 0.5 s. */
+#define COMMAND_TIMEOUT_MS 750
+
 static sdmmc_card_t card;
 static bool has_card;
 
-void card_start(void) {
+void strap_card_start(void) {
     sdmmc_host_t host = SDSPI_HOST_DEFAULT();
     spi_bus_config_t bus = {
         .mosi_io_num = PIN_CARD_MOSI,
@@ -24,6 +28,7 @@ void card_start(void) {
     ESP_ERROR_CHECK(sdspi_host_init());
     ESP_ERROR_CHECK(sdspi_host_init_device(&device, &handle));
     host.slot = handle;
+    host.command_timeout_ms = COMMAND_TIMEOUT_MS;
     has_card = sdmmc_card_init(&host, &card) == ESP_OK && card.csd.sector_size == HAL_SECTOR_BYTES;
 }
 

@@ -10,8 +10,6 @@
 #include "sdkconfig.h"
 #include "strap.h"
 
-#define SAMPLER_PRIORITY 20 /* Above the TCP/IP task, below the radio's. */
-
 void hal_buzzer(bool on) {
     gpio_set_level(PIN_BUZZER, on);
 }
@@ -38,14 +36,15 @@ static void sample(void *unused) {
 void app_main(void) {
     gpio_config_t buzzer = {.pin_bit_mask = 1ULL << PIN_BUZZER, .mode = GPIO_MODE_OUTPUT};
     ESP_ERROR_CHECK(gpio_config(&buzzer));
-    link_start();
-    card_start();
-    sensors_start();
+    strap_link_start();
+    strap_card_start();
+    strap_sensors_start();
     if (!strap_start(CONFIG_STRAP_TOKEN, CONFIG_STRAP_BATCH_S)) {
         hal_log("set the token with `idf.py menuconfig`");
         return;
     }
-    xTaskCreate(sample, "sample", 4096, NULL, SAMPLER_PRIORITY, NULL);
+    xTaskCreate(sample, "sample", 4096, NULL, PRIORITY_SAMPLER, NULL);
+    vTaskPrioritySet(NULL, PRIORITY_CORE);
     ESP_ERROR_CHECK(esp_task_wdt_add(NULL));
     for (;;) {
         strap_step();

@@ -69,7 +69,7 @@ void hal_read_sensors(hal_reading *reading) {
     reading->has_acceleration = mma_read(reading->acceleration);
 }
 
-void sensors_start(void) {
+void strap_sensors_start(void) {
     /* With the pull-ups, a broken lead-off wire reads as a lead that is off. */
     gpio_config_t inputs = {
         .pin_bit_mask = 1ULL << PIN_LEAD_OFF_PLUS | 1ULL << PIN_LEAD_OFF_MINUS | 1ULL << PIN_BUTTON,
