@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from buddyline.readers.errors import NotARecording, ReadError, quoted
-from buddyline.readers.limits import MAX_CHANNELS
+from buddyline.readers.limits import check_channels
 from buddyline.readers.names import CHANNEL_NAMES, TIME, Meaning, plain_unit, recognise
 from buddyline.readers.options import ReadOptions
 from buddyline.readers.recording import Track
@@ -99,8 +99,7 @@ def _listed(labels: Sequence[str]) -> str:
 
 
 def _check_count(channels: list[Source], labels: Sequence[str], notes: list[str]) -> None:
-    if len(channels) > MAX_CHANNELS:
-        raise ReadError(f"It has {len(channels)} channels, and the limit is {MAX_CHANNELS}.")
+    check_channels(len(channels))
     if not channels:
         raise NotARecording(
             f"None of its columns ({_listed(labels)}) is a known signal. "

@@ -15,7 +15,7 @@ from buddyline.readers.names import recognise
 from buddyline.readers.options import ReadOptions
 from buddyline.readers.recording import Recording, Track
 from buddyline.readers.rows import RowReader
-from buddyline.readers.text import text_blocks
+from buddyline.readers.text import text_lines
 from buddyline.v1 import frames_pb2 as pb
 
 COUNTS_PER_G = 64
@@ -51,7 +51,8 @@ def read_e4(path: Path, lines: list[str], options: ReadOptions) -> Recording | N
     columns = range(3 if kind == pb.KIND_ACCELERATION else 1)
     reader = RowReader(path, _values_layout(lines, numbers[1] + 1), columns)
     blocks = [
-        np.stack(list(b.values()), 1, dtype=np.float32) for b in reader.blocks(recording.notes)
+        np.stack(list(block.values()), 1, dtype=np.float32)
+        for block in reader.even_blocks(rate_hz, recording.notes)
     ]
     samples = np.concatenate([np.empty((0, len(columns)), np.float32), *blocks])
     samples = samples[: np.flatnonzero(~np.isnan(samples).all(axis=1)).max(initial=-1) + 1]
@@ -108,8 +109,7 @@ def _intervals(path: Path, layout: Layout, notes: list[str]) -> list[Track]:
 
 
 def _with_tags(recording: Recording, path: Path, start_s: float) -> Recording:
-    lines = (line for block in text_blocks(path, 0) for line in block.splitlines())
-    times_s = [time_s for line in lines if (time_s := _time_s(line.strip(" \t,;")))]
+    times_s = [time_s for line in text_lines(path) if (time_s := _time_s(line.strip(" \t,;")))]
     if not times_s:
         raise NotARecording("It holds no tags.")
     recording.presses = [(time_s - start_s, "tag") for time_s in times_s]

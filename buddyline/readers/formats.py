@@ -8,7 +8,8 @@ from tempfile import TemporaryDirectory
 from buddyline.readers import archives, limits, polar
 from buddyline.readers.clock import utc_offset_s
 from buddyline.readers.e4 import read_e4
-from buddyline.readers.edf import is_edf, read_edf
+from buddyline.readers.edf import read_edf
+from buddyline.readers.edf_header import is_edf
 from buddyline.readers.errors import NotARecording, ReadError, quoted
 from buddyline.readers.layout import find_layout
 from buddyline.readers.opensignals import read_opensignals
@@ -60,6 +61,7 @@ def read_together(
     for path in paths:
         try:
             parts.append(_read_path(path, options))
+            _check_total(parts)
         except ReadError as error:
             raise type(error)(f"{path}: {error}") from error
         parts[-1].name = path.name
@@ -112,7 +114,7 @@ def _read_folder(folder: Path, options: ReadOptions, *, may_unzip: bool) -> Reco
         except ReadError as error:
             raise ReadError(f"{quoted(name)}: {error}") from error
         parts[-1].name = name
-        limits.check_samples(sum(track.samples.size for part in parts for track in part.tracks))
+        _check_total(parts)
         join(parts, one_device=True)  # A folder of many people is refused before all are read.
     reasons = [f"{quoted(name)} was passed over. {why}" for name, why in passed_over.items()]
     if not parts:
@@ -122,9 +124,12 @@ def _read_folder(folder: Path, options: ReadOptions, *, may_unzip: bool) -> Reco
     return recording
 
 
+def _check_total(parts: Sequence[Recording]) -> None:
+    limits.check_samples(sum(track.samples.size for part in parts for track in part.tracks))
+
+
 def _read_file(path: Path, options: ReadOptions, *, may_unzip: bool) -> Recording:
-    if path.stat().st_size > limits.MAX_FILE_BYTES:
-        raise ReadError(f"It is larger than the limit of {limits.MAX_FILE_BYTES // 2**30} GiB.")
+    limits.check_file_size(path.stat().st_size)
     with path.open("rb") as file:
         start = file.read(256)
     if start.startswith((*archives.ZIP_STARTS, archives.GZIP_START)):
@@ -157,7 +162,7 @@ def _read_text(path: Path, options: ReadOptions) -> Recording:
     recording = (
         read_opensignals(path, lines, options)
         or polar.read_hrm(path, lines)
-        or polar.read_markers(lines)
+        or polar.read_markers(path, lines)
         or read_e4(path, lines, options)
     )
     if recording:

@@ -12,6 +12,8 @@ MAX_LINE_CHARACTERS = 100_000
 MAX_SAMPLES = 500_000_000
 MAX_CHANNELS = 64
 MAX_DURATION_S = 31 * 86_400
+MAX_INTERVALS = 18_000_000
+"""More beat intervals than this cannot fit in `MAX_DURATION_S`, however short they are."""
 MIN_RATE_HZ = 1 / 3600
 MAX_RATE_HZ = 20_000
 
@@ -24,6 +26,27 @@ def check_rate(rate_hz: float) -> float:
             f"to {MAX_RATE_HZ:,} Hz."
         )
     return rate_hz
+
+
+def check_file_size(size_bytes: int) -> None:
+    if size_bytes > MAX_FILE_BYTES:
+        raise ReadError(f"It is larger than the limit of {MAX_FILE_BYTES // 2**30} GiB.")
+
+
+def check_channels(count: int) -> None:
+    if count > MAX_CHANNELS:
+        raise ReadError(
+            f"It has {count:,} channels, and the limit is {MAX_CHANNELS}. "
+            "Export only those that you need."
+        )
+
+
+def check_intervals(count: int) -> None:
+    if count > MAX_INTERVALS:
+        raise ReadError(
+            f"It has over {MAX_INTERVALS:,} rows, which is more beats than fit in the limit of "
+            f"{MAX_DURATION_S // 86_400} days. Split it into shorter parts."
+        )
 
 
 def check_samples(count: int) -> None:

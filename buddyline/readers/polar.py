@@ -13,13 +13,13 @@ from buddyline.readers.clock import find_clock
 from buddyline.readers.columns import Selection, select
 from buddyline.readers.errors import NotARecording, ReadError
 from buddyline.readers.layout import Layout
-from buddyline.readers.limits import check_rate
+from buddyline.readers.limits import check_intervals, check_rate
 from buddyline.readers.names import TIME, Meaning
 from buddyline.readers.options import ReadOptions
 from buddyline.readers.recording import Recording, Segment, Track
 from buddyline.readers.rows import RowReader
 from buddyline.readers.table import read_columns
-from buddyline.readers.text import text_blocks
+from buddyline.readers.text import text_lines
 from buddyline.v1 import frames_pb2 as pb
 
 EVERY_BEAT = 238
@@ -33,11 +33,12 @@ def read_hrm(path: Path, lines: list[str]) -> Recording | None:
         return None
     sections: dict[str, list[str]] = {}
     section: list[str] = []
-    for line in (line.strip() for block in text_blocks(path, 0) for line in block.split("\n")):
+    for line in map(str.strip, text_lines(path)):
         if line.startswith("["):
             section = sections.setdefault(line.lower(), [])
         elif line:
             section.append(line)
+            check_intervals(len(section))
     pairs = (line.partition("=") for line in sections.get("[params]", []))
     params = {name.strip().lower(): value.strip() for name, _, value in pairs}
     interval = parse_number(params.get("interval", "none given"))
@@ -61,11 +62,11 @@ def read_hrm(path: Path, lines: list[str]) -> Recording | None:
     return recording
 
 
-def read_markers(lines: list[str]) -> Recording | None:
+def read_markers(path: Path, lines: list[str]) -> Recording | None:
     """Read start and stop marks as segments, or return `None` if these lines are something else."""
     if not any("marker start/stop" in line.lower() for line in lines[:5]):
         return None
-    found = (re.match(r"(.*?)\W+marker_(start|stop)", line.lower()) for line in lines)
+    found = (re.match(r"(.*?)\W+marker_(start|stop)", line.lower()) for line in text_lines(path))
     marks = [(s, mark[2]) for mark in found if mark and (s := _local_time_s(mark[1]))]
     if not marks:
         raise NotARecording("It holds no markers.")

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from buddyline.readers import limits
 from buddyline.readers.cells import EMPTY, LARGEST, parse_number, tidy
 from buddyline.readers.errors import ReadError, quoted
 from buddyline.readers.layout import WHITESPACE, Layout, is_comment, split_line
@@ -19,6 +20,7 @@ Block = dict[int, NDArray[np.float64]]
 
 MAX_UNREADABLE_SHARE = 0.02
 _FEW_CELLS = 3
+_SHORTEST_ROW_BYTES = 2
 _EMPTY_SPELLINGS = sorted({*EMPTY, *map(str.upper, EMPTY), "NaN", "None", " "})
 
 
@@ -29,6 +31,13 @@ class DateColumn:
     index: int
     to_seconds: Callable[[str], float | None]
     has_zone: bool
+
+
+def _sure_rows(text: str) -> int:
+    """The lines that begin with a digit or a minus sign, which no comment or blank line does."""
+    codes = np.frombuffer(f"\n{text}".encode(), np.uint8)
+    firsts = codes[1:][codes[:-1] == ord("\n")]
+    return int(np.isin(firsts, list(b"-0123456789")).sum())
 
 
 class RowReader:
@@ -60,9 +69,21 @@ class RowReader:
         if self._unreadable:
             notes.append(f"Lines not read in full: {self._unreadable:,}. {self._first_fault}")
 
+    def even_blocks(self, rate_hz: float, notes: list[str]) -> Iterator[Block]:
+        """`blocks`, of rows at a known rate. Too many days are refused before any is kept."""
+        if self._path.stat().st_size / _SHORTEST_ROW_BYTES > limits.MAX_DURATION_S * rate_hz:
+            texts = text_blocks(self._path, self._layout.skip_lines)
+            limits.check_duration(sum(map(_sure_rows, texts)) / rate_hz)
+        for block in self.blocks(notes):
+            limits.check_duration(self._rows / rate_hz)
+            yield block
+
     def whole(self, notes: list[str]) -> Block:
-        """All blocks as one, for tables that are small by nature."""
-        blocks = list(self.blocks(notes))
+        """All blocks as one, for tables of beat intervals."""
+        blocks = []
+        for block in self.blocks(notes):
+            limits.check_intervals(self._rows)
+            blocks.append(block)
         return {i: np.concatenate([np.empty(0), *(b[i] for b in blocks)]) for i in self._columns}
 
     def _parse_tidy(self, text: str) -> Block | None:

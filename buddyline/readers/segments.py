@@ -1,6 +1,9 @@
 """Reads a `start,end,label` file, which names the parts of a study's recordings."""
 
+import csv
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import tzinfo
 from math import inf, isfinite
@@ -19,7 +22,7 @@ from buddyline.readers.errors import ReadError, quoted
 from buddyline.readers.layout import is_comment, split_line
 from buddyline.readers.options import ReadOptions
 from buddyline.readers.recording import Recording, Segment
-from buddyline.readers.text import text_blocks
+from buddyline.readers.text import text_lines
 
 MAX_FILE_BYTES = 2**22
 _DAY_S = 86_400
@@ -93,7 +96,7 @@ def read_segments(path: Path, options: ReadOptions) -> SegmentList:
     try:
         if path.stat().st_size > MAX_FILE_BYTES:
             raise ReadError(f"It is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB.")
-        lines = "".join(text_blocks(path, 0)).split("\n")
+        lines = list(text_lines(path))
         return SegmentList(_entries(_rows(lines), options), options.timezone)
     except ReadError as error:
         raise ReadError(f"{path}: {error}") from error
@@ -111,16 +114,27 @@ def _rows(lines: list[str]) -> dict[int, dict[str, str]]:
                 for cell in cells
             ]
             if {"start", "end"} <= set(headings):
-                rows = {
-                    number: [cell.strip() for cell in split_line(text, separator)]
-                    for number, text in enumerate(lines[index + 1 :], index + 2)
-                    if not is_comment(text)
-                }
+                rows = dict(_records(lines, index + 1, separator))
                 for number, row in rows.items():
                     if any(row[len(headings) :]):
                         raise ReadError(f"Line {number} has more cells than the header.")
                 return {n: dict(zip(headings, r, strict=False)) for n, r in rows.items() if any(r)}
     raise ReadError("It needs the header start,end,label.")
+
+
+def _records(lines: list[str], index: int, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row from `index` on, with its line number. A quoted cell may run over several lines."""
+    while index < len(lines):
+        cells, length = split_line(lines[index], separator), 1
+        if not is_comment(lines[index]):
+            rest = (f"{lines[i].rstrip(' ')}\n" for i in range(index, len(lines)))
+            reader = csv.reader(rest, delimiter=separator, skipinitialspace=True, strict=True)
+            with suppress(csv.Error):  # A quote that is not closed properly spoils no other line.
+                whole = next(reader)
+                if reader.line_num > 1:
+                    cells, length = whole, reader.line_num
+            yield index + 1, [cell.strip() for cell in cells]
+        index += length
 
 
 def _entries(rows: dict[int, dict[str, str]], options: ReadOptions) -> tuple[_Entry, ...]:

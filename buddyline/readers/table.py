@@ -12,7 +12,7 @@ from buddyline.readers.clock import Clock, find_clock
 from buddyline.readers.columns import Selection, Source, select
 from buddyline.readers.errors import NotARecording, ReadError, quoted
 from buddyline.readers.layout import Layout
-from buddyline.readers.limits import MAX_RATE_HZ, MIN_RATE_HZ, check_samples
+from buddyline.readers.limits import MAX_RATE_HZ, MIN_RATE_HZ, check_intervals, check_samples
 from buddyline.readers.names import TIME, Meaning
 from buddyline.readers.options import ReadOptions
 from buddyline.readers.recording import Recording, Track
@@ -56,7 +56,7 @@ def read_columns(
         return Recording(intervals.chained(values, notes), notes=notes)
     if rate_hz:
         clock = Clock(_ROW_TIMES)
-        blocks = _counted(RowReader(path, layout, columns).blocks(notes), rate_hz)
+        blocks = _counted(RowReader(path, layout, columns).even_blocks(rate_hz, notes), rate_hz)
     else:
         clock = find_clock(layout, selection.times, channels, notes)
         blocks = RowReader(path, layout, [clock.column, *columns], clock.dates).blocks(notes)
@@ -108,6 +108,7 @@ def _tracks(
         if beating:
             values = block[beating.columns[0]]
             beats.append(np.stack([times_s, values])[:, ~np.isnan(values)])
+            check_intervals(sum(part.shape[1] for part in beats))
         check_samples(sum(t.samples.size for spacer in spacers.values() for t in spacer.tracks))
     tracks = []
     for source, spacer in spacers.items():

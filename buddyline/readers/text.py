@@ -41,17 +41,33 @@ def text_blocks(path: Path, skip_lines: int) -> Iterator[str]:
         for _ in range(skip_lines):
             _read_line(file)
         while block := file.read(BLOCK_CHARACTERS):
-            yield block + _read_line(file)
+            block += _read_line(file)
+            _check_lines(block)
+            yield block
+
+
+def text_lines(path: Path) -> Iterator[str]:
+    """Every line, without its ending."""
+    for block in text_blocks(path, 0):
+        yield from block.removesuffix("\n").split("\n")
 
 
 def _read_line(file: TextIO) -> str:
     line = file.readline(MAX_LINE_CHARACTERS + 1)
-    if len(line) > MAX_LINE_CHARACTERS:
-        raise ReadError(
-            f"A line is longer than {MAX_LINE_CHARACTERS:,} characters. "
-            "A table needs one row for each sample."
-        )
+    _check_lines(line)
     return line
+
+
+def _check_lines(text: str) -> None:
+    """Leap from each line's start to the last ending in reach, rather than split the text."""
+    start = 0
+    while len(text) - start > MAX_LINE_CHARACTERS:
+        start = text.rfind("\n", start, start + MAX_LINE_CHARACTERS + 1) + 1
+        if not start:
+            raise ReadError(
+                f"A line is longer than {MAX_LINE_CHARACTERS:,} characters. "
+                "A table needs one row for each sample."
+            )
 
 
 def _encoding(start: bytes) -> str:

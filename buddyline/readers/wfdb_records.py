@@ -8,16 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from buddyline.readers import limits
 from buddyline.readers.columns import Source, select
 from buddyline.readers.errors import ReadError, quoted
-from buddyline.readers.limits import check_rate, check_samples
 from buddyline.readers.names import Meaning, recognise
 from buddyline.readers.options import ReadOptions
 from buddyline.readers.recording import Recording, Track
+from buddyline.readers.text import text_lines
 from buddyline.readers.units import in_default_unit
 from buddyline.v1.frames_pb2 import KIND_ECG
 
 TRACK_FRAMES = 2**20
+MAX_HEADER_CHARACTERS = 1_000_000
 _BITS = {"8": 8, "80": 8, "16": 16, "61": 16, "160": 16, "24": 24, "32": 32, "212": 12}
 _RECORD_LINE = re.compile(r"[-\w]+(/\d+)?[ \t]+\d+([ \t]+\d.*)?")
 _SIGNAL_LINE = re.compile(r"(\S+\.[a-zA-Z]\w*|~|[-\w]+_layout)[ \t]+\d+.*")
@@ -37,6 +39,9 @@ def read_wfdb(path: Path, options: ReadOptions) -> Recording:
 
     if path.suffix != ".hea":
         raise ReadError("It is a WFDB header. Give it the ending .hea, beside its data file.")
+    # The library would read and match all of it first, however long.
+    if sum(map(len, text_lines(path))) > MAX_HEADER_CHARACTERS:
+        raise ReadError(f"This WFDB header is longer than {MAX_HEADER_CHARACTERS:,} characters.")
     stem = str(path.resolve().with_suffix(""))
     try:
         return _read(wfdb, stem, options)
@@ -58,13 +63,16 @@ def _read(wfdb: Any, stem: str, options: ReadOptions) -> Recording:
         raise ReadError("It is a WFDB record of several segments. Give the segments' own headers.")
     if not header.n_sig:
         raise ReadError("This WFDB header lists no signals.")
+    limits.check_channels(header.n_sig)
     labels = [name or f"signal {index + 1}" for index, name in enumerate(header.sig_name)]
     known = {0: Meaning(KIND_ECG)} if _is_unnamed_ecg(labels, header.units) else None
     selection = select(labels, options, header.units, known, has_intervals=False)
     recording = Recording([], notes=selection.notes)
     frames = _whole_frames(header, Path(stem).parent, recording.notes)
     wanted = sorted(index for source in selection.channels for index in source.columns)
-    check_samples(frames * sum(header.samps_per_frame[index] for index in wanted))
+    rates_hz = {i: limits.check_rate(float(header.fs * header.samps_per_frame[i])) for i in wanted}
+    limits.check_duration(frames / header.fs)
+    limits.check_samples(frames * sum(header.samps_per_frame[index] for index in wanted))
     tracks: dict[Source, list[Track]] = {source: [] for source in selection.channels}
     size = TRACK_FRAMES if header.sig_len and "8" not in header.fmt else max(frames, 1)
     for first in range(0, frames, size):
@@ -73,8 +81,7 @@ def _read(wfdb: Any, stem: str, options: ReadOptions) -> Recording:
         signals = dict(zip(wanted, part.e_p_signal, strict=True))
         for source, own in tracks.items():
             samples = np.stack([signals[index] for index in source.columns], 1, dtype=np.float32)
-            rate_hz = check_rate(float(header.fs * header.samps_per_frame[source.columns[0]]))
-            own.append(source.track(samples, rate_hz, first / header.fs))
+            own.append(source.track(samples, rates_hz[source.columns[0]], first / header.fs))
     for source, own in tracks.items():
         if source.meaning.unit == "mv" and source.meaning.kind != KIND_ECG:  # WFDB's default.
             source = replace(source, meaning=replace(source.meaning, unit=""))
@@ -99,6 +106,7 @@ def _whole_frames(header: Any, folder: Path, notes: list[str]) -> int:
     for name in dict.fromkeys(header.file_name):
         signals = [index for index, file in enumerate(header.file_name) if file == name]
         if header.fmt[signals[0]] in _BITS:
+            limits.check_file_size((folder / name).stat().st_size)
             bits = sum(_BITS[header.fmt[i]] * header.samps_per_frame[i] for i in signals)
             size = (folder / name).stat().st_size - (header.byte_offset[signals[0]] or 0)
             held = max(0, size * 8 // bits)

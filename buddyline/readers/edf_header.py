@@ -1,0 +1,92 @@
+"""What an EDF or BDF file says of its own size and timing, read without its samples."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
+_BDF = b"\xffBIOSEMI"
+_PART_BYTES = 256
+"""The header has one such part for the file, and one for each signal."""
+
+
+@dataclass(frozen=True)
+class Signal:
+    label: str
+    unit: str
+    samples_per_record: int
+
+    @property
+    def is_annotation(self) -> bool:
+        return self.label in ANNOTATION_LABELS
+
+
+@dataclass(frozen=True)
+class EdfHeader:
+    path: Path
+    is_bdf: bool
+    has_holes: bool
+    record_s: float
+    signals: list[Signal]
+
+    @property
+    def records(self) -> int:
+        """Those that the file holds whole. Its header may state another number, or none."""
+        return (self.path.stat().st_size - self._header_bytes) // self._bytes(self.signals)
+
+    def duration_s(self) -> float:
+        ends_s = self._onsets_s([0, self.records - 1]) if self.records else [0.0]
+        return max(self.records * self.record_s, float(ends_s[-1]) + self.record_s)
+
+    def onsets_s(self) -> NDArray[np.float64]:
+        """Each record's time from the first. `edfio` does not give these out."""
+        return self._onsets_s(np.arange(self.records))
+
+    def _onsets_s(self, records: Sequence[int] | NDArray[np.int_]) -> NDArray[np.float64]:
+        if not self.has_holes:
+            return np.asarray(records, np.float64) * self.record_s
+        # A record's time opens its annotation signal.
+        before = self.signals[: [signal.is_annotation for signal in self.signals].index(True)]
+        first, record_bytes = self._header_bytes + self._bytes(before), self._bytes(self.signals)
+        onsets_s = np.empty(len(records))
+        with self.path.open("rb") as file:
+            for index, record in enumerate(records):
+                file.seek(first + record * record_bytes)
+                onsets_s[index] = float(file.read(40).partition(b"\x14")[0])
+        return onsets_s - onsets_s[:1]
+
+    @property
+    def _header_bytes(self) -> int:
+        return _PART_BYTES * (1 + len(self.signals))
+
+    def _bytes(self, signals: list[Signal]) -> int:
+        return (3 if self.is_bdf else 2) * sum(signal.samples_per_record for signal in signals)
+
+
+def is_edf(start: bytes) -> bool:
+    """Whether a file's first 256 bytes are an EDF or BDF header."""
+    return start[:8] in (b"0       ", _BDF) and bool(re.fullmatch(rb" *\d+ *", start[252:256]))
+
+
+def read_header(path: Path) -> EdfHeader:
+    """Raises `ValueError` if it is cut short or damaged."""
+    with path.open("rb") as file:
+        start = file.read(_PART_BYTES)
+        count = int(start[252:256])
+        fields = file.read(_PART_BYTES * count).decode("latin-1")
+
+    def column(offset: int, width: int) -> list[str]:
+        """One field of every signal. `offset` is the width of all fields before it."""
+        return [fields[offset * count + width * i :][:width].rstrip() for i in range(count)]
+
+    return EdfHeader(
+        path,
+        is_bdf=start.startswith(_BDF),
+        has_holes=start[192:236].rstrip().endswith(b"+D"),
+        record_s=float(start[244:252]),
+        signals=list(map(Signal, column(0, 16), column(96, 8), map(int, column(216, 8)))),
+    )
