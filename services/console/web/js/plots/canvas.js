@@ -1,7 +1,6 @@
 // A canvas that redraws itself when its size or the theme changes, and the marks that plots share.
 
 import { h } from "../dom.js";
-import { number } from "../format.js";
 
 /** Room for labels at the left of each plot. The style sheet's `--gutter` is the same. */
 export const GUTTER_PX = 66;
@@ -122,7 +121,9 @@ export function line(pen, values, x, y, name = "accent") {
 
 /** Grid lines, with their numbers in the gutter. */
 export function valueAxis(pen, width, [low, high], y, most = 3) {
-  for (const value of ticks(low, high, most)) gridLine(pen, width, y(value), number(value));
+  const values = [most, 2 * most].map((count) => ticks(low, high, count));
+  for (const value of values.find((own) => own.length > 1) ?? values[1])
+    gridLine(pen, width, y(value), String(+value.toPrecision(9)));
 }
 
 export function gridLine(pen, width, y, label) {
