@@ -1,14 +1,21 @@
 """Drives the console in a browser. The fixtures are in services/console/conftest.py."""
 
 import os
+import threading
 import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 
+from buddyline.client.publish import Publisher
+from buddyline.simulator import Scenario, SimulatedWearer
 from buddyline.store.accounts import Accounts
+from buddyline.store.registry import now_us
 
 AXE = Path(__file__).parents[1] / "node_modules/axe-core/axe.min.js"
+CAUGHT_UP_S = 15
+STROLL = Scenario("stroll", "Never rests, so has no baseline.", {0: {"activity": "walking"}})
 
 
 def enter(page, stack, role):
@@ -61,3 +68,27 @@ def assert_accessible(page):
         for node in rule["nodes"]
     ]
     assert not faults, "\n".join([page.url, *faults])
+
+
+@contextmanager
+def streaming(stack, token, story=STROLL):
+    """A strap that sends in real time, once it has caught up on the story's first seconds."""
+    done = threading.Event()
+
+    def send():
+        with Publisher(token, stack.settings) as publisher:
+            for frame in SimulatedWearer(1, story).frames(now_us() - CAUGHT_UP_S * 1_000_000):
+                late_s = (now_us() - frame.device_time_us) / 1e6 - 1
+                frame.end_of_stream = done.wait(max(0, -late_s))
+                frame.waited_us = max(0, now_us() - frame.device_time_us - 1_000_000)
+                publisher.send(frame)
+                if frame.end_of_stream:
+                    return
+
+    strap = threading.Thread(target=send)
+    strap.start()
+    try:
+        yield
+    finally:
+        done.set()
+        strap.join()

@@ -10,16 +10,24 @@ from buddyline.errors import BuddylineError
 from buddyline.settings import Settings, load_settings
 from buddyline.stage.streams import topic
 from buddyline.stage.wearer import PLATFORM, describe_wearer
+from buddyline.store.conflicts import Conflict
 from buddyline.store.connections import kafka_options
 from buddyline.store.records import WatchRecord, WearerRecord
 from buddyline.store.registry import Registry, now_us
 from buddyline.v1.commands_pb2 import Command
 
 TIMEOUT_MS = 10_000
+REPEAT_US = 300_000_000
+"""The same start, asked for later than this, is meant as a new watch."""
 
 
 class Operator:
-    """Sends commands in the name of `by`. Each method returns once Kafka has the command."""
+    """Sends commands in the name of `by`. Each method returns once Kafka has the command.
+
+    A command that timed out may still arrive, so each method is safe to call again after a failure.
+    With the `seen_` arguments, which say what the caller knew, it is safe after a success too, and
+    raises `Conflict` rather than touch a watch that somebody else has started meanwhile.
+    """
 
     def __init__(self, by: str, settings: Settings | None = None) -> None:
         self.by = by
@@ -38,7 +46,13 @@ class Operator:
             )
 
     def start_watch(
-        self, wearer_id: str, *, profile: str = "", due_in_s: float | None = None, **fields: Any
+        self,
+        wearer_id: str,
+        *,
+        profile: str = "",
+        due_in_s: float | None = None,
+        seen_watch_id: str | None = None,
+        **fields: Any,
     ) -> WatchRecord:
         """Start a watch now, which ends the open one. `profile` holds for this watch alone."""
         if profile:
@@ -46,25 +60,51 @@ class Operator:
         start_us = now_us()
         watch = WatchRecord(f"{wearer_id}-{start_us}", start_us, profile, commanded=True)
         watch.due_us = 0 if due_in_s is None else start_us + _duration_us(due_in_s)
-        wearer = self.registry.update_wearer(wearer_id, lambda record: record.begin(watch))
+
+        def begin(wearer: WearerRecord) -> None:
+            running = wearer.open_watch
+            if running is None or seen_watch_id in (None, running.id):
+                wearer.begin(watch)
+            elif not _is_repeat(watch, running):
+                raise Conflict(f"{wearer.name or wearer.id} is on watch already.")
+
+        # The registry goes first: the risk service would ignore the frames of an earlier watch.
+        wearer = self.registry.update_wearer(wearer_id, begin)
         self._send(wearer, Command.ACTION_START_WATCH, fields)
-        return watch
-
-    def extend_watch(self, wearer_id: str, by_s: float, **fields: Any) -> WatchRecord:
-        """Move the time due back later. If it has passed or was never set, count from now."""
-
-        def extend(wearer: WearerRecord) -> None:
-            watch = _open_watch(wearer)
-            watch.due_us = max(watch.due_us, now_us()) + _duration_us(by_s)
-
-        wearer = self.registry.update_wearer(wearer_id, extend)
-        self._send(wearer, Command.ACTION_EXTEND_WATCH, fields)
         return wearer.watches[-1]
 
-    def end_watch(self, wearer_id: str, **fields: Any) -> WatchRecord:
+    def extend_watch(
+        self,
+        wearer_id: str,
+        by_s: float,
+        *,
+        seen_watch_id: str | None = None,
+        seen_due_us: int | None = None,
+        **fields: Any,
+    ) -> WatchRecord:
+        """Move the time due back later. If it has passed or was never set, count from now."""
+        wearer = self.registry.wearer(wearer_id)
+        watch = _open_watch(wearer, seen_watch_id)
+        from_us = watch.due_us if seen_due_us is None else min(watch.due_us, seen_due_us)
+        watch.due_us = max(watch.due_us, max(from_us, now_us()) + _duration_us(by_s))
+        # The command goes first: if it fails, the next try counts from the same time.
+        self._send(wearer, Command.ACTION_EXTEND_WATCH, fields)
+
+        def extend(record: WearerRecord) -> None:
+            running = _open_watch(record, watch.id)
+            running.due_us = max(running.due_us, watch.due_us)
+
+        return self.registry.update_wearer(wearer_id, extend).watches[-1]
+
+    def end_watch(
+        self, wearer_id: str, *, seen_watch_id: str | None = None, **fields: Any
+    ) -> WatchRecord:
         """End the open watch. Silence after that is no alarm."""
         wearer = self.registry.wearer(wearer_id)
-        watch = _open_watch(wearer)
+        if not wearer.open_watch and wearer.watches and wearer.watches[-1].id == seen_watch_id:
+            self._send(wearer, Command.ACTION_END_WATCH, fields)
+            return wearer.watches[-1]
+        watch = _open_watch(wearer, seen_watch_id)
         # The command goes first: if Kafka is down, the watch stays open and can be ended again.
         self._send(wearer, Command.ACTION_END_WATCH, fields)
 
@@ -117,10 +157,18 @@ class Operator:
         return command
 
 
-def _open_watch(wearer: WearerRecord) -> WatchRecord:
+def _open_watch(wearer: WearerRecord, seen_id: str | None) -> WatchRecord:
     if wearer.open_watch is None:
         raise BuddylineError(f"{wearer.id} is not on watch.")
+    if seen_id not in (None, wearer.open_watch.id):
+        raise Conflict(f"{wearer.name or wearer.id} has begun another watch. Look at it first.")
     return wearer.open_watch
+
+
+def _is_repeat(asked: WatchRecord, running: WatchRecord) -> bool:
+    """Whether an operator has just started a watch of the same profile and length."""
+    terms = {(own.profile, own.due_us and own.due_us - own.start_us) for own in (asked, running)}
+    return running.commanded and len(terms) == 1 and asked.start_us - running.start_us < REPEAT_US
 
 
 def _duration_us(duration_s: float) -> int:

@@ -184,6 +184,15 @@ class Accounts:
                 (None if for_ever else time.time() + SESSION_S, token_digest(token)),
             )
 
+    def is_kept(self, token: str) -> bool:
+        """Whether this is a wall display's session."""
+        with self._open() as database:
+            found = database.execute(
+                "SELECT 1 FROM tokens WHERE digest = ? AND expires_s IS NULL",
+                (token_digest(token),),
+            )
+            return found.fetchone() is not None
+
     def end_session(self, token: str) -> None:
         with self._open() as database:
             database.execute("DELETE FROM tokens WHERE digest = ?", (token_digest(token),))

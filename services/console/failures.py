@@ -46,11 +46,17 @@ def explain_failures(app: FastAPI) -> None:
     app.add_exception_handler(Exception, _explain_fault)
 
 
+def unreachable(error: Exception) -> str | None:
+    """The server whose silence caused an error, if one did."""
+    if isinstance(error, RegistryUnavailable):
+        return "Redis"
+    return "Kafka" if isinstance(error.__cause__, KafkaError) else None
+
+
 async def _explain(_: Request, error: Exception) -> JSONResponse:
-    is_redis = isinstance(error, RegistryUnavailable)
-    if is_redis or isinstance(error.__cause__, KafkaError):
+    if server := unreachable(error):
         structlog.get_logger().warning("a request failed", cause=str(error))
-        return JSONResponse({"detail": _UNCONFIRMED.format("Redis" if is_redis else "Kafka")}, 503)
+        return JSONResponse({"detail": _UNCONFIRMED.format(server)}, 503)
     if isinstance(error, Conflict):
         return JSONResponse({"detail": str(error)}, 409)
     return JSONResponse({"detail": str(error)}, 404 if isinstance(error, NotRecorded) else 400)

@@ -12,20 +12,23 @@ from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 from google.protobuf.message import DecodeError
 
+from buddyline.errors import BuddylineError
 from buddyline.fleet.following import LastStatuses, follow
 from buddyline.health import HEALTH
 from buddyline.settings import Settings
 from buddyline.stage.streams import STREAMS, StreamMessage, stream_in, topic
 from buddyline.store.connections import kafka_options
 from buddyline.store.records import WearerRecord
-from buddyline.store.registry import RegistryUnavailable
+from buddyline.store.registry import RegistryUnavailable, now_us
 from buddyline.store.topics import partition_of
+from buddyline.v1.commands_pb2 import Command
 
 from .console import Console
 
 GATHER_MS = 250
 LOST_AFTER_S = 5.0
 LOOK_BACK_S = 30
+START_LOST_AFTER_S = 10
 WEARER_STREAMS = ("signals", "cardiac", "motion")
 
 log = structlog.get_logger()
@@ -59,6 +62,25 @@ async def follow_registry(console: Console) -> None:
                 if isinstance(record, WearerRecord):
                     console.fleet.enrol(record)
         await asyncio.sleep(0.5)
+
+
+async def announce_lost_watches(console: Console) -> None:
+    """Send a start again that Kafka lost, or its wearer would never be found silent or overdue."""
+    announced: set[str] = set()
+    while True:
+        await asyncio.sleep(START_LOST_AFTER_S)
+        if not console.fleet.connected:
+            continue
+        lost = console.fleet.unannounced(now_us(), START_LOST_AFTER_S * 1_000_000)
+        announced &= lost.keys()
+        with suppress(BuddylineError):
+            for watch_id in lost.keys() - announced:
+                await asyncio.to_thread(_announce, console, lost[watch_id])
+                announced.add(watch_id)
+
+
+def _announce(console: Console, wearer: WearerRecord) -> None:
+    console.operator.send(wearer, Command.ACTION_START_WATCH)
 
 
 async def follow_wearer(console: Console, wearer_id: str) -> AsyncGenerator[list[StreamMessage]]:

@@ -12,7 +12,7 @@ from buddyline.stage.wearer import PLATFORM
 from buddyline.store.records import WearerRecord
 from buddyline.v1.risk_pb2 import Status
 
-from .tiles import STATUS_STALE_US, Detail, Tile, describe, for_viewer, in_detail
+from .tiles import STATUS_STALE_US, Detail, Tile, describe, for_viewer, in_detail, is_news
 
 log = structlog.get_logger()
 
@@ -78,6 +78,17 @@ class Fleet:
             return None
         entry = self._entries[wearer_id]
         return in_detail(self._tile(entry, now_us), entry.status)
+
+    def unannounced(self, now_us: int, older_us: int) -> dict[str, WearerRecord]:
+        """By watch, those put on watch some time ago without the risk service hearing of it."""
+        found = {}
+        for entry in self._entries.values():
+            watch = entry.wearer.open_watch
+            if watch and watch.commanded and now_us - watch.start_us > older_us:
+                self._tile(entry, now_us)  # This decodes the status.
+                if is_news(watch, entry.status or Status()):
+                    found[watch.id] = entry.wearer
+        return found
 
     def update(
         self,

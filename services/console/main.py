@@ -14,7 +14,7 @@ from buddyline.store.topics import wait_for_topics
 
 from .app import create_app
 from .console import Console
-from .feeds import follow_registry, follow_status
+from .feeds import announce_lost_watches, follow_registry, follow_status
 
 
 def main(settings: Settings) -> None:
@@ -46,7 +46,8 @@ def main(settings: Settings) -> None:
 
 
 async def _serve(server: uvicorn.Server, console: Console) -> None:
-    work = server.serve(), follow_status(console), follow_registry(console)
+    feeds = follow_status, follow_registry, announce_lost_watches
+    work = server.serve(), *(feed(console) for feed in feeds)
     serving, *_ = tasks = [asyncio.create_task(coroutine) for coroutine in work]
     while not (HEALTH.stopping.is_set() or any(task.done() for task in tasks)):
         HEALTH.beat()

@@ -2,9 +2,9 @@
 
 from pydantic import BaseModel, Field
 
-from buddyline.store.records import WearerRecord
+from buddyline.store.records import WatchRecord, WearerRecord
 from buddyline.tables.rows import Row, as_row
-from buddyline.v1.risk_pb2 import Status
+from buddyline.v1.risk_pb2 import Alert, Status
 
 DATA_STALE_US = 10_000_000
 STATUS_STALE_US = 12_000_000
@@ -20,6 +20,7 @@ class OpenAlert(BaseModel):
     active: bool = Field(description="The condition still holds.")
     sounding: bool = Field(description="It wants attention now.")
     acknowledged_by: str = ""
+    note: str = Field("", description="Of its shelf, or else its acknowledgement. Not for viewers.")
     raised_us: int
     shelved_until_us: int | None = None
     late_s: float | None = Field(None, description="Found in data that came this late.")
@@ -81,8 +82,7 @@ def describe(wearer: WearerRecord, status: Status | None, now_us: int) -> Tile:
     """A wearer's tile. Old news is never shown as normal."""
     known, watch = status or Status(), wearer.open_watch
     presence, described = known.presence, known.header.watch
-    if watch and watch.id != described.id and watch.start_us > described.start_us:
-        # The registry is ahead of the risk service. The last watch says nothing of this one.
+    if watch and is_news(watch, known):  # The last watch says nothing of this one.
         presence, known = "waiting", Status(open_alerts=known.open_alerts)
         known.header.watch.id, known.header.watch.start_us = watch.id, watch.start_us
         known.header.watch.due_us, described = watch.due_us, known.header.watch
@@ -96,7 +96,10 @@ def describe(wearer: WearerRecord, status: Status | None, now_us: int) -> Tile:
     level = known.level or "unknown"
     if presence == "off" or (stale and level in ("normal", "elevated")):
         level = "unknown"
-    alerts = [OpenAlert.model_validate(as_row(alert)) for alert in known.open_alerts.values()]
+    alerts = [
+        OpenAlert.model_validate(as_row(alert) | {"note": _note(alert, status or known)})
+        for alert in known.open_alerts.values()
+    ]
     alerts.sort(key=lambda a: (_alert_rank(a), a.kind != "physiological", a.raised_us, a.alert_id))
     vitals, is_on = as_row(known.vitals), presence != "off"
     return Tile(
@@ -122,6 +125,11 @@ def describe(wearer: WearerRecord, status: Status | None, now_us: int) -> Tile:
     )
 
 
+def is_news(watch: WatchRecord, status: Status) -> bool:
+    """Whether the registry has a watch that the risk service has not heard of."""
+    return watch.id != status.header.watch.id and watch.start_us > status.header.watch.start_us
+
+
 def in_detail(tile: Tile, status: Status | None) -> Detail:
     rest = as_row(status) if status else {}
     if tile.presence in ("off", "waiting"):
@@ -133,14 +141,25 @@ def for_viewer(tile: Tile) -> Tile:
     """Who needs help and how urgently, and nothing of their body."""
     hidden = {"condition": "needs_help", "summary": "", "action": "Tell a supervisor."}
     alerts = [
-        # An alert's id and its words may both name the condition.
+        # An alert's id and its words may both name the condition, and so may any note.
         alert
         if alert.kind in ("technical", "platform")
         else alert.model_copy(update={**hidden, "alert_id": f"{tile.id}/{alert.raised_us}/{index}"})
-        for index, alert in enumerate(tile.alerts)
+        for index, alert in enumerate(own.model_copy(update={"note": ""}) for own in tile.alerts)
     ]
     changes = {"alerts": alerts, "score": None, "reason": "", "why": [], "vitals": None}
     return tile.model_copy(update=changes)
+
+
+def _note(alert: Alert, status: Status) -> str:
+    """An alert's own `note` is that of its last change, which may be a reminder."""
+    if alert.HasField("shelved_until_us"):
+        return next((own.note for own in status.shelves if own.condition == alert.condition), "")
+    if alert.state == "acknowledged":
+        return alert.note
+    answer = "acknowledge", alert.alert_id, alert.acknowledged_by
+    acts = reversed(status.acts)
+    return next((act.note for act in acts if (act.action, act.alert_id, act.by) == answer), "")
 
 
 _LEVEL_RANKS = {"critical": 2, "high": 4, "unknown": 6, "elevated": 8, "normal": 10}

@@ -3,28 +3,41 @@
 Each answers 202 once Kafka has the command. Its effect then shows in the wearer's tile.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from fastapi import APIRouter, HTTPException
 from pydantic import Field
 
+from buddyline.errors import BuddylineError
 from buddyline.store.accounts import Account
 from buddyline.v1.commands_pb2 import Command
 
 from ..access import Shared, Supervisor
 from ..console import Console
+from ..failures import unreachable
 from . import Body
 
 router = APIRouter(prefix="/fleet/{wearer_id}", tags=["actions"])
 
 
-class NewWatch(Body):
+class OnWatch(Body):
+    seen_watch_id: str | None = Field(
+        None, description="The tile's `watch_id`. If another watch is open, the answer is 409."
+    )
+
+
+class NewWatch(OnWatch):
     profile: str = Field("", description="For this watch alone. Empty means the wearer's own.")
     due_in_s: float | None = Field(None, description="When the wearer becomes overdue.")
 
 
-class Extension(Body):
+class Extension(OnWatch):
     by_s: float
+    seen_due_us: int | None = Field(
+        None, description="The tile's `due_us`. With it, a repeat adds nothing."
+    )
 
 
 class Acknowledgement(Body):
@@ -45,21 +58,26 @@ class Shelving(Unshelving):
 @router.post("/watch", status_code=202)
 def start_watch(wearer_id: str, body: NewWatch, account: Supervisor, console: Shared) -> None:
     """Start a watch, which ends the open one. Supervisor."""
-    watch = console.operator.start_watch(wearer_id, **body.model_dump(), by=account.name)
+    with _noting_doubt(console, account, "start_watch", wearer_id):
+        watch = console.operator.start_watch(wearer_id, **body.model_dump(), by=account.name)
     console.audit.note(account.name, "start_watch", wearer_id, watch.id)
 
 
 @router.patch("/watch", status_code=202)
 def extend_watch(wearer_id: str, body: Extension, account: Supervisor, console: Shared) -> None:
     """Move the time at which the wearer is due back. Supervisor."""
-    console.operator.extend_watch(wearer_id, body.by_s, by=account.name)
+    with _noting_doubt(console, account, "extend_watch", wearer_id):
+        console.operator.extend_watch(wearer_id, **body.model_dump(), by=account.name)
     console.audit.note(account.name, "extend_watch", wearer_id, f"by {body.by_s:g} s")
 
 
 @router.delete("/watch", status_code=202)
-def end_watch(wearer_id: str, account: Supervisor, console: Shared) -> None:
+def end_watch(
+    wearer_id: str, account: Supervisor, console: Shared, seen_watch_id: str | None = None
+) -> None:
     """End the open watch. Silence after that is no alarm. Supervisor."""
-    watch = console.operator.end_watch(wearer_id, by=account.name)
+    with _noting_doubt(console, account, "end_watch", wearer_id):
+        watch = console.operator.end_watch(wearer_id, seen_watch_id=seen_watch_id, by=account.name)
     console.audit.note(account.name, "end_watch", wearer_id, watch.id)
 
 
@@ -85,7 +103,7 @@ def unshelve(wearer_id: str, body: Unshelving, account: Supervisor, console: Sha
 
 @router.post("/baseline", status_code=202)
 def take_baseline(wearer_id: str, account: Supervisor, console: Shared) -> None:
-    """Take a resting baseline now. Supervisor."""
+    """Take a baseline from the next 30 s of clean rest. Supervisor."""
     _send(console, account, wearer_id, Command.ACTION_BASELINE)
 
 
@@ -105,7 +123,21 @@ def _send(
     """It uses the fleet's own copy of the wearer, so that alerts can be answered without Redis."""
     if (wearer := console.fleet.record(wearer_id)) is None:
         raise HTTPException(404, f"No wearer is called {wearer_id!r}.")
-    console.operator.send(wearer, action, by=account.name, **fields)
     name = Command.Action.Name(action).removeprefix("ACTION_").lower()
+    with _noting_doubt(console, account, name, wearer_id):
+        console.operator.send(wearer, action, by=account.name, **fields)
     detail = "; ".join(f"{field}: {value}" for field, value in fields.items() if value)
     console.audit.note(account.name, name, wearer_id, detail)
+
+
+@contextmanager
+def _noting_doubt(
+    console: Console, account: Account, action: str, wearer_id: str
+) -> Iterator[None]:
+    """A command that Kafka did not confirm may yet take effect, so the audit log is told."""
+    try:
+        yield
+    except BuddylineError as error:
+        if unreachable(error) == "Kafka":
+            console.audit.note(account.name, "unconfirmed", wearer_id, action.replace("_", " "))
+        raise

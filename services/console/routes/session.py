@@ -45,6 +45,7 @@ class User(BaseModel):
     role: str = Field(description="viewer, supervisor or administrator.")
     teams: Teams
     has_password: bool
+    wall: bool = Field(False, description="This session is in wall mode. A new one never is.")
 
 
 class Session(User):
@@ -79,9 +80,10 @@ def sign_in_by_link(body: Link, request: Request, response: Response, console: S
 
 @router.get("/session")
 @keeps_to_teams
-def current_user(account: Viewer) -> User:
+def current_user(account: Viewer, request: Request, console: Shared) -> User:
     """Who is signed in. Any role."""
-    return User.model_validate(account, from_attributes=True)
+    is_wall = console.accounts.is_kept(session_token(request, console))
+    return User.model_validate({**account._asdict(), "wall": is_wall})
 
 
 @router.delete("/session", status_code=204)
@@ -100,8 +102,9 @@ def set_wall_mode(
 ) -> None:
     """Keep this session for a wall display, through any outage, or stop that. Any role."""
     token = session_token(request, console)
-    console.accounts.keep_session(token, for_ever=body.on)
-    console.audit.note(account.name, "wall_mode", detail="on" if body.on else "off")
+    if console.accounts.is_kept(token) != body.on:
+        console.accounts.keep_session(token, for_ever=body.on)
+        console.audit.note(account.name, "wall_mode", detail="on" if body.on else "off")
     _set_cookie(token, request, response, console, _COOKIE_S if body.on else None)
 
 
@@ -136,6 +139,9 @@ def _verify(
 
 
 def _start(name: str, request: Request, response: Response, console: Console) -> Session:
+    replaced = request.cookies.get(cookie_name(console), "")
+    if console.accounts.is_kept(replaced):  # Nobody could end it once its cookie is gone.
+        console.accounts.keep_session(replaced, for_ever=False)
     token = console.accounts.start_session(name)
     account = next(account for account in console.accounts.all() if account.name == name)
     console.audit.note(name, "sign_in", detail=_address(request))

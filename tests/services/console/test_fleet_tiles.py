@@ -102,3 +102,16 @@ def test_an_erased_wearer_leaves_every_display_and_stays_away():
     update = json.loads(fleet.update(NOW_US, body_data=True, after=version))
     assert (update["complete"], update["tiles"]) == (True, [])
     assert fleet.detail("anna", NOW_US) is None
+
+
+def test_an_acknowledgements_note_outlives_a_reminder_and_is_kept_from_viewers():
+    fleet, message = Fleet(), Status.FromString(status(alert="medium"))
+    alert = message.open_alerts["a"]
+    alert.alert_id, alert.kind, alert.state = "a", "technical", "reminded"
+    alert.acknowledged_by = "ada"
+    message.acts.add(action="acknowledge", alert_id="a", by="ada", note="Has a fever")
+    message.acts.add(action="acknowledge", alert_id="b", by="ada", note="Another alert")
+    fleet.hear("anna", message.SerializeToString())
+
+    assert tiles(fleet)["anna"]["alerts"][0]["note"] == "Has a fever"
+    assert "fever" not in fleet.update(NOW_US, body_data=False)

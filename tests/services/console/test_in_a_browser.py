@@ -2,28 +2,23 @@
 
 import base64
 import re
-import threading
 import time
 import zipfile
-from contextlib import contextmanager
 
 import pytest
-from browser_rig import downloaded, enter, press, submit
+from browser_rig import CAUGHT_UP_S, downloaded, enter, press, streaming, submit
 from histories import dated_recording, read_csv, save_csv
 from live_stack import wait_for
 from playwright.sync_api import expect
 
-from buddyline.client.publish import Publisher
 from buddyline.client.replay import enrol_with_device
 from buddyline.evaluation.labelled import load_labelled
-from buddyline.simulator import Scenario, SimulatedWearer
+from buddyline.simulator import Scenario
 from buddyline.store.accounts import Accounts
 from buddyline.store.audit import Audit
-from buddyline.store.registry import now_us
 
 NAME = "<b>=1+1"
 PASSWORD = "correct horse"
-ARREST_S = 15
 
 COUNT_TONES = """
 window.tones = 0;
@@ -47,31 +42,11 @@ FILM = """async () => {
 }"""
 
 
-@contextmanager
 def in_cardiac_arrest(stack, wearer_id):
-    """A strap that sends in real time, once it has caught up on the seconds before the arrest."""
     token = enrol_with_device(stack.registry, wearer_id, f"{wearer_id}-strap", {"name": NAME})
     stack.registry.assign(f"{wearer_id}-strap", wearer_id, since_us=0)
-    story = Scenario("arrest", "", {0: {"activity": "standing"}, ARREST_S: {"rhythm": "asystole"}})
-    done = threading.Event()
-
-    def send():
-        with Publisher(token, stack.settings) as publisher:
-            for frame in SimulatedWearer(1, story).frames(now_us() - ARREST_S * 1_000_000):
-                late_s = (now_us() - frame.device_time_us) / 1e6 - 1
-                frame.end_of_stream = done.wait(max(0, -late_s))
-                frame.waited_us = max(0, now_us() - frame.device_time_us - 1_000_000)
-                publisher.send(frame)
-                if frame.end_of_stream:
-                    return
-
-    strap = threading.Thread(target=send)
-    strap.start()
-    try:
-        yield
-    finally:
-        done.set()
-        strap.join()
+    changes = {0: {"activity": "standing"}, CAUGHT_UP_S: {"rhythm": "asystole"}}
+    return streaming(stack, token, Scenario("arrest", "", changes))
 
 
 def test_an_emergency_is_seen_acknowledged_replayed_with_a_video_coded_and_exported(
@@ -109,10 +84,12 @@ def test_an_emergency_is_seen_acknowledged_replayed_with_a_video_coded_and_expor
         expect(page.get_by_role("img", name="ECG")).to_be_visible()
         expect(page.locator(".entry", has_text="Acknowledge")).to_contain_text("Medic sent")
         for name in ("T-pose", "Baseline"):
+            expect(page.locator(".stale-note")).to_be_empty()
             press(page, name)
             submit(page, "Start now")
             expect(page.get_by_role("dialog")).to_have_count(0)
         expect(page.locator(".entry", has_text=re.compile(f"^Baseline.*{user}"))).to_be_visible()
+        expect(page.get_by_text("No new baseline yet")).to_be_visible()
         expect(page.get_by_role("img", name="Events")).to_be_visible()
 
     page.get_by_role("link", name="Replay").click()

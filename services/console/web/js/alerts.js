@@ -2,8 +2,9 @@
 
 import { may, path, send } from "./api.js";
 import { ask, button, field, h, select } from "./dom.js";
-import { duration, timeOfDay, title } from "./format.js";
+import { duration, title, when } from "./format.js";
 import { icon } from "./icons.js";
+import { fleet } from "./live.js";
 
 const SHAPES = { high: "critical", medium: "high", low: "elevated" };
 
@@ -11,13 +12,15 @@ export const alertIcon = (priority) => icon(SHAPES[priority]);
 
 export const command = (tile, action, body) => send("POST", path`fleet/${tile.id}/${action}`, body);
 
-export function alertView(tile, alert) {
+export const isEmergency = (alert) => alert.priority === "high" && alert.kind === "physiological";
+
+export function alertView(tile, alert, otherAnswer) {
   const states = [
-    `${title(alert.priority)} priority, since ${timeOfDay(alert.raised_us)}`,
+    `${title(alert.priority)} priority, since ${when(alert.raised_us, fleet.nowUs)}`,
     alert.late_s && `found in data ${duration(alert.late_s)} old`,
     !alert.active && (tile.presence === "off" ? "the watch has ended" : "now over"),
     alert.acknowledged_by && `acknowledged by ${alert.acknowledged_by}`,
-    alert.shelved_until_us && `shelved until ${timeOfDay(alert.shelved_until_us)}`,
+    alert.shelved_until_us && `shelved until ${when(alert.shelved_until_us, fleet.nowUs)}`,
   ];
   return h(
     `.alert.${alert.priority}${alert.sounding ? ".sounding" : ""}`,
@@ -26,8 +29,9 @@ export function alertView(tile, alert) {
       h("strong", alertIcon(alert.priority), title(alert.condition)),
       h("p", withoutName(alert), " ", h("b", alert.action)),
       h("small", states.filter(Boolean).join(" · ")),
+      alert.note && h("p.note", h("q", alert.note)),
     ),
-    may("supervisor") && h(".row", answers(tile, alert)),
+    may("supervisor") && h(".row", answers(tile, alert), otherAnswer),
   );
 }
 

@@ -47,6 +47,21 @@ export const timeOfDay = (timeUs) => TIME.format(timeUs / 1000);
 
 export const dateAndTime = (timeUs) => `${DATE.format(timeUs / 1000)}, ${timeOfDay(timeUs)}`;
 
+const DAY = new Intl.DateTimeFormat(undefined, { day: "numeric", month: "short" });
+
+/** The time of day, after its date unless that is today's. */
+export function when(timeUs, nowUs, seconds = true) {
+  const time = timeOfDay(timeUs).slice(0, seconds ? undefined : 5);
+  const isToday = DATE.format(timeUs / 1000) === DATE.format(nowUs / 1000);
+  return isToday ? time : `${DAY.format(timeUs / 1000)}, ${time}`;
+}
+
+export function due(tile, nowUs) {
+  if (!tile.due_us) return "";
+  const leftS = (tile.due_us - nowUs) / 1e6;
+  return leftS < 0 ? `overdue by ${duration(-leftS)}` : `due ${when(tile.due_us, nowUs, false)}`;
+}
+
 /** The value of a `datetime-local` input. */
 export function localInput(timeUs) {
   const ms = timeUs / 1000;

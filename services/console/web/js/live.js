@@ -36,12 +36,14 @@ export function follow(route, onMessage, signal) {
 }
 
 class Fleet extends EventTarget {
-  /** By wearer. A tile that changes is replaced, never edited. */
+  /** By wearer, and the only source of a wearer's state. A tile is replaced, never edited. */
   tiles = new Map();
   /** The tile that holds notices on the whole platform. */
   platform = null;
   loaded = false;
   connected = true;
+  #told = new Map();
+  #seen = new Set();
   #heardAt = 0;
   #serverUs = Date.now() * 1000;
 
@@ -58,6 +60,13 @@ class Fleet extends EventTarget {
     return this.silentS * 1000 > SILENCE_MS;
   }
 
+  /** Why nothing is live: "server", "kafka", "risk", or else null. */
+  get outage() {
+    if (this.lost) return "server";
+    if (!this.connected) return "kafka";
+    return this.platform?.stale ? "risk" : null;
+  }
+
   /** Every open alert with its tile, worst first. */
   get alerts() {
     const tiles = [this.platform, ...this.tiles.values()].filter((tile) => tile?.alerts.length);
@@ -72,8 +81,9 @@ class Fleet extends EventTarget {
   start(signal) {
     Object.assign(this, { tiles: new Map(), platform: null, loaded: false, connected: true });
     [this.#heardAt, this.#serverUs] = [performance.now(), Date.now() * 1000];
+    [this.#told, this.#seen] = [new Map(), new Set()];
     follow("live", (update) => this.#take(update), signal);
-    const timer = setInterval(() => this.#tick(), 1000);
+    const timer = setInterval(() => this.silentS > 0.9 && this.#changed(), 1000);
     signal.addEventListener("abort", () => clearInterval(timer));
   }
 
@@ -85,35 +95,38 @@ class Fleet extends EventTarget {
 
   #take({ now_us, connected, complete, tiles }) {
     [this.#heardAt, this.#serverUs] = [performance.now(), now_us];
-    Object.assign(
-      this,
-      { connected, loaded: true },
-      complete && { tiles: new Map(), platform: null },
-    );
+    Object.assign(this, { connected, loaded: true }, complete && { platform: null });
+    if (complete) this.#told = new Map();
     for (const tile of tiles) {
-      if (tile.presence === "platform") this.platform = tile;
-      else this.tiles.set(tile.id, tile);
+      if (tile.presence === "platform") {
+        this.platform = tile;
+      } else {
+        this.#told.set(tile.id, tile);
+        this.#seen.add(tile.id);
+      }
     }
     this.#changed();
-  }
-
-  /** Without the server, ages go on counting, and nobody is called normal. */
-  #tick() {
-    for (const tile of this.lost ? this.tiles.values() : []) {
-      if (tile.stale || tile.presence === "off") continue;
-      const isCalm = ["normal", "elevated"].includes(tile.level);
-      this.tiles.set(tile.id, {
-        ...tile,
-        stale: true,
-        ...(isCalm && { level: "unknown", score: null }),
-      });
+    // A server that has just started knows only part of the fleet until it is connected.
+    for (const id of connected && this.#seen.size > this.#told.size ? this.#seen : []) {
+      if (this.#told.has(id)) continue;
+      this.#seen.delete(id);
+      this.dispatchEvent(new CustomEvent("gone", { detail: id }));
     }
-    if (this.silentS > 0.9) this.#changed();
   }
 
   #changed() {
+    this.tiles = this.outage
+      ? new Map([...this.#told].map(([id, tile]) => [id, asStale(tile)]))
+      : this.#told;
     this.dispatchEvent(new Event("change"));
   }
+}
+
+/** In an outage every watch is stale at once, and nobody is called normal. */
+function asStale(tile) {
+  if (tile.stale || tile.presence === "off") return tile;
+  const isCalm = ["normal", "elevated"].includes(tile.level);
+  return { ...tile, stale: true, ...(isCalm && { level: "unknown", score: null, why: [] }) };
 }
 
 export const fleet = new Fleet();

@@ -59,6 +59,7 @@ async function start() {
   });
   if (signal.aborted) return;
   if (!user) {
+    wall.restore(false);
     document.body.className = "";
     document.title = "Sign in · Buddyline";
     fill(document.body, signInPage(problem, start));
@@ -67,7 +68,7 @@ async function start() {
   session.user = user;
   fleet.start(signal);
   fill(document.body, shell(main, signal));
-  wall.restore();
+  wall.restore(user.wall);
   await show();
 }
 
@@ -99,6 +100,9 @@ function showFailure(error, signal) {
 addEventListener("hashchange", () => {
   if (location.hash.startsWith("#/link/")) start();
   else if (session.user) show();
+});
+fleet.addEventListener("gone", ({ detail: id }) => {
+  if (location.hash.split("/")[2] === encodeURIComponent(id)) show();
 });
 session.onEnded = start;
 applyTheme();

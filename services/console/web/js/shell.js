@@ -23,9 +23,9 @@ const pageName = () => location.hash.split("/")[1] ?? "";
 
 export function shell(main, signal) {
   const [nav, warnings, notices, lost] = [
-    h("nav"),
-    h(""),
-    h(".notices"),
+    h("nav", { "aria-label": "Pages" }),
+    h("", { role: "alert" }),
+    h("section.notices", { "aria-label": "Notices" }),
     h(".lost", { role: "alert" }),
   ];
   const wallTime = h("span.wall-only.wall-time");
@@ -48,7 +48,7 @@ export function shell(main, signal) {
     refill(
       lost,
       outage,
-      () => outage && [icon("critical"), h("", h("h2", outage[0]), h("p", outage[1]))],
+      () => outage && [icon("critical"), h("", h("strong", outage[0]), h("p", outage[1]))],
     );
     const calls = sounding.filter(({ tile }) => tile !== fleet.platform && !isInView(tile, page));
     const call = calls.length > 0 && {
@@ -64,9 +64,9 @@ export function shell(main, signal) {
   fleet.watch(update, signal);
   onSoundChange(update, signal);
   addEventListener("hashchange", update, { signal });
-  const bar = h("header.bar", brand(), nav, h(".row.tools", wallTime, tools()));
+  const bar = h(".bar", brand(), nav, h(".row.tools", wallTime, tools()));
   const footer = h("footer", "Buddyline is not a certified medical device.");
-  return [h(".top", bar, lost, warnings), notices, main, footer];
+  return [h("header.top", bar, lost, warnings), notices, main, footer];
 }
 
 const isInView = (tile, page) =>
@@ -74,12 +74,11 @@ const isInView = (tile, page) =>
 
 function describeOutage() {
   const blind = "Nothing on this screen is live, and no new alert can reach it.";
-  if (fleet.lost) {
-    return ["No connection to the server", `${blind} Silent for ${duration(fleet.silentS)}.`];
-  }
-  if (!fleet.connected) return ["The server has lost its data feed", `${blind} Check Kafka.`];
-  if (fleet.platform?.stale) return ["The risk service is silent", `${blind} Check the services.`];
-  return null;
+  return {
+    server: ["No connection to the server", `${blind} Silent for ${duration(fleet.silentS)}.`],
+    kafka: ["The server has lost its data feed", `${blind} Check Kafka.`],
+    risk: ["The risk service is silent", `${blind} Check the services.`],
+  }[fleet.outage];
 }
 
 function banners(call) {
@@ -89,7 +88,7 @@ function banners(call) {
     "The browser blocks sound. Tap here.",
   ];
   return [
-    isBlocked() && h("button.banner.blocked", { role: "alert" }, blocked),
+    isBlocked() && h("button.banner.blocked", blocked),
     wall.maySleep &&
       h(
         ".banner.medium",
@@ -100,7 +99,7 @@ function banners(call) {
     call &&
       h(
         `a.banner.${call.priority}`,
-        { href: "#/fleet", role: "alert" },
+        { href: "#/fleet" },
         alertIcon(call.priority),
         h("b", call.text),
         call.more > 0 && `and ${count(call.more, "more alert")}`,
@@ -149,7 +148,6 @@ function showAccount() {
   ];
   ask(session.user.name, content, "Sign out", async () => {
     await send("DELETE", "session");
-    await wall.forget();
     session.onEnded();
   });
 }

@@ -1,16 +1,20 @@
 // One wearer's tile. Far from the screen it is only a box with a name, so that 500 stay smooth.
 
-import { alertView } from "./alerts.js";
+import { alertView, isEmergency } from "./alerts.js";
 import { may, path } from "./api.js";
 import { button, fill, h, refill, setText } from "./dom.js";
-import { count, duration, timeOfDay, title, whole, words } from "./format.js";
+import { count, due, duration, title, whole, words } from "./format.js";
 import { icon } from "./icons.js";
-import { endWatch, startWatch } from "./watches.js";
+import { endWatch, extendWatch, startWatch } from "./watches.js";
 
 const SHOWN_ALERTS = 2;
 const SILENCES = { waiting: "Waiting for data", submerged: "Under water", silent: "No data" };
 
-export const stateOf = (tile) => (tile.presence === "off" ? "off" : tile.level);
+/** An SOS counts as critical also off watch, where there is no level. */
+export function stateOf(tile) {
+  if (tile.presence !== "off") return tile.level;
+  return tile.alerts.some(isEmergency) ? "critical" : "off";
+}
 
 export const stateName = (state) => (state === "off" ? "Off watch" : title(state));
 
@@ -29,12 +33,6 @@ export function situation(tile, nowUs) {
   const doing = parts.filter(Boolean).join(", ") || "On watch";
   const isUnexplained = tile.level !== "normal" && !tile.alerts.length && tile.why.length;
   return isUnexplained ? `${doing}. ${tile.why[0]}` : doing;
-}
-
-export function due(tile, nowUs) {
-  if (!tile.due_us) return "";
-  const leftS = (tile.due_us - nowUs) / 1e6;
-  return leftS < 0 ? `overdue by ${duration(-leftS)}` : `due ${timeOfDay(tile.due_us).slice(0, 5)}`;
 }
 
 export class TileView {
@@ -117,20 +115,27 @@ export class TileView {
     setText(parts.link, tile.presence === "silent" ? "lost" : tile.link_quality || "–");
     setText(parts.battery, tile.battery_percent == null ? "–" : `${whole(tile.battery_percent)}%`);
     refill(parts.state, state, () => badge(state));
-    refill(parts.watch, state === "off", () => may("supervisor") && this.#watchButton(state));
+    const isOff = tile.presence === "off";
+    refill(parts.watch, isOff, () => may("supervisor") && this.#watchButton(isOff));
+    const extend = ({ condition }) =>
+      condition === "overdue" &&
+      !isOff &&
+      may("supervisor") &&
+      button("Extend", () => extendWatch(this.tile));
     const hidden = tile.alerts.slice(SHOWN_ALERTS);
-    refill(parts.alerts, [tile.name, tile.alerts], () => [
-      tile.alerts.slice(0, SHOWN_ALERTS).map((alert) => alertView(tile, alert)),
+    refill(parts.alerts, [tile.name, isOff, tile.alerts], () => [
+      tile.alerts.slice(0, SHOWN_ALERTS).map((alert) => alertView(tile, alert, extend(alert))),
       hidden.length > 0 &&
         h(
           "small.more",
           `${count(hidden.length, "more alert")}: ${hidden.map((a) => words(a.condition)).join(", ")}`,
+          hidden.map(extend),
         ),
     ]);
   }
 
-  #watchButton(state) {
-    if (state === "off") return button("Start watch", () => startWatch(this.tile), ".small");
+  #watchButton(isOff) {
+    if (isOff) return button("Start watch", () => startWatch(this.tile), ".small");
     return button("End", () => endWatch(this.tile), ".small.quiet", { "aria-label": "End watch" });
   }
 }

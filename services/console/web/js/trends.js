@@ -1,7 +1,8 @@
 // A running watch's trends against its baseline, read from the history every few seconds.
 
-import { get, path } from "./api.js";
+import { get, newestOnly, path } from "./api.js";
 import { button, card, fill, h, refill, setText } from "./dom.js";
+import { explain } from "./failures.js";
 import { TimelineView } from "./plots/timeline.js";
 
 const TRENDS_EVERY_MS = 15_000;
@@ -14,6 +15,7 @@ const SPANS = [
 /** `current` gives the wearer's newest detail. */
 export function trendsCard(current, signal) {
   const [view, spans, problem] = [new TimelineView(), h(".segments"), h("p.empty")];
+  const fetchNewest = newestOnly(get);
   let lastS = SPANS[0][1];
 
   async function load() {
@@ -29,7 +31,7 @@ export function trendsCard(current, signal) {
     const { id, watch_id, start_us, baseline: usual } = current();
     try {
       const route = path`history/${id}/watches/${watch_id || "none"}/timeline`;
-      const timeline = await get(route, { last_s: lastS, bins: 600 });
+      const timeline = await fetchNewest(route, { last_s: lastS, bins: 600 });
       const baselines = usual && {
         "cardiac.heart_rate_bpm": [usual.heart_rate_bpm, usual.heart_rate_sd_bpm],
         "respiration.breath_rate_per_min": usual.breath_rate_per_min && [
@@ -37,13 +39,13 @@ export function trendsCard(current, signal) {
           usual.breath_rate_sd_per_min ?? 0,
         ],
       };
-      view.show(timeline, { baselines, startUs: start_us });
+      view.show(timeline, { baselines: baselines ?? {}, startUs: start_us });
       setText(problem, "");
     } catch (error) {
       fill(view.element);
       setText(
         problem,
-        error.status === 404 ? "Nothing of this watch is recorded yet." : error.message,
+        error.status === 404 ? "Nothing of this watch is recorded yet." : explain(error),
       );
     }
   }

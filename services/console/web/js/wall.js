@@ -2,7 +2,6 @@
 
 import { send } from "./api.js";
 
-const KEY = "buddyline-wall";
 let lock = null;
 let asking = false;
 
@@ -20,20 +19,13 @@ export const wall = {
     if (on) document.documentElement.requestFullscreen?.().catch(() => {});
     else if (document.fullscreenElement) document.exitFullscreen();
     await send("PUT", "session/wall", { on });
-    localStorage[KEY] = on;
     await show(on);
   },
 
-  /** Go on as before a reload or a power cut. */
-  async restore() {
-    if (localStorage[KEY] !== "true") return;
-    await show(true);
-    await send("PUT", "session/wall", { on: true }).catch(() => {});
-  },
-
-  forget() {
-    localStorage[KEY] = false;
-    return show(false);
+  /** Go on as before a reload or a power cut. The mode belongs to the session, not the browser. */
+  async restore(on) {
+    await show(on);
+    if (on) await send("PUT", "session/wall", { on }).catch(() => {}); // It renews the cookie.
   },
 };
 

@@ -6,10 +6,15 @@ import { count } from "../format.js";
 import { icon } from "../icons.js";
 import { fleet } from "../live.js";
 import { stateName, stateOf, TileView } from "../tile.js";
+import { wall } from "../wall.js";
 
 const STATES = ["critical", "high", "unknown", "elevated", "normal", "off"];
 const ROOMY = 3;
 const byName = new Intl.Collator(undefined, { numeric: true }).compare;
+
+/** No filter hides these wearers, nor leaves them out of the counts. */
+const isUrgent = (tile) =>
+  tile.level === "critical" || tile.alerts.some((a) => a.sounding || a.priority === "high");
 
 export function fleetPage(signal) {
   const views = new Map();
@@ -36,8 +41,12 @@ export function fleetPage(signal) {
     const content = [icon(state), figure, stateName(state)];
     return { state, figure, element: button(content, toggle, `.counter.${state}`) };
   });
+  let wasWall = wall.on;
 
   function update() {
+    // A wall hides the filters, so none may go with the page into wall mode.
+    if (wall.on && !wasWall) [search.value, team.value, only] = ["", "", null];
+    wasWall = wall.on;
     const all = [...fleet.tiles.values()];
     const teams = [...new Set([team.value, ...all.map((tile) => tile.team)])]
       .filter(Boolean)
@@ -47,23 +56,21 @@ export function fleetPage(signal) {
       ["", ...teams].map((t) => new Option(t || "All teams", t, false, t === chosen)),
     );
     const text = search.value.trim().toLowerCase();
-    const found = all.filter(
-      (tile) =>
-        (!chosen || tile.team === chosen) &&
-        (!text || `${tile.name} ${tile.id} ${tile.team}`.toLowerCase().includes(text)),
-    );
+    const matches = (tile) =>
+      (!chosen || tile.team === chosen) &&
+      (!text || `${tile.name} ${tile.id} ${tile.team}`.toLowerCase().includes(text));
+    const found = all.filter((tile) => matches(tile) || isUrgent(tile));
     for (const { state, figure, element } of counters) {
       const number = found.filter((tile) => stateOf(tile) === state).length;
       setText(figure, String(number));
       element.classList.toggle("zero", !number);
       element.ariaPressed = only === state;
     }
-    const shown = new Set(found.filter((tile) => !only || stateOf(tile) === only));
-    // No filter hides somebody whose alert is sounding.
-    const calling = all.filter((tile) => !shown.has(tile) && tile.alerts.some((a) => a.sounding));
+    const shown = new Set(found.filter((t) => matches(t) && (!only || stateOf(t) === only)));
+    const calling = found.filter((tile) => !shown.has(tile) && isUrgent(tile));
     setText(
       note,
-      calling.length ? `Also shown: ${count(calling.length, "wearer")} with a sounding alert.` : "",
+      calling.length ? `Also shown: ${count(calling.length, "wearer")} in need of attention.` : "",
     );
     arrange([...shown, ...calling].sort((a, b) => a.rank - b.rank || byName(a.name, b.name)));
     grid.classList.toggle(
@@ -107,7 +114,7 @@ export function fleetPage(signal) {
     ),
     h(".row.finder", search, team),
   );
-  return [h("h1.unseen", "Fleet"), head, note, grid, empty];
+  return [h("h1.unseen", "Fleet"), head, note, h("h2.unseen", "Wearers"), grid, empty];
 }
 
 const welcome = () => [

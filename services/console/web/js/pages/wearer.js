@@ -3,11 +3,11 @@
 import { alertView, command, unshelveButton } from "../alerts.js";
 import { get, path } from "../api.js";
 import { ask, button, card, fill, h, pageHead, refill, setText, toast } from "../dom.js";
-import { dateAndTime, duration, timeOfDay, title, whole, words } from "../format.js";
+import { dateAndTime, due, duration, title, when, whole, words } from "../format.js";
 import { fleet, follow } from "../live.js";
 import { figure } from "../plots/figure.js";
 import { WavesView } from "../plots/waves.js";
-import { ageS, badge, due, situation, stateOf } from "../tile.js";
+import { ageS, badge, situation, stateOf } from "../tile.js";
 import { trendsCard } from "../trends.js";
 import { endWatch, extendWatch, startWatch } from "../watches.js";
 
@@ -18,33 +18,45 @@ const FRAME_MS = 40;
 
 export async function wearerPage(signal, id) {
   let detail = await get(path`fleet/${id}`);
+  let behind = detail;
   let body = {};
   const waves = new WavesView("No waveform is coming in.");
   const [root, head, alerts, staleNote] = [h(".wearer"), h(""), h(".stack"), h("p.stale-note")];
   const [readings, why, posture, acts] = [h(".readings"), h(".stack"), h(".posture"), h(".stack")];
+  const subtitle = h("span");
   const trends = trendsCard(() => detail, signal);
 
   function update() {
     const { nowUs } = fleet;
-    const { stale, level, score } = fleet.tiles.get(id) ?? {};
-    if (fleet.lost && stale) detail = { ...detail, stale, level, score };
-    root.classList.toggle("stale", detail.stale || detail.presence === "off");
-    setText(
-      staleNote,
-      detail.stale ? `${situation(detail, nowUs)}. The values below are old.` : "",
-    );
+    // The state is the fleet's, as on every page. This page's own socket adds what lies behind it.
+    const tile = fleet.tiles.get(id);
+    root.hidden = !tile;
+    if (!tile) return;
+    const { rules, missing, baseline, shelves, acts: done } = behind;
+    const ofWatch = behind.watch_id === tile.watch_id && { rules, missing, baseline };
+    detail = { rules: {}, missing: [], ...ofWatch, shelves, acts: done, ...tile };
+    const isOff = detail.presence === "off";
+    root.classList.toggle("stale", detail.stale || isOff);
+    setText(staleNote, detail.stale ? `${situation(detail, nowUs)}. Nothing below is live.` : "");
     const facts = [detail.team, title(detail.profile), due(detail, nowUs)];
-    if (detail.presence !== "off")
-      facts.splice(2, 0, `on watch since ${timeOfDay(detail.start_us)}`);
-    const subtitle = facts.filter(Boolean).join(" · ");
-    refill(head, [detail.name, subtitle, stateOf(detail), detail.watch_id], () =>
-      pageHead([detail.name, badge(stateOf(detail))], subtitle, actions(detail)),
+    if (!isOff) facts.splice(2, 0, `on watch since ${when(detail.start_us, nowUs)}`);
+    setText(subtitle, facts.filter(Boolean).join(" · "));
+    refill(head, [detail.name, stateOf(detail), isOff, detail.watch_id, detail.due_us > 0], () =>
+      pageHead(
+        [detail.name, badge(stateOf(detail))],
+        subtitle,
+        actions(() => detail),
+      ),
     );
-    refill(alerts, detail.alerts, () => detail.alerts.map((alert) => alertView(detail, alert)));
+    refill(alerts, [isOff, detail.alerts], () =>
+      detail.alerts.map((alert) => alertView(detail, alert)),
+    );
     fill(readings, readingsOf(detail, nowUs));
     fill(why, explanation(detail, nowUs));
     fill(posture, postureOf(detail, body));
-    refill(acts, [detail.acts, detail.shelves, detail.baseline], () => actsOf(detail));
+    refill(acts, [detail.acts, detail.shelves, detail.baseline, isOff], () =>
+      actsOf(detail, nowUs),
+    );
   }
 
   follow(
@@ -55,7 +67,7 @@ export async function wearerPage(signal, id) {
         body = {};
       }
       body = { ...body, ...news };
-      detail = news.detail ?? detail;
+      behind = news.detail ?? behind;
       waves.add(news.signals ?? [], news.beats_s ?? [], 3 * WINDOW_S);
     },
     signal,
@@ -95,25 +107,30 @@ function scroll(waves, signal) {
   requestAnimationFrame(frame);
 }
 
-function actions(detail) {
+function actions(current) {
+  const detail = current();
   const player =
     detail.watch_id &&
     h("a.button", { href: path`#/player/${detail.id}/${detail.watch_id}` }, "Replay");
   if (detail.presence === "off")
-    return [player, button("Start watch", () => startWatch(detail), ".primary")];
+    return [player, button("Start watch", () => startWatch(current()), ".primary")];
+  const withoutData = () => `${situation(current(), fleet.nowUs)}. This needs live data.`;
   const guided = (name, action, instruction, done) =>
-    button(name, () =>
-      ask(`${name}: ${detail.name}`, h("p", instruction), "Start now", async () => {
+    button(name, () => {
+      const heading = `${name}: ${detail.name}`;
+      if (current().stale) return ask(heading, h("p", withoutData()), "Close");
+      ask(heading, h("p", instruction), "Start now", async () => {
+        if (current().stale) throw new Error(withoutData());
         await command(detail, action);
         toast(done);
-      }),
-    );
+      });
+    });
   return [
     guided(
       "Baseline",
       "baseline",
       "Ask them to keep still and at ease for a minute.",
-      "The baseline is being taken. It shows in the log when it is done.",
+      "The baseline is asked for. The log shows when it has been taken.",
     ),
     guided(
       "T-pose",
@@ -122,8 +139,8 @@ function actions(detail) {
       "The T-pose is sent.",
     ),
     player,
-    button(detail.due_us ? "Extend" : "Due back", () => extendWatch(detail)),
-    button("End watch", () => endWatch(detail)),
+    button(detail.due_us ? "Extend" : "Due back", () => extendWatch(current())),
+    button("End watch", () => endWatch(current())),
   ];
 }
 
@@ -169,8 +186,8 @@ function readingsOf(detail, nowUs) {
 
 function explanation(detail, nowUs) {
   if (detail.presence === "off") return h("p.soft", "Off watch: nothing is being judged.");
-  const bar = (points) => h("meter", { max: 100, value: points });
-  const rules = Object.entries(detail.rules)
+  const bar = (points) => h("meter", { max: 100, value: points, "aria-hidden": true });
+  const rules = Object.entries(detail.score == null ? {} : detail.rules)
     .sort((a, b) => b[1] - a[1])
     .filter(([, p]) => p >= 0.5);
   const quiet =
@@ -203,7 +220,7 @@ function explanation(detail, nowUs) {
 }
 
 function postureOf(detail, { motion = {}, segments }) {
-  const isLive = detail.presence === "live" && !detail.stale;
+  const isLive = detail.presence === "live" && !detail.stale && !detail.missing.includes("motion");
   const { activity, pose, stroke, tilt_deg, exertion, reason } = isLive ? motion : {};
   const notes = [
     pose && `pose: ${words(pose)}`,
@@ -222,17 +239,20 @@ function postureOf(detail, { motion = {}, segments }) {
   ];
 }
 
-function actsOf(detail) {
+function actsOf(detail, nowUs) {
   const { baseline } = detail;
+  const askedUs = detail.acts.findLast(({ action }) => action === "baseline")?.time_us;
+  const isAwaited = detail.presence !== "off" && askedUs > (baseline?.taken_us ?? detail.start_us);
   const entry = (text, note, control) => h(".entry", h("", text, h("small", note)), control);
   const entries = [
     ...detail.shelves.map(({ condition, until_us, by, note }) =>
       entry(
         `${title(condition)} is shelved`,
-        `until ${timeOfDay(until_us)}, by ${by}: ${note ?? ""}`,
+        `until ${when(until_us, nowUs)}, by ${by}: ${note ?? ""}`,
         unshelveButton(detail, condition),
       ),
     ),
+    isAwaited && entry("No new baseline yet", "It needs 30 s of rest with a clean heart signal."),
     baseline &&
       entry(
         `Baseline of ${whole(baseline.heart_rate_bpm)} bpm`,
@@ -243,7 +263,7 @@ function actsOf(detail) {
       .map(({ action, condition, time_us, by, note }) =>
         entry(
           [title(action), words(condition)].filter(Boolean).join(": "),
-          [timeOfDay(time_us), by, note].filter(Boolean).join(" · "),
+          [when(time_us, nowUs), by, note].filter(Boolean).join(" · "),
         ),
       ),
   ].filter(Boolean);
