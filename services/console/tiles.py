@@ -102,11 +102,14 @@ def describe(wearer: WearerRecord, status: Status | None, now_us: int) -> Tile:
     ]
     alerts.sort(key=lambda a: (_alert_rank(a), a.kind != "physiological", a.raised_us, a.alert_id))
     vitals, is_on = as_row(known.vitals), presence != "off"
+    profile = (watch and watch.profile) or wearer.profile
+    if is_on and not (watch and watch.id == described.id):  # The registry is behind, or down.
+        profile = known.header.wearer.profile or profile
     return Tile(
         id=wearer.id,
         name=wearer.name or wearer.id,
         team=wearer.team,
-        profile=(watch and watch.profile) or wearer.profile,
+        profile=profile,
         presence=presence,
         stale=stale,
         level=level,

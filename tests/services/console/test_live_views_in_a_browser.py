@@ -136,7 +136,7 @@ def test_an_sos_off_watch_is_shown_counted_past_any_filter_and_answered_by_keybo
         press(tile, "Unshelve")
         press(tile, "Acknowledge")
         submit(page, "Acknowledge")
-        expect(tile).to_contain_text("Off watch")
+        expect(tile.locator(".alert")).to_have_count(0)
 
 
 def test_a_watch_is_replaced_or_ended_only_after_a_warning(page, stack, operator):
