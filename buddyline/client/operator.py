@@ -62,6 +62,7 @@ class Operator:
         watch.due_us = 0 if due_in_s is None else start_us + _duration_us(due_in_s)
 
         def begin(wearer: WearerRecord) -> None:
+            wearer.check_in_crew()
             running = wearer.open_watch
             if running is None or seen_watch_id in (None, running.id):
                 wearer.begin(watch)
