@@ -22,7 +22,7 @@ def open_text(path: Path) -> TextIO:
     """Only digits and a few unit signs matter, so Windows-1252 stands for all 8-bit encodings."""
     with path.open("rb") as file:
         start = file.read(2**16)
-    return path.open(encoding=_encoding(start), errors="replace")
+    return path.open(encoding=guess_encoding(start), errors="replace")
 
 
 def head_lines(path: Path) -> list[str]:
@@ -70,7 +70,8 @@ def _check_lines(text: str) -> None:
             )
 
 
-def _encoding(start: bytes) -> str:
+def guess_encoding(start: bytes) -> str:
+    """One of Unicode's encodings, or else cp1252."""
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding

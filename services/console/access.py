@@ -41,11 +41,6 @@ def keeps_to_teams(route: _Route) -> _Route:
     return route
 
 
-def unknown_wearer(wearer_id: str) -> HTTPException:
-    """The one answer for a wearer who does not exist and for one of another team."""
-    return HTTPException(404, f"No wearer is called {wearer_id!r}.")
-
-
 async def console_of(connection: HTTPConnection) -> Console:
     console: Console = connection.app.state.console
     return console
@@ -111,18 +106,18 @@ def _keep_to_teams(connection: HTTPConnection, console: Console, account: Accoun
         teams = ", ".join(account.teams)
         raise HTTPException(403, f"This concerns every team, and you are limited to {teams}.")
     for wearer_id in wearer_ids:
-        if not (
-            _is_in_teams(console, account, wearer_id) or _answers_a_notice(connection, wearer_id)
-        ):
-            raise unknown_wearer(wearer_id)
+        if not _answers_a_notice(connection, wearer_id):
+            check_reach(console, account, wearer_id)
 
 
-def _is_in_teams(console: Console, account: Account, wearer_id: str) -> bool:
-    if console.fleet.record(wearer_id) is None:  # They may have been enrolled a moment ago.
+def check_reach(console: Console, account: Account, wearer_id: str) -> None:
+    """A wearer of another team gets the same answer as one who does not exist."""
+    wearer = console.fleet.record(wearer_id)
+    if wearer is None:  # They may have been enrolled a moment ago.
         with suppress(RegistryUnavailable):
             wearer = console.registry.find_wearer(wearer_id)
-            return wearer is not None and account.sees(wearer.team)
-    return console.sees(account, wearer_id)
+    if not account.sees(wearer.team if wearer else ""):
+        raise HTTPException(404, f"No wearer is called {wearer_id!r}.")
 
 
 def _answers_a_notice(connection: HTTPConnection, wearer_id: str) -> bool:

@@ -12,6 +12,7 @@ from .guard import Guard
 from .routes import (
     actions,
     audit,
+    crew_lists,
     devices,
     history,
     keys,
@@ -37,7 +38,20 @@ Two WebSockets push JSON, and take the same token:
 A socket is closed with the code 4401 when its session ends or its rights change.
 """
 
-_SUBJECTS = session, live, actions, history, labels, transfer, wearers, devices, users, keys, audit
+_SUBJECTS = (
+    session,
+    live,
+    actions,
+    history,
+    labels,
+    transfer,
+    wearers,
+    crew_lists,
+    devices,
+    users,
+    keys,
+    audit,
+)
 
 
 def create_app(console: Console) -> FastAPI:

@@ -1,5 +1,6 @@
 """Reading recorded watches: what the player and the trends show."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 import numpy as np
@@ -41,16 +42,25 @@ class Waves(BaseModel):
     beats_s: list[float]
 
 
-def _open(
-    wearer_id: str, watch_id: str, account: Supervisor, console: Shared
+def _find(
+    wearer_id: str, watch_id: str, _: Supervisor, console: Shared
 ) -> tuple[Recorded, RecordedWatch]:
     recorded = console.history.open(wearer_id)
-    watch = recorded.watch(watch_id)
+    return recorded, recorded.watch(watch_id)
+
+
+Found = Annotated[tuple[Recorded, RecordedWatch], Depends(_find)]
+
+
+def _open(
+    wearer_id: str, found: Found, account: Supervisor, console: Shared
+) -> Iterator[tuple[Recorded, RecordedWatch]]:
+    """For routes that show body data. The look is logged only if the route succeeds."""
+    yield found
     console.note_view(account, "view_history", wearer_id)
-    return recorded, watch
 
 
-Opened = Annotated[tuple[Recorded, RecordedWatch], Depends(_open)]
+Opened = Annotated[tuple[Recorded, RecordedWatch], Depends(_open, scope="function")]
 
 
 @router.get("")

@@ -10,7 +10,7 @@ from buddyline.store.history import RecordedWatch
 
 from ..access import Shared, Supervisor
 from . import Body
-from .history import Opened
+from .history import Found, Opened
 
 router = APIRouter(prefix="/history/{wearer_id}/watches/{watch_id}/labels", tags=["labels"])
 
@@ -54,10 +54,10 @@ def list_labels(wearer_id: str, opened: Opened, console: Shared) -> list[Label]:
 
 @router.post("", status_code=201)
 def add_label(
-    wearer_id: str, body: NewLabel, opened: Opened, account: Supervisor, console: Shared
+    wearer_id: str, body: NewLabel, found: Found, account: Supervisor, console: Shared
 ) -> Label:
     """Code a stretch, answer the questionnaire on it, or both. Supervisor."""
-    _, watch = opened
+    _, watch = found
     _check_within(watch, body)
     labels = stored.Labels(console.history, wearer_id, watch.id)
     is_repeat = any(label.id == body.id for label in labels.all())
@@ -72,12 +72,12 @@ def change_label(
     wearer_id: str,
     label_id: str,
     body: LabelChange,
-    opened: Opened,
+    found: Found,
     account: Supervisor,
     console: Shared,
 ) -> Label:
     """Change the fields that are given. `answers` replaces all of them. Supervisor."""
-    _, watch = opened
+    _, watch = found
     _check_within(watch, body)
     labels = stored.Labels(console.history, wearer_id, watch.id)
     old, new = labels.change(label_id, account.name, **body.model_dump(exclude_unset=True))
@@ -89,10 +89,10 @@ def change_label(
 
 @router.delete("/{label_id}", status_code=204)
 def remove_label(
-    wearer_id: str, label_id: str, opened: Opened, account: Supervisor, console: Shared
+    wearer_id: str, label_id: str, found: Found, account: Supervisor, console: Shared
 ) -> None:
     """Supervisor."""
-    old = stored.Labels(console.history, wearer_id, opened[1].id).remove(label_id)
+    old = stored.Labels(console.history, wearer_id, found[1].id).remove(label_id)
     console.audit.note(account.name, "remove_label", wearer_id, f"{label_id}: {_described(old)}")
 
 

@@ -1,41 +1,58 @@
-"""Enrolling wearers, and their limits."""
+"""Enrolling, retiring and erasing wearers, and their limits."""
 
-from collections.abc import Mapping
+from typing import Annotated
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, HTTPException, Query
 from pydantic import BaseModel, Field
 
-from buddyline.stage.limits import LIMITS, check_limits
+from buddyline.errors import BuddylineError
+from buddyline.stage.limits import LIMITS
 from buddyline.stage.wearer import PLACEMENTS, PROFILES
-from buddyline.store.records import WearerRecord
+from buddyline.store.accounts import Account, describe_teams
+from buddyline.store.conflicts import check_version
+from buddyline.store.records import DETAILS, WearerRecord
+from buddyline.store.wearer_limits import default_limits, limit_warnings
+from buddyline.upkeep.erasure import erase
 
-from ..access import Administrator, Shared, Supervisor
-from ..sheets import CSV, download, read_wearers, wearer_rows
-from . import Body
+from ..access import Administrator, Shared, Supervisor, keeps_to_teams
+from ..code_pages import CODE_PAGES
+from ..console import Console
+from . import Body, SeenVersion
 
 router = APIRouter(tags=["wearers"])
 
+ERASURE_WAIT_S = 10
+"""For the services to confirm. Those that do not are cleared all the same."""
+
 
 class Details(Body):
+    """It has every field of an answer, so that a program can send back what it got."""
+
     name: str = ""
     team: str = ""
     profile: str = "worker"
     placement: str = "chest"
     age_years: float = 40
     limits: dict[str, float] = Field({}, description="They override the profile's.")
+    retired: bool = Field(False, description="Out of the crew. The history stays.")
+    version: SeenVersion = None
+    warnings: list[str] = Field([], description="Limits that contradict each other. Read only.")
+
+
+class Change(Details):
+    limit_changes: dict[str, float | None] = Field(
+        {}, description="Sets these limits and keeps the others. Null brings back the default."
+    )
+
+    def apply(self, wearer: WearerRecord) -> None:
+        for name, value in self.model_dump(include=_STORED, exclude_unset=True).items():
+            setattr(wearer, name, value)
+        limits = wearer.limits | self.limit_changes
+        wearer.limits = {name: value for name, value in limits.items() if value is not None}
 
 
 class Wearer(Details):
     id: str
-
-
-class Sheet(Body):
-    text: str = Field(max_length=2**20, description="CSV with the column `id`, and others at will.")
-
-
-class Enrolled(BaseModel):
-    added: int
-    changed: int
 
 
 class Limit(BaseModel):
@@ -48,76 +65,102 @@ class Choices(BaseModel):
     profiles: list[str]
     placements: list[str]
     limits: dict[str, Limit]
+    code_pages: dict[str, str]
+
+
+_STORED = {*DETAILS, "limits", "retired"}
 
 
 @router.get("/choices")
+@keeps_to_teams
 def read_choices(_: Supervisor) -> Choices:
-    """The profiles, placements and limits that there are. Supervisor."""
-    limits = {name: Limit(**limit._asdict()) for name, limit in LIMITS.items()}
-    return Choices(profiles=list(PROFILES), placements=list(PLACEMENTS), limits=limits)
+    """The profiles, placements, limits and code pages that there are. Supervisor."""
+    return Choices(
+        profiles=list(PROFILES),
+        placements=list(PLACEMENTS),
+        limits={name: Limit(**limit._asdict()) for name, limit in LIMITS.items()},
+        code_pages=CODE_PAGES,
+    )
 
 
 @router.get("/wearers")
-def list_wearers(_: Supervisor, console: Shared) -> list[Wearer]:
-    """Everyone who is enrolled. Supervisor."""
-    return [Wearer.model_validate(w, from_attributes=True) for w in console.registry.wearers()]
+@keeps_to_teams
+def list_wearers(
+    account: Supervisor,
+    console: Shared,
+    retired: Annotated[bool, Query(description="Also those who are retired.")] = False,
+) -> list[Wearer]:
+    """Everyone in the crew. Supervisor."""
+    return [_shown(wearer, console) for wearer in wearers_of(account, console, retired=retired)]
 
 
 @router.post("/wearers", status_code=201)
+@keeps_to_teams
 def add_wearer(body: Wearer, account: Administrator, console: Shared) -> Wearer:
     """Administrator."""
-    check_limits(body.limits)
-    console.registry.add_wearer(WearerRecord(**body.model_dump()))
-    console.audit.note(account.name, "add_wearer", body.id, _described(body.limits))
-    return body
+    wearer = WearerRecord(body.id, **body.model_dump(include=_STORED))
+    check_team(account, wearer)
+    return _shown(console.registry.acting_as(account.name).add_wearer(wearer), console)
 
 
 @router.patch("/wearers/{wearer_id}")
-def change_wearer(wearer_id: str, body: Details, account: Administrator, console: Shared) -> Wearer:
+def change_wearer(
+    wearer_id: str,
+    body: Change,
+    account: Administrator,
+    console: Shared,
+    preview: Annotated[bool, Query(description="Only say how they would be.")] = False,
+) -> Wearer:
     """Change the fields that are given. `limits` replaces all their own. Administrator."""
-    check_limits(body.limits)
-    wearer = _change(wearer_id, body.model_dump(exclude_unset=True), account, console)
-    return Wearer.model_validate(wearer, from_attributes=True)
-
-
-@router.get("/wearers.csv", response_class=Response, responses=CSV)
-def download_wearers(_: Supervisor, console: Shared) -> Response:
-    """Everyone, in the form that the upload takes. Supervisor."""
-    return download("wearers.csv", wearer_rows(console.registry.wearers()))
-
-
-@router.post("/wearers.csv")
-def upload_wearers(body: Sheet, account: Administrator, console: Shared) -> Enrolled:
-    """Enrol or change wearers. If any line is wrong, nothing changes. Administrator."""
-    known = {w.id: w for w in console.registry.changes()[1] if isinstance(w, WearerRecord)}
-    outcome = Enrolled(added=0, changed=0)
-    for wearer in read_wearers(body.text, known):
-        if wearer.id not in known:
-            console.registry.add_wearer(wearer)
-            console.audit.note(account.name, "add_wearer", wearer.id, _described(wearer.limits))
-            outcome.added += 1
-        elif wearer != known[wearer.id]:
-            fields = {name: getattr(wearer, name) for name in Details.model_fields}
-            _change(wearer.id, fields, account, console)
-            outcome.changed += 1
-    return outcome
-
-
-def _change(
-    wearer_id: str, fields: dict[str, object], account: Administrator, console: Shared
-) -> WearerRecord:
-    changed: dict[str, object] = {}
 
     def change(wearer: WearerRecord) -> None:
-        for name, value in fields.items():
-            if getattr(wearer, name) != value:
-                setattr(wearer, name, value)
-                changed[name] = value
+        body.apply(wearer)
+        check_team(account, wearer)
 
-    wearer = console.registry.update_wearer(wearer_id, change)
-    console.audit.note(account.name, "change_wearer", wearer_id, _described(changed))
-    return wearer
+    registry = console.registry.acting_as(account.name)
+    if not preview:
+        return _shown(registry.update_wearer(wearer_id, change, body.version), console)
+    wearer = registry.wearer(wearer_id)
+    check_version(wearer.name or wearer.id, wearer.set_up_version, body.version)
+    change(wearer)
+    wearer.check()
+    return _shown(wearer, console)
 
 
-def _described(fields: Mapping[str, object]) -> str:
-    return "; ".join(f"{name}: {value}" for name, value in fields.items())
+@router.get("/wearers/{wearer_id}/default-limits")
+def read_default_limits(wearer_id: str, _: Supervisor, console: Shared) -> dict[str, float]:
+    """The limits for their profile and age, which hold where they have no own. Supervisor."""
+    return default_limits(console.settings, console.registry.wearer(wearer_id))
+
+
+@router.delete("/wearers/{wearer_id}", status_code=204)
+def erase_wearer(wearer_id: str, account: Administrator, console: Shared) -> None:
+    """Erase a retired wearer for good, as `buddyline erase` does. Administrator."""
+    if not console.registry.wearer(wearer_id).retired:
+        raise BuddylineError("Only a retired wearer can be erased here. Retire them first.")
+    try:
+        erase(console.settings, wearer_id, ERASURE_WAIT_S, by=account.name)
+    except BuddylineError as error:
+        cure = f"When the platform is up, run `buddyline erase {wearer_id}` on the server."
+        raise HTTPException(503, f"The erasure was cut short. {cure}") from error
+
+
+def wearers_of(account: Account, console: Console, *, retired: bool = False) -> list[WearerRecord]:
+    wearers = console.registry.wearers()
+    return [own for own in wearers if account.sees(own.team) and (retired or not own.retired)]
+
+
+def check_team(account: Account, wearer: WearerRecord) -> None:
+    if not account.sees(wearer.team):
+        teams = describe_teams(account.teams)
+        raise HTTPException(
+            403, f"{wearer.id} must be in a team to which you are limited: {teams}."
+        )
+
+
+def _shown(wearer: WearerRecord, console: Console) -> Wearer:
+    return Wearer(
+        **{name: getattr(wearer, name) for name in ("id", *_STORED)},
+        version=wearer.set_up_version,
+        warnings=limit_warnings(console.settings, wearer),
+    )

@@ -140,12 +140,12 @@ def test_a_wearer_is_enrolled_and_gets_a_strap_in_two_taps_and_a_watch(page, sta
     enter(page, stack, "administrator")
 
     page.get_by_role("link", name="Set-up").click()
-    press(page, "From CSV")
+    press(page, "From CSV or xlsx")
     sheet = f"id,name,team\n{wearer_id},{NAME},{NAME[3:]}\n".encode()
     page.get_by_label("File").set_input_files(
         {"name": "a.csv", "mimeType": "text/csv", "buffer": sheet}
     )
-    submit(page, "Upload")
+    submit(page, "Apply")
     row = page.get_by_role("row").filter(has_text=wearer_id)
     expect(row).to_contain_text(NAME)
     press(row, "Limits")

@@ -21,6 +21,8 @@ export const brand = () => h("span.brand", h("img", { src: "icon.svg", alt: "" }
 
 const pageName = () => location.hash.split("/")[1] ?? "";
 
+const isForTeams = (page) => page !== "audit" || !session.user.teams.length;
+
 export function shell(main, signal) {
   const [nav, warnings, notices, lost] = [
     h("nav", { "aria-label": "Pages" }),
@@ -33,7 +35,7 @@ export function shell(main, signal) {
   function update() {
     const page = pageName();
     refill(nav, page, () =>
-      LINKS.filter(([, , role]) => may(role)).map(([text, own, , others]) => {
+      LINKS.filter(([, own, role]) => may(role) && isForTeams(own)).map(([text, own, , others]) => {
         const current = [own, ...others].includes(page) ? "page" : undefined;
         return h("a", { href: `#/${own}`, "aria-current": current }, text);
       }),
@@ -115,7 +117,9 @@ function tools() {
     location.hash = "#/fleet";
     return wall.set(true);
   };
+  const teams = session.user.teams.join(", ");
   return [
+    teams && h("span.tag.own-teams", { title: `You see only: ${teams}` }, `Only ${teams}`),
     tool("sound", "Test the sound", () => play("low")),
     tool("theme", "Light or dark", switchTheme),
     tool("wall", "Wall mode", enterWall, ".desk-only"),
@@ -142,9 +146,13 @@ export function applyTheme() {
 systemIsDark.addEventListener("change", applyTheme);
 
 function showAccount() {
+  const password = button(passwordVerb(), () => {
+    password.closest("dialog").close();
+    changePassword();
+  });
   const content = [
     h("p", `You are signed in with the role ${session.user.role}.`),
-    h(".row", button("Change password", changePassword)),
+    h(".row", password),
   ];
   ask(session.user.name, content, "Sign out", async () => {
     await send("DELETE", "session");
@@ -152,15 +160,19 @@ function showAccount() {
   });
 }
 
+const passwordVerb = () => (session.user.has_password ? "Change password" : "Set a password");
+
 function changePassword() {
   const input = (name, autocomplete) =>
     h("input", { name, autocomplete, type: "password", required: true });
   const content = [
-    field("Present password", input("old_password", "current-password")),
+    session.user.has_password &&
+      field("Present password", input("old_password", "current-password")),
     field("New password", input("password", "new-password"), "At least 10 characters."),
   ];
-  ask("Change password", content, "Save", async (values) => {
+  ask(passwordVerb(), content, "Save", async (values) => {
     await send("PUT", "session/password", values);
-    toast("Your password is changed.");
+    session.user.has_password = true;
+    toast("Your password is saved.");
   });
 }

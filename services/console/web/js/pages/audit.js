@@ -20,7 +20,7 @@ export async function auditPage() {
       h("span.unbroken", dateAndTime(entry.time_us)),
       entry.user,
       h("span.unbroken", title(entry.action)),
-      entry.wearer_id,
+      [entry.wearer_name || entry.wearer_id, entry.wearer_name && h("small", entry.wearer_id)],
       h("span.soft", entry.detail),
     ]);
     fill(

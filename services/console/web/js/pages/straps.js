@@ -1,11 +1,15 @@
 // The strap counter. Each change is two taps: a strap, and then where it goes.
 
 import { get, may, path, send } from "../api.js";
-import { button, card, fill, h, pageHead, toast } from "../dom.js";
+import { ask, button, card, fill, h, pageHead, setText, toast } from "../dom.js";
+import { explain } from "../failures.js";
 import { icon } from "../icons.js";
 import { fleet } from "../live.js";
 
-export async function strapsPage() {
+const REFRESH_MS = 2000;
+
+export async function strapsPage(signal) {
+  const outdated = h("p.error", { role: "alert" });
   const [shelf, crew, hint] = [h(".shelf"), h(".crew"), h("p.hint", { role: "status" })];
   const search = h("input", {
     type: "search",
@@ -14,21 +18,64 @@ export async function strapsPage() {
     oninput: draw,
   });
   let [wearers, straps, held] = [[], [], null];
+  let [asked, shown] = [0, ""];
 
   async function load() {
-    [wearers, straps] = await Promise.all([get("wearers"), get("devices")]);
+    const own = ++asked;
+    const lists = await Promise.all([get("wearers"), get("devices")]);
+    setText(outdated, "");
+    if (own !== asked || JSON.stringify(lists) === shown) return;
+    shown = JSON.stringify(lists);
+    [wearers, straps] = lists;
     straps = straps.filter(
       (device) => !device.sends_recordings && (device.wearer_id || !device.revoked),
     );
+    if (held && !straps.some(({ id, version }) => id === held.id && version === held.version)) {
+      toast(`Somebody else has changed ${held.id}, so it is no longer in your hand.`, "note");
+      held = null;
+    }
     draw();
   }
 
-  async function hand(wearer, replaced) {
+  const reload = () =>
+    load().catch((error) => setText(outdated, `This may be out of date. ${explain(error)}`));
+
+  async function keepFresh() {
+    await new Promise((resume) => setTimeout(resume, REFRESH_MS));
+    if (signal.aborted) return;
+    if (!document.hidden) await reload();
+    keepFresh();
+  }
+
+  function offer(wearer, replaced) {
     const strap = held;
-    await send("PUT", path`devices/${strap.id}/wearer`, {
-      wearer_id: wearer?.id ?? null,
-      replaces: replaced?.id,
-    });
+    const isOnWatch = (fleet.tiles.get(strap.wearer_id)?.presence ?? "off") !== "off";
+    if (!strap.wearer_id || !(wearer || isOnWatch)) return hand(strap, wearer, replaced);
+    const name = fleet.nameOf(strap.wearer_id);
+    const outcome = wearer
+      ? `From now on, all that it sends counts as coming from ${wearer.name || wearer.id}.`
+      : "From now on, all that it sends is refused.";
+    const content = [
+      isOnWatch && h("p.warning", `${name} is on watch, and will not be watched through it.`),
+      h("p", `${outcome} Make sure that ${name} has taken it off.`),
+    ];
+    ask(`${name} has ${strap.id}`, content, wearer ? "Hand over" : "Take back", () =>
+      hand(strap, wearer, replaced),
+    );
+  }
+
+  async function hand(strap, wearer, replaced) {
+    held = null;
+    try {
+      await send("PUT", path`devices/${strap.id}/wearer`, {
+        wearer_id: wearer?.id ?? null,
+        replaces: replaced?.id,
+        version: strap.version,
+      });
+    } finally {
+      await reload();
+      draw();
+    }
     const from = fleet.tiles.get(strap.wearer_id);
     const done = wearer ? `${wearer.name || wearer.id} has ${strap.id}.` : `${strap.id} is back.`;
     const stillOn =
@@ -39,12 +86,10 @@ export async function strapsPage() {
       `${done}${replaced ? ` ${replaced.id} is back.` : ""}${stillOn || ""}`,
       stillOn ? "note" : "done",
     );
-    held = null;
-    await load();
   }
 
   function strapButton(strap, wearer) {
-    const swaps = held && wearer && held.wearer_id !== wearer.id;
+    const swaps = held && !held.revoked && wearer && held.wearer_id !== wearer.id;
     const pick = () => {
       held = held?.id === strap.id ? null : strap;
       draw();
@@ -54,7 +99,7 @@ export async function strapsPage() {
       swaps ? `Swap ${strap.id}` : strap.id,
       strap.revoked && h("small", "revoked"),
     ];
-    const action = swaps ? () => hand(wearer, strap) : pick;
+    const action = swaps ? () => offer(wearer, strap) : pick;
     return button(content, action, swaps ? ".strap.target" : ".strap", {
       ariaPressed: held?.id === strap.id,
     });
@@ -65,7 +110,7 @@ export async function strapsPage() {
     const add = may("administrator") && h("a", { href: "#/setup/devices" }, "Add a device.");
     fill(
       shelf,
-      held?.wearer_id && button(`Return ${held.id}`, () => hand(null), ".strap.target"),
+      held?.wearer_id && button(`Return ${held.id}`, () => offer(null), ".strap.target"),
       spare.length
         ? spare.map((strap) => strapButton(strap))
         : h("p.soft", "No strap is spare. ", add),
@@ -73,7 +118,7 @@ export async function strapsPage() {
     fill(
       hint,
       held
-        ? `${held.id} is in your hand. Now tap where it goes.`
+        ? `${held.id} is ${held.revoked ? "revoked, and can only be returned" : "in your hand. Now tap where it goes"}.`
         : "Tap a strap, then tap where it goes.",
     );
     const text = search.value.trim().toLowerCase();
@@ -89,8 +134,9 @@ export async function strapsPage() {
         return [];
       const give =
         held &&
+        !held.revoked &&
         held.wearer_id !== wearer.id &&
-        button(worn.length ? "Add" : "Hand out", () => hand(wearer), ".strap.target");
+        button(worn.length ? "Add" : "Hand out", () => offer(wearer), ".strap.target");
       const places = h(
         ".row.end",
         worn.map((strap) => strapButton(strap, wearer)),
@@ -112,8 +158,9 @@ export async function strapsPage() {
   }
 
   await load();
+  keepFresh();
   return [
     pageHead("Straps", hint),
-    h(".stack", card("Spare", shelf), card(["Crew", search], crew)),
+    h(".stack", outdated, card("Spare", shelf), card(["Crew", search], crew)),
   ];
 }

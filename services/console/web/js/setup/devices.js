@@ -1,7 +1,8 @@
 import { get, path, send } from "../api.js";
-import { ask, button, field, h } from "../dom.js";
+import { button, field, h } from "../dom.js";
 import { icon } from "../icons.js";
 import { list } from "./list.js";
+import { showToken } from "./token.js";
 
 async function load() {
   const [devices, wearers] = await Promise.all([get("devices"), get("wearers")]);
@@ -16,6 +17,10 @@ export const devicesTab = () =>
   list({
     load,
     titles: ["Device", "Worn by", "Token", ""],
+    describe: (device) => ({
+      "Its wearer": device.worn_by ?? "nobody",
+      "Its token": device.revoked ? "revoked" : "valid",
+    }),
     whenEmpty: "No device is enrolled yet.",
     row: (device, change) => [
       [device.id, device.sends_recordings && h("span.tag", "sends recordings")],
@@ -25,6 +30,7 @@ export const devicesTab = () =>
         ".row.end",
         !device.revoked && button("Revoke", () => revoke(change, device), ".small"),
         button("New token", () => renew(change, device), ".small"),
+        button("Remove", () => remove(change, device), ".small"),
       ),
     ],
     tools: (change) => button([icon("plus"), "Add device"], () => add(change), ".primary"),
@@ -37,27 +43,32 @@ function add(change) {
     "Use what is written on the strap.",
   );
   change("Add a device", id, "Add", async (values) =>
-    showToken(values.id, await send("POST", "devices", values)),
+    showDeviceToken(values.id, await send("POST", "devices", values)),
   );
 }
 
-function renew(change, { id }) {
+function renew(change, device) {
   const warning = h("p", "The device cannot send until it has been given the new token.");
-  change(`New token: ${id}`, warning, "Replace token", async () =>
-    showToken(id, await send("POST", path`devices/${id}/token`)),
-  );
+  const route = path`devices/${device.id}/token`;
+  const submit = async (_, version) =>
+    showDeviceToken(device.id, await send("POST", route, undefined, { version }));
+  change(`New token: ${device.id}`, [warning, worn(device)], "Replace token", submit, device);
 }
 
-function revoke(change, { id }) {
+function revoke(change, device) {
   const warning = h("p", "The gateway refuses its frames from now on. Do this for a lost device.");
-  change(`Revoke: ${id}`, warning, "Revoke", () => send("DELETE", path`devices/${id}/token`));
+  const submit = (_, version) =>
+    send("DELETE", path`devices/${device.id}/token`, undefined, { version });
+  change(`Revoke: ${device.id}`, [warning, worn(device)], "Revoke", submit, device);
 }
 
-function showToken(id, { token }) {
-  const text = h("input.token", { readOnly: true, value: token, onfocus: () => text.select() });
-  ask(
-    `Token of ${id}`,
-    field("Token", text, "Copy it to the device now. It cannot be shown again."),
-    "Done",
-  );
+function remove(change, device) {
+  const warning = h("p", "It is revoked and leaves the lists. What it has sent stays.");
+  const submit = (_, version) => send("DELETE", path`devices/${device.id}`, undefined, { version });
+  change(`Remove: ${device.id}`, [warning, worn(device)], "Remove", submit, device);
 }
+
+const worn = ({ worn_by, revoked }) =>
+  worn_by && !revoked && h("p.warning", `${worn_by} has it, and will not be watched through it.`);
+
+const showDeviceToken = (id, { token }) => showToken(`Token of ${id}`, token, "the device");

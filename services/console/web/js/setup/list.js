@@ -1,9 +1,10 @@
 // A searchable table that is loaded again after each change.
 
 import { ask, fill, h, table } from "../dom.js";
+import { withVersion } from "./forms.js";
 
 /** `row(item, change)` and `tools(change)` get `change`, which is `ask` followed by a reload. */
-export async function list({ load, titles, row, tools, whenEmpty }) {
+export async function list({ load, titles, row, tools, whenEmpty, describe = () => ({}) }) {
   const body = h("");
   const search = h("input", {
     type: "search",
@@ -13,18 +14,24 @@ export async function list({ load, titles, row, tools, whenEmpty }) {
   });
   let items = await load();
 
-  function change(title, content, verb, submit) {
+  async function reload() {
+    items = await load();
+    draw();
+    return items;
+  }
+
+  function change(title, content, verb, submit, item) {
+    const save = item ? withVersion(submit, item, reload, describe) : submit;
     ask(title, content, verb, async (values) => {
-      await submit(values);
-      items = await load();
-      draw();
+      await save(values);
+      await reload();
     });
   }
 
   function draw() {
     const text = search.value.trim().toLowerCase();
     const found = items.filter((item) =>
-      Object.values(item).join(" ").toLowerCase().includes(text),
+      Object.values({ ...item, version: "" }).join(" ").toLowerCase().includes(text),
     );
     fill(
       body,

@@ -1,23 +1,10 @@
 import { get, path, send, session } from "../api.js";
-import { button, field, h, select } from "../dom.js";
+import { button, field, h } from "../dom.js";
 import { title } from "../format.js";
 import { icon } from "../icons.js";
+import { changed } from "./forms.js";
 import { list } from "./list.js";
-
-const ROLES = {
-  viewer: "Sees who needs help, and no body data",
-  supervisor: "Sees everything, answers alerts, runs watches, exports",
-  administrator: "Also manages wearers, devices and users",
-};
-
-const role = (value) =>
-  field(
-    "Role",
-    select(
-      Object.keys(ROLES).map((name) => [name, title(name)]),
-      { name: "role", value },
-    ),
-  );
+import { ROLES, rightsFields, teamsText } from "./rights.js";
 
 const password = (label, required, hint) =>
   field(
@@ -29,10 +16,12 @@ const password = (label, required, hint) =>
 export const usersTab = () =>
   list({
     load: () => get("users"),
-    titles: ["User", "Role", "Rights", ""],
+    titles: ["User", "Role", "Teams", "Rights", ""],
+    describe: (user) => ({ "The role": user.role, "The choice of teams": teamsText(user) }),
     row: (user, change) => [
       [user.name, user.name === session.user.name && h("span.tag", "you")],
       title(user.role),
+      teamsText(user),
       h("span.soft", ROLES[user.role]),
       h(
         ".row.end",
@@ -43,23 +32,28 @@ export const usersTab = () =>
     tools: (change) => button([icon("plus"), "Add user"], () => add(change), ".primary"),
   });
 
-function add(change) {
+async function add(change) {
   const name = field("Name", h("input", { name: "name", required: true, autocomplete: "off" }));
-  const content = [name, role("viewer"), password("Password", true, "At least 10 characters.")];
-  change("Add a user", content, "Add", (values) => send("POST", "users", values));
+  const rights = await rightsFields();
+  const content = [name, rights.content, password("Password", true, "At least 10 characters.")];
+  change("Add a user", content, "Add", (values) =>
+    send("POST", "users", { ...values, ...rights.read() }),
+  );
 }
 
-function edit(change, user) {
+async function edit(change, user) {
   const hint = "Empty keeps the old one. A new one signs them out everywhere.";
-  change(user.name, [role(user.role), password("New password", false, hint)], "Save", (values) =>
+  const rights = await rightsFields(user);
+  const save = (values, version) =>
     send("PATCH", path`users/${user.name}`, {
-      role: values.role,
-      password: values.password || null,
-    }),
-  );
+      ...changed({ ...values, ...rights.read() }, user),
+      version,
+    });
+  change(user.name, [rights.content, password("New password", false, hint)], "Save", save, user);
 }
 
 function remove(change, user) {
   const warning = h("p", "They are signed out everywhere. What they did stays in the audit log.");
-  change(`Remove ${user.name}`, warning, "Remove", () => send("DELETE", path`users/${user.name}`));
+  const submit = (_, version) => send("DELETE", path`users/${user.name}`, undefined, { version });
+  change(`Remove ${user.name}`, warning, "Remove", submit, user);
 }

@@ -1,7 +1,9 @@
 import { download, get, path, send } from "../api.js";
-import { button, field, h, select, toast } from "../dom.js";
+import { button, field, h, select } from "../dom.js";
 import { count, title } from "../format.js";
 import { icon } from "../icons.js";
+import { uploadCrew } from "./crew-list.js";
+import { changed } from "./forms.js";
 import { list } from "./list.js";
 
 const NEW = {
@@ -44,15 +46,18 @@ export async function wearersTab() {
     ];
     if (wearer === NEW)
       change("Add a wearer", content, "Add", (values) => send("POST", "wearers", values));
-    else change(wearer.name || wearer.id, content, "Save", (values) => save(wearer, values));
+    else {
+      const submit = saver(wearer, (values) => changed(values, wearer));
+      change(wearer.name || wearer.id, content, "Save", submit, wearer);
+    }
   }
 
   async function editLimits(change, wearer) {
-    const { limits: inForce = {} } = await get(path`fleet/${wearer.id}`).catch(() => ({}));
+    const defaults = await get(path`wearers/${wearer.id}/default-limits`);
     const rows = Object.entries(choices.limits).map(
       ([name, { meaning, lowest: min, highest: max }]) => {
-        const placeholder =
-          name in inForce && !(name in wearer.limits) ? +inForce[name].toFixed(1) : "";
+        const placeholder = defaults[name] ?? "";
+        const hint = `${name}, ${min} to ${max}. Default: ${defaults[name] ?? "not known"}`;
         const input = h("input", {
           name,
           type: "number",
@@ -62,79 +67,106 @@ export async function wearersTab() {
           placeholder,
           value: wearer.limits[name] ?? "",
         });
-        return h("label.entry", h("", meaning, h("small", `${name}, ${min} to ${max}`)), input);
+        return h("label.entry", h("", meaning, h("small", hint)), input);
       },
     );
     const content = [
-      h("p", "An empty field keeps the profile's limit."),
+      h("p", "An empty field keeps the default for their profile and age."),
+      wearer.warnings.map((warning) => h("p.warning", warning)),
       h(".entries.limits", rows),
     ];
-    change(`Limits: ${wearer.name || wearer.id}`, content, "Save", (values) => {
-      const given = Object.entries(values).filter(([, value]) => value !== "");
-      return save(wearer, { limits: Object.fromEntries(given) });
+    const submit = saver(wearer, (values) => {
+      const edited = Object.entries(changed(values, wearer.limits));
+      return { limit_changes: Object.fromEntries(edited.map(([n, value]) => [n, value || null])) };
     });
+    change(`Limits: ${wearer.name || wearer.id}`, content, "Save", submit, wearer);
   }
 
   return list({
-    load: () => get("wearers"),
+    load: async () =>
+      (await get("wearers", { retired: true })).sort((a, b) => a.retired - b.retired),
+    describe: (wearer) => ({
+      Name: wearer.name,
+      Team: wearer.team,
+      Profile: wearer.profile,
+      "Worn at": wearer.placement,
+      Age: wearer.age_years,
+      "The wearer": wearer.retired ? "retired" : "in the crew",
+      ...Object.fromEntries(Object.entries(wearer.limits).map(([n, value]) => [n, `${value}`])),
+    }),
     titles: ["Name", "Team", "Profile", "Worn at", "Age", "Limits", ""],
-    whenEmpty: "Nobody is enrolled yet. Add a wearer, or a whole crew from CSV.",
+    whenEmpty: "Nobody is enrolled yet. Add a wearer, or a whole crew from a spreadsheet.",
     row: (wearer, change) => [
-      [wearer.name || wearer.id, wearer.name && h("small", wearer.id)],
+      [
+        wearer.name || wearer.id,
+        wearer.retired && h("span.tag", "retired"),
+        wearer.name && h("small", wearer.id),
+      ],
       wearer.team,
       title(wearer.profile),
       title(wearer.placement),
       String(wearer.age_years),
-      Object.keys(wearer.limits).length
-        ? count(Object.keys(wearer.limits).length, "own limit")
-        : h("span.soft", "Profile's"),
-      h(
-        ".row.end",
-        button("Limits", () => editLimits(change, wearer), ".small"),
-        button("Edit", () => edit(change, wearer), ".small"),
-      ),
+      [
+        Object.keys(wearer.limits).length
+          ? count(Object.keys(wearer.limits).length, "own limit")
+          : h("span.soft", "Profile's"),
+        wearer.warnings.length > 0 && h("small.warning", "Contradictory"),
+      ],
+      wearer.retired
+        ? h(
+            ".row.end",
+            button("Erase", () => erase(change, wearer), ".small"),
+            button("Reinstate", () => retire(change, wearer, false), ".small"),
+          )
+        : h(
+            ".row.end",
+            button("Retire", () => retire(change, wearer, true), ".small"),
+            button("Limits", () => editLimits(change, wearer), ".small"),
+            button("Edit", () => edit(change, wearer), ".small"),
+          ),
     ],
     tools: (change) => [
       button([icon("down"), "CSV"], () => download("wearers.csv"), "", {
         "aria-label": "Download CSV",
       }),
-      button([icon("up"), "From CSV"], () => upload(change)),
+      button([icon("up"), "From CSV or xlsx"], () => uploadCrew(change, choices.code_pages)),
       button([icon("plus"), "Add wearer"], () => edit(change, NEW), ".primary"),
     ],
   });
 }
 
-const save = (wearer, values) => send("PATCH", path`wearers/${wearer.id}`, values);
+const save = (wearer, body, query) => send("PATCH", path`wearers/${wearer.id}`, body, query);
 
-function upload(change) {
-  const content = [
-    h(
-      "p",
-      "The first line names the columns: ",
-      h("code", "id"),
-      " and any of ",
-      h("code", "name, team, profile, placement, age_years"),
-      " and the limits. Known ids are changed.",
-    ),
-    field(
-      "File",
-      h("input", { name: "file", type: "file", accept: ".csv,.tsv,.txt", required: true }),
-    ),
-  ];
-  change("Wearers from CSV", content, "Upload", async ({ file }) => {
-    const { added, changed } = await send("POST", "wearers.csv", {
-      text: decode(await file.arrayBuffer()),
-    });
-    toast(`Added ${count(added, "wearer")} and changed ${changed}.`);
-  });
+/** A new contradiction between limits is shown first, and saved only at a second press. */
+function saver(wearer, changesIn) {
+  const known = new Set(wearer.warnings);
+  return async (values, version) => {
+    const body = { ...changesIn(values), version };
+    const { warnings } = await save(wearer, body, { preview: true });
+    const news = warnings.filter((warning) => !known.has(warning));
+    for (const warning of news) known.add(warning);
+    if (news.length) throw new Error(`${news.join(" ")} Mend that, or save again to keep it.`);
+    await save(wearer, body);
+  };
 }
 
-/** Spreadsheets also save UTF-16 and Windows' western code page. */
-function decode(bytes) {
-  const isUtf16 = new Uint8Array(bytes)[0] === 0xff;
-  try {
-    return new TextDecoder(isUtf16 ? "utf-16le" : "utf-8", { fatal: true }).decode(bytes);
-  } catch {
-    return new TextDecoder("windows-1252").decode(bytes);
-  }
+function retire(change, wearer, retired) {
+  const verb = retired ? "Retire" : "Reinstate";
+  const text = retired
+    ? "They leave the fleet, and their straps become spare. Their recordings stay."
+    : "They return to the fleet, without a strap.";
+  const submit = (_, version) => save(wearer, { retired, version });
+  change(`${verb}: ${wearer.name || wearer.id}`, h("p", text), verb, submit, wearer);
+}
+
+function erase(change, wearer) {
+  const content = [
+    h("p", "Their details, recordings, labels and personal models go for good."),
+    h("p", "The id cannot be used again. Exports and backups are not changed."),
+    field(`Type ${wearer.id} to confirm`, h("input", { name: "id", autocomplete: "off" })),
+  ];
+  change(`Erase: ${wearer.name || wearer.id}`, content, "Erase for good", async ({ id }) => {
+    if (id.trim() !== wearer.id) throw new Error(`Type ${wearer.id} to confirm.`);
+    await send("DELETE", path`wearers/${wearer.id}`);
+  });
 }
