@@ -102,17 +102,21 @@ class Fleet:
 
         `sees` says which teams to show. Each tile is encoded once for all who are watching.
         """
+        tiles = [
+            (entry, self._tile(entry, now_us))
+            for entry in self._entries.values()
+            if not entry.wearer.erased and (sees(entry.wearer.team) or entry.wearer.id == PLATFORM)
+        ]
         complete = after is None or after < self._removed_at
         texts = []
-        for entry in self._entries.values():
-            wearer = entry.wearer
-            if not wearer.erased and (sees(wearer.team) or wearer.id == PLATFORM):
-                tile = self._tile(entry, now_us)
-                if complete or entry.version > (after or 0):
-                    if body_data not in entry.texts:
-                        shown = tile if body_data else for_viewer(tile)
-                        entry.texts[body_data] = shown.model_dump_json(exclude_none=True)
-                    texts.append(entry.texts[body_data])
+        for entry, tile in tiles:
+            # Being retired hides nobody who is on watch after all, or has an open alert.
+            is_gone = entry.wearer.retired and tile.presence == "off" and not tile.alerts
+            if not is_gone and (complete or entry.version > (after or 0)):
+                if body_data not in entry.texts:
+                    shown = tile if body_data else for_viewer(tile)
+                    entry.texts[body_data] = shown.model_dump_json(exclude_none=True)
+                texts.append(entry.texts[body_data])
         empty = FleetUpdate(now_us=now_us, connected=self.connected, complete=complete, tiles=[])
         return empty.model_dump_json().replace('"tiles":[]', f'"tiles":[{",".join(texts)}]')
 
@@ -131,6 +135,8 @@ class Fleet:
             log.warning("a status does not decode", wearer_id=entry.wearer.id)
         tile = describe(entry.wearer, entry.status, now_us)
         self.version += 1
+        if entry.wearer.retired:
+            self._removed_at = self.version
         entry.tile, entry.version, entry.texts = tile, self.version, {}
         entry.stale_at_us = (entry.status.updated_us if entry.status else 0) + STATUS_STALE_US
         return tile

@@ -115,3 +115,18 @@ def test_an_acknowledgements_note_outlives_a_reminder_and_is_kept_from_viewers()
 
     assert tiles(fleet)["anna"]["alerts"][0]["note"] == "Has a fever"
     assert "fever" not in fleet.update(NOW_US, body_data=False)
+
+
+def test_a_retired_wearer_leaves_open_pages_once_nothing_of_theirs_is_open():
+    fleet = Fleet()
+    status = Status(presence="ended")
+    status.open_alerts["a"].condition = "sos"
+    fleet.hear("anna", status.SerializeToString())
+    fleet.enrol(WearerRecord("anna", retired=True))
+    assert "sos" in fleet.update(NOW_US, body_data=True)
+    version = fleet.version
+
+    fleet.hear("anna", Status(presence="ended").SerializeToString())
+
+    update = json.loads(fleet.update(NOW_US, body_data=True, after=version))
+    assert (update["complete"], update["tiles"]) == (True, [])
