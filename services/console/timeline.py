@@ -160,23 +160,26 @@ def _alerts(recorded: Recorded, watch: RecordedWatch, start_s: float, end_s: flo
     last_s = inf if end_s >= watch.duration_s else end_s
     changes = recorded.table("alerts", watch.start_us + start_s * 1e6, columns=_ALERT_COLUMNS)
     events: list[Event] = []
-    newest: dict[str, Event] = {}
+    calls: dict[str, list[Event]] = defaultdict(list)
     for row in plain_rows(changes) if changes else ():
         state, alert_id = row.get("state"), row.get("alert_id", "")
         if state in _CALLS:
-            newest[alert_id] = Event(
+            event = Event(
                 time_s=row["time_s"],
                 kind="alert",
                 name=row.get("condition", ""),
                 detail=row.get("summary", ""),
                 priority=row.get("priority", ""),
             )
+            calls[alert_id].append(event)
             if row["watch_id"] == watch.id and row["time_s"] <= last_s:
-                events.append(newest[alert_id])
-        elif state in ("acknowledged", "shelved") and alert_id in newest:
+                events.append(event)
+        elif state in ("acknowledged", "shelved"):
             by, note = row.get("by", "unknown"), row.get("note", "")
             answer = Answer(state=state, by=by, note=note, time_us=row["changed_us"])
-            newest[alert_id].answers.append(answer)
+            unanswered = [call for call in calls[alert_id][:-1] if not call.answers]
+            for call in [*unanswered, *calls[alert_id][-1:]]:
+                call.answers.append(answer)
     return events
 
 

@@ -1,12 +1,12 @@
 """The web app in headless Chromium, against the real stack."""
 
-import base64
 import re
 import time
 import zipfile
 
 import pytest
 from browser_rig import CAUGHT_UP_S, downloaded, enter, press, streaming, submit
+from films import film
 from histories import dated_recording, read_csv, save_csv
 from live_stack import wait_for
 from playwright.sync_api import expect
@@ -28,18 +28,6 @@ OscillatorNode.prototype.start = function (...when) { tones++; start.apply(this,
 BLOCK_SOUND = """
 window.AudioContext = class extends AudioContext { constructor() { super(); this.suspend(); } };
 """
-FILM = """async () => {
-  const canvas = document.createElement("canvas"), pen = canvas.getContext("2d"), parts = [];
-  const recorder = new MediaRecorder(canvas.captureStream(), {mimeType: "video/webm;codecs=vp8"});
-  const drawing = setInterval(() => pen.fillRect(Math.random() * 300, 0, 9, 150), 100);
-  recorder.ondataavailable = (event) => parts.push(event.data);
-  await new Promise((started) => { recorder.onstart = started; recorder.start(); });
-  setTimeout(() => recorder.stop(), 4000);
-  await new Promise((stopped) => (recorder.onstop = stopped));
-  clearInterval(drawing);
-  return btoa(Array.from(new Uint8Array(await new Blob(parts).arrayBuffer()),
-    (byte) => String.fromCharCode(byte)).join(""));
-}"""
 
 
 def in_cardiac_arrest(stack, wearer_id):
@@ -62,7 +50,7 @@ def test_an_emergency_is_seen_acknowledged_replayed_with_a_video_coded_and_expor
     page.get_by_label("Search").fill(wearer_id)
 
     with in_cardiac_arrest(stack, wearer_id):
-        film = base64.b64decode(page.evaluate(FILM))
+        deck_film = film(page)
         tile = page.locator(f"[data-wearer={wearer_id}]")
         alert = tile.locator(".alert", has_text="Asystole")
         expect(alert).to_have_class(re.compile("sounding"))
@@ -93,9 +81,10 @@ def test_an_emergency_is_seen_acknowledged_replayed_with_a_video_coded_and_expor
         expect(page.get_by_role("img", name="Events")).to_be_visible()
 
     page.get_by_role("link", name="Replay").click()
-    page.get_by_role("button", name="Asystole at").first.click()
+    answer = re.compile(f"Asystole at.*Acknowledged by {user}.*Medic sent")
+    page.get_by_role("button", name=answer).first.click()
     expect(page.locator(".position b")).to_have_text(re.compile(r"0:1[4-9]"))
-    video = {"name": "deck.webm", "mimeType": "video/webm", "buffer": film}
+    video = {"name": "deck.webm", "mimeType": "video/webm", "buffer": deck_film}
     page.get_by_label("Video file").set_input_files(video)
     page.get_by_label("Video starts at").fill("0:10")
     page.get_by_label("Position").fill("11")
@@ -194,6 +183,8 @@ def test_an_upload_opens_in_the_player_under_its_date_and_touches_nothing_live(
     page.locator("[name=file]").set_input_files(save_csv(dated_recording(20), tmp_path / "a.csv"))
 
     submit(page, "Import", wearer_id=wearer_id, start="2020-05-01T08:00")
+    page.get_by_label("This is somebody new").check()
+    submit(page, "Import")
 
     expect(page.get_by_role("img", name="ECG")).to_be_visible()
     press(page, "Export tables")

@@ -49,6 +49,7 @@ def test_an_alert_has_its_answers_even_from_the_next_watch_and_marks_its_own(cli
             alert_change(10, "raised", priority="medium"),
             alert_change(12, "shelved", by="kim", note="Strap check"),
             alert_change(20, "worsened"),
+            alert_change(30, "worsened"),
             alert_change(90, "raised", **silent),
             alert_change(5, "acknowledged", by="sam", note="Medic sent", **next_watch),
         ],
@@ -60,6 +61,7 @@ def test_an_alert_has_its_answers_even_from_the_next_watch_and_marks_its_own(cli
 
     assert [[(a["state"], a["by"], a["note"]) for a in e["answers"]] for e in events] == [
         [("shelved", "kim", "Strap check")],
+        [("acknowledged", "sam", "Medic sent")],
         [("acknowledged", "sam", "Medic sent")],
         [],
     ]

@@ -5,18 +5,20 @@ import { button, card, h, pageHead, refill, select, setText } from "../dom.js";
 import { exportTables } from "../exports.js";
 import { clock, dateAndTime, duration, timeOfDay, title } from "../format.js";
 import { icon } from "../icons.js";
+import { removeImport } from "../imports.js";
 import { fleet } from "../live.js";
 import { analysis } from "../player/analysis.js";
 import { coding } from "../player/coding.js";
 import { overview } from "../player/overview.js";
 import { Playhead } from "../player/playhead.js";
 import { signals } from "../player/signals.js";
-import { video } from "../player/video.js";
+import { videos } from "../player/video.js";
 import { eventColour, eventMark, eventName } from "../plots/timeline.js";
 
 const SPEEDS = [0.25, 0.5, 1, 2, 4, 8, 30, 120];
 const STEP_S = 5;
 const LEAD_IN_S = 3;
+const MARGIN_PX = 8;
 
 export async function playerPage(signal, wearerId, watchId) {
   const route = path`history/${wearerId}/watches/${watchId}`;
@@ -40,26 +42,27 @@ export async function playerPage(signal, wearerId, watchId) {
     watch.imported && "imported",
   ];
   const range = () => playhead.selection?.map((timeS) => watch.start_us + timeS * 1e6);
+  const leave = () => (location.hash = path`#/recordings/${wearerId}`);
   const head = pageHead(
     name,
     facts.filter(Boolean).join(" · "),
     h("a.button", { href: path`#/recordings/${wearerId}` }, "Other watches"),
+    watch.imported && button("Remove import", () => removeImport(wearerId, watch, leave)),
     button([icon("down"), "Export tables"], () =>
       exportTables(wearerId, { watchId, range: range() }),
     ),
   );
-  const main = h(
-    ".stack",
-    transport(playhead, watch),
-    signals(route, playhead, closer.showWaves),
-    timeline.element,
-    closer.element,
-  );
+  const now = [transport(playhead, watch), signals(route, playhead, closer.showWaves)];
+  const jump = (timeS) => {
+    playhead.seek(timeS);
+    reveal(...now);
+  };
+  const main = h(".stack", now, timeline.element, closer.element);
   const side = h(
     ".stack.side",
-    video(playhead),
-    coding(route, playhead, { wearerId, watchId }, labels, timeline.showLabels),
-    card("Events", eventList(whole.events, playhead)),
+    videos(playhead, watchId),
+    coding(route, playhead, { wearerId, watchId }, labels, timeline.showLabels, jump),
+    card("Events", eventList(whole.events, watch, jump)),
   );
   return [head, h(".columns.player", main, side)];
 }
@@ -90,7 +93,25 @@ function transport(playhead, watch) {
   return h(".card.transport", play, h(".position", elapsed, wallTime), scrub, speed);
 }
 
-function eventList(events, playhead) {
+/** Scroll so that the controls and the signals show below the bar, unless they do already. */
+function reveal(controls, signals) {
+  const freeFrom = document.querySelector(".top").getBoundingClientRect().bottom;
+  const { top, bottom } = signals.getBoundingClientRect();
+  if (top >= freeFrom && bottom <= innerHeight) return;
+  const fits = bottom - controls.getBoundingClientRect().top < innerHeight - freeFrom;
+  scrollBy(0, (fits ? controls : signals).getBoundingClientRect().top - freeFrom - MARGIN_PX);
+}
+
+function answerLines({ kind, answers }, watch) {
+  const lines = answers.map(
+    ({ state, by, note, time_us }) =>
+      `${title(state)} by ${by}, ${dateAndTime(time_us)}${note ? `: “${note}”` : ""}`,
+  );
+  if (kind === "alert" && !watch.imported && !lines.length) lines.push("Not acknowledged");
+  return lines.map((line) => h("small.answer", line));
+}
+
+function eventList(events, watch, jump) {
   const entries = events.map((event) => {
     const content = [
       h(`span.mark.${eventColour(event)}`, eventMark(event)),
@@ -101,10 +122,11 @@ function eventList(events, playhead) {
           .filter(Boolean)
           .join(" "),
       ),
+      answerLines(event, watch),
     ];
     return h(
       ".entry",
-      button(content, () => playhead.seek(event.time_s - LEAD_IN_S), ".plain"),
+      button(content, () => jump(event.time_s - LEAD_IN_S), ".plain"),
     );
   });
   return h(

@@ -2,12 +2,14 @@
 
 import { get, newestOnly } from "../api.js";
 import { card, field, fill, h, refill, select } from "../dom.js";
+import { explain } from "../failures.js";
 import { clock, number, waveName } from "../format.js";
 import {
   across,
   colour,
   extent,
   line,
+  multiples,
   plot,
   scale,
   text,
@@ -82,7 +84,7 @@ export function analysis(route, playhead, trends) {
       result,
       await load(query).then(
         (found) => plots(found, start_s, end_s),
-        (error) => h("p.empty", error.message),
+        (error) => h("p.empty", explain(error)),
       ),
     );
   }
@@ -141,22 +143,25 @@ function plots(found, startS, endS) {
 }
 
 /** A plot with numbers along both axes. */
-function framed(label, along, up, draw) {
+function framed(label, along, up, draw, marks = ticks(...along, 5).map((at) => [at, at])) {
   return plot(label, 140, (pen, width, height) => {
     const [x, y] = [across(...along, width - 12), scale(...up, height - 20, 7)];
     valueAxis(pen, width, up, y, 4);
     draw(pen, x, y);
-    for (const value of ticks(...along, 5))
-      text(pen, number(value), x(value), height - 7, "center");
+    for (const [at, value] of marks) text(pen, number(value), x(at), height - 7, "center");
   });
 }
 
-function spectrum({ frequencies_hz, power, rate_hz }) {
+/** The frequencies are on a logarithmic axis, or breathing would lie in its first pixel. */
+function spectrum({ frequencies_hz, power }) {
   const top = Math.max(...power) || 1;
   const levels = power.map((value) => Math.max(-SHOWN_DB, 10 * Math.log10(value / top)));
-  return framed("Spectrum", [0, rate_hz / 2], [-SHOWN_DB, 0], (pen, x, y) =>
-    line(pen, levels, (index) => x(frequencies_hz[index]), y),
-  );
+  const places = frequencies_hz.map(Math.log10);
+  const along = [places[0], places.at(-1)];
+  const decades = multiples(...along, 1).map((at) => [at, 10 ** at]);
+  const ends = along.map((at) => [at, 10 ** at]);
+  const draw = (pen, x, y) => line(pen, levels, (index) => x(places[index]), y);
+  return framed("Spectrum", along, [-SHOWN_DB, 0], draw, decades.length > 1 ? decades : ends);
 }
 
 function histogram({ edges, counts }) {

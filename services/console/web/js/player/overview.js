@@ -2,6 +2,7 @@
 
 import { get, newestOnly } from "../api.js";
 import { button, card, h, toast } from "../dom.js";
+import { explain } from "../failures.js";
 import { icon } from "../icons.js";
 import { scale } from "../plots/canvas.js";
 import { TimelineView } from "../plots/timeline.js";
@@ -41,7 +42,7 @@ export function overview(route, playhead, whole) {
       timeline = await load({ start_s: wanted[0], end_s: wanted[1] });
       draw();
     } catch (error) {
-      toast(error.message, "failed");
+      toast(explain(error), "failed");
     }
   }
 

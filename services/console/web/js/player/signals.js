@@ -2,6 +2,7 @@
 
 import { get } from "../api.js";
 import { card, h, setText } from "../dom.js";
+import { explain } from "../failures.js";
 import { WavesView } from "../plots/waves.js";
 
 const HALF_S = 5;
@@ -29,7 +30,7 @@ export function signals(route, playhead, onWaves) {
       setText(problem, "");
       onWaves(waves);
     } catch (error) {
-      setText(problem, error.message);
+      setText(problem, explain(error));
       await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
     }
     loading = false;

@@ -150,7 +150,7 @@ function eventPlot(events, timeAxis) {
     const x = timeAxis(width);
     let freeFrom = 0;
     for (const event of events) {
-      const [at, isAlert] = [x(event.time_s), event.kind === "alert"];
+      const [at, isAlert] = [Math.min(x(event.time_s), width - 5), event.kind === "alert"];
       text(pen, eventMark(event), at, isAlert ? 9 : 25, "center", eventColour(event));
       const length = pen.measureText(eventName(event)).width;
       const left = at + 9 + length < width ? at + 9 : at - 9 - length;

@@ -2,13 +2,14 @@
 
 import { h, refill, setText } from "../dom.js";
 import { waveName, words } from "../format.js";
-import { colour, extent, line, multiples, plot, rule, scale } from "./canvas.js";
+import { across, colour, extent, line, multiples, plot, rule, scale, valueAxis } from "./canvas.js";
 import { lane } from "./timeline.js";
 
 const KINDS = ["ecg", "ppg", "breathing", "regulator_pressure", "acceleration", "aux", "eda"];
 const MOST_LANES = 5;
 /** A still sensor's noise is not blown up to look like a signal. */
 const LEAST_SPANS = { ecg: 0.8, acceleration: 0.5, eda: 0.1 };
+const UNITS = { mv: "mV", us: "µS", c: "°C", deg: "°", "deg/s": "°/s" };
 const AXIS_COLOURS = ["accent", "high", "soft"];
 
 const kindOf = (id) => id.split("/")[0];
@@ -75,20 +76,22 @@ export class WavesView {
     const hasBeats = isFirst && ["ecg", "ppg"].includes(kindOf(id));
     const canvas = plot(name, hasBeats ? 104 : 58, (...args) => this.#paint(id, hasBeats, ...args));
     const fault = h("small.fault");
-    const legend = [where, hasBeats && "▼ beat"].filter(Boolean).join(" · ");
+    const { unit } = this.#pieces.get(id).at(-1);
+    const legend = [UNITS[unit] ?? unit, where, hasBeats && "▼ beat"].filter(Boolean).join(" · ");
     return { canvas, fault, element: lane(name, [h("small", legend), fault], canvas) };
   }
 
   #paint(id, hasBeats, pen, width, height) {
     const [startS, endS] = this.#range;
-    const x = scale(startS, endS, 0, width);
+    const x = across(startS, endS, width);
     for (const second of multiples(startS, endS, 1)) rule(pen, x(second), 0, x(second), height);
     const runs = visibleRuns(this.#pieces.get(id) ?? [], startS, endS);
     const range = extent(
       runs.flatMap((run) => run.axes),
       LEAST_SPANS[kindOf(id)],
     );
-    const y = scale(...range, height - 5, hasBeats ? 14 : 5);
+    const y = scale(...range, height - 6, hasBeats ? 14 : 6);
+    if (runs.length) valueAxis(pen, width, range, y, hasBeats ? 4 : 3);
     for (const { firstS, rateHz, axes } of runs) {
       const at = (index) => x(firstS + index / rateHz);
       axes.forEach((values, axis) => line(pen, values, at, y, AXIS_COLOURS[axis]));
