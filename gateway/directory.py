@@ -53,10 +53,10 @@ class Directory:
             change(self.wearers[wearer_id])
 
     def sync_anchors(
-        self, device_id: str, boot_id: int, proposed: dict[int, int]
+        self, device_id: str, boot: str, proposed: dict[int, int]
     ) -> dict[int, int] | None:
         """See `AnchorStore.sync`. `None` while Redis is down."""
-        return self._try(lambda: self._anchors.sync(device_id, boot_id, proposed))
+        return self._try(lambda: self._anchors.sync(device_id, boot, proposed))
 
     def _refresh(self) -> None:
         while self._unwritten:

@@ -15,8 +15,8 @@ from buddyline.store.registry import hash_token, now_us
 from buddyline.v1.frames_pb2 import Ack, Frame, StampedFrame
 from buddyline.v1.header_pb2 import DeadLetter
 
+from .boots import Boots
 from .buzzer import Buzzer
-from .clock import Clock
 from .directory import HURRIED_REFRESH_S, Directory
 from .limits import Allowance, Refusal, check_frame
 from .rounds import Rounds
@@ -48,7 +48,7 @@ class Ingest:
     def __init__(self, directory: Directory, sink: KafkaSink, rounds: Rounds) -> None:
         self.directory, self.buzzer, self.rounds = directory, Buzzer(directory), rounds
         self._sink, self._watches = sink, Watches(directory)
-        self._clocks: defaultdict[str, dict[int, Clock]] = defaultdict(dict)
+        self._boots: defaultdict[str, dict[int, Boots]] = defaultdict(dict)
         self._allowances: defaultdict[str, Allowance] = defaultdict(Allowance)
         self._refusal_noted_us: dict[str, int] = {}
         self._stored_live: defaultdict[str, deque[tuple[int, int, int]]]
@@ -86,7 +86,7 @@ class Ingest:
             answer.set_result(self.refuse(credential, ack, str(refusal)))
             return answer
         header = stamped.header
-        if header.backfill and _identity(frame) in self._stored_live[device.id]:
+        if header.backfill and _identity(stamped.frame) in self._stored_live[device.id]:
             # The link broke before its answer. The backfill lane could not know it for a repeat.
             self._answer(answer, ack, stamped, None)
             return answer
@@ -125,6 +125,9 @@ class Ingest:
     ) -> StampedFrame:
         if frame.device_id not in ("", device.id):
             raise Refusal(f"device_id: this token writes only as {device.id}")
+        stamped = StampedFrame(device_id=device.id)
+        stamped.frame.CopyFrom(frame)  # The constructor would serialise it and parse it again.
+        frame = stamped.frame
         if frame.HasField("playback"):
             if not device.sends_recordings:
                 raise Refusal("playback: this device is not enrolled to send recordings")
@@ -133,12 +136,8 @@ class Ingest:
             watch, off_watch = self._watches.of_recording(wearer, frame)
             backfill = False
         else:
-            start_us, fault = self._clock(device.id, frame.boot_id).place(
-                frame.sequence,
-                frame.device_time_us,
-                duration_us,
-                received_us - frame.waited_us,
-                running=not frame.from_earlier_boot,
+            frame.boot_id, start_us, fault = self._boots_of(device.id, frame.boot_id).place(
+                frame, duration_us, received_us - frame.waited_us
             )
             end_us = start_us + duration_us
             wearer = self._wearer(device, end_us)
@@ -147,9 +146,7 @@ class Ingest:
         if fault:
             CLOCK_FAULTS.labels(fault).inc()
             log.info("device clock", device_id=device.id, fault=fault)
-        stamped = StampedFrame(device_id=device.id, start_us=start_us)
-        stamped.clock_fault, stamped.off_watch = fault, off_watch
-        stamped.frame.CopyFrom(frame)  # The constructor would serialise it and parse it again.
+        stamped.start_us, stamped.clock_fault, stamped.off_watch = start_us, fault, off_watch
         header = stamped.header
         header.CopyFrom(wearer.header(watch))
         header.id = f"{device.id}/{frame.boot_id}/{frame.sequence}"
@@ -169,13 +166,13 @@ class Ingest:
             )
         return wearer
 
-    def _clock(self, device_id: str, boot_id: int) -> Clock:
-        clocks = self._clocks[device_id]
-        clock = clocks.pop(boot_id, None)
-        clocks[boot_id] = clock or Clock(partial(self.directory.sync_anchors, device_id, boot_id))
-        if len(clocks) > REMEMBERED_BOOTS:
-            del clocks[next(iter(clocks))]
-        return clocks[boot_id]
+    def _boots_of(self, device_id: str, boot_id: int) -> Boots:
+        known = self._boots[device_id]
+        boots = known.pop(boot_id, None)
+        known[boot_id] = boots or Boots(boot_id, partial(self.directory.sync_anchors, device_id))
+        if len(known) > REMEMBERED_BOOTS:
+            del known[next(iter(known))]
+        return known[boot_id]
 
     def _answer(
         self, answer: asyncio.Future[Ack], ack: Ack, stamped: StampedFrame, failure: str | None
@@ -190,7 +187,7 @@ class Ingest:
             if not header.backfill:
                 self._stored_live[stamped.device_id].append(_identity(frame))
             if frame.end_of_stream:
-                ended_by = f"{stamped.device_id}/{ack.boot_id}"
+                ended_by = f"{stamped.device_id}/{frame.boot_id}"
                 self._watches.end(header.wearer_id, header.watch.id, ended_by, header.time_us)
         if self.buzzer.sounds:
             self.buzzer.hear(stamped)

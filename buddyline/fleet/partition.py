@@ -13,7 +13,7 @@ from buddyline.fleet.places import Place, Places
 from buddyline.stage.driver import Driver
 from buddyline.stage.interface import Stage
 from buddyline.stage.requests import Asking
-from buddyline.stage.streams import STREAMS, StreamMessage, stream_in, stream_of, topic
+from buddyline.stage.streams import STREAMS, StreamMessage, lane_of, stream_in, stream_of, topic
 from buddyline.store.registry import now_us
 from buddyline.store.snapshots import Loaded, Progress, SnapshotStore
 from buddyline.v1.commands_pb2 import Command
@@ -25,7 +25,8 @@ UNSAVED = b"this state could not be saved"
 """Takes the place of a wearer's older state, which the newer offsets do not fit."""
 
 log = structlog.get_logger()
-Key = tuple[str, bool]
+Key = tuple[str, int]
+"""A wearer, and the number of their lane."""
 
 
 class Outgoing(NamedTuple):
@@ -79,7 +80,7 @@ class Partition:
                     self._stage, data, inputs=self._inputs, on_error=self._stage_failed
                 )
             except Exception as error:  # noqa: BLE001 - the others must still be watched
-                header = Header(wearer_id=key[0], backfill=key[1])
+                header = Header(wearer_id=key[0], backfill=bool(key[1]))
                 cause = UNSAVED.decode() if data == UNSAVED else error
                 self._dead_letter(header, f"unreadable snapshot: {cause}", payload=data)
 
@@ -128,7 +129,7 @@ class Partition:
                 self._set_aside(name, record, f"not a {stream} message: {error}")
                 continue
             header = message.header
-            key = (header.wearer_id, header.backfill)
+            key = (header.wearer_id, lane_of(header))
             if not key[0]:
                 self._set_aside(name, record, "header.wearer_id is empty")
             elif key[0] in self.progress.erased:
@@ -164,10 +165,10 @@ class Partition:
         return {key[0]: driver.state for key, driver in self.drivers.items() if not key[1]}
 
     def tick(self, time_us: int, elapsed_s: float) -> None:
-        """Let the wall clock reach the live lane."""
+        """Let the wall clock reach every driver."""
         restate, self.must_restate = self.must_restate, False
         for key, driver in self.drivers.items():
-            if driver.wait(elapsed_s) if key[1] else driver.tick(time_us, elapsed_s, restate):
+            if driver.tick(time_us, elapsed_s, restate):
                 self._due[key] = driver
 
     def tasks(self) -> list[Asking[None]]:
@@ -246,7 +247,11 @@ class Partition:
         """Drop all that is held of a wearer, and all that may still come."""
         self.progress.erased.add(wearer_id)
         self.progress.outbox = [item for item in self.progress.outbox if item[1] != wearer_id]
-        for key in ((wearer_id, False), (wearer_id, True)):
+        for key in {
+            (wearer_id, 0),
+            (wearer_id, 1),
+            *(k for k in self.drivers if k[0] == wearer_id),
+        }:
             self.drivers.pop(key, None)
             self._due.pop(key, None)
             self._touched.pop(key, None)

@@ -10,7 +10,7 @@ from buddyline.stage.driver import Driver
 from buddyline.stage.interface import Stage
 from buddyline.stage.requests import Answerer, run_together
 from buddyline.stage.service import find_service, installed_services, shipped_model_folders
-from buddyline.stage.streams import StreamMessage, stream_of
+from buddyline.stage.streams import StreamMessage, lane_of, stream_of
 from buddyline.v1.commands_pb2 import Command
 from buddyline.v1.frames_pb2 import StampedFrame
 
@@ -38,7 +38,7 @@ class Pipeline:
             name: [stream for stream in stage.inputs if stream in produced]
             for name, stage in self._stages.items()
         }
-        self._drivers: dict[str, dict[tuple[str, bool], Driver[Any]]] = {
+        self._drivers: dict[str, dict[tuple[str, int], Driver[Any]]] = {
             name: {} for name in self._stages
         }
         if answer is None:
@@ -57,11 +57,8 @@ class Pipeline:
         for name, drivers in self._drivers.items():
             live = {key[0]: driver.state for key, driver in drivers.items() if not key[1]}
             commands += self._stages[name].survey(live, now_us)
-            for (_, backfill), driver in drivers.items():
-                if backfill:
-                    driver.wait(elapsed_s)
-                else:
-                    driver.tick(now_us, elapsed_s)
+            for driver in drivers.values():
+                driver.tick(now_us, elapsed_s)
         return commands + self._run(commands)
 
     def restart(self) -> None:
@@ -84,7 +81,7 @@ class Pipeline:
                 stream, header = stream_of(message), message.header
                 is_command = isinstance(message, Command) and stage.takes_commands
                 if stream in inputs or is_command:
-                    key = header.wearer_id, header.backfill
+                    key = header.wearer_id, lane_of(header)
                     if key not in drivers:
                         drivers[key] = Driver(stage, header, inputs=inputs)
                     if isinstance(message, Command):

@@ -15,6 +15,11 @@ AXES: dict[int, int] = {
     pb.KIND_POSITION: 2,
 }
 
+HEART_KINDS = (pb.KIND_ECG, pb.KIND_BEAT_INTERVAL, pb.KIND_PPG, pb.KIND_HEART_RATE)
+"""The kinds that tell of the heart, best first."""
+LONGEST_AWAITED_HEART_S = 10.0
+"""A wearer's other devices wait for heart frames up to this long, so that beats keep their time."""
+
 _CELSIUS = {"c": (1.0, 0.0), "f": (5 / 9, -160 / 9), "k": (1.0, -273.15)}
 _DEGREES = {"deg": (1.0, 0.0), "rad": (180 / pi, 0.0)}
 _PERCENT = {"%": (1.0, 0.0), "fraction": (100.0, 0.0)}

@@ -83,7 +83,8 @@ class Driver(Generic[State]):
 
     def tick(self, now_us: int, elapsed_s: float, restate: bool = False) -> bool:
         """Count time without lag, for the stage to hear of. True if `advance` is due."""
-        if type(self.stage).tick is Stage.tick:
+        is_spared = self.header.backfill and not self.stage.ticks_in_backfill
+        if is_spared or type(self.stage).tick is Stage.tick:
             return self.wait(elapsed_s)
         for stream in self._silent_s:
             self._silent_s[stream] += elapsed_s
@@ -236,7 +237,10 @@ def _inherit(header: Header, source: Header) -> None:
     header.wearer_id = source.wearer_id
     header.received_us = source.received_us
     header.segment_s, header.segment_number = source.segment_s, source.segment_number
-    header.backfill = source.backfill
+    if source.backfill:
+        header.backfill, header.upload = True, source.upload
+    if behind_s := source.behind_s:
+        header.behind_s.update(behind_s)
     header.wearer.CopyFrom(source.wearer)
     header.watch.CopyFrom(source.watch)
 

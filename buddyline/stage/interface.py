@@ -51,6 +51,9 @@ class Stage(ABC, Generic[State]):
     recovers_from: ClassVar[str | None] = None
     """A compacted stream from which `recover` rebuilds wearers when the snapshots are gone."""
 
+    ticks_in_backfill: ClassVar[bool] = False
+    """Whether `tick` also comes for the states of the backfill lane."""
+
     def __init__(self, methods: Mapping[str, str] | None = None) -> None:
         self.methods = dict(methods or {})
         """The alternatives chosen with `analyze --method`, by task."""
@@ -89,7 +92,7 @@ class Stage(ABC, Generic[State]):
         return ()
 
     def tick(self, state: State, tick: Tick) -> Outputs | Asking[Outputs]:
-        """Notice silence. A tick may change status, never signal state."""
+        """Notice silence. A tick may change status or let go of what is held, but adds no data."""
         return ()
 
     def records(self, state: State) -> Mapping[str, bytes]:

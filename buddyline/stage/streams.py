@@ -62,6 +62,15 @@ def stream_of(message: StreamMessage) -> str:
     return _STREAM_OF[type(message)]
 
 
+MOST_UPLOADS = 16
+"""How many devices of one wearer can have their stored frames analysed at the same time."""
+
+
+def lane_of(header: Header) -> int:
+    """Which of a wearer's states a message is for: 0 is live, and each upload has one from 1 on."""
+    return 1 + header.upload % MOST_UPLOADS if header.backfill else 0
+
+
 @cache
 def topic(stream: str, *, backfill: bool = False) -> str:
     """The Kafka topic of a stream, in the live or the backfill lane."""

@@ -2,6 +2,8 @@
 
 The anchors of one boot are a hash under `buddyline:clock:1:DEVICE:BOOT`, where 1 is the format's
 version. Each is written once, so every gateway gives a resent frame the same time.
+`buddyline:clock:1:DEVICE:BOOT:starts` likewise numbers the starts of a device that reuses its boot
+id, each with a fingerprint of its first frame.
 """
 
 from typing import Any
@@ -17,9 +19,9 @@ class AnchorStore:
     def __init__(self, redis: Any) -> None:
         self._redis = redis
 
-    def sync(self, device_id: str, boot_id: int, proposed: dict[int, int]) -> dict[int, int]:
+    def sync(self, device_id: str, boot: int | str, proposed: dict[int, int]) -> dict[int, int]:
         """Store the proposed anchors unless another gateway was first, and return all of them."""
-        key = f"buddyline:clock:1:{device_id}:{boot_id}"
+        key = f"buddyline:clock:1:{device_id}:{boot}"
         with reachable():
             pipe = self._redis.pipeline()
             for sequence, offset_us in proposed.items():

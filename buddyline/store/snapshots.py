@@ -2,6 +2,7 @@
 
 Under `buddyline:state:SERVICE:PARTITION`, `owner` is the token of the instance that may write,
 `progress` holds the input offsets, and `live/WEARER` and `backfill/WEARER` hold the drivers.
+Further uploads of a wearer are in `backfill2/WEARER` and so on.
 `saves` counts the writes, which shows a replica that took over without the last ones.
 """
 
@@ -13,8 +14,10 @@ from typing import Any
 import msgspec
 
 from buddyline.errors import BuddylineError
+from buddyline.stage.streams import MOST_UPLOADS
 
 PROGRESS_VERSION = 1
+LANE_NAMES = ("live", "backfill", *(f"backfill{n}" for n in range(2, MOST_UPLOADS + 1)))
 
 # ARGV: the token, the number of saves so far or `whole`, then pairs of a field and its value, then
 # the value of each further key. An empty value deletes.
@@ -57,8 +60,8 @@ class Loaded:
     """What a partition's previous owner left."""
 
     progress: Progress | None
-    drivers: dict[tuple[str, bool], bytes]
-    """By wearer, and whether it is the backfill lane."""
+    drivers: dict[tuple[str, int], bytes]
+    """By wearer, and the number of the lane."""
     failed_starts: int
     """How often the partition was taken since it was last saved."""
     suspect: str
@@ -92,7 +95,7 @@ class SnapshotStore:
         for name, value in fields.items():
             lane, _, wearer_id = name.partition("/")
             if wearer_id:
-                drivers[wearer_id, lane == "backfill"] = value
+                drivers[wearer_id, LANE_NAMES.index(lane)] = value
         suspect = fields.get("suspect", b"").decode()
         return Loaded(progress, drivers, int(fields["starts"]) - 1, suspect)
 
@@ -107,7 +110,7 @@ class SnapshotStore:
     def save(
         self,
         progress: Progress,
-        drivers: Mapping[tuple[str, bool], bytes],
+        drivers: Mapping[tuple[str, int], bytes],
         records: Mapping[str, bytes],
         *,
         whole: bool,
@@ -119,8 +122,8 @@ class SnapshotStore:
         """
         values: list[str | bytes | int] = [self._token, "whole" if whole else self._saves]
         values += ["progress", msgspec.msgpack.encode(progress)]
-        for (wearer_id, backfill), data in drivers.items():
-            values += [f"{'backfill' if backfill else 'live'}/{wearer_id}", data]
+        for (wearer_id, lane), data in drivers.items():
+            values += [f"{LANE_NAMES[lane]}/{wearer_id}", data]
         answer: bytes | int = self._save([self._key, *records], [*values, *records.values()])
         if isinstance(answer, bytes):
             return answer.decode()

@@ -58,10 +58,14 @@ def find_table(name: str) -> Table:
 def rows_in(message: StreamMessage) -> Iterator[tuple[str, Row]]:
     """Each row of a message with its table's name. Absent values are left out."""
     stream = stream_of(message)
+    behind_s = message.header.behind_s.get(stream)
     for field in row_fields(type(message)):
         name = stream if field == "results" else field
         for item in getattr(message, field):
-            yield name, as_row(item)
+            row = as_row(item)
+            if behind_s:
+                row["time_s"] = round(row["time_s"] - behind_s, 6)
+            yield name, row
 
 
 def as_row(item: Any) -> Row:

@@ -25,7 +25,7 @@ from buddyline.store.history import History
 from buddyline.store.own_models import personal_models
 from buddyline.store.records import DeviceRecord, WearerRecord, check_id
 from buddyline.store.registry import Registry, reachable
-from buddyline.store.snapshots import Progress
+from buddyline.store.snapshots import LANE_NAMES, Progress
 from buddyline.store.topics import all_topics, ensure_topics, partition_of
 from buddyline.upkeep.ledger import mark_backups
 from buddyline.v1.commands_pb2 import Command
@@ -162,7 +162,7 @@ def _clear_snapshot(state: Any, key: str, wearer_id: str) -> None:
         progress.outbox = [item for item in progress.outbox if item[1] != wearer_id]
         pipe.multi()
         pipe.hset(key, "progress", msgspec.msgpack.encode(progress))
-        pipe.hdel(key, f"live/{wearer_id}", f"backfill/{wearer_id}")
+        pipe.hdel(key, *(f"{lane}/{wearer_id}" for lane in LANE_NAMES))
 
     state.transaction(clear, key)
 

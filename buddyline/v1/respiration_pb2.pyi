@@ -36,6 +36,7 @@ class RespirationResult(_message.Message):
     NO_BREATH_S_FIELD_NUMBER: _builtins.int
     APNOEA_FIELD_NUMBER: _builtins.int
     REGULATOR_FIELD_NUMBER: _builtins.int
+    SENSOR_GAP_S_FIELD_NUMBER: _builtins.int
     time_s: _builtins.float
     breath_rate_per_min: _builtins.float
     """60 / the mean time between the breaths of the preceding 30 s."""
@@ -58,6 +59,8 @@ class RespirationResult(_message.Message):
     """No breath for 10 s, and for longer than this person's slow breathing explains."""
     regulator: _builtins.str
     """ok, free_flow or stuck. Empty without a sensor, or when it cannot be told."""
+    sensor_gap_s: _builtins.float
+    """For how long a belt or regulator that was worn has sent no samples."""
     def __init__(
         self,
         *,
@@ -71,10 +74,11 @@ class RespirationResult(_message.Message):
         no_breath_s: _builtins.float | None = ...,
         apnoea: _builtins.bool = ...,
         regulator: _builtins.str = ...,
+        sensor_gap_s: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_breath_rate_per_min", b"_breath_rate_per_min", "_exhale_s", b"_exhale_s", "_inhale_s", b"_inhale_s", "_no_breath_s", b"_no_breath_s", "_quality", b"_quality", "breath_rate_per_min", b"breath_rate_per_min", "exhale_s", b"exhale_s", "inhale_s", b"inhale_s", "no_breath_s", b"no_breath_s", "quality", b"quality"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_breath_rate_per_min", b"_breath_rate_per_min", "_exhale_s", b"_exhale_s", "_inhale_s", b"_inhale_s", "_no_breath_s", b"_no_breath_s", "_quality", b"_quality", "_sensor_gap_s", b"_sensor_gap_s", "breath_rate_per_min", b"breath_rate_per_min", "exhale_s", b"exhale_s", "inhale_s", b"inhale_s", "no_breath_s", b"no_breath_s", "quality", b"quality", "sensor_gap_s", b"sensor_gap_s"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_breath_rate_per_min", b"_breath_rate_per_min", "_exhale_s", b"_exhale_s", "_inhale_s", b"_inhale_s", "_no_breath_s", b"_no_breath_s", "_quality", b"_quality", "apnoea", b"apnoea", "breath_rate_per_min", b"breath_rate_per_min", "exhale_s", b"exhale_s", "inhale_s", b"inhale_s", "no_breath_s", b"no_breath_s", "quality", b"quality", "reason", b"reason", "regulator", b"regulator", "source", b"source", "time_s", b"time_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_breath_rate_per_min", b"_breath_rate_per_min", "_exhale_s", b"_exhale_s", "_inhale_s", b"_inhale_s", "_no_breath_s", b"_no_breath_s", "_quality", b"_quality", "_sensor_gap_s", b"_sensor_gap_s", "apnoea", b"apnoea", "breath_rate_per_min", b"breath_rate_per_min", "exhale_s", b"exhale_s", "inhale_s", b"inhale_s", "no_breath_s", b"no_breath_s", "quality", b"quality", "reason", b"reason", "regulator", b"regulator", "sensor_gap_s", b"sensor_gap_s", "source", b"source", "time_s", b"time_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__breath_rate_per_min: _TypeAlias = _typing.Literal["breath_rate_per_min"]  # noqa: Y015
     _WhichOneofArgType__breath_rate_per_min: _TypeAlias = _typing.Literal["_breath_rate_per_min", b"_breath_rate_per_min"]  # noqa: Y015
@@ -86,6 +90,8 @@ class RespirationResult(_message.Message):
     _WhichOneofArgType__no_breath_s: _TypeAlias = _typing.Literal["_no_breath_s", b"_no_breath_s"]  # noqa: Y015
     _WhichOneofReturnType__quality: _TypeAlias = _typing.Literal["quality"]  # noqa: Y015
     _WhichOneofArgType__quality: _TypeAlias = _typing.Literal["_quality", b"_quality"]  # noqa: Y015
+    _WhichOneofReturnType__sensor_gap_s: _TypeAlias = _typing.Literal["sensor_gap_s"]  # noqa: Y015
+    _WhichOneofArgType__sensor_gap_s: _TypeAlias = _typing.Literal["_sensor_gap_s", b"_sensor_gap_s"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__breath_rate_per_min) -> _WhichOneofReturnType__breath_rate_per_min | None: ...
     @_typing.overload
@@ -96,6 +102,8 @@ class RespirationResult(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__no_breath_s) -> _WhichOneofReturnType__no_breath_s | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__quality) -> _WhichOneofReturnType__quality | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__sensor_gap_s) -> _WhichOneofReturnType__sensor_gap_s | None: ...
 
 Global___RespirationResult: _TypeAlias = RespirationResult  # noqa: Y015
 

@@ -4,10 +4,11 @@ from bisect import bisect_right, insort
 
 import msgspec
 
+from buddyline.stage.channels import frame_duration_us
 from buddyline.v1.frames_pb2 import StampedFrame
 
-WAIT_US = 2_000_000
-"""How far later frames may run on before a missing one is given up."""
+WAIT_US = 3_000_000
+"""How much the frames after a missing one may cover before it is given up."""
 BACKFILL_US = 30_000_000
 """Frames missing from a longer hole come as backfill, so nothing waits for them."""
 RESEND_US = 10_000_000
@@ -48,6 +49,14 @@ class Order(msgspec.Struct, array_like=True):
             del ranges[0]
         return True
 
+    def notice_restart(self, stamped: StampedFrame) -> None:
+        """An old number on a new time is a restart, which a gateway without Redis can miss."""
+        frame = stamped.frame
+        is_old = frame.sequence < self.next_sequence and frame.boot_id == self.boot_id
+        if is_old and stamped.start_us > self.last_start_us and not frame.HasField("playback"):
+            self.seen.pop(frame.boot_id, None)
+            self.boot_id = None
+
     def release(self, stamped: StampedFrame) -> list[StampedFrame]:
         """Take a new frame, and return those that may now be processed, in order."""
         frame, ready = stamped.frame, []
@@ -83,7 +92,7 @@ class Order(msgspec.Struct, array_like=True):
         if first.frame.HasField("playback"):  # Its sender resends until nothing is missing.
             return last.header.received_us - first.header.received_us > RESEND_US
         return (
-            last.start_us - first.start_us >= WAIT_US
+            last.start_us + frame_duration_us(last.frame) - first.start_us >= WAIT_US
             or first.start_us - self.last_start_us > BACKFILL_US
             or last.frame.end_of_stream
             or any(held.frame.presses for held in self.held)

@@ -1,6 +1,6 @@
 """An unbroken run of a watch: gathers its devices' frames into whole seconds of signals."""
 
-from math import ceil, floor
+from math import ceil
 
 import msgspec
 import numpy as np
@@ -14,10 +14,8 @@ from buddyline.v1.signals_pb2 import QUALITY_LEAD_OFF, Signal, Signals
 
 from .channel import JITTER_S, Channel
 from .grids import GRIDS
+from .pace import Pace, Pacing
 
-DEVICE_PATIENCE_S = 3.0
-"""How far one of several devices may trail the others, beyond the length of a frame."""
-HEART_KINDS = frozenset({pb.KIND_ECG, pb.KIND_PPG, pb.KIND_BEAT_INTERVAL, pb.KIND_HEART_RATE})
 MAX_CHANNELS = 128
 SAME_RATE = 0.02
 
@@ -29,69 +27,60 @@ class Segment(msgspec.Struct, array_like=True):
     start_s: int
     position_s: int
     number: int = 0
-    heart_devices: set[str] = set()
-    reach_s: dict[str, tuple[float, float]] = {}
-    """For each device: the time that its frames cover, and the length of the last one."""
+    upload: int = 0
+    pacing: Pacing = msgspec.field(default_factory=Pacing)
     channels: dict[str, Channel] = {}
     intervals: list[tuple[float, float]] = []
     presses: list[tuple[float, str]] = []
 
     @property
     def leading_s(self) -> float:
-        return max(self.reach_s.values())[0] if self.reach_s else self.position_s
+        return self.pacing.end_s if self.pacing.devices else self.position_s
 
     def add(
-        self, stamped: pb.StampedFrame, start_s: float, duration_s: float
+        self, stamped: pb.StampedFrame, pace: Pace, start_s: float, duration_s: float
     ) -> Asking[list[Signals]]:
         """Take the next frame of a device, and return the seconds that are now complete."""
         self.header, device_id, messages = stamped.header, stamped.device_id, []
-        frame = stamped.frame
-        channels, presses = frame.channels[:], frame.presses[:]  # Lists are quicker to walk.
-        if device_id not in self.heart_devices and has_heart_signal(frame):
-            self.heart_devices.add(device_id)
-        known_s = self.reach_s.get(device_id, (start_s, 0.0))[0]
-        if start_s >= self.position_s + 2:  # Send the gap first, so that grids stay short.
-            self.reach_s[device_id] = (max(known_s, start_s - 1), duration_s)
-            messages = self._send(self._horizon_s())
-        reach_s = end_s = start_s + duration_s
+        now_us, channels = self.header.received_us, stamped.frame.channels[:]
+        if (
+            start_s + pace.behind_s >= self.position_s + 2
+        ):  # Send the gap first, so grids stay short.
+            pace.reach_s = max(pace.reach_s, start_s - 1)
+            messages = self.send(self.pacing.horizon_s(now_us))
+        placed_s = start_s + pace.behind_s
+        reach_s = end_s = placed_s + duration_s
         for channel in channels:
-            channel_end_s = self._feed(device_id, channel, start_s + channel.offset_us / 1e6)
+            channel_end_s = self._feed(device_id, channel, placed_s + channel.offset_us / 1e6)
             if channel_end_s is not None and channel_end_s > end_s - 2 * JITTER_S:
                 reach_s = min(reach_s, channel_end_s)
         yield None
-        for press in presses:
-            self.presses.append((self._unsent(start_s + press.offset_us / 1e6), press.name))
-        self.reach_s[device_id] = (max(known_s, reach_s), duration_s)
-        horizon_s = self._horizon_s()
-        if presses and not channels:  # Never keep an SOS waiting.
+        self.note_presses(stamped.frame, start_s)
+        pace.reach_s = max(pace.reach_s, reach_s - pace.behind_s)
+        horizon_s = self.pacing.horizon_s(now_us)
+        if self.presses and not channels:
             horizon_s = max(horizon_s, ceil(self.presses[-1][0]))
-        return messages + self._send(horizon_s)
+        return messages + self.send(horizon_s)
 
-    def expect(self, stamped: pb.StampedFrame, end_s: float, duration_s: float) -> None:
-        """A device's frame came too late. Wait for its next, or it would be late for ever."""
-        known_s = self.reach_s.get(stamped.device_id, (end_s, 0.0))[0]
-        self.reach_s[stamped.device_id] = (max(known_s, end_s), duration_s)
-        if has_heart_signal(stamped.frame):
-            self.heart_devices.add(stamped.device_id)
+    def note_presses(self, frame: pb.Frame, start_s: float) -> None:
+        """They go out with the second that they fall in. Risk reads them from the frame itself."""
+        for press in frame.presses[:]:
+            self.presses.append((self._unsent(start_s + press.offset_us / 1e6), press.name))
+
+    def send(self, horizon_s: int) -> list[Signals]:
+        """The seconds up to there that are not yet sent."""
+        messages = []
+        while self.position_s < horizon_s:
+            messages.append(self._message(min(horizon_s, self.position_s + MAX_STEP_S)))
+        return messages
 
     def close(self, *, watch_ended: bool) -> list[Signals]:
         """Send all that is left, the last second filled up with gaps."""
         end_s = max([self.leading_s, self.position_s, *(time_s for time_s, _ in self.presses)])
-        messages = self._send(ceil(end_s - 1e-4)) or [self._message(self.position_s)]
+        messages = self.send(ceil(end_s - 1e-4)) or [self._message(self.position_s)]
         messages[-1].header.end_s = end_s
         messages[-1].header.watch_ended = watch_ended
         return messages
-
-    def _horizon_s(self) -> int:
-        if len(self.reach_s) > 1:
-            leading_s = self.leading_s
-            # Another device's long frames must not hold up the heart.
-            hearts_s = [self.reach_s[name][1] for name in self.heart_devices & self.reach_s.keys()]
-            for device_id, (reach_s, duration_s) in list(self.reach_s.items()):
-                if reach_s < leading_s - min([duration_s, *hearts_s]) - DEVICE_PATIENCE_S:
-                    del self.reach_s[device_id]
-                    self.heart_devices.discard(device_id)
-        return floor(min(self.reach_s.values())[0] + 1e-4)
 
     def _unsent(self, time_s: float) -> float:
         """Events are not lost for being a little late: they move to the first unsent second."""
@@ -117,18 +106,15 @@ class Segment(msgspec.Struct, array_like=True):
             channel = self.channels[key] = Channel.new(device_id, kind, site, source.name, rate_hz)
         return channel.feed(values, start_s, rate_hz, self.position_s)
 
-    def _send(self, horizon_s: int) -> list[Signals]:
-        messages = []
-        while self.position_s < horizon_s:
-            messages.append(self._message(min(horizon_s, self.position_s + MAX_STEP_S)))
-        return messages
-
     def _message(self, through_s: int) -> Signals:
         message = Signals(start_s=self.position_s)
         header = message.header
         header.CopyFrom(self.header)
         header.segment_s, header.segment_number = self.start_s, self.number
         header.after_s, header.through_s = self.position_s, through_s
+        header.upload = self.upload
+        if behind_s := self.pacing.behind_by_stream():
+            header.behind_s.update(behind_s)
         if through_s > self.position_s:
             self._drain(through_s - self.position_s, message)
         if self.intervals:
@@ -152,18 +138,13 @@ class Segment(msgspec.Struct, array_like=True):
                 if (channel.kind, channel.site, name) in sent:  # Two devices have it.
                     name = signal.name = f"{name}@{channel.device_id}"
                 sent[channel.kind, channel.site, name] = channel.device_id, signal
-            elif channel.device_id not in self.reach_s:
+            elif channel.device_id not in self.pacing.devices:
                 del self.channels[key]
         for (kind, _, _), (device_id, pins) in sent.items():
             if kind == pb.KIND_LEAD_OFF:
                 for owner, signal in sent.values():
                     if signal.kind == pb.KIND_ECG and owner == device_id:
                         _apply_lead_off(signal, pins)
-
-
-def has_heart_signal(frame: pb.Frame) -> bool:
-    """Whether any of its channels tells of the heart."""
-    return any(channel.kind in HEART_KINDS for channel in frame.channels)
 
 
 def _apply_lead_off(ecg: Signal, pins: Signal) -> None:

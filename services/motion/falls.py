@@ -25,6 +25,11 @@ _DROP_M_S = 0.25
 _TURN_DEG = 50.0
 _SETTLED_G = 0.45
 _UPRIGHT_DEG = 35.0
+_DOWN_DEG = 58.0
+_GOING_DOWN_S = 4
+"""A fall takes fewer seconds than this from upright to lying, not counting a gap."""
+_LONGEST_HIDING_GAP_S = 120
+"""After a longer gap, somebody who lies has more likely lain down."""
 _SAME_FALL_S = 4
 _RECOVERED_S = 5
 _STILL_G = 0.05
@@ -38,6 +43,20 @@ class Falls(msgspec.Struct):
     up_before: Vector = (0.0, 0.0, 0.0)
     upright_s: int = 0
     still_s: int = 0
+    is_unseen: bool = False
+    """They went down in a gap, which may hide a fall."""
+    stood_s: float | None = None
+    """The last second in which they were upright, until they are seen lying."""
+    seen_since_s: int = 0
+    had_gap: bool = False
+    reported_s: float | None = None
+    """The time of a fall that was found in stored frames."""
+
+    def shifted(self, by_s: float) -> "Falls":
+        """The same, on the seconds of another watch."""
+        times_s = {name: getattr(self, name) for name in ("fell_s", "stood_s", "reported_s")}
+        moved = {name: time_s + by_s for name, time_s in times_s.items() if time_s is not None}
+        return msgspec.structs.replace(self, **moved)
 
 
 @jit()
@@ -75,7 +94,8 @@ def detect_fall(state: Falls, posture: Posture, samples: Floats, time_s: int) ->
     """Look for a fall in the second that ends at `time_s`."""
     at, impact_g = find_impact(samples)
     fell_s = time_s - (NOW - 1 - at) / RATE_HZ
-    if not at or (state.fell_s is not None and fell_s - state.fell_s < _SAME_FALL_S):
+    is_known = state.fell_s is not None and fell_s - state.fell_s < _SAME_FALL_S
+    if not at or (is_known and not state.is_unseen):
         return None
     before, soon = mean_vector(samples, at - 62, at - 30), mean_vector(samples, at + 6, at + 20)
     if posture.is_worn and posture.up is not None:
@@ -86,7 +106,36 @@ def detect_fall(state: Falls, posture: Posture, samples: Floats, time_s: int) ->
         posture.has_changed = True
     posture.up, posture.is_worn = before, True
     state.fell_s, state.up_before, state.upright_s, state.still_s = fell_s, before, 0, 0
+    state.is_unseen = False
     return MotionEvent(time_s=round(fell_s, 2), kind="fall", impact_g=impact_g)
+
+
+def notice_hidden_fall(
+    state: Falls, up: Vector, tilt_deg: float, has_gap: bool, time_s: float
+) -> None:
+    """Follow up somebody who went down in a gap, and a fall that stored frames have shown."""
+    if tilt_deg < _UPRIGHT_DEG:
+        state.stood_s, state.seen_since_s, state.had_gap = time_s, 0, has_gap
+        if state.reported_s is not None and time_s > state.reported_s + _SAME_FALL_S:
+            state.reported_s = None
+        return
+    state.seen_since_s += 1
+    state.had_gap |= has_gap
+    if tilt_deg < _DOWN_DEG:
+        return
+    stood_s, reported_s = state.stood_s, state.reported_s
+    state.stood_s = None
+    if reported_s is not None and time_s >= reported_s:
+        state.reported_s = None
+        if stood_s is None or stood_s < reported_s + _SAME_FALL_S:
+            if state.fell_s is None:
+                state.up_before, state.upright_s, state.still_s = up, 0, 0
+            state.fell_s, state.is_unseen = reported_s, False
+    elif state.fell_s is None and stood_s is not None and state.had_gap:
+        was_quick = state.seen_since_s <= _GOING_DOWN_S
+        if was_quick and time_s - stood_s <= _LONGEST_HIDING_GAP_S:
+            state.fell_s, state.up_before, state.upright_s, state.still_s = time_s, up, 0, 0
+            state.is_unseen = True
 
 
 def follow_fall(state: Falls, samples: Floats | None, row: MotionResult) -> None:
@@ -101,6 +150,10 @@ def follow_fall(state: Falls, samples: Floats | None, row: MotionResult) -> None
     if state.upright_s >= _RECOVERED_S:
         state.fell_s = None
         return
-    row.since_fall_s = math.floor(row.time_s - state.fell_s)
+    if state.is_unseen:
+        if samples is not None:
+            row.still_after_gap_s = state.still_s
+        return
+    row.since_fall_s = max(0, math.floor(row.time_s - state.fell_s))
     if samples is not None:
         row.still_after_fall_s = state.still_s

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
+from buddyline.stage.handover import Reached
 from buddyline.stage.interface import Outputs, Stage
 from buddyline.stage.requests import Asking
 from buddyline.stage.step import Step
@@ -46,6 +47,7 @@ class MotionState(msgspec.Struct):
     swimmer: swimming.Swimming = msgspec.field(default_factory=swimming.Swimming)
     body: suit.Suit = msgspec.field(default_factory=suit.Suit)
     poses: pose.Poses = msgspec.field(default_factory=pose.Poses)
+    reached: Reached = msgspec.field(default_factory=Reached)
 
 
 @dataclass(slots=True)
@@ -77,18 +79,26 @@ class MotionStage(Stage[MotionState]):
         self._pose: methods.Method[pose.SuitWindow] = poses or methods.POSE
 
     def start(self, header: Header, previous: MotionState | None) -> MotionState:
-        """Keep the calibration, the totals and a fall, but only within a watch."""
+        """A watch keeps its calibration and totals. A fall also passes to one that follows on."""
         state = MotionState(header.watch.id)
         if previous is not None and previous.watch_id == state.watch_id:
             state.postures, state.falls = previous.postures, previous.falls
             state.body = suit.Suit({}, previous.body.reference, previous.body.calibrated)
             state.movement.sedentary_total_s = previous.movement.sedentary_total_s
             state.swimmer.swam_s = previous.swimmer.swam_s
+            state.reached = previous.reached
+        elif previous is not None and (by_s := previous.reached.shift_s(header)) is not None:
+            state.postures, state.falls = previous.postures, previous.falls.shifted(by_s)
         return state
 
     def command(self, state: MotionState, command: Command) -> Outputs:
-        """A T-pose is the suit's reference, and shows a trunk sensor which way is up."""
-        if command.action == Command.ACTION_CALIBRATE:
+        """A T-pose is the suit's reference, and shows a trunk sensor which way is up.
+
+        Risk reports a fall that stored frames have shown, as the person may still lie there.
+        """
+        if command.action == Command.ACTION_REPORT and command.alert.condition == "fall":
+            state.falls.reported_s = (command.alert.onset_us - state.reached.start_us) / 1e6
+        elif command.action == Command.ACTION_CALIBRATE:
             suit.calibrate(state.body, state.sensors)
             for site, window in state.sensors.acceleration.items():
                 up = mean_vector(window.samples, LENGTH - RATE_HZ, LENGTH)
@@ -100,6 +110,7 @@ class MotionStage(Stage[MotionState]):
         """Describe every second that now has its look-ahead."""
         message, wearer = Motion(), step.header.wearer
         profile = wearer.profile
+        state.reached.note(step.header, step.through_s)
         if state.first_s is None:
             state.first_s = step.after_s + 1
         depths = step.samples(KIND_DEPTH) if profile == "diver" else []
@@ -145,7 +156,8 @@ class MotionStage(Stage[MotionState]):
         elif is_swimmer or state.depth_m > _UNDER_WATER_M:
             row.reason = "in_water"
         elif trunk is None or window is None:
-            row.reason = "no_trunk_sensor"
+            had_one = not sensors.acceleration.keys().isdisjoint(TRUNK_SITES)
+            row.reason = "gap" if had_one else "no_trunk_sensor"
         elif not window.present:
             row.reason = sensors.why_silent()
         elif not has_gravity(window.samples, window.seen):
@@ -155,7 +167,9 @@ class MotionStage(Stage[MotionState]):
             samples = window.samples.copy()
             features = self._activity.features(posture, samples)
             second.activity = Question.of("activity", self._activity.suffixes, features)
-            second.trunk = TrunkSecond(posture, samples, window.is_broken, second.activity)
+            second.trunk = TrunkSecond(
+                posture, samples, window.is_broken, window.may_hide_a_fall, second.activity
+            )
 
         if is_swimmer:
             site = sensors.first_of(WRIST_SITES) or trunk

@@ -16,6 +16,7 @@ LENGTH = WINDOW_S * RATE_HZ
 LOOK_AHEAD_S = 2
 NOW = LENGTH - LOOK_AHEAD_S * RATE_HZ
 """The second being described is `samples[NOW - RATE_HZ : NOW]`."""
+_NEAR = (1 << 2 * LOOK_AHEAD_S + 1) - 1
 _LEVEL = 12
 """A gap that held the last sample of a jump would look like a fall, so it holds a mean."""
 
@@ -26,6 +27,8 @@ class Window(msgspec.Struct, array_like=True):
     samples: Floats
     seen: int = 0
     """A bit for each second that had signal; the lowest is the newest."""
+    holed: int = 0
+    """The same for each second that lacked any sample."""
 
     @classmethod
     def empty(cls, axes: int) -> "Window":
@@ -37,8 +40,9 @@ class Window(msgspec.Struct, array_like=True):
 
         A sample whose values all lie within `dead_below` of zero is missing too.
         """
-        had_signal = _push(self.samples, second, self.seen == 0, dead_below)
-        self.seen = (self.seen << 1 | had_signal) & ((1 << WINDOW_S) - 1)
+        found = _push(self.samples, second, self.seen == 0, dead_below)
+        self.seen = (self.seen << 1 | (2 * found > RATE_HZ)) & ((1 << WINDOW_S) - 1)
+        self.holed = (self.holed << 1 | (found < RATE_HZ - 1)) & ((1 << WINDOW_S) - 1)
 
     @property
     def present(self) -> bool:
@@ -48,12 +52,16 @@ class Window(msgspec.Struct, array_like=True):
     @property
     def is_broken(self) -> bool:
         """Whether there is a gap within `LOOK_AHEAD_S` of that second."""
-        near = (1 << 2 * LOOK_AHEAD_S + 1) - 1
-        return self.seen & near != near
+        return self.seen & _NEAR != _NEAR
+
+    @property
+    def may_hide_a_fall(self) -> bool:
+        """The same for a gap of any length, as an impact lasts a tenth of a second."""
+        return self.is_broken or bool(self.holed & _NEAR)
 
 
-@jit("boolean(float32[:, ::1], float32[:, ::1], boolean, float64)")
-def _push(samples: Floats, second: Floats, is_first: bool, dead_below: float) -> bool:
+@jit("int64(float32[:, ::1], float32[:, ::1], boolean, float64)")
+def _push(samples: Floats, second: Floats, is_first: bool, dead_below: float) -> int:
     axes, first = samples.shape[1], LENGTH - RATE_HZ
     for i in range(first):
         for k in range(axes):
@@ -74,4 +82,4 @@ def _push(samples: Floats, second: Floats, is_first: bool, dead_below: float) ->
     if is_first:  # The unknown past looks like rest in the first posture seen.
         for k in range(axes):
             samples[:first, k] = samples[first:, k].mean()
-    return 2 * found > RATE_HZ
+    return found

@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 
 from buddyline.dsp.dynamics import dynamic_features
+from buddyline.stage.handover import Reached
 from buddyline.stage.interface import Outputs, Stage
 from buddyline.stage.requests import Asking
 from buddyline.stage.step import Samples, Step
@@ -51,6 +52,9 @@ class RespirationState(msgspec.Struct):
     asked_s: int = 0
     disputed: bool = False
     heart_rates_bpm: list[float] = []
+    reached: Reached = msgspec.field(default_factory=Reached)
+    direct_seen_s: int | None = None
+    """The last second in which a belt or a regulator had samples."""
 
 
 class RespirationStage(Stage[RespirationState]):
@@ -61,12 +65,22 @@ class RespirationStage(Stage[RespirationState]):
     state_type = RespirationState
 
     def start(self, header: Header, previous: RespirationState | None) -> RespirationState:
-        """Begin afresh: a belt that is put on again has another scale."""
-        return RespirationState()
+        """A belt that is put on again has another scale. One that stays on may show a pause."""
+        state = RespirationState()
+        if previous is not None and previous.reached.shift_s(header) is not None:
+            by_s = header.segment_s - previous.reached.through_s
+            state.valve = previous.valve
+            for source, tracker in previous.trackers.items():
+                tracker.skip(by_s)
+                state.trackers[source] = tracker
+                since_s = header.segment_s
+                state.worn[source] = Worn(previous.worn[source].channel, since_s, since_s)
+        return state
 
     def step(self, state: RespirationState, step: Step) -> Asking[Outputs]:
         """Process each second in turn."""
         message, channels = Respiration(), channels_of(step)
+        state.reached.note(step.header, step.through_s)
         yield None
         beats_s, rates_bpm = heart_of(step)
         for index, time_s in enumerate(step.seconds):
@@ -116,6 +130,10 @@ def _worn_seconds(
 def _follow_direct(
     state: RespirationState, seconds: dict[str, Second], message: Respiration, time_s: int
 ) -> None:
+    if "belt" in seconds or "regulator" in seconds:
+        state.direct_seen_s = time_s
+    elif state.direct_seen_s is not None:
+        message.results[-1].sensor_gap_s = time_s - state.direct_seen_s
     listed = False
     for source in ("belt", "regulator"):
         if source not in state.worn:

@@ -27,6 +27,7 @@ LEAST_SEEN_S = 15
 _LEAST_QUALITY, _CLEAR_QUALITY = 0.3, 0.8
 _APNOEA_SHARE = 0.12  # Near the clinical criterion, a fall in depth of nine tenths.
 _LOST = (QUALITY_GAP, QUALITY_LEAD_OFF, QUALITY_NOISY)
+_NO_BREATHS = np.empty((0, 4))
 _DEAD_AFTER_S = 5  # A clipped belt rests at its rail for less.
 
 
@@ -35,7 +36,7 @@ class Tracker(msgspec.Struct):
 
     source: str
     samples: NDArray[np.float32] = msgspec.field(default_factory=lambda: np.empty(0, np.float32))
-    """The seconds since the signal last broke."""
+    """The seconds since the signal last failed, without those that were lost on the way."""
     lost_s: int = 0
     flat_s: int = 0
     depth: float = 0.0
@@ -48,11 +49,19 @@ class Tracker(msgspec.Struct):
     """The peak of the last breath that was reported."""
     estimate: Estimate | None = None
     no_breath_s: float | None = None
+    joined_s: int = KEPT_S
+    """The seconds since samples were last joined across a gap."""
 
     @property
     def seen_s(self) -> int:
         """For how long the signal has been unbroken, up to `KEPT_S`."""
-        return len(self.samples) // RATE_HZ
+        return min(len(self.samples) // RATE_HZ, self.joined_s)
+
+    def skip(self, seconds: int) -> None:
+        """Time that was not seen adds nothing to a pause, and does not end one."""
+        self.inhaled_s += seconds
+        self.peak_s = -inf
+        self.joined_s = 0
 
     @property
     def apnoea(self) -> bool:
@@ -67,19 +76,27 @@ def track(tracker: Tracker, values: NDArray[np.float32], quality: int, time_s: i
     at_rail = quality == QUALITY_SATURATED and np.ptp(values) <= 1e-3 * tracker.depth
     tracker.flat_s = tracker.flat_s + 1 if at_rail or quality == QUALITY_FLAT else 0
     tracker.estimate = tracker.no_breath_s = None
+    if quality == QUALITY_GAP and tracker.lost_s > 1 and not was_dead:
+        tracker.skip(1)
+        return []
     if was_dead or tracker.lost_s > 1 or tracker.flat_s >= _DEAD_AFTER_S:
         tracker.samples, tracker.inhaled_s, tracker.peak_s = tracker.samples[:0], -inf, -inf
         return []
     tracker.samples = _extended(tracker.samples, values, KEPT_S * RATE_HZ)
-    if tracker.seen_s < 5:
+    tracker.joined_s = min(tracker.joined_s + 1, KEPT_S)
+    if len(tracker.samples) < 5 * RATE_HZ:
         return []
 
-    curve = smooth(tracker.samples, RATE_HZ)
-    breaths = _measure(tracker, curve, _APNOEA_SHARE * tracker.depth)
+    joined = curve = smooth(tracker.samples, RATE_HZ)
+    if (unbroken := tracker.seen_s * RATE_HZ) <= len(joined) - RATE_HZ:
+        curve = joined[-unbroken:]
+    breaths = _NO_BREATHS
+    if tracker.seen_s >= 5:
+        breaths = _measure(tracker, curve, _APNOEA_SHARE * tracker.depth)
     if not tracker.depth:
         return []
-    _time_the_pause(tracker, curve, time_s)
-    if (tracker.no_breath_s or 0) > KEPT_S:
+    _time_the_pause(tracker, joined, time_s)
+    if (tracker.no_breath_s or 0) > KEPT_S and curve is joined:
         _look_for_shallow_breaths(tracker, curve)
     return _unreported(tracker, breaths, time_s)
 
@@ -124,8 +141,8 @@ def _measure(tracker: Tracker, curve: NDArray[np.float64], least: float) -> NDAr
 def _time_the_pause(tracker: Tracker, curve: NDArray[np.float64], time_s: int) -> None:
     ago_s = last_inhalation_s(curve, RATE_HZ, _APNOEA_SHARE * tracker.depth)
     tracker.inhaled_s = max(tracker.inhaled_s, time_s + ago_s)
-    if tracker.inhaled_s == -inf and tracker.seen_s >= LEAST_SEEN_S:
-        tracker.inhaled_s = time_s - tracker.seen_s  # No breath since the signal came back.
+    if tracker.inhaled_s == -inf and (length_s := len(curve) // RATE_HZ) >= LEAST_SEEN_S:
+        tracker.inhaled_s = time_s - length_s  # No breath since the signal came back.
     if tracker.inhaled_s > -inf and tracker.flat_s < 3 and not tracker.lost_s:
         tracker.no_breath_s = time_s - tracker.inhaled_s
 

@@ -59,11 +59,13 @@ class Book(msgspec.Struct, array_like=True):
         """A condition holds. This raises an alert, unless its episode already has one."""
         watch_id, changes = at.header.watch.id, []
         if entry := self.open.get(alert.condition):
-            if entry.watch_id == watch_id and entry.alert.active:
-                return []
-            if entry.watch_id == watch_id and 0 <= at.time_us - entry.ended_us <= SAME_EPISODE_US:
-                entry.alert.active = True
-                return [self._change(entry, "resumed", at)]
+            if entry.watch_id == watch_id or _follows_the_body(entry.alert, at.header):
+                if entry.alert.active:
+                    entry.watch_id = watch_id
+                    return []
+                if abs(at.time_us - entry.ended_us) <= SAME_EPISODE_US:
+                    entry.alert.active, entry.watch_id = True, watch_id
+                    return [self._change(entry, "resumed", at)]
             changes.append(self._close(entry, at, note="A new alert takes its place."))
         seed = f"{at.header.wearer_id}/{watch_id}/{alert.condition}/{at.time_us}"
         alert.alert_id = hashlib.sha256(f"{seed}/{at.header.backfill}".encode()).hexdigest()[:12]
@@ -83,7 +85,10 @@ class Book(msgspec.Struct, array_like=True):
         if entry := self.open.get(alert.condition):
             changes.append(self._close(entry, at, note="A new alert takes its place."))
         self._remember(alert, alert.raised_us or at.time_us)
-        return changes + self.begin(alert, at)
+        changes += self.begin(alert, at)
+        if alert.late_s:  # If it still holds, live data will soon say so, and resume it.
+            self.open[alert.condition].ended_us = at.header.received_us
+        return changes
 
     def worsen(self, condition: str, at: Moment, note: str, priority: str = "") -> list[Alerts]:
         """Break through an acknowledgement, at `priority` if that is higher."""
@@ -103,14 +108,34 @@ class Book(msgspec.Struct, array_like=True):
             return []
         alert = entry.alert
         alert.active, entry.ended_us = False, at.time_us
-        if alert.priority == "high":
+        if alert.priority == "high" or alert.kind == "physiological":
             self._remember(alert, at.time_us)
-            if not alert.acknowledged_by and not at.header.backfill:
-                return [self._change(entry, "ended", at, note=note)]
+        is_unseen = alert.priority == "high" or alert.late_s
+        if is_unseen and not alert.acknowledged_by and not at.header.backfill:
+            return [self._change(entry, "ended", at, note=note)]
         return [self._close(entry, at, note=note)]
 
     def end_all(self, conditions: list[str], at: Moment, note: str) -> list[Alerts]:
         return [change for name in conditions for change in self.end(name, at, note)]
+
+    def end_watch(
+        self, conditions: list[str], at: Moment, successor: Header | None
+    ) -> list[Alerts]:
+        """End conditions with their watch, but hand what ails the body to one that follows on."""
+        if successor and not at.header.watch.recording:
+            for name in set(conditions).intersection(self.active(at.header.watch.id)):
+                if _follows_the_body(self.open[name].alert, successor):
+                    self.open[name].watch_id = successor.watch.id
+        return self.end_all(conditions, at, "The watch has ended.")
+
+    def drop_shelves(self, at: Moment) -> list[Alerts]:
+        """A shelf is for the watch in which it was made. What is over is not woken for that."""
+        changes = []
+        for condition in list(self.shelves):
+            if (entry := self.open.get(condition)) and not entry.alert.active:
+                changes.append(self._close(entry, at, note="Its watch has ended."))
+            changes += self.unshelve(condition, at, note="A new watch has begun.")
+        return changes
 
     def acknowledge(self, condition: str, at: Moment, by: str, note: str) -> list[Alerts]:
         """Stop the sound. The alert stays for as long as its condition does."""
@@ -206,3 +231,8 @@ class Book(msgspec.Struct, array_like=True):
             backfill=source.backfill,
         )
         return Alerts(header=header, results=[alert])
+
+
+def _follows_the_body(alert: Alert, header: Header) -> bool:
+    """Whether an alert rests on the wearer's signals, and so may go on in the header's watch."""
+    return alert.kind == "physiological" and bool(alert.input) and not header.watch.recording

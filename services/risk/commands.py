@@ -14,23 +14,31 @@ from .rule_set import RuleSet
 from .state import RiskState
 
 _MOST_TEXT = 500
+RECENT_S = 120
+"""An emergency from the watch before still sounds, if it is no older than this."""
 
 
-def begin_watch(state: RiskState, header: Header) -> list[Alerts]:
-    """Follow a newer watch. Latched alerts and shelves stay; the score and the silence do not."""
+def begin_watch(state: RiskState, header: Header, rules: RuleSet) -> list[Alerts]:
+    """Follow a newer watch. Emergencies stay; shelves, the score and the silence do not."""
     before = state.presence
-    changes = end_watch(state, before.moment(header.received_us, header)) if before.header else []
     state.presence = Presence(state="waiting")
     state.presence.update(header)
     state.result, state.data_us, state.blind_since_us = None, 0, 0
-    return changes
+    if before.header is None:
+        return []
+    at = before.moment(header.received_us, header)
+    active = state.book.active(at.header.watch.id)
+    unwatched = [name for name in active if not rules.is_enabled(name)]
+    changes = state.book.end_watch(unwatched, at, None)
+    return changes + end_watch(state, at) + state.book.drop_shelves(at)
 
 
 def end_watch(state: RiskState, at: Moment) -> list[Alerts]:
-    """Nothing holds after a watch, and its silence is no fault."""
+    """Nothing holds after a watch, unless another follows on, and its silence is no fault."""
     if state.presence.is_of(at.header):
         state.presence.state, state.presence.trouble = "ended", ""
-    return state.book.end_all(state.book.active(at.header.watch.id), at, "The watch has ended.")
+    active = state.book.active(at.header.watch.id)
+    return state.book.end_watch(active, at, state.presence.successor_of(at.header))
 
 
 def obey(state: RiskState, command: Command, rules: RuleSet) -> list[Alerts] | None:
@@ -49,9 +57,12 @@ def obey(state: RiskState, command: Command, rules: RuleSet) -> list[Alerts] | N
     match command.action:
         case Command.ACTION_START_WATCH | Command.ACTION_EXTEND_WATCH:
             if presence.is_before(header):
-                changes = begin_watch(state, header)
+                changes = begin_watch(state, header, rules)
             elif presence.is_of(header):
                 presence.update(header)
+                if header.watch.due_us > at.time_us:  # Whoever extends it has seen it overdue.
+                    changes = book.acknowledge("overdue", at, by, note or "The watch was extended.")
+                    changes += book.end("overdue", at)
         case Command.ACTION_END_WATCH:
             changes = end_watch(state, at) if presence.is_of(header) else []
         case Command.ACTION_BASELINE:
@@ -81,6 +92,12 @@ def obey(state: RiskState, command: Command, rules: RuleSet) -> list[Alerts] | N
     return changes
 
 
+def sounds_when_late(alert: Alert, rules: RuleSet) -> bool:
+    """Emergencies and falls do. Other conditions, if they still hold, are found in live data."""
+    condition = rules.conditions.get(alert.condition)
+    return condition is not None and (alert.priority == "high" or condition.entry.hard)
+
+
 def _take_report(state: RiskState, command: Command, rules: RuleSet) -> list[Alerts] | None:
     """An outage or a test for `_platform`, or an emergency that late data has revealed."""
     header, alert = command.header, Alert()
@@ -92,9 +109,10 @@ def _take_report(state: RiskState, command: Command, rules: RuleSet) -> list[Ale
         state.notice = state.notice or Notice()
         state.notice.take(alert)
         return None
-    if alert.condition not in rules.conditions or alert.priority != "high":
+    if not sounds_when_late(alert, rules):
         return None
-    if state.presence.is_before(header) or state.presence.is_of(header):
+    is_recent = alert.late_s <= RECENT_S
+    if is_recent or state.presence.is_before(header) or state.presence.is_of(header):
         at = Moment(header, alert.time_s, alert.raised_us)
         return state.book.note_event(alert, at) or None
     past = Alerts(header=Header(id=alert.id, backfill=True), results=[alert])

@@ -1,10 +1,11 @@
 """Follows conditions from second to second: on-delay, hysteresis, suppression and the buzzer."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import msgspec
 
+from buddyline.stage.handover import Reached
 from buddyline.stage.streams import StreamMessage
 from buddyline.v1.commands_pb2 import Command
 from buddyline.v1.header_pb2 import Header
@@ -69,11 +70,23 @@ def new_alert(name: str, rules: RuleSet, at: Moment, /, **fields: Any) -> Alert:
 
 
 def resumed_tracks(
-    conditions: Sequence[Condition], scene: Scene, time_s: float
+    conditions: Sequence[Condition], scene: Scene, before: Mapping[str, Track], reached: Reached
 ) -> dict[str, Track]:
-    """Tracks for alerts that are already active, so that a fresh start goes on with them."""
-    active = scene.book.active(scene.header.watch.id)
-    return {c.name: Track(time_s, holds=True) for c in conditions if c.name in active}
+    """The tracks for a new segment or watch, so that it goes on where the last one was.
+
+    Active alerts hold. If it follows on from `reached`, on-delays keep what they have counted.
+    """
+    header, tracks = scene.header, {}
+    active, by_s = scene.book.active(header.watch.id), reached.shift_s(header)
+    for condition in conditions:
+        name, old = condition.name, before.get(condition.name)
+        if name in active:
+            tracks[name] = Track(header.segment_s, holds=True)
+        elif old and by_s is not None and condition.entry.kind == "physiological":
+            count_s = condition.entry.for_s if old.holds else old.count_s
+            cancelled_s = None if old.cancelled_s is None else old.cancelled_s + by_s
+            tracks[name] = Track(old.onset_s + by_s, count_s, cancelled_s=cancelled_s)
+    return tracks
 
 
 def follow(
@@ -105,9 +118,16 @@ def follow(
             track = tracks.setdefault(name, Track(time_s))
             _approach(condition, track, term, values, time_s, scene)
         elif track:  # A second of doubt takes one back; a second that is clearly fine takes all.
-            track.count_s -= 1
+            track.count_s -= not _keeps_its_count(condition, values)
             if track.count_s <= 0 or match(condition.clears, values):
                 del tracks[name]
+
+
+def _keeps_its_count(condition: Condition, values: Values) -> bool:
+    """A lost second is no evidence against anything, nor one fault of a sensor against another."""
+    if condition.entry.kind == "technical" and condition.entry.hard:
+        return True
+    return "gap" in (values.get("cardiac.reason"), values.get("motion.reason"))
 
 
 def _approach(
@@ -124,12 +144,13 @@ def _approach(
     if track.count_s < entry.for_s:
         return
     track.holds, track.count_s, track.worse_s = True, 0, WORSE_FOR_S * is_worse
+    onset_s = track.onset_s - scene.header.behind_s.get(term.input.partition(".")[0], 0)
     alert = new_alert(
         condition.name,
         scene.rules,
         at,
         priority=raised(entry.priority) if is_worse else entry.priority,
-        onset_us=Moment.in_signal(scene.header, track.onset_s).time_us,
+        onset_us=Moment.in_signal(scene.header, onset_s).time_us,
         input=term.input,
         activity=values.get("motion.activity"),
         baseline_heart_rate_bpm=values.get("baseline"),

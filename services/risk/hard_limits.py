@@ -4,9 +4,12 @@ from typing import Any
 
 import msgspec
 
+from buddyline.stage.handover import Reached
+
 from .book import Moment
 from .conditions import Scene, Track, follow, resumed_tracks
 from .inputs import Values
+from .presence import Presence
 
 REMEMBERED_CHANGES = 200
 
@@ -18,18 +21,27 @@ class Lane(msgspec.Struct, array_like=True):
     tracks: dict[str, Track] = {}
     changes: list[tuple[str, float, list[str]]] = []
     """Watch, time and what held from then on: the merged score, which comes later, needs them."""
+    reached: Reached = msgspec.field(default_factory=Reached)
+    behind_s: int = 0
+    put_off: tuple[int, int] = (0, 0)
+    """The last seconds by which the stream's device was put further behind. They lack nothing."""
 
-    def check(self, stream: str, message: Any, scene: Scene, unheard: tuple[float, float]) -> None:
-        """Judge a message's rows, but no gap in `unheard`: the clock has dealt with that."""
+    def check(self, stream: str, message: Any, scene: Scene, presence: Presence) -> None:
+        """Judge a message's rows."""
         header, conditions = scene.header, scene.rules.hard[stream]
         if (watch_id := header.watch.id) != self.watch_id:
-            self.watch_id = watch_id
-            self.tracks = resumed_tracks(conditions, scene, header.after_s)
+            self.watch_id, self.behind_s, self.put_off = watch_id, 0, (0, 0)
+            self.tracks = resumed_tracks(conditions, scene, self.tracks, self.reached)
             self._note(header.after_s)
+        self.reached.note(header, header.through_s)
+        if (behind_s := header.behind_s.get(stream, 0)) > self.behind_s:
+            goes_on = header.after_s <= self.put_off[1]
+            self.put_off = self.put_off[0] if goes_on else header.after_s, header.through_s + 3
+        self.behind_s = behind_s
         reader = scene.rules.hard_readers[stream]
         for row in message.results[:]:  # A slice is several times quicker to walk.
             time_s = row.time_s
-            if unheard[0] < time_s <= unheard[1] and row.reason == "gap":
+            if row.reason == "gap" and self.is_explained(time_s, presence):
                 continue
             values: Values = {}
             reader.read(row, values)
@@ -38,10 +50,21 @@ class Lane(msgspec.Struct, array_like=True):
             if had_tracks or self.tracks:
                 self._note(time_s)
         if header.watch_ended or (header.backfill and header.HasField("end_s")):
-            at = Moment.in_signal(header, header.through_s)
-            scene.outputs.extend(scene.book.end_all(list(self.tracks), at, "The data has ended."))
-            self.tracks = {}
-            self._note(header.through_s + 0.5)
+            at, successor = (
+                Moment.in_signal(header, header.through_s),
+                presence.successor_of(header),
+            )
+            scene.outputs.extend(scene.book.end_watch(list(self.tracks), at, successor))
+            if header.backfill:
+                self.tracks = {}
+                self._note(header.through_s + 0.5)
+
+    def is_explained(self, time_s: float, presence: Presence) -> bool:
+        """Whether a gap is no news: the clock has dealt with it, or its samples are to come."""
+        first_s, last_s = presence.unheard
+        return first_s < time_s - self.behind_s <= last_s or (
+            self.put_off[0] < time_s <= self.put_off[1]
+        )
 
     def holding_at(self, watch_id: str, time_s: float) -> list[str]:
         """What held in a second. Seconds must be asked for in order: earlier ones are forgotten."""

@@ -8,10 +8,11 @@ from buddyline.v1.frames_pb2 import StampedFrame
 from buddyline.v1.header_pb2 import Header
 from buddyline.v1.risk_pb2 import Alerts
 
-from .book import Book, Moment
+from .book import PRIORITIES, Book, Moment
 from .conditions import new_alert, raised
 from .inputs import SLOW
 from .rule_set import RuleSet
+from .senders import Senders
 
 STALE_S = 6.0
 ALERT_S = 9.0
@@ -20,8 +21,9 @@ SLOW_ALERT_S = 30.0
 NEVER_SENT_S = 30.0
 LATE_S = 10.0
 LATE_ALERT_S = 30.0
-LONGEST_FRAME_S = 30.0
-_FRAME_LENGTH_KEPT_US = 60_000_000
+LONGEST_RECORDING_PAUSE_S = 30.0
+AWAY_US = 5_000_000
+"""Ticks this far apart show that the platform itself was down."""
 _CLOCK_FAULT_SHOWN_US = 60_000_000
 
 
@@ -35,7 +37,9 @@ class Presence(msgspec.Struct, array_like=True):
     """When the newest frame was received."""
     reach_s: float = 0.0
     frame_s: float = 1.0
-    frame_s_until_us: int = 0
+    """For how long after the newest frame the next is due."""
+    results_s: float = 1.0
+    """How far apart the frames put the results."""
     stream_ended: bool = False
     heard_s: float = 0.0
     """For how long frames have come without a silence."""
@@ -52,6 +56,9 @@ class Presence(msgspec.Struct, array_like=True):
     """Until then the trouble is part of an outage, and raises no alert of its own."""
     joined_lead_off: bool = False
     ticked_us: int = 0
+    senders: Senders = msgspec.field(default_factory=Senders)
+    is_excused: bool = False
+    """This silence makes no alert worse: it has done so, or it began in the platform's outage."""
 
     def is_of(self, header: Header) -> bool:
         return self.header is not None and self.header.watch.id == header.watch.id
@@ -61,6 +68,10 @@ class Presence(msgspec.Struct, array_like=True):
         if self.header is None:
             return bool(header.watch.id)
         return not self.is_of(header) and header.watch.start_us >= self.header.watch.start_us
+
+    def successor_of(self, header: Header) -> Header | None:
+        """The running watch, if it has taken over from the header's."""
+        return None if self.is_of(header) or self.state == "ended" else self.header
 
     def update(self, header: Header) -> None:
         """Take the wearer's newest details. A gateway may not yet know of an extension."""
@@ -86,11 +97,11 @@ class Presence(msgspec.Struct, array_like=True):
         self.reach_s = max(self.reach_s, start_s + length_s)
         if watch.recording:  # It is sent at any speed.
             length_s = (received_us - self.frame_us) / 1e6 if self.frame_us else 1.0
-            self.frame_s = min(max(min(length_s, 2 * self.frame_s), 1.0), LONGEST_FRAME_S)
-        elif length_s >= self.frame_s or received_us > self.frame_s_until_us:
-            self.frame_s = min(max(length_s, 1.0), LONGEST_FRAME_S)
-            self.frame_s_until_us = received_us + _FRAME_LENGTH_KEPT_US
-        self.frame_us, self.state = received_us, "live"
+            pause_s = min(length_s, 2 * self.frame_s, LONGEST_RECORDING_PAUSE_S)
+            self.frame_s = self.results_s = max(pause_s, 1.0)
+        else:
+            self.frame_s, self.results_s = self.senders.hear(stamped, length_s)
+        self.frame_us, self.state, self.is_excused = received_us, "live", False
         self.stream_ended |= frame.end_of_stream
 
     def moment(self, now_us: int, fallback: Header) -> Moment:
@@ -108,6 +119,7 @@ class Presence(msgspec.Struct, array_like=True):
     ) -> list[Alerts]:
         """Look for trouble, and raise or end the alerts that belong to the clock."""
         elapsed_s = min(max(tick.now_us - self.ticked_us, 0) / 1e6, 2.0) if self.ticked_us else 1.0
+        self.is_excused |= tick.now_us - max(self.ticked_us, self.frame_us) > AWAY_US
         self.ticked_us = tick.now_us
         quiet_s = tick.silent_s["frames"]
         if self.state == "waiting":
@@ -129,8 +141,12 @@ class Presence(msgspec.Struct, array_like=True):
         self.trouble_s += elapsed_s
 
         changes = self._end_what_is_over(tick, at, book) if book.open else []
-        if trouble and past_delay_s >= 0 and tick.now_us >= self.shared_until_us:
+        is_shared = tick.now_us < self.shared_until_us
+        if trouble and past_delay_s >= 0 and not is_shared:
             changes += self._raise_trouble(at, rules, book)
+        if self.state in ("silent", "submerged") and past_delay_s >= 0 and not self.is_excused:
+            self.is_excused = True
+            changes += [] if is_shared else _escalate_for_silence(book, at)
         if at.header.watch.due_us or self.state == "submerged" or "overdue" in book.open:
             changes += self._check_due(quiet_s, at, rules, book)
         return changes
@@ -144,16 +160,18 @@ class Presence(msgspec.Struct, array_like=True):
 
     def _check_services(self, tick: Tick, at: Moment, data_us: int) -> tuple[str, float]:
         """The trouble, if any, and by how much it has outlasted its delay."""
-        quiet_s = 0.0 if self.stream_ended else max(0.0, tick.silent_s["frames"] - self.frame_s - 1)
+        quiet_s = (
+            0.0 if self.stream_ended else max(0.0, tick.silent_s["frames"] - self.results_s - 1)
+        )
         over_s = {}
         for stream, silent_s in tick.silent_s.items():
             if silent_s > STALE_S and stream != "frames":
-                owed_s = min(silent_s, self.heard_s) - quiet_s - self.frame_s
+                owed_s = min(silent_s, self.heard_s) - quiet_s - self.results_s
                 limit_s = SLOW_ALERT_S if stream in SLOW else ALERT_S
                 if owed_s - limit_s >= STALE_S - ALERT_S:
                     over_s[stream] = owed_s - limit_s
         self.silent_streams = sorted(over_s)
-        late_s = (tick.now_us - data_us) / 1e6 - self.frame_s if data_us else self.heard_s
+        late_s = (tick.now_us - data_us) / 1e6 - self.results_s if data_us else self.heard_s
         is_late = late_s > LATE_S + quiet_s and not at.header.watch.recording
         self.is_blind = "cardiac" in over_s or is_late
         if over_s:
@@ -171,7 +189,7 @@ class Presence(msgspec.Struct, array_like=True):
             over.append("data_late")
         if (entry := book.open.get("service_silent")) and self.trouble != "service_silent":
             streams = entry.alert.missing
-            if all(tick.silent_s.get(stream, 0) <= self.frame_s + 2 for stream in streams):
+            if all(tick.silent_s.get(stream, 0) <= self.results_s + 2 for stream in streams):
                 over.append("service_silent")
         entry = book.open.get("clock_fault")
         if entry and at.time_us - entry.alert.raised_us >= _CLOCK_FAULT_SHOWN_US:
@@ -213,11 +231,13 @@ class Presence(msgspec.Struct, array_like=True):
         return book.begin(alert, at)
 
 
-def escalate_for_silence(book: Book, at: Moment) -> list[Alerts]:
-    """Losing sight of somebody who is in trouble makes it worse."""
+def _escalate_for_silence(book: Book, at: Moment) -> list[Alerts]:
+    """Losing sight of somebody who is in trouble makes the worst of it worse."""
+    alerts = [book.open[name].alert for name in book.active(at.header.watch.id)]
+    alerts = [a for a in alerts if a.kind == "physiological" and a.condition != "overdue"]
+    worst = max((alert.priority for alert in alerts), key=PRIORITIES.index, default="")
     changes = []
-    for name in book.active(at.header.watch.id):
-        alert = book.open[name].alert
-        if alert.kind == "physiological" and name != "overdue":
-            changes += book.worsen(name, at, "The data has stopped.", raised(alert.priority))
+    for alert in alerts:
+        if alert.priority == worst:
+            changes += book.worsen(alert.condition, at, "The data has stopped.", raised(worst))
     return changes

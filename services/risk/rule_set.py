@@ -94,14 +94,23 @@ class RuleSet:
                 with _place(f"conditions.{condition.name}"):
                     self._file_under_its_stream(condition)
 
-        wanted = {*VITALS.values(), "cardiac.reason"}.union(*(c.inputs for c in self.merged))
+        wanted = {*VITALS.values(), "cardiac.reason", "motion.reason"}.union(
+            *(c.inputs for c in self.merged)
+        )
         for membership in (m for rule in self.fuzzy for m in rule.memberships):
             wanted |= {membership.input, membership.start.input}
         self.readers = {stream: RowReader(stream, wanted) for stream in EACH_SECOND | SLOW}
         self.hard_readers = {
-            stream: RowReader(stream, {"cardiac.quality"}.union(*(c.inputs for c in conditions)))
+            stream: RowReader(
+                stream,
+                {"cardiac.quality", f"{stream}.reason"}.union(*(c.inputs for c in conditions)),
+            )
             for stream, conditions in self.hard.items()
         }
+
+    def is_enabled(self, name: str) -> bool:
+        """Whether this wearer is watched for a condition."""
+        return name in self.conditions and self.conditions[name].entry.enabled
 
     def _fuzzy_rules(self, file: RuleFile) -> list[FuzzyRule]:
         memberships = {}
@@ -147,7 +156,8 @@ class RuleSet:
         if not condition.entry.hard:
             self.merged.append(condition)
             return
-        stream, *others = {name.partition(".")[0] for name in condition.inputs}
+        deciding = inputs_of(condition.when + condition.clears)
+        stream, *others = {name.partition(".")[0] for name in deciding}
         if others or stream not in EACH_SECOND:
             raise BuddylineError(f"a hard limit reads just one of {', '.join(EACH_SECOND)}")
         for name in condition.entry.unless:

@@ -5,23 +5,32 @@ from typing import Any
 
 import msgspec
 
+from buddyline.stage.handover import Reached
 from buddyline.stage.requests import Asking
 from buddyline.stage.step import Step
 from buddyline.v1.risk_pb2 import Risk
 
 from .baseline import Learner
 from .book import Moment
-from .conditions import WORSE_FOR_S, Scene, Track, follow, raised
+from .conditions import WORSE_FOR_S, Scene, Track, follow, raised, resumed_tracks
 from .fuzzy import add_up
 from .hard_limits import Lane
 from .inputs import EACH_SECOND, MOVING_LIMITS, SLOW, Values
 from .levels import grade
+from .presence import Presence
 from .rule_set import RuleSet
 
 RECOVERY_S = 240
 """Effort falls from 1 to 0 in this time, as rest limits do not apply just after work."""
 SLOW_LASTS_S = 15
 SOS_LASTS_S = 60
+UNWATCHED = ("motion_gap", "breathing_gap")
+"""While one of these conditions holds, the level is not known, as without a heart rate."""
+_GAP_INPUTS = (
+    ("cardiac", "cardiac.reason"),
+    ("motion", "motion.reason"),
+    ("respiration", "respiration.sensor_gap_s"),
+)
 
 
 class Scorer(msgspec.Struct, array_like=True):
@@ -34,12 +43,30 @@ class Scorer(msgspec.Struct, array_like=True):
     """The newest row of each slow stream or channel, with its time."""
     values: Values = {}
     """The newest second's inputs. Keys without a dot are context for alerts, not inputs."""
+    reached: Reached = msgspec.field(default_factory=Reached)
+    moved_s: int | None = None
+
+    @classmethod
+    def following(cls, before: "Scorer | None", scene: Scene) -> "Scorer":
+        """For a new segment, with what must outlive the last one if it follows on."""
+        before = before or cls()
+        scorer = cls(resumed_tracks(scene.rules.merged, scene, before.tracks, before.reached))
+        if (by_s := before.reached.shift_s(scene.header)) is not None:
+            scorer.effort = before.effort
+            scorer.heart_seen_s = before.heart_seen_s and before.heart_seen_s + by_s
+        return scorer
 
     def score(
-        self, step: Step, scene: Scene, lanes: Mapping[str, Lane], learner: Learner
+        self,
+        step: Step,
+        scene: Scene,
+        lanes: Mapping[str, Lane],
+        presence: Presence,
+        learner: Learner,
     ) -> Asking[Risk]:
         """One result for each second of the step."""
         message, rules = Risk(), scene.rules
+        self.reached.note(step.header, step.through_s)
         for time_s, values in enumerate(self._read(step, rules), step.after_s + 1):
             yield None
             held: list[str] = []
@@ -50,7 +77,14 @@ class Scorer(msgspec.Struct, array_like=True):
             learner.add_deviations(values)
             fired = values["fired"] = add_up(rules.fuzzy, values)
             points = values["risk.score"] = min(100.0, sum(fired.values()))
-            follow(rules.merged, self.tracks, values, time_s, scene, held)
+            follow(
+                rules.merged,
+                self.tracks,
+                _news(values, time_s, lanes, presence),
+                time_s,
+                scene,
+                held,
+            )
             priorities: list[str] = []
             if held or self.tracks or scene.presses:
                 held, priorities = self._conditions(held, time_s, scene, learner)
@@ -60,13 +94,14 @@ class Scorer(msgspec.Struct, array_like=True):
 
             yield None
             row = message.results.add(time_s=time_s)
-            known = "cardiac.heart_rate_bpm" in values
-            row.score, row.level = grade(points, priorities, known=known)
-            if not known:
+            if "cardiac.heart_rate_bpm" not in values:
                 silent = "cardiac" in values["missing"]
                 row.reason = (
                     "service_silent" if silent else values.get("cardiac.reason", "no_sensor")
                 )
+            elif held:
+                row.reason = next((name for name in held if name in UNWATCHED), "")
+            row.score, row.level = grade(points, priorities, known=not row.reason)
             for name, added in fired.items():
                 row.rules[name] = added
             if held or values["missing"]:
@@ -111,6 +146,9 @@ class Scorer(msgspec.Struct, array_like=True):
         limits, assumed = rules.limits, rules.limits["assumed_effort"]
         effort = rules.effort.get(values.get("motion.exertion", ""), assumed)
         effort = max(effort, rules.effort.get(values.get("motion.activity", ""), 0.0))
+        if self.moved_s is None or values.get("motion.exertion", "rest") != "rest":
+            self.moved_s = time_s
+        values["wearer.rested_s"] = time_s - self.moved_s
         before = assumed if self.effort is None else self.effort
         effort = values["wearer.effort"] = self.effort = max(effort, before - 1 / RECOVERY_S)
         for name, (at_rest, at_work) in MOVING_LIMITS.items():
@@ -149,3 +187,13 @@ class Scorer(msgspec.Struct, array_like=True):
                 ):
                     priorities.append(raised(entry.priority))
         return sorted(held), priorities
+
+
+def _news(values: Values, time_s: int, lanes: Mapping[str, Lane], presence: Presence) -> Values:
+    """The values without those that tell only of a gap which is explained."""
+    for stream, name in _GAP_INPUTS:
+        found = values.get(name)
+        is_gap = found == "gap" or isinstance(found, float)
+        if is_gap and stream in lanes and lanes[stream].is_explained(time_s, presence):
+            values = {other: value for other, value in values.items() if other != name}
+    return values

@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 
 from buddyline.settings import load_settings
+from buddyline.stage import codec
 from buddyline.stage.interface import Outputs, Stage, Tick
 from buddyline.stage.requests import Asking
 from buddyline.stage.step import Step
@@ -19,11 +20,10 @@ from buddyline.v1.risk_pb2 import Alerts, Risk, Status
 from . import commands, outage, status
 from .baseline import Learner
 from .book import Moment
-from .conditions import Press, Scene, new_alert, resumed_tracks
+from .conditions import Press, Scene, new_alert
 from .hard_limits import Lane
 from .inputs import EACH_SECOND, SLOW
-from .presence import escalate_for_silence
-from .rule_set import RuleSets
+from .rule_set import RuleSet, RuleSets
 from .scoring import Scorer
 from .state import RiskState
 
@@ -44,6 +44,7 @@ class RiskStage(Stage[RiskState]):
     inputs = ("frames", *EACH_SECOND, *SLOW)
     output = "risk"
     state_type = RiskState
+    state_version = 2
     stored_first = frozenset({"alerts"})
     recovers_from = "status"
 
@@ -54,7 +55,7 @@ class RiskStage(Stage[RiskState]):
 
     def start(self, header: Header, previous: RiskState | None) -> RiskState:
         state = previous or RiskState()
-        state.scorer = None
+        state.last_scorer, state.scorer = state.scorer, None
         return state
 
     def receive(self, state: RiskState, message: Any) -> Outputs:
@@ -65,7 +66,7 @@ class RiskStage(Stage[RiskState]):
         elif stream in EACH_SECOND:
             lane = state.lanes.get(stream) or state.lanes.setdefault(stream, Lane())
             scene = Scene(header, self._rules.of(header), state.book, state.presses, outputs)
-            lane.check(stream, message, scene, state.presence.unheard)
+            lane.check(stream, message, scene, state.presence)
         return self._finish(state, header, outputs, header.received_us) if outputs else ()
 
     def step(self, state: RiskState, step: Step) -> Asking[Outputs]:
@@ -73,12 +74,13 @@ class RiskStage(Stage[RiskState]):
         outputs: list[StreamMessage] = []
         scene = Scene(header, self._rules.of(header), state.book, state.presses, outputs)
         if state.scorer is None:
-            state.scorer = Scorer(resumed_tracks(scene.rules.merged, scene, step.after_s))
+            before, state.last_scorer = state.last_scorer, None
+            state.scorer = Scorer.following(before, scene)
         if state.learner_watch_id != header.watch.id:
             asked = state.learner.wanted == "command"
             state.learner = Learner(wanted="command" if asked else "automatic")
             state.learner_watch_id = header.watch.id
-        risk = yield from state.scorer.score(step, scene, state.lanes, state.learner)
+        risk = yield from state.scorer.score(step, scene, state.lanes, presence, state.learner)
         is_current = presence.is_of(header)
         if step.through_s > step.after_s and is_current:
             cardiac = step.messages.get("cardiac")
@@ -121,7 +123,7 @@ class RiskStage(Stage[RiskState]):
             outputs += state.notice.tick(at, rules, book)
         elif presence.state != "ended":
             outputs += presence.tick(tick, at, rules, book, state.data_us)
-            results += self._say_unknown(state, at, outputs)
+            results += self._say_unknown(state, at)
         if book.open or book.shelves:
             outputs += book.run_timers(at)
         every_us = STATUS_EVERY_US if is_on else _OFF_WATCH_STATUS_EVERY_US
@@ -140,12 +142,20 @@ class RiskStage(Stage[RiskState]):
     def recover(self, message: Status) -> RiskState:
         return status.recover(message)
 
+    def migrate(self, version: int, data: bytes) -> RiskState:
+        """In version 1 a presence knew one length of frame, with the time until which it held."""
+        if version != 1:
+            return super().migrate(version, data)
+        stored: dict[str, Any] = msgspec.msgpack.decode(data)
+        stored["presence"][5] = stored["presence"][4]
+        return codec.decode(codec.encode(stored), RiskState)
+
     def _hear(self, state: RiskState, stamped: StampedFrame, outputs: list[StreamMessage]) -> None:
         header = stamped.header
         if not header.backfill and not stamped.off_watch:
             is_current = state.presence.is_of(header)
             if not is_current and state.presence.is_before(header):
-                outputs += commands.begin_watch(state, header)
+                outputs += commands.begin_watch(state, header, self._rules.of(header))
                 is_current = state.presence.is_of(header)
             if is_current and state.presence.state != "ended":
                 state.presence.hear(stamped)
@@ -169,17 +179,13 @@ class RiskStage(Stage[RiskState]):
                     at = Moment.in_signal(header, press.time_s)
                     outputs += state.book.note_event(new_alert("sos", rules, at), at)
 
-    def _say_unknown(
-        self, state: RiskState, at: Moment, changes: list[StreamMessage]
-    ) -> list[Risk]:
+    def _say_unknown(self, state: RiskState, at: Moment) -> list[Risk]:
         """While no data comes, the clock gives the results."""
         state.ticks_unscored += 1
         if not state.presence.is_blind:
             state.blind_since_us = 0
             return []
-        if not state.blind_since_us:
-            state.blind_since_us = at.time_us
-            changes += escalate_for_silence(state.book, at)
+        state.blind_since_us = state.blind_since_us or at.time_us
         is_long = at.time_us - state.blind_since_us > _BLIND_EACH_SECOND_US
         if state.ticks_unscored < 3 or (
             is_long and at.time_us - state.clock_result_us < _BLIND_EVERY_US
@@ -204,14 +210,15 @@ class RiskStage(Stage[RiskState]):
     ) -> list[StreamMessage]:
         """Live changes go out with a new status. Late ones are history, or go to the live lane."""
         if header.backfill:
-            return [late for message in outputs if (late := _as_late(message))]
+            rules = self._rules.of(header)
+            return [late for message in outputs if (late := _as_late(message, rules))]
         if not with_status:
             return list(outputs)
         rules = self._rules.of(state.presence.header or header)
         return [*outputs, status.describe(state, header, rules, now_us)]
 
 
-def _as_late(message: StreamMessage) -> StreamMessage | None:
+def _as_late(message: StreamMessage, rules: RuleSet) -> StreamMessage | None:
     """Only the live lane knows the current watch, and whether it has seen this episode itself."""
     if not isinstance(message, Alerts) or message.header.watch.imported:
         return message
@@ -219,7 +226,7 @@ def _as_late(message: StreamMessage) -> StreamMessage | None:
     if alert.kind != "physiological":
         return None
     alert.late_s = max(0.0, (header.received_us - alert.raised_us) / 1e6)
-    if alert.priority != "high":
+    if not commands.sounds_when_late(alert, rules):
         return message
     if alert.state not in ("raised", "worsened"):
         return None

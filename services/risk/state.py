@@ -32,3 +32,5 @@ class RiskState(msgspec.Struct):
     shown: tuple[str, str] = ("", "")
     """The presence and level in the last status."""
     notice: Notice | None = None
+    last_scorer: Scorer | None = None
+    """That of the segment before, until the next one begins."""

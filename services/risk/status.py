@@ -110,7 +110,7 @@ def _why(state: RiskState, result: pb.RiskResult, rules: RuleSet) -> list[str]:
     alerts = [state.book.open[name].alert for name in result.conditions]
     alerts.sort(key=lambda alert: (alert.kind != "physiological", alert.priority != "high"))
     why = [alert.summary for alert in alerts]
-    if result.reason:
+    if result.reason and result.reason not in result.conditions:
         why.append(f"The heart is not being watched: {result.reason.replace('_', ' ')}.")
     fired = [rule for rule in rules.fuzzy if result.rules.get(rule.name, 0) >= 1]
     return why + [rule.says for rule in sorted(fired, key=lambda r: -result.rules[r.name])]

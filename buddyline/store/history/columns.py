@@ -104,6 +104,8 @@ class Batch:
                 owner = np.repeat(np.arange(len(messages)), counts)
                 watch_ids, starts_us, _, lanes, _ = self.stamps(stream)
                 times_s = np.asarray(columns["time_s"], np.float64)
+                if any(behind_s := [m.header.behind_s.get(stream, 0) for m in messages]):
+                    times_s = columns["time_s"] = times_s - np.array(behind_s)[owner]
                 sane = np.abs(times_s) < 1e10
                 times_us = starts_us[owner] + np.round(np.where(sane, times_s, 0) * 1e6).astype(int)
                 columns["time"] = pa.array(times_us, TIME_TYPE)

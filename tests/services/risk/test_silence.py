@@ -167,7 +167,7 @@ def test_a_silent_diver_is_submerged_until_due_and_then_overdue_until_extended()
 
     rig.watch.due_us += 600_000_000
     rig.command("extend_watch")
-    assert rig.silence(1).states("overdue") == ["raised", "ended"]
+    assert rig.silence(1).states("overdue") == ["raised", "acknowledged", "cleared"]
 
 
 def test_a_swimmer_without_a_time_due_back_is_not_submerged_for_ever():
