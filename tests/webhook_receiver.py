@@ -1,9 +1,12 @@
 """A local endpoint that checks each webhook's signature, as a contact's would."""
 
 import threading
+import time
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from queue import Queue
+from queue import Empty, Queue
 
+from live_stack import PATIENCE_S
 from standardwebhooks import Webhook
 
 SECRET = "whsec_" + "dGVzdCBvbmx5" * 3
@@ -35,6 +38,28 @@ class Receiver:
         while not accepts((found := self._received.get(timeout=timeout_s))[1]):
             pass
         return found
+
+    def until_sounding(self, condition, wearer_ids):
+        """Every alert's row that comes until this condition has sounded for each of them."""
+        rows, awaited = [], set(wearer_ids)
+        deadline = time.monotonic() + PATIENCE_S
+        while awaited:
+            assert time.monotonic() < deadline, f"no {condition} was paged for {awaited}"
+            with suppress(Empty):
+                rows.append(row := self.next(timeout_s=1)[1]["data"])
+                if row["condition"] == condition and row["sounding"]:
+                    awaited.discard(row["wearer_id"])
+        return rows
+
+    def contacts(self, folder):
+        """Write a file in which this is everybody's contact."""
+        path = folder / "contacts.toml"
+        path.write_text(
+            f"""version = 1
+            contacts.mate = {{ url = "{self.url}", secret = "{SECRET}" }}
+            teams.default = ["mate"]"""
+        )
+        return path
 
     def __enter__(self):
         threading.Thread(target=self._server.serve_forever, args=(0.05,), daemon=True).start()

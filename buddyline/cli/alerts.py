@@ -37,12 +37,15 @@ def list_(wearer: Only = None, as_json: AsJson = False) -> None:
     from buddyline.cli._output import print_table, printable, say
     from buddyline.tables.rows import as_row, format_time
 
-    statuses = _statuses(wearer)
-    if wearer and not statuses:
+    last = _last(wearer)
+    statuses = {name: status for name, status in last.items() if status is not None}
+    for name in last.keys() - statuses.keys():
+        say(printable(f"The status of {name} cannot be read, so their alerts are not known."))
+    if wearer and not last:
         raise BuddylineError(f"The risk service knows no wearer called {wearer!r}.")
     alerts = [(w, alert) for w, s in statuses.items() for alert in s.open_alerts.values()]
-    order = ("high", "medium", "low")
-    alerts.sort(key=lambda x: (not x[1].sounding, order.index(x[1].priority), x[1].raised_us))
+    ranks = {"medium": 1, "low": 2}
+    alerts.sort(key=lambda x: (not x[1].sounding, ranks.get(x[1].priority, 0), x[1].raised_us))
     oldest_us = time.time() * 1e6 - STALE_US
     if not statuses or any(
         s.presence != "ended" and s.updated_us < oldest_us for s in statuses.values()
@@ -146,21 +149,15 @@ def test(
 
 
 def _statuses(wearer_id: str | None) -> "dict[str, Status]":
-    from contextlib import suppress
+    return {name: status for name, status in _last(wearer_id).items() if status is not None}
 
-    from google.protobuf.message import DecodeError
 
-    from buddyline.client.subscribe import kafka_reachable, latest_values
+def _last(wearer_id: str | None) -> "dict[str, Status | None]":
+    from buddyline.client.watched import last_statuses
     from buddyline.settings import load_settings
-    from buddyline.v1.risk_pb2 import Status
 
-    settings, statuses = load_settings(), {}
-    with kafka_reachable(settings):
-        for name, value in latest_values(settings, "status").items():
-            with suppress(DecodeError):
-                if wearer_id in (None, name):
-                    statuses[name] = Status.FromString(value)
-    return statuses
+    statuses = last_statuses(load_settings())
+    return {name: status for name, status in statuses.items() if wearer_id in (None, name)}
 
 
 def _ask(
@@ -169,10 +166,17 @@ def _ask(
     """Send a command, and return only when the risk service has acted on it."""
     from buddyline.cli._output import user_name
     from buddyline.client.operator import Operator
+    from buddyline.client.watched import record_from
     from buddyline.v1.commands_pb2 import Command
 
     with Operator(user_name()) as operator:
-        operator.send(wearer_id, Command.Action.Value(f"ACTION_{action}"), **fields)
+        code = Command.Action.Value(f"ACTION_{action}")
+        try:
+            operator.send(wearer_id, code, **fields)
+        except BuddylineError:  # An alert must be answered, whatever has become of the registry.
+            if not (status := _statuses(wearer_id).get(wearer_id)):
+                raise
+            operator.send(record_from(status), code, **fields)
     deadline = time.monotonic() + CONFIRM_S
     while time.monotonic() < deadline:
         time.sleep(0.5)

@@ -66,6 +66,7 @@ def _for_each(
         raise BuddylineError("Name a wearer, or give --team.")
     with Operator(user_name()) as operator:
         members = [w for w in operator.registry.wearers() if w.team == team] if team else []
+        members = [operator.as_watched(w.id) for w in members] if on_watch else members
         members = [w for w in members if w.open_watch or not (on_watch or w.retired)]
         if team and not members:
             raise BuddylineError(f"Nobody {'on watch ' * on_watch}is in the team {team!r}.")

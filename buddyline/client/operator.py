@@ -1,11 +1,14 @@
 """An operator's actions: watches, which the registry keeps, and the other commands."""
 
+import time
 import uuid
+from math import inf
 from typing import Any, Self
 
 from kafka import KafkaProducer
 
 from buddyline.client.subscribe import kafka_reachable
+from buddyline.client.watched import catch_up, last_statuses, record_from
 from buddyline.errors import BuddylineError
 from buddyline.settings import Settings, load_settings
 from buddyline.stage.streams import topic
@@ -14,11 +17,17 @@ from buddyline.store.conflicts import Conflict
 from buddyline.store.connections import kafka_options
 from buddyline.store.records import WatchRecord, WearerRecord
 from buddyline.store.registry import Registry, now_us
+from buddyline.store.topics import partition_of
 from buddyline.v1.commands_pb2 import Command
+from buddyline.v1.risk_pb2 import Status
 
 TIMEOUT_MS = 10_000
 REPEAT_US = 300_000_000
 """The same start, asked for later than this, is meant as a new watch."""
+STATUS_BACK_S = 15.0
+"""A running watch has several statuses in this time."""
+STATUS_KEPT_S = 2.0
+"""A partition's statuses are read once for a whole team."""
 
 
 class Operator:
@@ -33,6 +42,7 @@ class Operator:
         self.by = by
         self._settings = settings or load_settings()
         self.registry = Registry(self._settings)
+        self._statuses: dict[int, tuple[float, dict[str, Status | None]]] = {}
         with kafka_reachable(self._settings):
             self._producer = KafkaProducer(
                 **kafka_options(self._settings),
@@ -84,7 +94,8 @@ class Operator:
         **fields: Any,
     ) -> WatchRecord:
         """Move the time due back later. If it has passed or was never set, count from now."""
-        wearer = self.registry.wearer(wearer_id)
+        self.registry.wearer(wearer_id)  # The new time could not be kept for anybody else.
+        wearer = self.as_watched(wearer_id)
         watch = _open_watch(wearer, seen_watch_id)
         from_us = watch.due_us if seen_due_us is None else min(watch.due_us, seen_due_us)
         watch.due_us = max(watch.due_us, max(from_us, now_us()) + _duration_us(by_s))
@@ -101,7 +112,7 @@ class Operator:
         self, wearer_id: str, *, seen_watch_id: str | None = None, **fields: Any
     ) -> WatchRecord:
         """End the open watch. Silence after that is no alarm."""
-        wearer = self.registry.wearer(wearer_id)
+        wearer = self.as_watched(wearer_id)
         if not wearer.open_watch and wearer.watches and wearer.watches[-1].id == seen_watch_id:
             self._send(wearer, Command.ACTION_END_WATCH, fields)
             return wearer.watches[-1]
@@ -115,9 +126,20 @@ class Operator:
             if record.open_watch and record.open_watch.id == watch.id:
                 record.open_watch.ended_us = ended_us
 
-        self.registry.update_wearer(wearer_id, end)
+        if self.registry.find_wearer(wearer_id):
+            self.registry.update_wearer(wearer_id, end)
         watch.ended_us = ended_us
         return watch
+
+    def as_watched(self, wearer_id: str) -> WearerRecord:
+        """A wearer with the watch that the risk service is running, if the registry has lost it."""
+        status = self._running_status(wearer_id)
+        if status and self.registry.find_wearer(wearer_id) is None:
+            return record_from(status)
+        wearer = self.registry.wearer(wearer_id)
+        if status and catch_up(wearer, status):
+            return self.registry.update_wearer(wearer_id, lambda record: catch_up(record, status))
+        return wearer
 
     def send(
         self, wearer: str | WearerRecord, action: Command.Action.ValueType, **fields: Any
@@ -143,6 +165,16 @@ class Operator:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _running_status(self, wearer_id: str) -> Status | None:
+        with kafka_reachable(self._settings):
+            number = partition_of(wearer_id, len(self._producer.partitions_for(topic("status"))))
+        read_at, statuses = self._statuses.get(number, (-inf, {}))
+        if time.monotonic() - read_at > STATUS_KEPT_S:
+            statuses = last_statuses(self._settings, number, STATUS_BACK_S)
+            self._statuses[number] = time.monotonic(), statuses
+        status = statuses.get(wearer_id)
+        return status if status and status.presence not in ("ended", "platform") else None
 
     def _send(
         self, wearer: WearerRecord, action: Command.Action.ValueType, fields: dict[str, Any]

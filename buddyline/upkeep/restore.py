@@ -12,6 +12,7 @@ from urllib.parse import unquote
 
 import msgspec
 
+from buddyline.client.watched import catch_up, last_statuses
 from buddyline.errors import BuddylineError
 from buddyline.settings import Settings
 from buddyline.store.accounts import Accounts
@@ -100,8 +101,14 @@ def _restore_redis(
     settings: Settings, manifest: Manifest, erased: set[str], done: Restored
 ) -> None:
     registry, state = Registry(settings), connect_redis(settings)
+    statuses = {}
+    with suppress(BuddylineError):  # Without Kafka, `watch end` catches up later.
+        statuses = last_statuses(settings)
     for wearer in manifest.wearers:
         if registry.find_wearer(wearer.id) is None:
+            # With the backup's watches, a gateway would file live frames under one that is over.
+            if not wearer.erased and (status := statuses.get(wearer.id)):
+                catch_up(wearer, status)
             registry.put(wearer)
             done.wearers += 1
     revoked = {device.id for device in manifest.devices if device.wearer_id in erased}

@@ -1,8 +1,10 @@
 import json
 from itertools import islice
 
+import httpx
 import pytest
 from live_stack import LiveStack, wait_for
+from power_cut import Button, open_sos
 
 from buddyline.client.publish import Publisher
 from buddyline.client.replay import enrol_with_device
@@ -11,10 +13,11 @@ from buddyline.errors import BuddylineError
 from buddyline.offline import stamp_recording
 from buddyline.simulator import SimulatedWearer
 from buddyline.stage.streams import topic
+from buddyline.store.accounts import Accounts
 from buddyline.store.cluster import publish
 from buddyline.store.connections import connect_redis
 from buddyline.store.history import History
-from buddyline.store.registry import now_us
+from buddyline.store.registry import PREFIX, now_us
 from buddyline.store.topics import partition_of
 from buddyline.v1.header_pb2 import DeadLetter, Header
 
@@ -137,3 +140,33 @@ def test_a_service_confirms_an_erasure_without_waiting_for_its_next_snapshot(tmp
         own.run("wearer", "add", "ann")
 
         assert own.run("erase", "ann", "--yes", "--wait", 60).stderr == ""
+
+
+def test_a_watch_that_the_registry_has_lost_can_be_ended_and_its_alerts_answered(stack, tmp_path):
+    registry, team = stack.registry, stack.new_id("team")
+    restored, by_route, by_team = (Button(stack, "older", number) for number in range(3))
+    registry.update_wearer(by_team.id, lambda wearer: setattr(wearer, "team", team))
+    stack.run("backup", tmp_path / "older.zip", "--no-history")
+    before = [registry.wearer(button.id) for button in (by_route, by_team)]
+    buttons = restored, by_route, by_team, (newer := Button(stack, "newer", 0))
+    for button in buttons:
+        button.send(1, sos=True)
+    wait_for(lambda: len(open_sos(stack, buttons)) == 4, "every SOS")
+    watch_id = registry.wearer(restored.id).open_watch.id
+
+    registry.redis.delete(*(f"{PREFIX}wearer:{button.id}" for button in (restored, newer)))
+    stack.run("restore", tmp_path / "older.zip")
+    for wearer in before:  # As a restore without Kafka leaves them, or a replica that was behind.
+        registry.put(wearer)
+
+    assert registry.wearer(restored.id).open_watch.id == watch_id
+    stack.run("watch", "end", restored.id, newer.id, "--team", team)
+    accounts, name = Accounts(stack.settings.console_folder), stack.new_id("mate")
+    accounts.add(name, "supervisor", "a long enough password")
+    headers = {"Authorization": f"Bearer {accounts.start_session(name)}"}
+    url = f"{stack.settings.console_url}/api/fleet/{by_route.id}/watch"
+    assert httpx.delete(url, headers=headers, timeout=60).status_code == 202
+    for button in buttons:
+        stack.messages_until("status", button.id, lambda status: status.presence == "ended")
+    stack.run("alerts", "acknowledge", newer.id, "sos")
+    assert "is not on watch" in stack.run("watch", "end", restored.id, check=False).stderr

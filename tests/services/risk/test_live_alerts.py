@@ -3,7 +3,7 @@ import threading
 import time
 from contextlib import contextmanager
 
-from webhook_receiver import SECRET, Receiver
+from webhook_receiver import Receiver
 
 from buddyline.client.operator import Operator
 from buddyline.client.publish import Publisher
@@ -74,18 +74,15 @@ def test_a_stopped_device_and_a_stopped_cardiac_service_are_unknown_and_alerted_
 
 
 def test_a_test_alert_reaches_a_contact_and_so_does_its_answer(stack, tmp_path):
-    with Receiver() as receiver:
-        (tmp_path / "contacts.toml").write_text(
-            f"""version = 1
-            contacts.mate = {{ url = "{receiver.url}", secret = "{SECRET}" }}
-            teams.default = ["mate"]"""
+    with (
+        Receiver() as receiver,
+        stack.spawn("run", "notifier", contacts=receiver.contacts(tmp_path)),
+    ):
+        stack.run("alerts", "test")
+        _, raised = receiver.next(lambda body: body["data"]["condition"] == "test")
+        stack.run("alerts", "acknowledge", raised["data"]["alert_id"])
+        _, cleared = receiver.next(
+            lambda body: (body["data"]["condition"], body["type"]) == ("test", "alert.cleared")
         )
-        with stack.spawn("run", "notifier", contacts=tmp_path / "contacts.toml"):
-            stack.run("alerts", "test")
-            _, raised = receiver.next(lambda body: body["data"]["condition"] == "test")
-            stack.run("alerts", "acknowledge", raised["data"]["alert_id"])
-            _, cleared = receiver.next(
-                lambda body: (body["data"]["condition"], body["type"]) == ("test", "alert.cleared")
-            )
 
     assert raised["data"]["sounding"] and cleared["data"]["acknowledged_by"]
