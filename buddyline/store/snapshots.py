@@ -76,7 +76,6 @@ class SnapshotStore:
         self._key = f"buddyline:state:{service}:{partition}"
         self._token = secrets.token_hex(16)
         self._saves = 0
-        self._save = redis.register_script(_SAVE)
 
     def take(self) -> Loaded:
         """Become the owner, which fences off the previous one, and read what it left."""
@@ -124,7 +123,9 @@ class SnapshotStore:
         values += ["progress", msgspec.msgpack.encode(progress)]
         for (wearer_id, lane), data in drivers.items():
             values += [f"{LANE_NAMES[lane]}/{wearer_id}", data]
-        answer: bytes | int = self._save([self._key, *records], [*values, *records.values()])
+        keys = [self._key, *records]
+        # The script goes along each time, because a replica that takes over may not have it.
+        answer: bytes | int = self._redis.eval(_SAVE, len(keys), *keys, *values, *records.values())
         if isinstance(answer, bytes):
             return answer.decode()
         self._saves = answer
