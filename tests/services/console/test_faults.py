@@ -4,6 +4,7 @@ import re
 
 from browser_rig import enter, press, streaming, submit, visit
 from device_rigs import S, enrolled
+from live_stack import wait_for
 from playwright.sync_api import expect
 
 from buddyline.client.operator import Operator
@@ -31,12 +32,11 @@ def test_without_kafka_nobody_is_normal_and_a_repeated_extension_counts_once(pag
             submit(page, "Save")
             expect(dialog).to_have_count(0)
             expect(heading).to_contain_text(re.compile("Normal|Elevated"))
-            due_us = page.request.get(
-                f"{stack.settings.console_url}/api/fleet/{strap.wearer_id}"
-            ).json()["due_us"]
+            route = f"{stack.settings.console_url}/api/fleet/{strap.wearer_id}"
+            due_us = watch.due_us + 900 * S
+            assert stack.registry.wearer(strap.wearer_id).open_watch.due_us == due_us
+            wait_for(lambda: page.request.get(route).json()["due_us"] == due_us, "the due time")
 
-    stored = stack.registry.wearer(strap.wearer_id).watches[-1]
-    assert due_us == stored.due_us == watch.due_us + 900 * S
     actions = [entry.action for entry in Audit(stack.settings.console_folder).newest(text=user)]
     assert actions[:2] == ["extend_watch", "unconfirmed"]
 
