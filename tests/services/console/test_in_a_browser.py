@@ -66,6 +66,7 @@ def test_an_emergency_is_seen_acknowledged_replayed_with_a_video_coded_and_expor
             press(alert, "Acknowledge")
             submit(page, "Acknowledge", note="Medic sent")
             expect(alert).to_contain_text(f"acknowledged by {user}")
+            expect(alert).to_contain_text("Medic sent")
         expect(alert).not_to_have_class(re.compile("sounding"))
 
         tile.get_by_role("link").click()
