@@ -67,6 +67,7 @@ class Clock:
             trusted = -WRONG_US <= by_arrival_us <= OLDEST_TRUSTED_US
             fault = "" if trusted else "unset" if device_us < NEVER_SET_BEFORE_US else "wrong"
             self._anchor(0, 0 if trusted else by_arrival_us)
+            self._steady = finished_us, by_arrival_us - self.offset_us(sequence)
         if newest is None or sequence > newest.sequence:
             if running and sequence > self._sequences[-1]:
                 fault = self._follow(sequence, device_us, by_arrival_us, finished_us) or fault

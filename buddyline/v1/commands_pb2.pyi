@@ -5,8 +5,10 @@ isort:skip_file
 
 from buddyline.v1 import header_pb2 as _header_pb2
 from buddyline.v1 import risk_pb2 as _risk_pb2
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 import builtins as _builtins
 import sys
@@ -76,6 +78,7 @@ class Command(_message.Message):
     CONDITION_FIELD_NUMBER: _builtins.int
     DURATION_S_FIELD_NUMBER: _builtins.int
     ALERT_FIELD_NUMBER: _builtins.int
+    FALL_FIELD_NUMBER: _builtins.int
     action: Global___Command.Action.ValueType
     by: _builtins.str
     """Who did it, and why."""
@@ -89,6 +92,10 @@ class Command(_message.Message):
     def header(self) -> _header_pb2.Header: ...
     @_builtins.property
     def alert(self) -> _risk_pb2.Alert: ...
+    @_builtins.property
+    def fall(self) -> Global___StoredFall:
+        """With a report from the motion service: a fall that it found in stored frames."""
+
     def __init__(
         self,
         *,
@@ -100,11 +107,39 @@ class Command(_message.Message):
         condition: _builtins.str = ...,
         duration_s: _builtins.float = ...,
         alert: _risk_pb2.Alert | None = ...,
+        fall: Global___StoredFall | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["alert", b"alert", "header", b"header"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["alert", b"alert", "fall", b"fall", "header", b"header"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "alert", b"alert", "alert_id", b"alert_id", "by", b"by", "condition", b"condition", "duration_s", b"duration_s", "header", b"header", "note", b"note"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "alert", b"alert", "alert_id", b"alert_id", "by", b"by", "condition", b"condition", "duration_s", b"duration_s", "fall", b"fall", "header", b"header", "note", b"note"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Command: _TypeAlias = Command  # noqa: Y015
+
+@_typing.final
+class StoredFall(_message.Message):
+    """The live lane needs both to tell whether the person still lies there."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TIME_US_FIELD_NUMBER: _builtins.int
+    UP_G_FIELD_NUMBER: _builtins.int
+    time_us: _builtins.int
+    @_builtins.property
+    def up_g(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Gravity as the trunk sensor felt it before the fall: x, y, z."""
+
+    def __init__(
+        self,
+        *,
+        time_us: _builtins.int = ...,
+        up_g: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["time_us", b"time_us", "up_g", b"up_g"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StoredFall: _TypeAlias = StoredFall  # noqa: Y015

@@ -54,6 +54,10 @@ class Pace(msgspec.Struct, array_like=True):
         return self.reach_s + self.behind_s
 
     @property
+    def has_heart(self) -> bool:
+        return not self.kinds.isdisjoint(HEART_KINDS)
+
+    @property
     def due_s(self) -> float:
         """When the line needs its next frame, and can expect it."""
         return max(self.reach_s + self.frame_s, self.end_s)
@@ -67,7 +71,8 @@ class Pace(msgspec.Struct, array_like=True):
             return self._shed(start_s, duration_s, early_s)
         since_us = now_us - self.late_us
         is_habit = LATE_AGAIN_US[0] <= since_us <= LATE_AGAIN_US[1]
-        is_merely_long = duration_s > LONGEST_AWAITED_S and early_s + duration_s > -3
+        is_newest = start_s + duration_s + max(duration_s, self.behind_s) > position_s
+        is_merely_long = duration_s > LONGEST_AWAITED_S and is_newest
         if since_us >= LATE_AGAIN_US[0]:
             self.late_us = now_us
         self.spare_s, self.spare_since_s = inf, start_s
@@ -160,7 +165,9 @@ class Pacing(msgspec.Struct, array_like=True):
         """While no frame comes, the line goes on at the wall clock's pace as far as it can."""
         now_s, paces = self.front_s + silent_s, self.devices.values()
         if present := [pace for pace in paces if pace.due_s + PATIENCE_US / 1e6 >= now_s]:
-            return _go_on(now_s, present, min(pace.frame_s for pace in paces))
+            # A heart sensor that has stopped must show as a gap, even if that puts others behind.
+            urgent = [pace for pace in paces if pace in present or pace.has_heart]
+            return _go_on(now_s, present, min(pace.frame_s for pace in urgent))
         # After a stall that they share, devices that were in step should go on in step.
         least_s = min(pace.end_s for pace in paces)
         is_in_step = self.end_s - least_s <= LONGEST_AWAITED_S
@@ -192,8 +199,7 @@ def _go_on(now_s: float, present: list[Pace], promptest_s: float) -> int:
 
 def _needed_behind_s(pace: Pace, promptest_s: float) -> int:
     """How far behind it must be, so that the promptest device never waits for its long frames."""
-    has_heart = not pace.kinds.isdisjoint(HEART_KINDS)
-    if round(pace.frame_s) <= (LONGEST_AWAITED_HEART_S if has_heart else LONGEST_AWAITED_S):
+    if round(pace.frame_s) <= (LONGEST_AWAITED_HEART_S if pace.has_heart else LONGEST_AWAITED_S):
         return 0
     return ceil(pace.frame_s - promptest_s - 1e-4)
 

@@ -110,6 +110,15 @@ def detect_fall(state: Falls, posture: Posture, samples: Floats, time_s: int) ->
     return MotionEvent(time_s=round(fell_s, 2), kind="fall", impact_g=impact_g)
 
 
+def take_report(state: Falls, posture: Posture, fell_s: float, up: Vector) -> None:
+    """Note a fall in stored frames. The live ones may have shown nothing but the person lying."""
+    state.reported_s = fell_s
+    if not posture.up_is_learnt:
+        if posture.up is None or angle_deg(posture.up, up) > _UPRIGHT_DEG:
+            posture.up, state.stood_s = up, None
+        posture.is_worn = posture.has_changed = True
+
+
 def notice_hidden_fall(
     state: Falls, up: Vector, tilt_deg: float, has_gap: bool, time_s: float
 ) -> None:

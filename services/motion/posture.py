@@ -36,6 +36,7 @@ _LEADS_TO = (
 )  # fmt: skip
 _EVENTS = {_SITTING_DOWN: "stand_to_sit", _STANDING_UP: "sit_to_stand"}
 _LYING_DEG = 58.0
+_WALKING_TILT_DEG = 30.0
 _PUTTING_ON_S = 12
 _SETTLING_S = 7
 _WALK_TO_LEARN_S = 4
@@ -89,9 +90,13 @@ class Seen(msgspec.Struct, array_like=True):
     event: str = ""
 
 
-def across_gap(state: Posture, moves: Floats) -> Floats:
-    """A gap looks like a sudden stop, so beside one a walk is taken to go on."""
+def across_gap(state: Posture, samples: Floats, moves: Floats) -> Floats:
+    """A gap looks like a sudden stop, so beside one a walk is taken to go on, while upright."""
     if state.belief[_WALK] < 0.5:
+        return moves
+    now = mean_vector(samples, NOW - RATE_HZ, NOW + RATE_HZ)
+    if state.up is not None and angle_deg(now, state.up) > _WALKING_TILT_DEG:
+        state.walked_s = 0  # Or somebody who fell in the gap would teach it a new upright.
         return moves
     bridged = moves.copy()
     bridged[1] += moves[0] + moves[4] + moves[5]
@@ -168,7 +173,7 @@ def _doubt_up(state: Posture, samples: Floats, moves: Floats, ahead: Vector) -> 
 
 def _learn_up(state: Posture, now: Vector, tilt_deg: float) -> None:
     assert state.up is not None
-    if tilt_deg > 30:
+    if tilt_deg > _WALKING_TILT_DEG:
         if state.walked_s >= (_WALK_TO_RELEARN_S if state.up_is_learnt else _WALK_TO_LEARN_S):
             state.set_up(now)
     elif state.walked_s >= _WALK_TO_LEARN_S:

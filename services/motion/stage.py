@@ -14,13 +14,13 @@ from buddyline.stage.handover import Reached
 from buddyline.stage.interface import Outputs, Stage
 from buddyline.stage.requests import Asking
 from buddyline.stage.step import Step
-from buddyline.v1.commands_pb2 import Command
+from buddyline.v1.commands_pb2 import Command, StoredFall
 from buddyline.v1.frames_pb2 import KIND_BREATHING, KIND_DEPTH
 from buddyline.v1.header_pb2 import Header, Wearer
 from buddyline.v1.motion_pb2 import Motion, MotionResult
 
 from . import methods, pose, suit, swimming
-from .falls import Falls, follow_fall
+from .falls import Falls, follow_fall, take_report
 from .methods import Question
 from .movement import Movement, count_sedentary, has_gravity, measure_movement
 from .posture import Posture
@@ -94,10 +94,13 @@ class MotionStage(Stage[MotionState]):
     def command(self, state: MotionState, command: Command) -> Outputs:
         """A T-pose is the suit's reference, and shows a trunk sensor which way is up.
 
-        Risk reports a fall that stored frames have shown, as the person may still lie there.
+        A fall that the backfill lane reports is followed up, as the person may still lie there.
         """
-        if command.action == Command.ACTION_REPORT and command.alert.condition == "fall":
-            state.falls.reported_s = (command.alert.onset_us - state.reached.start_us) / 1e6
+        if command.action == Command.ACTION_REPORT and len(command.fall.up_g) == 3:
+            site = state.sensors.first_of(TRUNK_SITES) or command.header.wearer.placement
+            time_s = (command.fall.time_us - state.reached.start_us) / 1e6
+            x, y, z = command.fall.up_g
+            take_report(state.falls, state.postures.setdefault(site, Posture()), time_s, (x, y, z))
         elif command.action == Command.ACTION_CALIBRATE:
             suit.calibrate(state.body, state.sensors)
             for site, window in state.sensors.acceleration.items():
@@ -143,6 +146,8 @@ class MotionStage(Stage[MotionState]):
             if second.pose:
                 _conclude_pose(state.poses, second.pose, second.row)
         message.header.through_s = max(step.through_s - LOOK_AHEAD_S, state.first_s - 1)
+        if step.header.backfill and not step.header.watch.recording:
+            return [message, *_reports(state.falls, step.header, message)]
         return (message,)
 
     def _observe(
@@ -187,6 +192,17 @@ class MotionStage(Stage[MotionState]):
             else:
                 row.pose_reason = "gap"
         return second
+
+
+def _reports(falls: Falls, header: Header, message: Motion) -> list[Command]:
+    """Tell the live lane of each fall in stored frames."""
+    reports = []
+    for event in message.motion_events:
+        if event.kind == "fall":
+            time_us = header.watch.start_us + round(event.time_s * 1e6)
+            fall = StoredFall(time_us=time_us, up_g=falls.up_before)
+            reports.append(Command(action=Command.ACTION_REPORT, by="motion", fall=fall))
+    return reports
 
 
 def _conclude_stroke(state: swimming.Swimming, second: _Second) -> None:

@@ -43,7 +43,7 @@ def describe_trunk(
         row.degraded = True
     else:
         if is_broken and method is ACTIVITY:
-            answer = across_gap(posture, answer)
+            answer = across_gap(posture, samples, answer)
         seen = method.follow(posture, samples, answer)
         row.activity_model_version = question.version
     if posture.up is not None and posture.is_worn:
