@@ -33,9 +33,9 @@ STATUS_KEPT_S = 2.0
 class Operator:
     """Sends commands in the name of `by`. Each method returns once Kafka has the command.
 
-    A command that timed out may still arrive, so each method is safe to call again after a failure.
-    With the `seen_` arguments, which say what the caller knew, it is safe after a success too, and
-    raises `Conflict` rather than touch a watch that somebody else has started meanwhile.
+    A command that timed out may still arrive. With the `seen_` arguments, which say what the caller
+    knew, a change of a watch is safe to repeat, and raises `Conflict` rather than touch a watch
+    that somebody else has started meanwhile.
     """
 
     def __init__(self, by: str, settings: Settings | None = None) -> None:

@@ -19,6 +19,7 @@ from buddyline.store.registry import now_us
 from buddyline.upkeep.erasure import erase
 
 PHONE = {"width": 360, "height": 640}
+SET_UP_TABS = ("wearers", "devices", "users", "keys")
 RAW_ERROR = re.compile(r"\w+Error|Cannot (read|destructure)|undefined|null|NaN|has a fault")
 
 
@@ -87,7 +88,7 @@ def test_every_page_opens_for_a_wearer_in_every_state(page, stack, operator):
         submit(page, "Close")
 
         press(page, "Light or dark")
-        for route in ("fleet", "straps", "setup", "setup/devices", "setup/users", "audit"):
+        for route in ("fleet", "straps", "audit", *(f"setup/{tab}" for tab in SET_UP_TABS)):
             assert_opens(page, stack, route)
             assert_accessible(page)
 
@@ -173,17 +174,16 @@ def test_a_watch_whose_start_was_lost_falls_overdue_and_is_extended_on_its_tile(
     with enrolled(stack, profile="diver") as strap:
         dive = WatchRecord("dive", now_us() - 60 * S, due_us=now_us() - S, commanded=True)
         stack.registry.update_wearer(strap.wearer_id, lambda wearer: wearer.begin(dive))
-        user = enter(page, stack, "supervisor")
+        enter(page, stack, "supervisor")
         tile = tile_of(page, strap)
         alert = tile.locator(".alert", has_text="Overdue")
-        press(alert, "Acknowledge")
-        submit(page, "Acknowledge", note="Calling on the line")
-        expect(alert).to_contain_text(re.compile(f"by {user}.*Calling on the line"))
+        expect(alert).to_have_class(re.compile("high sounding"))
 
         press(alert, "Extend")
         submit(page, "Save", minutes="20")
 
         expect(alert).to_have_count(0)
+        expect(tile.locator(".badge")).to_have_text("Unknown")
         assert (watch_of(stack, strap).due_us - now_us()) / S == pytest.approx(1140, abs=61)
 
 

@@ -27,26 +27,26 @@ export async function startWatch(tile) {
     const watch = { profile, due_in_s: minutes ? minutes * 60 : null };
     await change("POST", tile, watch).catch(async (error) => {
       if (error.status !== CONFLICT) throw error;
-      replaceWatch(await newerThan(tile, error), watch);
+      replaceWatch(await newerThan(tile), watch);
     });
   });
 }
 
 /** The tile of the watch that caused a conflict, which may be half a second on its way. */
-async function newerThan(tile, conflict) {
+async function newerThan(tile) {
   for (let tries = 0; tries < 20; tries++) {
     const newest = fleet.tiles.get(tile.id);
     if (newest && newest.watch_id !== tile.watch_id) return newest;
     await new Promise((resume) => setTimeout(resume, 250));
   }
-  throw conflict;
+  return { ...tile, watch_id: null }; // Only the registry knows it, as after a restore.
 }
 
 function replaceWatch(tile, watch) {
   const { nowUs } = fleet;
   const facts = [title(tile.profile), `since ${when(tile.start_us, nowUs)}`, due(tile, nowUs)];
   const content = [
-    h("p", h("b", facts.filter(Boolean).join(" · "))),
+    tile.watch_id && h("p", h("b", facts.filter(Boolean).join(" · "))),
     h("p", `A new watch ends this one${tile.due_us ? ", and drops its due time" : ""}.`),
     emergencyWarning(tile),
   ];
