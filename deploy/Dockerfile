@@ -1,4 +1,5 @@
-# One image for the gateway, every service and every command. Build it from the repository's root:
+# One image for the gateway, every service and every command. It holds no TensorFlow.
+# Build it from the repository's root:
 #   docker build --file deploy/Dockerfile --tag buddyline:0.1.0 .
 FROM python:3.11-slim-bookworm AS build
 RUN python -m venv /opt/buddyline

@@ -25,13 +25,14 @@ _sym_db = _symbol_database.Default()
 from buddyline.v1 import frames_pb2 as buddyline_dot_v1_dot_frames__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x62uddyline/v1/ingest.proto\x12\x0c\x62uddyline.v1\x1a\x19\x62uddyline/v1/frames.proto\"\x16\n\x05Hello\x12\r\n\x05token\x18\x01 \x01(\t\":\n\x07Welcome\x12\x10\n\x08\x61\x63\x63\x65pted\x18\x01 \x01(\x08\x12\r\n\x05\x65rror\x18\x02 \x01(\t\x12\x0e\n\x06utc_us\x18\x03 \x01(\x03\"=\n\x08\x45nvelope\x12\r\n\x05token\x18\x01 \x01(\t\x12\"\n\x05\x66rame\x18\x02 \x01(\x0b\x32\x13.buddyline.v1.Frame2?\n\x06Ingest\x12\x35\n\x07Publish\x12\x13.buddyline.v1.Frame\x1a\x11.buddyline.v1.Ack(\x01\x30\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x62uddyline/v1/ingest.proto\x12\x0c\x62uddyline.v1\x1a\x19\x62uddyline/v1/frames.proto\"\x16\n\x05Hello\x12\r\n\x05token\x18\x01 \x01(\t\":\n\x07Welcome\x12\x10\n\x08\x61\x63\x63\x65pted\x18\x01 \x01(\x08\x12\r\n\x05\x65rror\x18\x02 \x01(\t\x12\x0e\n\x06utc_us\x18\x03 \x01(\x03\"=\n\x08\x45nvelope\x12\r\n\x05token\x18\x01 \x01(\t\x12\"\n\x05\x66rame\x18\x02 \x01(\x0b\x32\x13.buddyline.v1.Frame2?\n\x06Ingest\x12\x35\n\x07Publish\x12\x13.buddyline.v1.Frame\x1a\x11.buddyline.v1.Ack(\x01\x30\x01\x42(\n\x0c\x62uddyline.v1Z\x18\x62uddyline/v1;buddylinev1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'buddyline.v1.ingest_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
-  DESCRIPTOR._loaded_options = None
+  _globals['DESCRIPTOR']._loaded_options = None
+  _globals['DESCRIPTOR']._serialized_options = b'\n\014buddyline.v1Z\030buddyline/v1;buddylinev1'
   _globals['_HELLO']._serialized_start=70
   _globals['_HELLO']._serialized_end=92
   _globals['_WELCOME']._serialized_start=94

@@ -22,44 +22,90 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from google.protobuf import any_pb2 as google_dot_protobuf_dot_any__pb2
 from google.protobuf import wrappers_pb2 as google_dot_protobuf_dot_wrappers__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1a\x62uddyline/v1/serving.proto\x12\x0c\x62uddyline.v1\x1a\x1egoogle/protobuf/wrappers.proto\"N\n\x0bTensorShape\x12*\n\x03\x64im\x18\x02 \x03(\x0b\x32\x1d.buddyline.v1.TensorShape.Dim\x1a\x13\n\x03\x44im\x12\x0c\n\x04size\x18\x01 \x01(\x03\"\xd5\x01\n\x06Tensor\x12%\n\x05\x64type\x18\x01 \x01(\x0e\x32\x16.buddyline.v1.DataType\x12/\n\x0ctensor_shape\x18\x02 \x01(\x0b\x32\x19.buddyline.v1.TensorShape\x12\x16\n\x0etensor_content\x18\x04 \x01(\x0c\x12\x11\n\tfloat_val\x18\x05 \x03(\x02\x12\x12\n\ndouble_val\x18\x06 \x03(\x01\x12\x0f\n\x07int_val\x18\x07 \x03(\x05\x12\x11\n\tint64_val\x18\n \x03(\x03\x12\x10\n\x08\x62ool_val\x18\x0b \x03(\x08\"_\n\tModelSpec\x12\x0c\n\x04name\x18\x01 \x01(\t\x12,\n\x07version\x18\x02 \x01(\x0b\x32\x1b.google.protobuf.Int64Value\x12\x16\n\x0esignature_name\x18\x03 \x01(\t\"\xbc\x01\n\x0ePredictRequest\x12+\n\nmodel_spec\x18\x01 \x01(\x0b\x32\x17.buddyline.v1.ModelSpec\x12\x38\n\x06inputs\x18\x02 \x03(\x0b\x32(.buddyline.v1.PredictRequest.InputsEntry\x1a\x43\n\x0bInputsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12#\n\x05value\x18\x02 \x01(\x0b\x32\x14.buddyline.v1.Tensor:\x02\x38\x01\"\xc1\x01\n\x0fPredictResponse\x12;\n\x07outputs\x18\x01 \x03(\x0b\x32*.buddyline.v1.PredictResponse.OutputsEntry\x12+\n\nmodel_spec\x18\x02 \x01(\x0b\x32\x17.buddyline.v1.ModelSpec\x1a\x44\n\x0cOutputsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12#\n\x05value\x18\x02 \x01(\x0b\x32\x14.buddyline.v1.Tensor:\x02\x38\x01\"D\n\x15GetModelStatusRequest\x12+\n\nmodel_spec\x18\x01 \x01(\x0b\x32\x17.buddyline.v1.ModelSpec\"N\n\x12ModelVersionStatus\x12\x0f\n\x07version\x18\x01 \x01(\x03\x12\'\n\x05state\x18\x02 \x01(\x0e\x32\x18.buddyline.v1.ModelState\"X\n\x16GetModelStatusResponse\x12>\n\x14model_version_status\x18\x01 \x03(\x0b\x32 .buddyline.v1.ModelVersionStatus*\x8e\x01\n\x08\x44\x61taType\x12\x19\n\x15\x44\x41TA_TYPE_UNSPECIFIED\x10\x00\x12\x13\n\x0f\x44\x41TA_TYPE_FLOAT\x10\x01\x12\x14\n\x10\x44\x41TA_TYPE_DOUBLE\x10\x02\x12\x13\n\x0f\x44\x41TA_TYPE_INT32\x10\x03\x12\x13\n\x0f\x44\x41TA_TYPE_INT64\x10\t\x12\x12\n\x0e\x44\x41TA_TYPE_BOOL\x10\n*\xa4\x01\n\nModelState\x12\x1b\n\x17MODEL_STATE_UNSPECIFIED\x10\x00\x12\x15\n\x11MODEL_STATE_START\x10\n\x12\x17\n\x13MODEL_STATE_LOADING\x10\x14\x12\x19\n\x15MODEL_STATE_AVAILABLE\x10\x1e\x12\x19\n\x15MODEL_STATE_UNLOADING\x10(\x12\x13\n\x0fMODEL_STATE_END\x10\x32\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1a\x62uddyline/v1/serving.proto\x12\x0c\x62uddyline.v1\x1a\x19google/protobuf/any.proto\x1a\x1egoogle/protobuf/wrappers.proto\"d\n\x0bTensorShape\x12*\n\x03\x64im\x18\x02 \x03(\x0b\x32\x1d.buddyline.v1.TensorShape.Dim\x12\x14\n\x0cunknown_rank\x18\x03 \x01(\x08\x1a\x13\n\x03\x44im\x12\x0c\n\x04size\x18\x01 \x01(\x03\"\xd5\x01\n\x06Tensor\x12%\n\x05\x64type\x18\x01 \x01(\x0e\x32\x16.buddyline.v1.DataType\x12/\n\x0ctensor_shape\x18\x02 \x01(\x0b\x32\x19.buddyline.v1.TensorShape\x12\x16\n\x0etensor_content\x18\x04 \x01(\x0c\x12\x11\n\tfloat_val\x18\x05 \x03(\x02\x12\x12\n\ndouble_val\x18\x06 \x03(\x01\x12\x0f\n\x07int_val\x18\x07 \x03(\x05\x12\x11\n\tint64_val\x18\n \x03(\x03\x12\x10\n\x08\x62ool_val\x18\x0b \x03(\x08\"v\n\tModelSpec\x12\x0c\n\x04name\x18\x01 \x01(\t\x12,\n\x07version\x18\x02 \x01(\x0b\x32\x1b.google.protobuf.Int64Value\x12\x16\n\x0esignature_name\x18\x03 \x01(\t\x12\x15\n\rversion_label\x18\x04 \x01(\t\"\xd3\x01\n\x0ePredictRequest\x12+\n\nmodel_spec\x18\x01 \x01(\x0b\x32\x17.buddyline.v1.ModelSpec\x12\x38\n\x06inputs\x18\x02 \x03(\x0b\x32(.buddyline.v1.PredictRequest.InputsEntry\x12\x15\n\routput_filter\x18\x03 \x03(\t\x1a\x43\n\x0bInputsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12#\n\x05value\x18\x02 \x01(\x0b\x32\x14.buddyline.v1.Tensor:\x02\x38\x01\"\xc1\x01\n\x0fPredictResponse\x12;\n\x07outputs\x18\x01 \x03(\x0b\x32*.buddyline.v1.PredictResponse.OutputsEntry\x12+\n\nmodel_spec\x18\x02 \x01(\x0b\x32\x17.buddyline.v1.ModelSpec\x1a\x44\n\x0cOutputsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12#\n\x05value\x18\x02 \x01(\x0b\x32\x14.buddyline.v1.Tensor:\x02\x38\x01\"D\n\x15GetModelStatusRequest\x12+\n\nmodel_spec\x18\x01 \x01(\x0b\x32\x17.buddyline.v1.ModelSpec\"}\n\nLoadStatus\x12\x31\n\nerror_code\x18\x01 \x01(\x0e\x32\x1d.buddyline.v1.LoadStatus.Code\x12\x15\n\rerror_message\x18\x02 \x01(\t\"%\n\x04\x43ode\x12\x0b\n\x07\x43ODE_OK\x10\x00\x12\x10\n\x0c\x43ODE_UNKNOWN\x10\x02\"x\n\x12ModelVersionStatus\x12\x0f\n\x07version\x18\x01 \x01(\x03\x12\'\n\x05state\x18\x02 \x01(\x0e\x32\x18.buddyline.v1.ModelState\x12(\n\x06status\x18\x03 \x01(\x0b\x32\x18.buddyline.v1.LoadStatus\"X\n\x16GetModelStatusResponse\x12>\n\x14model_version_status\x18\x01 \x03(\x0b\x32 .buddyline.v1.ModelVersionStatus\"^\n\x17GetModelMetadataRequest\x12+\n\nmodel_spec\x18\x01 \x01(\x0b\x32\x17.buddyline.v1.ModelSpec\x12\x16\n\x0emetadata_field\x18\x02 \x03(\t\"\xd6\x01\n\x18GetModelMetadataResponse\x12+\n\nmodel_spec\x18\x01 \x01(\x0b\x32\x17.buddyline.v1.ModelSpec\x12\x46\n\x08metadata\x18\x02 \x03(\x0b\x32\x34.buddyline.v1.GetModelMetadataResponse.MetadataEntry\x1a\x45\n\rMetadataEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12#\n\x05value\x18\x02 \x01(\x0b\x32\x14.google.protobuf.Any:\x02\x38\x01\"\xaa\x01\n\x0fSignatureDefMap\x12\x46\n\rsignature_def\x18\x01 \x03(\x0b\x32/.buddyline.v1.SignatureDefMap.SignatureDefEntry\x1aO\n\x11SignatureDefEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12)\n\x05value\x18\x02 \x01(\x0b\x32\x1a.buddyline.v1.SignatureDef:\x02\x38\x01\"\x93\x03\n\x0cSignatureDef\x12\x36\n\x06inputs\x18\x01 \x03(\x0b\x32&.buddyline.v1.SignatureDef.InputsEntry\x12\x38\n\x07outputs\x18\x02 \x03(\x0b\x32\'.buddyline.v1.SignatureDef.OutputsEntry\x1a\x64\n\nTensorInfo\x12%\n\x05\x64type\x18\x02 \x01(\x0e\x32\x16.buddyline.v1.DataType\x12/\n\x0ctensor_shape\x18\x03 \x01(\x0b\x32\x19.buddyline.v1.TensorShape\x1aT\n\x0bInputsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x34\n\x05value\x18\x02 \x01(\x0b\x32%.buddyline.v1.SignatureDef.TensorInfo:\x02\x38\x01\x1aU\n\x0cOutputsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x34\n\x05value\x18\x02 \x01(\x0b\x32%.buddyline.v1.SignatureDef.TensorInfo:\x02\x38\x01\"\xc5\x02\n\nSavedModel\x12\x37\n\x0bmeta_graphs\x18\x02 \x03(\x0b\x32\".buddyline.v1.SavedModel.MetaGraph\x1a\x18\n\x08MetaInfo\x12\x0c\n\x04tags\x18\x04 \x03(\t\x1a\xe3\x01\n\tMetaGraph\x12\x38\n\rmeta_info_def\x18\x01 \x01(\x0b\x32!.buddyline.v1.SavedModel.MetaInfo\x12K\n\rsignature_def\x18\x05 \x03(\x0b\x32\x34.buddyline.v1.SavedModel.MetaGraph.SignatureDefEntry\x1aO\n\x11SignatureDefEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12)\n\x05value\x18\x02 \x01(\x0b\x32\x1a.buddyline.v1.SignatureDef:\x02\x38\x01\"\x89\x01\n\rPredictionLog\x12;\n\x0bpredict_log\x18\x06 \x01(\x0b\x32&.buddyline.v1.PredictionLog.PredictLog\x1a;\n\nPredictLog\x12-\n\x07request\x18\x01 \x01(\x0b\x32\x1c.buddyline.v1.PredictRequest*\x8e\x01\n\x08\x44\x61taType\x12\x19\n\x15\x44\x41TA_TYPE_UNSPECIFIED\x10\x00\x12\x13\n\x0f\x44\x41TA_TYPE_FLOAT\x10\x01\x12\x14\n\x10\x44\x41TA_TYPE_DOUBLE\x10\x02\x12\x13\n\x0f\x44\x41TA_TYPE_INT32\x10\x03\x12\x13\n\x0f\x44\x41TA_TYPE_INT64\x10\t\x12\x12\n\x0e\x44\x41TA_TYPE_BOOL\x10\n*\xa4\x01\n\nModelState\x12\x1b\n\x17MODEL_STATE_UNSPECIFIED\x10\x00\x12\x15\n\x11MODEL_STATE_START\x10\n\x12\x17\n\x13MODEL_STATE_LOADING\x10\x14\x12\x19\n\x15MODEL_STATE_AVAILABLE\x10\x1e\x12\x19\n\x15MODEL_STATE_UNLOADING\x10(\x12\x13\n\x0fMODEL_STATE_END\x10\x32\x42(\n\x0c\x62uddyline.v1Z\x18\x62uddyline/v1;buddylinev1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'buddyline.v1.serving_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
-  DESCRIPTOR._loaded_options = None
+  _globals['DESCRIPTOR']._loaded_options = None
+  _globals['DESCRIPTOR']._serialized_options = b'\n\014buddyline.v1Z\030buddyline/v1;buddylinev1'
   _globals['_PREDICTREQUEST_INPUTSENTRY']._loaded_options = None
   _globals['_PREDICTREQUEST_INPUTSENTRY']._serialized_options = b'8\001'
   _globals['_PREDICTRESPONSE_OUTPUTSENTRY']._loaded_options = None
   _globals['_PREDICTRESPONSE_OUTPUTSENTRY']._serialized_options = b'8\001'
-  _globals['_DATATYPE']._serialized_start=1097
-  _globals['_DATATYPE']._serialized_end=1239
-  _globals['_MODELSTATE']._serialized_start=1242
-  _globals['_MODELSTATE']._serialized_end=1406
-  _globals['_TENSORSHAPE']._serialized_start=76
-  _globals['_TENSORSHAPE']._serialized_end=154
-  _globals['_TENSORSHAPE_DIM']._serialized_start=135
-  _globals['_TENSORSHAPE_DIM']._serialized_end=154
-  _globals['_TENSOR']._serialized_start=157
-  _globals['_TENSOR']._serialized_end=370
-  _globals['_MODELSPEC']._serialized_start=372
-  _globals['_MODELSPEC']._serialized_end=467
-  _globals['_PREDICTREQUEST']._serialized_start=470
-  _globals['_PREDICTREQUEST']._serialized_end=658
-  _globals['_PREDICTREQUEST_INPUTSENTRY']._serialized_start=591
-  _globals['_PREDICTREQUEST_INPUTSENTRY']._serialized_end=658
-  _globals['_PREDICTRESPONSE']._serialized_start=661
-  _globals['_PREDICTRESPONSE']._serialized_end=854
-  _globals['_PREDICTRESPONSE_OUTPUTSENTRY']._serialized_start=786
-  _globals['_PREDICTRESPONSE_OUTPUTSENTRY']._serialized_end=854
-  _globals['_GETMODELSTATUSREQUEST']._serialized_start=856
-  _globals['_GETMODELSTATUSREQUEST']._serialized_end=924
-  _globals['_MODELVERSIONSTATUS']._serialized_start=926
-  _globals['_MODELVERSIONSTATUS']._serialized_end=1004
-  _globals['_GETMODELSTATUSRESPONSE']._serialized_start=1006
-  _globals['_GETMODELSTATUSRESPONSE']._serialized_end=1094
+  _globals['_GETMODELMETADATARESPONSE_METADATAENTRY']._loaded_options = None
+  _globals['_GETMODELMETADATARESPONSE_METADATAENTRY']._serialized_options = b'8\001'
+  _globals['_SIGNATUREDEFMAP_SIGNATUREDEFENTRY']._loaded_options = None
+  _globals['_SIGNATUREDEFMAP_SIGNATUREDEFENTRY']._serialized_options = b'8\001'
+  _globals['_SIGNATUREDEF_INPUTSENTRY']._loaded_options = None
+  _globals['_SIGNATUREDEF_INPUTSENTRY']._serialized_options = b'8\001'
+  _globals['_SIGNATUREDEF_OUTPUTSENTRY']._loaded_options = None
+  _globals['_SIGNATUREDEF_OUTPUTSENTRY']._serialized_options = b'8\001'
+  _globals['_SAVEDMODEL_METAGRAPH_SIGNATUREDEFENTRY']._loaded_options = None
+  _globals['_SAVEDMODEL_METAGRAPH_SIGNATUREDEFENTRY']._serialized_options = b'8\001'
+  _globals['_DATATYPE']._serialized_start=2721
+  _globals['_DATATYPE']._serialized_end=2863
+  _globals['_MODELSTATE']._serialized_start=2866
+  _globals['_MODELSTATE']._serialized_end=3030
+  _globals['_TENSORSHAPE']._serialized_start=103
+  _globals['_TENSORSHAPE']._serialized_end=203
+  _globals['_TENSORSHAPE_DIM']._serialized_start=184
+  _globals['_TENSORSHAPE_DIM']._serialized_end=203
+  _globals['_TENSOR']._serialized_start=206
+  _globals['_TENSOR']._serialized_end=419
+  _globals['_MODELSPEC']._serialized_start=421
+  _globals['_MODELSPEC']._serialized_end=539
+  _globals['_PREDICTREQUEST']._serialized_start=542
+  _globals['_PREDICTREQUEST']._serialized_end=753
+  _globals['_PREDICTREQUEST_INPUTSENTRY']._serialized_start=686
+  _globals['_PREDICTREQUEST_INPUTSENTRY']._serialized_end=753
+  _globals['_PREDICTRESPONSE']._serialized_start=756
+  _globals['_PREDICTRESPONSE']._serialized_end=949
+  _globals['_PREDICTRESPONSE_OUTPUTSENTRY']._serialized_start=881
+  _globals['_PREDICTRESPONSE_OUTPUTSENTRY']._serialized_end=949
+  _globals['_GETMODELSTATUSREQUEST']._serialized_start=951
+  _globals['_GETMODELSTATUSREQUEST']._serialized_end=1019
+  _globals['_LOADSTATUS']._serialized_start=1021
+  _globals['_LOADSTATUS']._serialized_end=1146
+  _globals['_LOADSTATUS_CODE']._serialized_start=1109
+  _globals['_LOADSTATUS_CODE']._serialized_end=1146
+  _globals['_MODELVERSIONSTATUS']._serialized_start=1148
+  _globals['_MODELVERSIONSTATUS']._serialized_end=1268
+  _globals['_GETMODELSTATUSRESPONSE']._serialized_start=1270
+  _globals['_GETMODELSTATUSRESPONSE']._serialized_end=1358
+  _globals['_GETMODELMETADATAREQUEST']._serialized_start=1360
+  _globals['_GETMODELMETADATAREQUEST']._serialized_end=1454
+  _globals['_GETMODELMETADATARESPONSE']._serialized_start=1457
+  _globals['_GETMODELMETADATARESPONSE']._serialized_end=1671
+  _globals['_GETMODELMETADATARESPONSE_METADATAENTRY']._serialized_start=1602
+  _globals['_GETMODELMETADATARESPONSE_METADATAENTRY']._serialized_end=1671
+  _globals['_SIGNATUREDEFMAP']._serialized_start=1674
+  _globals['_SIGNATUREDEFMAP']._serialized_end=1844
+  _globals['_SIGNATUREDEFMAP_SIGNATUREDEFENTRY']._serialized_start=1765
+  _globals['_SIGNATUREDEFMAP_SIGNATUREDEFENTRY']._serialized_end=1844
+  _globals['_SIGNATUREDEF']._serialized_start=1847
+  _globals['_SIGNATUREDEF']._serialized_end=2250
+  _globals['_SIGNATUREDEF_TENSORINFO']._serialized_start=1977
+  _globals['_SIGNATUREDEF_TENSORINFO']._serialized_end=2077
+  _globals['_SIGNATUREDEF_INPUTSENTRY']._serialized_start=2079
+  _globals['_SIGNATUREDEF_INPUTSENTRY']._serialized_end=2163
+  _globals['_SIGNATUREDEF_OUTPUTSENTRY']._serialized_start=2165
+  _globals['_SIGNATUREDEF_OUTPUTSENTRY']._serialized_end=2250
+  _globals['_SAVEDMODEL']._serialized_start=2253
+  _globals['_SAVEDMODEL']._serialized_end=2578
+  _globals['_SAVEDMODEL_METAINFO']._serialized_start=2324
+  _globals['_SAVEDMODEL_METAINFO']._serialized_end=2348
+  _globals['_SAVEDMODEL_METAGRAPH']._serialized_start=2351
+  _globals['_SAVEDMODEL_METAGRAPH']._serialized_end=2578
+  _globals['_SAVEDMODEL_METAGRAPH_SIGNATUREDEFENTRY']._serialized_start=1765
+  _globals['_SAVEDMODEL_METAGRAPH_SIGNATUREDEFENTRY']._serialized_end=1844
+  _globals['_PREDICTIONLOG']._serialized_start=2581
+  _globals['_PREDICTIONLOG']._serialized_end=2718
+  _globals['_PREDICTIONLOG_PREDICTLOG']._serialized_start=2659
+  _globals['_PREDICTIONLOG_PREDICTLOG']._serialized_end=2718
 # @@protoc_insertion_point(module_scope)

@@ -1,13 +1,15 @@
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from containers import ROOT
 
 
-def check(protos, *flags):
-    command = [sys.executable, protos / "breaking.py", *flags]
+def check(protos):
+    buf = Path(sys.executable).with_name("buf")
+    command = [buf, "breaking", protos, "--against", protos / "released.binpb"]
     return subprocess.run(command, capture_output=True, text=True)
 
 
@@ -22,35 +24,31 @@ def planted(tmp_path, file, old, new):
 def test_nothing_released_has_changed():
     checked = check(ROOT / "protos")
 
-    assert checked.returncode == 0, checked.stderr
+    assert checked.returncode == 0, checked.stdout + checked.stderr
 
 
 @pytest.mark.parametrize(
     ("file", "old", "new", "named"),
     [
-        ("header", "string team = 4;", "", "Wearer.team"),
-        ("header", "string team = 4;", "string team = 99;", "Wearer.team"),
-        ("header", "string team = 4;", "string crew = 4;", "Wearer.team"),
-        ("header", "string team = 4;", "repeated string team = 4;", "Wearer.team"),
-        ("header", "sint64 after_s", "int64 after_s", "Header.after_s"),
-        ("header", "optional double end_s", "double end_s", "Header.end_s"),
-        ("header", "map<string, double>", "map<string, float>", "LimitsEntry.value"),
-        ("commands", "ACTION_ERASE = 10", "ACTION_ERASE = 99", "ACTION_ERASE"),
-        ("ingest", "(stream Frame)", "(Frame)", "Ingest/Publish"),
+        ("header", "string team = 4;", "", "team"),
+        ("header", "string team = 4;", "string team = 99;", "team"),
+        ("header", "string team = 4;", "string crew = 4;", "team"),
+        ("header", "string team = 4;", "repeated string team = 4;", "team"),
+        ("header", "sint64 after_s", "int64 after_s", "after_s"),
+        ("header", "optional double end_s", "double end_s", "end_s"),
+        ("header", "map<string, double>", "map<string, float>", "LimitsEntry"),
+        ("commands", "ACTION_ERASE = 10", "ACTION_ERASE = 99", 'value "10"'),
+        ("ingest", "(stream Frame)", "(Frame)", "Publish"),
     ],
 )
-def test_a_break_is_refused_and_cannot_be_recorded(tmp_path, file, old, new, named):
-    protos = planted(tmp_path, file, old, new)
+def test_a_break_is_refused(tmp_path, file, old, new, named):
+    checked = check(planted(tmp_path, file, old, new))
 
-    checked = check(protos, "--record")
-
-    assert checked.returncode == 1
-    assert named in checked.stderr
-    assert (protos / "released.txt").read_text() == (ROOT / "protos/released.txt").read_text()
+    assert checked.returncode == 100, checked.stderr
+    assert named in checked.stdout
 
 
-def test_a_new_field_passes_and_is_recorded(tmp_path):
+def test_a_new_field_passes(tmp_path):
     protos = planted(tmp_path, "header", "string team = 4;", "string team = 4; bool new = 99;")
 
-    assert check(protos, "--record").returncode == 0
-    assert "buddyline.v1.Wearer.new = 99: bool\n" in (protos / "released.txt").read_text()
+    assert check(protos).returncode == 0
