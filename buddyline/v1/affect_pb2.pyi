@@ -22,7 +22,8 @@ DESCRIPTOR: _descriptor.FileDescriptor
 @_typing.final
 class AffectResult(_message.Message):
     """One every 10 s. Each estimate is absent, or "unknown", with a reason: no_sensor, not_worn, warming_up,
-    poor_signal, exercise, no_model (it did not answer), or not_validated (no model has beaten
+    poor_signal, exercise, irregular or paced (the heart rhythm),
+    no_model (it did not answer), or not_validated (no model has beaten
     chance on unseen people).
     """
 

@@ -29,6 +29,7 @@ class Beat(_message.Message):
     SOURCE_FIELD_NUMBER: _builtins.int
     BRIDGED_FIELD_NUMBER: _builtins.int
     DEGRADED_FIELD_NUMBER: _builtins.int
+    KIND_FIELD_NUMBER: _builtins.int
     time_s: _builtins.float
     """The R peak, or the pulse if the source is ppg."""
     interval_ms: _builtins.float
@@ -41,6 +42,8 @@ class Beat(_message.Message):
     """An artefact hid the beat, and it was placed from the rhythm."""
     degraded: _builtins.bool
     """As in the result of its second."""
+    kind: _builtins.str
+    """normal, supraventricular, ventricular or paced. Empty when unsure, and without an ECG."""
     def __init__(
         self,
         *,
@@ -50,10 +53,11 @@ class Beat(_message.Message):
         source: _builtins.str = ...,
         bridged: _builtins.bool = ...,
         degraded: _builtins.bool = ...,
+        kind: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_interval_ms", b"_interval_ms", "interval_ms", b"interval_ms"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_interval_ms", b"_interval_ms", "bridged", b"bridged", "confidence", b"confidence", "degraded", b"degraded", "interval_ms", b"interval_ms", "source", b"source", "time_s", b"time_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_interval_ms", b"_interval_ms", "bridged", b"bridged", "confidence", b"confidence", "degraded", b"degraded", "interval_ms", b"interval_ms", "kind", b"kind", "source", b"source", "time_s", b"time_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__interval_ms: _TypeAlias = _typing.Literal["interval_ms"]  # noqa: Y015
     _WhichOneofArgType__interval_ms: _TypeAlias = _typing.Literal["_interval_ms", b"_interval_ms"]  # noqa: Y015
@@ -84,6 +88,9 @@ class CardiacResult(_message.Message):
     SPO2_PERCENT_FIELD_NUMBER: _builtins.int
     SKIN_TEMP_C_FIELD_NUMBER: _builtins.int
     BODY_TEMP_C_FIELD_NUMBER: _builtins.int
+    RHYTHM_FIELD_NUMBER: _builtins.int
+    VENTRICULAR_BEATS_FIELD_NUMBER: _builtins.int
+    VENTRICULAR_S_FIELD_NUMBER: _builtins.int
     time_s: _builtins.float
     heart_rate_bpm: _builtins.float
     """60 / the mean beat interval in the preceding 10 s."""
@@ -105,7 +112,8 @@ class CardiacResult(_message.Message):
     """
     no_beat_s: _builtins.float
     """Time without a beat on an ECG that would have shown one. Absent while noise, saturation or a
-    gap may hide beats, and until beats have been seen.
+    gap may hide beats, or another sensor shows them. In the second in which a pause ends, it is
+    that pause's whole length.
     """
     chaotic_s: _builtins.float
     """For how long the ECG has been fast and wide, or chaotic. Absent without a connected ECG."""
@@ -122,6 +130,13 @@ class CardiacResult(_message.Message):
     spo2_percent: _builtins.float
     skin_temp_c: _builtins.float
     body_temp_c: _builtins.float
+    rhythm: _builtins.str
+    """regular, irregular (as in atrial fibrillation) or paced, over about the last 30 s, or
+    ventricular from the third such beat in a row. Empty when unsure.
+    """
+    ventricular_beats: _builtins.int
+    """The beats and the length of a ventricular run at over 100 bpm, if one reached into this second."""
+    ventricular_s: _builtins.float
     def __init__(
         self,
         *,
@@ -142,10 +157,13 @@ class CardiacResult(_message.Message):
         spo2_percent: _builtins.float | None = ...,
         skin_temp_c: _builtins.float | None = ...,
         body_temp_c: _builtins.float | None = ...,
+        rhythm: _builtins.str = ...,
+        ventricular_beats: _builtins.int | None = ...,
+        ventricular_s: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_battery_percent", b"_battery_percent", "_body_temp_c", b"_body_temp_c", "_chaotic_s", b"_chaotic_s", "_depth_m", b"_depth_m", "_heart_rate_bpm", b"_heart_rate_bpm", "_link_dbm", b"_link_dbm", "_model_version", b"_model_version", "_no_beat_s", b"_no_beat_s", "_quick_rate_bpm", b"_quick_rate_bpm", "_skin_temp_c", b"_skin_temp_c", "_spo2_percent", b"_spo2_percent", "battery_percent", b"battery_percent", "body_temp_c", b"body_temp_c", "chaotic_s", b"chaotic_s", "depth_m", b"depth_m", "heart_rate_bpm", b"heart_rate_bpm", "link_dbm", b"link_dbm", "model_version", b"model_version", "no_beat_s", b"no_beat_s", "quick_rate_bpm", b"quick_rate_bpm", "skin_temp_c", b"skin_temp_c", "spo2_percent", b"spo2_percent"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_battery_percent", b"_battery_percent", "_body_temp_c", b"_body_temp_c", "_chaotic_s", b"_chaotic_s", "_depth_m", b"_depth_m", "_heart_rate_bpm", b"_heart_rate_bpm", "_link_dbm", b"_link_dbm", "_model_version", b"_model_version", "_no_beat_s", b"_no_beat_s", "_quick_rate_bpm", b"_quick_rate_bpm", "_skin_temp_c", b"_skin_temp_c", "_spo2_percent", b"_spo2_percent", "_ventricular_beats", b"_ventricular_beats", "_ventricular_s", b"_ventricular_s", "battery_percent", b"battery_percent", "body_temp_c", b"body_temp_c", "chaotic_s", b"chaotic_s", "depth_m", b"depth_m", "heart_rate_bpm", b"heart_rate_bpm", "link_dbm", b"link_dbm", "model_version", b"model_version", "no_beat_s", b"no_beat_s", "quick_rate_bpm", b"quick_rate_bpm", "skin_temp_c", b"skin_temp_c", "spo2_percent", b"spo2_percent", "ventricular_beats", b"ventricular_beats", "ventricular_s", b"ventricular_s"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_battery_percent", b"_battery_percent", "_body_temp_c", b"_body_temp_c", "_chaotic_s", b"_chaotic_s", "_depth_m", b"_depth_m", "_heart_rate_bpm", b"_heart_rate_bpm", "_link_dbm", b"_link_dbm", "_model_version", b"_model_version", "_no_beat_s", b"_no_beat_s", "_quick_rate_bpm", b"_quick_rate_bpm", "_skin_temp_c", b"_skin_temp_c", "_spo2_percent", b"_spo2_percent", "battery_percent", b"battery_percent", "body_temp_c", b"body_temp_c", "chaotic_s", b"chaotic_s", "degraded", b"degraded", "depth_m", b"depth_m", "ecg_status", b"ecg_status", "heart_rate_bpm", b"heart_rate_bpm", "link_dbm", b"link_dbm", "model_version", b"model_version", "no_beat_s", b"no_beat_s", "quality", b"quality", "quick_rate_bpm", b"quick_rate_bpm", "reason", b"reason", "skin_temp_c", b"skin_temp_c", "source", b"source", "spo2_percent", b"spo2_percent", "time_s", b"time_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_battery_percent", b"_battery_percent", "_body_temp_c", b"_body_temp_c", "_chaotic_s", b"_chaotic_s", "_depth_m", b"_depth_m", "_heart_rate_bpm", b"_heart_rate_bpm", "_link_dbm", b"_link_dbm", "_model_version", b"_model_version", "_no_beat_s", b"_no_beat_s", "_quick_rate_bpm", b"_quick_rate_bpm", "_skin_temp_c", b"_skin_temp_c", "_spo2_percent", b"_spo2_percent", "_ventricular_beats", b"_ventricular_beats", "_ventricular_s", b"_ventricular_s", "battery_percent", b"battery_percent", "body_temp_c", b"body_temp_c", "chaotic_s", b"chaotic_s", "degraded", b"degraded", "depth_m", b"depth_m", "ecg_status", b"ecg_status", "heart_rate_bpm", b"heart_rate_bpm", "link_dbm", b"link_dbm", "model_version", b"model_version", "no_beat_s", b"no_beat_s", "quality", b"quality", "quick_rate_bpm", b"quick_rate_bpm", "reason", b"reason", "rhythm", b"rhythm", "skin_temp_c", b"skin_temp_c", "source", b"source", "spo2_percent", b"spo2_percent", "time_s", b"time_s", "ventricular_beats", b"ventricular_beats", "ventricular_s", b"ventricular_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__battery_percent: _TypeAlias = _typing.Literal["battery_percent"]  # noqa: Y015
     _WhichOneofArgType__battery_percent: _TypeAlias = _typing.Literal["_battery_percent", b"_battery_percent"]  # noqa: Y015
@@ -169,6 +187,10 @@ class CardiacResult(_message.Message):
     _WhichOneofArgType__skin_temp_c: _TypeAlias = _typing.Literal["_skin_temp_c", b"_skin_temp_c"]  # noqa: Y015
     _WhichOneofReturnType__spo2_percent: _TypeAlias = _typing.Literal["spo2_percent"]  # noqa: Y015
     _WhichOneofArgType__spo2_percent: _TypeAlias = _typing.Literal["_spo2_percent", b"_spo2_percent"]  # noqa: Y015
+    _WhichOneofReturnType__ventricular_beats: _TypeAlias = _typing.Literal["ventricular_beats"]  # noqa: Y015
+    _WhichOneofArgType__ventricular_beats: _TypeAlias = _typing.Literal["_ventricular_beats", b"_ventricular_beats"]  # noqa: Y015
+    _WhichOneofReturnType__ventricular_s: _TypeAlias = _typing.Literal["ventricular_s"]  # noqa: Y015
+    _WhichOneofArgType__ventricular_s: _TypeAlias = _typing.Literal["_ventricular_s", b"_ventricular_s"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__battery_percent) -> _WhichOneofReturnType__battery_percent | None: ...
     @_typing.overload
@@ -191,6 +213,10 @@ class CardiacResult(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__skin_temp_c) -> _WhichOneofReturnType__skin_temp_c | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__spo2_percent) -> _WhichOneofReturnType__spo2_percent | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ventricular_beats) -> _WhichOneofReturnType__ventricular_beats | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ventricular_s) -> _WhichOneofReturnType__ventricular_s | None: ...
 
 Global___CardiacResult: _TypeAlias = CardiacResult  # noqa: Y015
 
@@ -234,7 +260,7 @@ class Hrv(_message.Message):
     rmssd_ms: _builtins.float
     sdnn_ms: _builtins.float
     reason: _builtins.str
-    """Why there are no measures: too_few_beats or irregular."""
+    """Why there are no measures: too_few_beats, irregular or paced."""
     source: _builtins.str
     coverage: _builtins.float
     """The share of the window that normal intervals cover."""

@@ -36,7 +36,9 @@ class SleepResult(_message.Message):
     stage: _builtins.str
     """awake, light, deep or rem. Empty if unknown."""
     reason: _builtins.str
-    """Why there is no stage: no_sensor, too_few_beats, warming_up or no_model."""
+    """Why there is no stage: no_sensor, too_few_beats, warming_up, no_model, or a heart rhythm that
+    is irregular or paced.
+    """
     confidence: _builtins.float
     """The probability of the stage, where a model gave it."""
     source: _builtins.str
