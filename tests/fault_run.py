@@ -1,7 +1,7 @@
 """The fault run: a fleet streams while processes are killed, frozen and scaled.
 
-What reached Kafka is then compared with an in-process run over the same frames. The tests run a
-short one. For the long one: `python tests/fault_run.py [--seed N]`.
+What reached Kafka is then compared with an in-process run over the same frames. Power cuts
+follow. The tests run a short one. For the long one: `python tests/fault_run.py [--seed N]`.
 """
 
 import argparse
@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 from kafka import TopicPartition
 from live_stack import LiveStack
+from power_cut import LONG, run_power_cut
 
 from buddyline import Pipeline, Publisher, SimulatedWearer
 from buddyline.client.replay import enrol_with_device
@@ -54,6 +55,10 @@ class Outcome:
     flood_per_s: float = 0.0
     delays_s: list[float] = field(default_factory=list)
     """From a frame's last sample to Kafka, before the first fault and beside the flood."""
+    cut_records: list[int] = field(default_factory=list)
+    """How many records each power cut took."""
+    sos_paged_s: list[float] = field(default_factory=list)
+    """After a power cut, from the gateway's answers until every SOS had reached a contact."""
 
 
 def plan_faults(stack, seed, gap_s, kafka_gap_s):
@@ -245,7 +250,9 @@ def main():
         plan, seconds = plan_faults(stack, options.seed, gap_s=12, kafka_gap_s=10)
         fleet = make_fleet(stack, options.wearers, seconds, options.seed)
         outcome = run_faults(stack, fleet, seconds, plan)
-    print(f"{seconds} s, {len(plan)} faults")
+        for cut in LONG:
+            run_power_cut(stack, cut, outcome)
+    print(f"{seconds} s, {len(plan)} faults, then {len(LONG)} power cuts")
     print(f"99% of frames beside the flood within {np.percentile(outcome.delays_s, 99):.2f} s")
     for name, value in vars(outcome).items():
         if name not in ("delays_s", "faults"):

@@ -65,11 +65,12 @@ class Button:
         self._token = enrol_with_device(stack.registry, self.id, self.id)
         self._settings, self._sequence = stack.settings, count()
 
-    def send(self, frames, *, sos=False, channels=()):
+    def send(self, frames, *, sos=False, with_samples=False):
+        channels = next(SimulatedWearer().frames()).channels if with_samples else ()
         with Publisher(self._token, self._settings) as device:
             for _ in range(frames):
                 frame = Frame(boot_id=1, sequence=next(self._sequence), channels=channels)
-                frame.device_time_us = now_us() - 1_000_000
+                frame.device_time_us = now_us() - (1_000_000 if channels else 0)
                 if sos:
                     frame.presses.add(name="sos")
                 device.send(frame)
@@ -96,8 +97,7 @@ def cut_power(stack, cut):
     pids = {process.name: process.pid for process in written.processes}
     os.kill(written.supervisor.pid, signal.SIGSTOP)
     try:
-        for name in FRAME_READERS:  # They save as they stop, so their offsets are at the very end.
-            os.kill(pids[name], signal.SIGTERM)
+        os.kill(pids["recorder"], signal.SIGTERM)  # Or its next commit might be 30 s away.
         wait_for(lambda: _have_read_all_frames(stack), "the readers' commits")
         for pid in pids.values():
             with suppress(ProcessLookupError):
@@ -145,9 +145,8 @@ def run_power_cut(stack, cut, outcome):
         with ExitStack() as held:
             for name in FRAME_READERS if cut.regrows else ():
                 held.enter_context(stack.frozen(name, wait=False))
-            second = next(SimulatedWearer().frames()).channels
             for button in new:
-                button.send(1, sos=True, channels=second)
+                button.send(1, sos=True, with_samples=True)
             stored_at = time.monotonic()
             for button in new if cut.regrows else ():
                 button.send(2 * OLD_PRESSES)
@@ -156,11 +155,13 @@ def run_power_cut(stack, cut, outcome):
             outcome.sos_paged_s.append(round(time.monotonic() - stored_at, 1))
         stack.wait_until_ready()
         wait_for(lambda: open_sos(stack, old + new).keys() == {b.id for b in new}, "the statuses")
-        history = History(stack.settings.history_folder)
-        for button in new:
-            wait_for(lambda b=button: _has_frames(history, b.id), "the recorded SOS frame")
+        wait_for(lambda: all(_recorded_frames(stack, b) == 2 for b in new), "the SOS in history")
     for button in old:
-        again = [p for p in pages if p["wearer_id"] == button.id and p["sounding"]]
+        again = [
+            p
+            for p in pages
+            if (p["wearer_id"], p["condition"], p["sounding"]) == (button.id, "sos", True)
+        ]
         again += [
             row
             for row in stack.tail("alerts", button.id, idle_exit_s=1)
@@ -182,13 +183,17 @@ def _answer_an_sos(stack, old, others, mate):
     for button in others:  # It is these that the frames log loses.
         for _ in range(3):
             button.send(10)
+        button.send(1, with_samples=True)
     with Operator("mate", stack.settings) as operator:
         for wearer_id, alert in open_sos(stack, old).items():
             operator.send(wearer_id, Command.ACTION_ACKNOWLEDGE, alert_id=alert.alert_id)
             operator.end_watch(wearer_id)
     wait_for(lambda: not open_sos(stack, old), "the answers")
-    time.sleep(2.5)  # The recorder's next round.
+    wait_for(lambda: all(_recorded_frames(stack, b) for b in others), "the last frames in history")
 
 
-def _has_frames(history, wearer_id):
-    return wearer_id in history.wearers() and history.open(wearer_id).table("frames") is not None
+def _recorded_frames(stack, button):
+    """Only frames with samples leave rows."""
+    history = History(stack.settings.history_folder)
+    table = history.open(button.id).table("frames") if button.id in history.wearers() else None
+    return len(set(table["sequence"].to_pylist())) if table else 0

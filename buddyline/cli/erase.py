@@ -38,6 +38,13 @@ def command(
 
 
 def _print_retention(keeps: dict[str, timedelta | None]) -> None:
+    from buddyline.store.topics import all_topics
+
+    if hidden := set(all_topics()) - keeps.keys():
+        print(
+            f"Kafka does not say when it drops their messages on {len(hidden)} topics, because "
+            "this Kafka user lacks the right DescribeConfigs. Ask its administrator."
+        )
     topics: dict[timedelta | None, list[str]] = {}
     for name, stay in keeps.items():
         topics.setdefault(stay, []).append(name)

@@ -26,6 +26,8 @@ def kafka_reachable(settings: Settings) -> Iterator[None]:
     """Turn Kafka's errors into one that names the cure."""
     try:
         yield
+    except BuddylineError:  # A refusal has its own cause.
+        raise
     except KafkaError as error:
         raise BuddylineError(
             f"Kafka does not answer at {settings.kafka} ({error}). "

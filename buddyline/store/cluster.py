@@ -20,12 +20,17 @@ def kafka_admin(settings: Settings) -> Iterator[Any]:
 
 
 def topic_configs(admin: Any, names: list[str]) -> dict[str, dict[str, str]]:
-    """The configuration that each topic really has, defaults included."""
+    """The configuration that each topic really has, defaults included.
+
+    A topic that this user may not describe is left out. The client hides the broker's refusal, and
+    gives no entries for it.
+    """
     resources = [ConfigResource(ConfigResourceType.TOPIC, name) for name in names]
     described = admin.describe_configs(resources, config_filter="all")["topic"]
     return {
         name: {key: entry["value"] for key, entry in configs.items()}
         for name, configs in described.items()
+        if configs
     }
 
 

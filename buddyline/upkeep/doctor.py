@@ -22,10 +22,10 @@ from buddyline.settings import ADDRESSES_FILE, Settings
 from buddyline.stack.status import PROCESSES_FILE, probe_stack
 from buddyline.stage.service import chosen_services, shipped_model_folders
 from buddyline.store.accounts import Accounts
-from buddyline.store.cluster import kafka_admin
+from buddyline.store.cluster import kafka_admin, topic_configs
 from buddyline.store.connections import connect_redis
 from buddyline.store.registry import Registry
-from buddyline.store.topics import all_topics
+from buddyline.store.topics import IN_SYNC, all_topics, replicas_of, too_few_in_sync
 from buddyline.upkeep.dead_letters import read_letters
 
 LEAST_FREE_BYTES = 2**30
@@ -124,14 +124,15 @@ def _redis_server(info: dict[str, Any]) -> Findings:
 def _kafka(settings: Settings) -> Findings:
     try:
         with kafka_admin(settings) as admin:
-            found = {t["name"]: len(t["partitions"]) for t in admin.describe_topics()}
+            found = {t["name"]: t for t in admin.describe_topics() if t["partitions"]}
             if missing := [name for name in all_topics() if name not in found]:
                 cure = "Start the gateway, as a Kafka user that may create topics."
                 yield Finding("fault", f"{len(missing)} topics are missing: {missing[0]} ...", cure)
                 return
-            if len({found[name] for name in all_topics()}) > 1:
+            if len({len(found[name]["partitions"]) for name in all_topics()}) > 1:
                 cure = "Give every buddyline.* topic the same number of partitions."
                 yield Finding("fault", "The topics' partition counts differ.", cure)
+            yield from _copies(settings, admin, [found[name] for name in all_topics()])
             yield from _groups(settings, admin)
     except (KafkaError, ssl.SSLError) as error:
         yield _kafka_fault(settings, error)
@@ -141,6 +142,22 @@ def _kafka(settings: Settings) -> Findings:
         if letters:
             cure = "See `buddyline dead-letters list`."
             yield Finding("warning", f"Dead letters: {len(letters)}.", cure)
+
+
+def _copies(settings: Settings, admin: Any, topics: list[dict[str, Any]]) -> Findings:
+    if few := [t["name"] for t in topics if replicas_of(t) < settings.replication]:
+        text = f"{len(few)} topics have fewer replicas than BUDDYLINE_REPLICATION: {few[0]} ..."
+        yield Finding("warning", text, "Add replicas with kafka-reassign-partitions.")
+    partitions = [partition for t in topics for partition in t["partitions"]]
+    if behind := sum(len(p["isr_nodes"]) < len(p["replica_nodes"]) for p in partitions):
+        text = f"{behind} partitions have a replica that is down or behind."
+        yield Finding("warning", text, "Mend that broker before another fails.")
+    if low := too_few_in_sync(admin, topics):
+        text = f"One broker's loss may lose acknowledged messages of {len(low)} topics."
+        yield Finding("fault", text, f"Set {IN_SYNC}={max(low.values())} on buddyline.*.")
+    if len(topic_configs(admin, all_topics())) < len(topics):
+        text = f"The topics' retention and {IN_SYNC} cannot be checked."
+        yield Finding("warning", text, "Give the Kafka user DescribeConfigs on buddyline.*.")
 
 
 def _kafka_fault(settings: Settings, error: Exception) -> Finding:

@@ -42,7 +42,10 @@ class Erasure:
     unconfirmed: list[str]
     """Services that are stopped or behind. Their snapshots were cleared for them."""
     kafka_keeps: dict[str, timedelta | None]
-    """How long each topic may still hold the person's messages. `None` is for ever."""
+    """How long each topic may still hold the person's messages. `None` is for ever.
+
+    A topic whose configuration the Kafka user may not see is left out.
+    """
 
 
 def erase(settings: Settings, wearer_id: str, wait_s: float, by: str = "") -> Erasure:

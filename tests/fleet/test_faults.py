@@ -4,8 +4,9 @@ import shutil
 
 import pytest
 from buddyline.gateway.limits import MAX_FRAMES_PER_S
-from fault_run import make_fleet, plan_faults, run_faults
+from fault_run import Outcome, make_fleet, plan_faults, run_faults
 from live_stack import wait_for
+from power_cut import SHORT, run_power_cut
 
 from buddyline import Publisher, SimulatedWearer
 from buddyline.client.replay import enrol_with_device
@@ -23,6 +24,15 @@ def test_the_fault_run_loses_nothing(stack):
     assert outcome.results - outcome.degraded > 5 * outcome.frames
     assert outcome.emergencies == 3
     assert 0 < outcome.flood_per_s < 1.2 * MAX_FRAMES_PER_S
+
+
+def test_after_a_power_cut_a_new_sos_alerts_and_no_old_one_does(stack):
+    outcome = Outcome()
+
+    run_power_cut(stack, SHORT, outcome)
+
+    assert outcome.faults == []
+    assert outcome.cut_records[0] > 100
 
 
 @pytest.fixture

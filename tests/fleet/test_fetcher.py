@@ -1,22 +1,39 @@
-"""The runner's reader, against a Kafka of two brokers."""
+"""Reading and writing, against a Kafka of two brokers."""
 
 import asyncio
+import re
 import secrets
 import signal
 import subprocess
 import time
-from contextlib import asynccontextmanager, closing, suppress
+from contextlib import aclosing, asynccontextmanager, closing, suppress
+from itertools import islice
 from types import SimpleNamespace
 
+import kafka
 import psutil
 import pytest
 from aiokafka import TopicPartition
 from kafka import KafkaAdminClient, KafkaProducer
 from kafka.errors import InvalidReplicationAssignmentError
 from live_stack import PATIENCE_S, LiveStack, free_port, wait_for
+from typer.testing import CliRunner
 
+from buddyline.cli import alerts
+from buddyline.client.subscribe import latest_values, open_consumer
+from buddyline.errors import BuddylineError
+from buddyline.fleet.delivery import Delivery
 from buddyline.fleet.fetcher import PARTITION_BYTES, Fetcher
+from buddyline.fleet.following import LastStatuses, follow
+from buddyline.fleet.partition import Outgoing
 from buddyline.fleet.places import Place
+from buddyline.stage.streams import topic
+from buddyline.store import topics
+from buddyline.store.cluster import publish
+from buddyline.store.topics import partition_of
+from buddyline.upkeep.dead_letters import read_letters
+from buddyline.v1.header_pb2 import DeadLetter
+from buddyline.v1.risk_pb2 import Status
 
 pytestmark = pytest.mark.xdist_group("two brokers")
 
@@ -161,3 +178,130 @@ def test_a_frozen_broker_holds_up_no_other_and_its_lag_is_unknown_not_zero(clust
         cluster.second.send_signal(signal.SIGCONT)
 
     assert values == {tps[0]: [b"before", b"meanwhile"]}
+
+
+def read_with_places(cluster, places):
+    """The values of one partition, and the place after them."""
+
+    async def read():
+        values, place = [], None
+        async with reading(cluster, places) as fetcher:
+            while not no_lag((fetch := await fetcher.fetch(set(), 0.1)).lag) or fetch.records:
+                for tp, records in fetch.records.items():
+                    values += [record.value for record in records]
+                    place = fetch.places[tp]
+        return values, place
+
+    return asyncio.run(read())
+
+
+@pytest.mark.parametrize("lost", [0, 1, 3, 50], ids="{} lost".format)
+def test_after_a_cut_just_the_new_records_are_read_however_far_the_log_has_regrown(
+    cluster, tps, lost
+):
+    put(cluster, tps[0], [b"old", b"older"])
+    _, (offset, stamp_ms) = read_with_places(cluster, {tps[0]: None})
+    put(cluster, tps[0], [b"sos", b"b", b"c"])
+
+    values, place = read_with_places(cluster, {tps[0]: Place(offset + lost, stamp_ms)})
+
+    assert (values, place.offset) == ([b"sos", b"b", b"c"], 5)
+
+
+def test_if_the_clock_went_back_in_the_cut_nothing_new_is_skipped(cluster, tps):
+    put(cluster, tps[0], [b"sos", b"b", b"c"])
+    an_hour_on_ms = round((time.time() + 3600) * 1000)
+
+    values, _ = read_with_places(cluster, {tps[0]: Place(2, an_hour_on_ms)})
+
+    assert values == [b"sos", b"b", b"c"]
+
+
+def test_a_place_that_retention_has_passed_goes_on_from_the_oldest(cluster, tps):
+    put(cluster, tps[0], [b"a"])
+    _, place = read_with_places(cluster, {tps[0]: None})
+    put(cluster, tps[0], [b"b"])
+    put(cluster, tps[0], [b"c"])
+    cluster.admin.delete_records({tps[0]: 2})
+
+    assert read_with_places(cluster, {tps[0]: place})[0] == [b"c"]
+
+
+def new_topic(cluster, configs):
+    name = f"test.{secrets.token_hex(4)}"
+    options = {"assignments": {n: [1] for n in range(cluster.settings.partitions)}}
+    cluster.admin.create_topics({name: options | {"configs": configs}}, wait_for_metadata=True)
+    return name
+
+
+@pytest.mark.parametrize("codec", ["gzip", "lz4", "snappy", "zstd"])
+def test_both_clients_read_a_topic_that_the_broker_compresses(cluster, codec):
+    tp = TopicPartition(new_topic(cluster, {"compression.type": codec}), 0)
+    sent = [bytes([index]) * 200_000 for index in range(4)]
+    put(cluster, tp, sent)
+
+    with closing(open_consumer(cluster.settings, consumer_timeout_ms=PATIENCE_S * 1000)) as plain:
+        plain.assign([kafka.TopicPartition(*tp)])
+        assert [record.value for record in islice(plain, 4)] == sent
+    assert read_all(cluster, {tp: None})[0] == {tp: sent}
+    stored = cluster.settings.home / "kafka" / f"{tp.topic}-0"
+    assert sum(log.stat().st_size for log in stored.glob("*.log")) < 100_000
+
+
+def test_an_output_that_is_too_large_leaves_a_dead_letter_and_holds_up_no_other(cluster):
+    name, settings = new_topic(cluster, {"max.message.bytes": "10000"}), cluster.settings
+    fitting = [bytes([index]) * 4000 for index in range(4)]
+    values = [*fitting[:3], bytes(20_000), bytes(2_000_000), fitting[3]]
+    big = DeadLetter(header={"wearer_id": "ann"}, reason="bad input", payload=bytes(1_000_000))
+
+    async def deliver():
+        delivery = Delivery(settings, settings.partitions, "cardiac")
+        async with delivery.producer:
+            await delivery.deliver(Outgoing(name, "ann", value) for value in values)
+            await delivery.deliver(
+                [Outgoing(topic("dead-letters"), "ann", big.SerializeToString())]
+            )
+
+    asyncio.run(deliver())
+
+    tp = TopicPartition(name, partition_of("ann", settings.partitions))
+    assert read_all(cluster, {tp: None})[0] == {tp: fitting}
+    assert sorted(letter.message.reason for letter in read_letters(settings, wearer_id="ann")) == [
+        f"an output's 20000 bytes are too large for {name}",
+        f"an output's 2000000 bytes are too large for {name}",
+        f"bad input; its {big.ByteSize()} bytes are too large for buddyline.dead-letters",
+    ]
+
+
+def test_a_broker_that_refuses_a_topic_is_quoted(cluster, monkeypatch):
+    monkeypatch.setattr(topics, "all_topics", lambda: ["test.refused"])
+    monkeypatch.setattr(topics, "REFUSED_FOR_S", 0)
+
+    with pytest.raises(BuddylineError, match=r"replication factor of 3 .* BUDDYLINE_REPLICATION"):
+        topics.wait_for_topics(cluster.settings.model_copy(update={"replication": 3}))
+
+
+@pytest.mark.parametrize("bad", [b"\xff rubbish", b"", b"\xf8\x7f\x01"])
+def test_a_bad_last_status_hides_no_alert_from_any_reader(cluster, bad):
+    settings, (ann, bob, cat) = cluster.settings, map(LiveStack.new_id, ("ann", "bob", "cat"))
+    alert = {"alert_id": "a", "condition": "asystole", "priority": "high", "sounding": True}
+    good = {w: Status(header={"wearer_id": w}, open_alerts={"a": alert}) for w in (ann, cat)}
+    records = [(w, status.SerializeToString()) for w, status in good.items()]
+    records += [(ann, bad), (bob, b"\xff"), (cat, None)]
+    publish(settings, [(topic("status"), *record) for record in records])
+
+    async def as_console_and_notifier():
+        last, heard = LastStatuses(), {}
+        async with aclosing(follow(settings, settings.partitions, {"status": None}, 0)) as fetches:
+            while not last.is_current:
+                heard |= {s.wearer_id: s.data for s in last.take(await anext(fetches))}
+        return heard
+
+    heard = asyncio.run(as_console_and_notifier())
+    listed = CliRunner().invoke(alerts.app, env={"BUDDYLINE_HOME": str(settings.home)})
+
+    assert (heard[ann], bob in heard, heard[cat]) == (records[0][1], False, None)
+    assert latest_values(settings, "status")[ann] == records[0][1], "as risk recovers it"
+    assert re.search(f"{ann} +asystole +high +SOUNDING", listed.stdout)
+    assert f"The status of {bob} cannot be read" in listed.stderr
+    assert cat not in listed.output
