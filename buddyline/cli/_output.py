@@ -30,6 +30,15 @@ def stop_on_sigterm() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
 
 
+def audit(action: str, wearer_id: str = "", detail: str = "") -> None:
+    """Tell the audit log what a command has done."""
+    from buddyline.settings import load_settings
+    from buddyline.store.audit import Act, Audit, local_user
+
+    log = Audit(load_settings().console_folder)
+    log.note_if_possible(local_user(), [Act(action, wearer_id, detail)])
+
+
 def user_name() -> str:
     """Who is at the keyboard, for the record of who did what."""
     try:

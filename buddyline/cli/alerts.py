@@ -164,7 +164,7 @@ def _ask(
     wearer_id: str, action: str, is_done: "Callable[[Status], bool]", hint: str = "", **fields: Any
 ) -> None:
     """Send a command, and return only when the risk service has acted on it."""
-    from buddyline.cli._output import user_name
+    from buddyline.cli._output import audit, user_name
     from buddyline.client.operator import Operator
     from buddyline.client.watched import record_from
     from buddyline.v1.commands_pb2 import Command
@@ -177,6 +177,8 @@ def _ask(
             if not (status := _statuses(wearer_id).get(wearer_id)):
                 raise
             operator.send(record_from(status), code, **fields)
+    if code != Command.ACTION_REPORT:
+        audit(action.lower(), wearer_id, "; ".join(f"{k}: {v}" for k, v in fields.items() if v))
     deadline = time.monotonic() + CONFIRM_S
     while time.monotonic() < deadline:
         time.sleep(0.5)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from buddyline.cli._output import audit, printable
 from buddyline.errors import BuddylineError
 
 if TYPE_CHECKING:
@@ -45,8 +46,6 @@ def add(
 @app.command("list")
 def list_() -> None:
     """Show every user, their role, and any teams to which they are limited."""
-    from buddyline.cli._output import printable
-
     for account in _accounts().all():
         typer.echo("\t".join([account.name, account.role, *map(printable, account.teams)]))
 
@@ -99,11 +98,12 @@ def remove(name: Name) -> None:
 def warn_of_empty_teams(teams: Iterable[str]) -> None:
     """A misspelt team would leave somebody watching an empty page."""
     from buddyline.cli.wearer import open_registry
+    from buddyline.store.accounts import team_key
 
     for team in teams:
         with suppress(BuddylineError):  # Users are managed without a stack too.
-            known = {wearer.team.strip().casefold() for wearer in open_registry().wearers()}
-            if team.strip().casefold() not in known:
+            known = {team_key(wearer.team) for wearer in open_registry().wearers()}
+            if team_key(team) not in known:
                 typer.echo(f"Warning: nobody is in the team {team!r} yet.", err=True)
 
 
@@ -131,8 +131,5 @@ def _read_password() -> str:
 
 def done(action: str, message: str) -> None:
     """Tell the audit log and the terminal."""
-    from buddyline.settings import load_settings
-    from buddyline.store.audit import Audit, local_user
-
-    Audit(load_settings().console_folder).note(local_user(), action, detail=message.rstrip(".:"))
+    audit(action, detail=message.rstrip(".:"))
     typer.echo(message, err=True)

@@ -28,7 +28,12 @@ def start(
 ) -> None:
     """Start a watch. Someone on watch who sends nothing is alerted."""
     due_in_s = None if due is None else _duration_s(due)
-    _for_each(wearers, team, lambda o, w: o.start_watch(w, profile=profile, due_in_s=due_in_s))
+    _for_each(
+        "start_watch",
+        wearers,
+        team,
+        lambda o, w: o.start_watch(w, profile=profile, due_in_s=due_in_s),
+    )
 
 
 @app.command()
@@ -40,17 +45,24 @@ def extend(
     """Move the time due back later."""
     by_s = _duration_s(by)
     _for_each(
-        wearers, team, lambda operator, name: operator.extend_watch(name, by_s), on_watch=True
+        "extend_watch",
+        wearers,
+        team,
+        lambda operator, name: operator.extend_watch(name, by_s),
+        on_watch=True,
     )
 
 
 @app.command()
 def end(wearers: Wearers = None, team: Team = None) -> None:
     """End a watch. Silence after that is no alarm."""
-    _for_each(wearers, team, lambda operator, name: operator.end_watch(name), on_watch=True)
+    _for_each(
+        "end_watch", wearers, team, lambda operator, name: operator.end_watch(name), on_watch=True
+    )
 
 
 def _for_each(
+    action: str,
     wearers: list[str] | None,
     team: str | None,
     act: "Callable[[Operator, str], WatchRecord]",
@@ -58,7 +70,7 @@ def _for_each(
     on_watch: bool = False,
 ) -> None:
     """One wearer's failure does not keep the others from their turn."""
-    from buddyline.cli._output import say, user_name
+    from buddyline.cli._output import audit, say, user_name
     from buddyline.client.operator import Operator
     from buddyline.tables.rows import format_time
 
@@ -79,6 +91,7 @@ def _for_each(
                 failed = True
                 continue
             due = f", due back at {format_time(watch.due_us)}" if watch.due_us else ""
+            audit(action, wearer_id, watch.id + due)
             print(f"{wearer_id} is {'off watch' if watch.ended_us else f'on watch{due}'}.")
     if failed:
         raise typer.Exit(1)

@@ -5,9 +5,10 @@ import re
 import secrets
 import sqlite3
 import time
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
-from functools import cache
+from functools import cache, lru_cache
 from hashlib import sha256
 from pathlib import Path
 from typing import NamedTuple
@@ -70,8 +71,7 @@ class Account(NamedTuple):
         return ROLES.index(self.role) >= ROLES.index(role)
 
     def sees(self, team: str) -> bool:
-        """Case does not count, lest a wearer typed into "Deck" be hidden from "deck"."""
-        return not self.teams or team.strip().casefold() in map(str.casefold, self.teams)
+        return not self.teams or team_key(team) in map(team_key, self.teams)
 
 
 class Accounts:
@@ -132,9 +132,6 @@ class Accounts:
             if password is not None:
                 database.execute("DELETE FROM tokens WHERE name = ?", (name,))
             return before, _find(database, name)
-
-    def set_role(self, name: str, role: str) -> None:
-        self.change(name, role=role)
 
     def set_password(self, name: str, password: str) -> None:
         self.change(name, password=password)
@@ -234,6 +231,12 @@ def open_accounts(folder: Path) -> AbstractContextManager[sqlite3.Connection]:
     return transaction(folder / "accounts.sqlite3", _STEPS)
 
 
+@lru_cache(maxsize=1024)
+def team_key(team: str) -> str:
+    """Case and spacing do not count, lest a wearer typed into "Deck " be hidden from "deck"."""
+    return " ".join(unicodedata.normalize("NFKC", team).casefold().split())
+
+
 def describe_teams(teams: Iterable[str]) -> str:
     return ", ".join(checked_teams(teams)) or "all teams"
 
@@ -262,7 +265,7 @@ def check_new_name(what: str, name: str, known: list[str]) -> None:
 
 def checked_teams(teams: Iterable[str]) -> tuple[str, ...]:
     """In order, and each once. A blank one is refused: dropping it could leave no limit at all."""
-    names = {team.strip().casefold(): team.strip() for team in teams}
+    names = {team_key(team): team.strip() for team in teams}
     if "" in names:
         raise BuddylineError("A team needs a name.")
     return tuple(names[folded] for folded in sorted(names))

@@ -1,6 +1,7 @@
 """The audit log: who did what, and who looked at whose body data."""
 
 import getpass
+import logging
 import os
 import sqlite3
 import time
@@ -50,12 +51,14 @@ class Audit:
         self._path = folder / "audit.sqlite3"
 
     def note(self, user: str, action: str, wearer_id: str = "", detail: str = "") -> None:
-        self.note_all(user, [Act(action, wearer_id, detail)])
+        self._add(user, [Act(action, wearer_id, detail)])
 
-    def note_all(self, user: str, acts: Iterable[Act]) -> None:
-        if entries := [(time.time_ns() // 1000, user, *act) for act in acts]:
-            with self._open() as database:
-                database.executemany("INSERT INTO entries VALUES (NULL, ?, ?, ?, ?, ?)", entries)
+    def note_if_possible(self, user: str, acts: Iterable[Act]) -> None:
+        """For what is done already. Failing now would hide that, and might lose a new token."""
+        try:
+            self._add(user, acts)
+        except (OSError, sqlite3.Error) as error:
+            logging.getLogger(__name__).warning("The audit log misses this change: %s", error)
 
     def newest(
         self,
@@ -90,6 +93,11 @@ class Audit:
                 "UPDATE entries SET wearer_id = '(erased)', detail = '' WHERE wearer_id = ?",
                 (wearer_id,),
             )
+
+    def _add(self, user: str, acts: Iterable[Act]) -> None:
+        if entries := [(time.time_ns() // 1000, user, *act) for act in acts]:
+            with self._open() as database:
+                database.executemany("INSERT INTO entries VALUES (NULL, ?, ?, ?, ?, ?)", entries)
 
     def _open(self) -> AbstractContextManager[sqlite3.Connection]:
         return transaction(self._path, _STEPS)

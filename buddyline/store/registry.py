@@ -6,9 +6,7 @@ only what is new. Each change of a wearer's details or of a device also goes int
 """
 
 import hashlib
-import logging
 import secrets
-import sqlite3
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -279,13 +277,7 @@ class Registry:
         """Write and log. A new id is checked again if any record, maybe a twin, came meanwhile."""
         before, after = self._write(kind, record_id, change, [CHANGES] if is_new else [])
         acts = _ACTS[kind](before, after)
-        try:
-            Audit(self._settings.console_folder).note_all(self._user or local_user(), acts)
-        except (
-            OSError,
-            sqlite3.Error,
-        ) as error:  # Failing now would lose a token that is in force.
-            logging.getLogger(__name__).warning("The audit log misses this change: %s", error)
+        Audit(self._settings.console_folder).note_if_possible(self._user or local_user(), acts)
         return after
 
     def _write(

@@ -134,7 +134,9 @@ def _wearer(row: dict[str, str], known: Mapping[str, WearerRecord]) -> WearerRec
             wearer.age_years = _number(name, text)
         elif name in ("profile", "placement"):
             setattr(wearer, name, text.casefold())
-        else:  # Undo the apostrophe that a download puts before a formula.
+        else:
+            text = re.sub(r"[\s\x00-\x1f]+", " ", text).strip()
+            # Undo the apostrophe that a download puts before a formula.
             setattr(wearer, name, text[1:] if cell(text[1:]) == text else text)
     wearer.check()
     return wearer

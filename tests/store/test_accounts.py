@@ -1,6 +1,9 @@
+import shutil
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from stored_formats import SAMPLES
 
 from buddyline.errors import BuddylineError
 from buddyline.store.accounts import LINK_S, SESSION_S, Accounts
@@ -76,6 +79,26 @@ def test_a_new_password_or_a_removal_signs_the_user_out(accounts):
     accounts.add("anna", "administrator")
 
     assert accounts.session(after) is None
+
+
+def test_several_may_open_a_released_file_at_once(tmp_path):
+    folder = shutil.copytree(SAMPLES / "accounts-1/console", tmp_path / "console")
+
+    with ThreadPoolExecutor(8) as pool:
+        found = list(pool.map(lambda _: Accounts(folder).all(), range(8)))
+
+    assert [[account.name for account in own] for own in found] == [["sam"]] * 8
+
+
+def test_a_team_is_the_same_however_it_was_typed(accounts):
+    _, anna = accounts.change("anna", teams=["Engine room"])
+
+    assert [anna.sees(team) for team in ("engine\xa0Room ", "Engine", "")] == [True, False, False]
+
+
+def test_a_blank_team_is_refused_rather_than_read_as_no_limit(accounts):
+    with pytest.raises(BuddylineError, match="A team needs a name"):
+        accounts.change("anna", teams=[" "])
 
 
 def test_the_audit_log_forgets_a_wearer_but_not_who_acted(tmp_path):

@@ -9,6 +9,7 @@ from stored_formats import DEVICE, PASSWORD, WATCH, WEARER, enrol, spool_second
 from buddyline.errors import BuddylineError
 from buddyline.store.accounts import Accounts
 from buddyline.store.anchors import AnchorStore
+from buddyline.store.api_keys import ApiKeys
 from buddyline.store.audit import Audit
 from buddyline.store.connections import connect_redis
 from buddyline.store.history import History
@@ -78,6 +79,8 @@ def assert_only_ann_is_gone(settings):
 
 def test_an_empty_stack_gets_everything_but_sessions(used, empty, tmp_path):
     session = Accounts(used.console_folder).start_session("sam")
+    Accounts(used.console_folder).change("sam", teams=["Deck"])
+    key = ApiKeys(used.console_folder).add("roster", "viewer")
     back_up(used, tmp_path / "all.zip")
 
     restore(empty, tmp_path / "all.zip")
@@ -90,6 +93,8 @@ def test_an_empty_stack_gets_everything_but_sessions(used, empty, tmp_path):
     assert History(empty.history_folder).open("bob").table("cardiac").num_rows == 2
     assert Accounts(empty.console_folder).verify("sam", PASSWORD)
     assert Accounts(empty.console_folder).session(session) is None
+    assert Accounts(empty.console_folder).all()[0].teams == ("Deck",)
+    assert ApiKeys(empty.console_folder).account(key)
     assert len(Audit(empty.console_folder).newest(text="export")) == 2
 
 

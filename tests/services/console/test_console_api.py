@@ -84,7 +84,7 @@ def test_an_open_socket_is_closed_when_its_role_is_taken_away(client, console, m
 
     with client.websocket_connect("/api/live", headers=headers) as socket:
         assert socket.receive_json()["complete"]
-        console.accounts.set_role("demoted", "viewer")
+        console.accounts.change("demoted", role="viewer")
 
         assert any(socket.receive().get("code") == SIGNED_OUT for _ in range(10))
 

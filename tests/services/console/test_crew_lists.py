@@ -55,7 +55,7 @@ def test_a_european_sheet_changes_only_the_cells_that_it_fills():
 @pytest.mark.parametrize(
     "text",
     [
-        'Crew of "Nordlys, May;;\n\nId;Name;Profile;Worn at;Age\nanna;Anna Berg;Seafarer;Wrist;34',
+        'Crew of "Ask, May;\n\nId;Name;Profile;Worn at;Age\nanna;Anna\xa0Berg;Seafarer;Wrist;34',
         "sep=,\rID,Full name,PROFILE,placement,Age (years),,\ranna,Anna Berg,SEAFARER,wrist,34,,\r",
         "ID\t9412\n\tId\tName\tProfile\tWorn at\tAge\tNotes\n"
         "\tanna\tAnna Berg\tseafarer\twrist\t34.0",

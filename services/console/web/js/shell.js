@@ -146,13 +146,9 @@ export function applyTheme() {
 systemIsDark.addEventListener("change", applyTheme);
 
 function showAccount() {
-  const password = button(passwordVerb(), () => {
-    password.closest("dialog").close();
-    changePassword();
-  });
   const content = [
     h("p", `You are signed in with the role ${session.user.role}.`),
-    h(".row", password),
+    h(".row", button(passwordVerb(), changePassword)),
   ];
   ask(session.user.name, content, "Sign out", async () => {
     await send("DELETE", "session");
@@ -172,7 +168,8 @@ function changePassword() {
   ];
   ask(passwordVerb(), content, "Save", async (values) => {
     await send("PUT", "session/password", values);
-    session.user.has_password = true;
+    await session.onEnded(); // The open sockets belong to the session that this has ended.
+    document.querySelector(".account")?.focus();
     toast("Your password is saved.");
   });
 }

@@ -145,7 +145,7 @@ export async function strapsPage(signal) {
       return h(
         ".entry",
         { "data-wearer": wearer.id },
-        h("", name, h("small", wearer.team)),
+        h("", name, h("small", [wearer.name && wearer.id, wearer.team].filter(Boolean).join(" · "))),
         places,
       );
     });

@@ -15,7 +15,7 @@ const MOST_KB = 750;
 export function uploadCrew(change, codePages) {
   const file = h("input", { type: "file", accept: ".csv,.tsv,.txt,.xlsx", required: true });
   const codePage = select(Object.entries(codePages));
-  const hint = "The file does not say. If a name below is misspelt, choose another.";
+  const hint = "This is a guess. If a name below is misspelt, choose another.";
   const letters = Object.assign(field("Letters", codePage, hint), { hidden: true });
   const summary = h("p", { role: "status" });
   const shown = h(".stack.preview");
