@@ -183,7 +183,7 @@ def test_a_watch_whose_start_was_lost_falls_overdue_and_is_extended_on_its_tile(
         submit(page, "Save", minutes="20")
 
         expect(alert).to_have_count(0)
-        expect(tile.locator(".badge")).to_have_text("Unknown")
+        expect(tile_of(page, strap).locator(".badge")).to_have_text("Unknown")
         assert (watch_of(stack, strap).due_us - now_us()) / S == pytest.approx(1140, abs=61)
 
 

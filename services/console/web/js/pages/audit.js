@@ -1,5 +1,6 @@
 import { download, get, newestOnly } from "../api.js";
 import { button, fill, h, pageHead, table, toast } from "../dom.js";
+import { explain } from "../failures.js";
 import { dateAndTime, title } from "../format.js";
 import { icon } from "../icons.js";
 
@@ -11,7 +12,7 @@ export async function auditPage() {
   const load = newestOnly((before) =>
     get("audit", { text: search.value.trim(), before, count: PAGE }),
   );
-  search.oninput = () => show([]).catch((error) => toast(error.message, "failed"));
+  search.oninput = () => show([]).catch((error) => toast(explain(error), "failed"));
 
   async function show(earlier) {
     const more = await load(earlier.at(-1)?.number);
