@@ -22,8 +22,8 @@ def answer_in_batches(
     for index, request in enumerate(requests):
         key: list[object] = [request.model]
         lengths = set()
-        for name, array in request.inputs.items():
-            shape = array.shape
+        for name in sorted(request.inputs):
+            shape = request.inputs[name].shape
             key += name, shape[1:]
             lengths.add(shape[:1])
         if len(lengths) != 1 or () in lengths:

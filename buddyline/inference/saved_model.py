@@ -13,14 +13,7 @@ from numpy.typing import NDArray
 from tensorflow.python.util import deprecation
 from tensorflow_serving.apis import prediction_log_pb2
 
-from buddyline.errors import BuddylineError
-
-DEFAULT_SIGNATURE = "serving_default"
-_WARMUP_FILE = Path("assets.extra", "tf_serving_warmup_requests")
-
-
-class InvalidInput(BuddylineError):
-    """A request does not fit the model's signature."""
+from buddyline.inference.saved_files import DEFAULT_SIGNATURE, WARMUP_FILE
 
 
 class SavedModel:
@@ -34,7 +27,7 @@ class SavedModel:
         with tf.Graph().as_default(), deprecation.silence():
             self._session = tf.compat.v1.Session(config=config)
             graph = tf.compat.v1.saved_model.load(self._session, ["serve"], str(version_folder))
-        self.signatures: dict[str, Any] = dict(graph.signature_def)
+        self._signatures: dict[str, Any] = dict(graph.signature_def)
 
     def run(
         self,
@@ -42,20 +35,8 @@ class SavedModel:
         signature_name: str = DEFAULT_SIGNATURE,
         outputs: Sequence[str] = (),
     ) -> dict[str, NDArray[Any]]:
-        """Give the named outputs, or all. Inputs are checked first: a wrong rank can abort."""
-        signature = self.signatures.get(signature_name)
-        if signature is None:
-            raise InvalidInput(f'Serving signature key "{signature_name}" not found.')
-        if set(inputs) != set(signature.inputs):
-            raise InvalidInput(
-                f"Sent the inputs {sorted(inputs)}, but the model takes {sorted(signature.inputs)}."
-            )
-        if unknown := set(outputs) - set(signature.outputs):
-            raise InvalidInput(
-                f"Asked for {sorted(unknown)}, but the model gives {sorted(signature.outputs)}."
-            )
-        for name, array in inputs.items():
-            _check(name, array, signature.inputs[name])
+        """Give the named outputs, or all. Inputs must fit the signature: a wrong rank can abort."""
+        signature = self._signatures[signature_name]
         result: dict[str, NDArray[Any]] = self._session.run(
             {name: signature.outputs[name].name for name in outputs or signature.outputs},
             {signature.inputs[name].name: array for name, array in inputs.items()},
@@ -71,31 +52,7 @@ def write_warmup(version_folder: Path, name: str, example: Mapping[str, NDArray[
     request.model_spec.signature_name = DEFAULT_SIGNATURE
     for key, array in example.items():
         request.inputs[key].CopyFrom(tf.make_tensor_proto(np.zeros_like(array[:1])))
-    path = version_folder / _WARMUP_FILE
+    path = version_folder / WARMUP_FILE
     path.parent.mkdir(exist_ok=True)
     with tf.io.TFRecordWriter(str(path)) as writer:
         writer.write(log.SerializeToString(deterministic=True))
-
-
-def read_warmup(version_folder: Path) -> list[dict[str, NDArray[Any]]]:
-    """Give the inputs of a version's stored warm-up requests, if it has any."""
-    path = version_folder / _WARMUP_FILE
-    if not path.exists():
-        return []
-    with deprecation.silence():
-        records = list(tf.compat.v1.io.tf_record_iterator(str(path)))
-    logs = map(prediction_log_pb2.PredictionLog.FromString, records)
-    return [
-        {key: tf.make_ndarray(tensor) for key, tensor in log.predict_log.request.inputs.items()}
-        for log in logs
-        if log.HasField("predict_log")
-    ]
-
-
-def _check(name: str, array: NDArray[Any], wanted: Any) -> None:
-    dtype, shape = tf.as_dtype(wanted.dtype), tf.TensorShape(wanted.tensor_shape)
-    if tf.as_dtype(array.dtype) != dtype or not shape.is_compatible_with(array.shape):
-        raise InvalidInput(
-            f"The input {name!r} is {array.dtype} {array.shape}, "
-            f"but the model takes {dtype.name} {shape}."
-        )

@@ -1,9 +1,10 @@
-"""Starts and stops a local stack."""
+"""Starts, restarts and stops a local stack."""
 
 import os
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,8 +13,8 @@ import psutil
 from buddyline.errors import BuddylineError
 from buddyline.settings import Settings
 from buddyline.stack.programs import Say, find_programs
-from buddyline.stack.status import PROCESSES_FILE, probe_stack, read_processes
-from buddyline.stack.supervisor import STOP_S, end_with_parent, stop_processes
+from buddyline.stack.status import PROCESSES_FILE, Process, probe_stack, read_processes
+from buddyline.stack.supervisor import SERVERS, STOP_S, end_with_parent, stop_processes
 
 START_S = 600.0
 """Generous, because a first start compiles the signal code."""
@@ -71,17 +72,47 @@ def stop_stack(home: Path) -> bool:
     return was_running
 
 
-def _wait_until_ready(home: Path, supervisor: subprocess.Popen[bytes] | None, say: Say) -> None:
+def restart_stack(home: Path, name: str | None, say: Say) -> None:
+    """Stop one process or all, and return when the supervisor has made them ready again.
+
+    The servers go first, and are back before the services stop, so that those can save.
+    """
+    processes = probe_stack(home)
+    if processes is None:
+        raise BuddylineError(f"No stack is running in {home}. Run `buddyline up`.")
+    chosen = [process for process in processes if name in (None, process.name)]
+    if name is not None and not chosen:
+        names = ", ".join(process.name for process in processes)
+        raise BuddylineError(f"No process is called {name!r}. This stack runs: {names}.")
+    for is_server in (True, False):
+        names_now = {p.name for p in chosen if (p.name in SERVERS) == is_server}
+        # Read again, because a service may have ended while the servers were away.
+        if group := [p for p in probe_stack(home) or () if p.name in names_now]:
+            say(f"Restarting {', '.join(process.name for process in group)} ...")
+            stop_processes(group)
+            _wait_until_ready(home, None, say, group)
+
+
+def _wait_until_ready(
+    home: Path,
+    supervisor: subprocess.Popen[bytes] | None,
+    say: Say,
+    restarted: Sequence[Process] = (),
+) -> None:
+    """Wait for every process, or only for those that were `restarted`."""
+    restarts_before = {process.name: process.restarts + 1 for process in restarted}
     began_at = said_at = time.monotonic()
     while True:
         processes = probe_stack(home)
         if processes is None and (supervisor is None or supervisor.poll() is not None):
             raise BuddylineError(f"The stack stopped. {_last_words(home, 'supervisor', 1)}")
         waiting = [process for process in processes or () if not process.ready]
+        if restarted:
+            waiting = [process for process in waiting if process.name in restarts_before]
         if processes and not waiting:
             return
-        for process in waiting if supervisor else ():
-            if process.restarts >= MAX_FAILED_STARTS:
+        for process in waiting if supervisor or restarted else ():
+            if process.restarts - restarts_before.get(process.name, 0) >= MAX_FAILED_STARTS:
                 words = _last_words(home, process.name, 5)
                 raise BuddylineError(f"{process.name} does not start. {words}")
         names = ", ".join(process.name for process in waiting) or "the supervisor"

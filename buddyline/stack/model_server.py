@@ -1,60 +1,6 @@
-"""The local stack's model server, which speaks TensorFlow Serving's gRPC API.
+"""The model server's earlier address. It is now `python -m buddyline.inference.server`."""
 
-Run it as `python -m buddyline.stack.model_server --port PORT FOLDER...`.
-"""
-
-import argparse
-import logging
-import os
-import signal
-import sys
-import threading
-from pathlib import Path
-
-from buddyline.errors import BuddylineError
-from buddyline.health import prepare_for_a_fleet
-
-_RESCAN_S = 2.0
-_UNUSED_PACKAGES = ("h5py", "jax", "keras", "pandas", "scipy", "tensorboard")
-
-
-def slim_tensorflow() -> None:
-    """Keep TensorFlow from importing optional packages, which triple its start-up time."""
-    os.environ.setdefault("CUDA_VISIBLE_DEVICES", "-1")
-    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
-    for name in _UNUSED_PACKAGES:
-        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
-
-
-def main() -> None:
-    """Serve until SIGTERM or SIGINT."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--port", type=int, required=True)
-    parser.add_argument("folders", nargs="*", type=Path, help="each holds NAME/VERSION/")
-    arguments = parser.parse_args()
-    if not 0 <= arguments.port <= 65535:
-        parser.error("--port must be between 0 and 65535")
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
-    logging.getLogger("buddyline").setLevel(logging.INFO)
-
-    prepare_for_a_fleet()
-    slim_tensorflow()
-    from buddyline.stack.model_api import start_server
-    from buddyline.stack.model_shelf import ModelShelf
-
-    shelf = ModelShelf(arguments.folders)
-    try:
-        server, port = start_server(shelf, arguments.port)
-    except BuddylineError as error:
-        sys.exit(str(error))
-    stopping = threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stopping.set())
-    print(f"Listening on 127.0.0.1:{port}", flush=True)
-    while not stopping.wait(_RESCAN_S):
-        shelf.refresh()
-    server.stop(grace=1.0).wait()
-
+from buddyline.inference.server.__main__ import main
 
 if __name__ == "__main__":
     main()

@@ -32,7 +32,7 @@ def plan_stack(settings: Settings, programs: Programs, addresses: dict[str, Any]
     """Write the servers' configuration, and list every process, the servers first."""
     ports, python = addresses["ports"], [sys.executable, "-P", "-m"]
     folders = [str(folder) for folder in (settings.own_models, *shipped_model_folders())]
-    model_server = [*python, "buddyline.stack.model_server", "--port", str(ports["models"])]
+    model_server = [*python, "buddyline.inference.server", "--port", str(ports["models"])]
     plans = [_kafka(settings.home, programs, addresses), _redis(settings.home, programs, addresses)]
     if any(service.models for service in chosen_services(addresses["services"])):
         plans.append(Plan("models", [*model_server, *folders], ports["models"]))

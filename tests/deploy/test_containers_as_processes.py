@@ -70,7 +70,7 @@ class Compose:
         if name == "models":  # Our own server stands in, on the folder that the config names.
             models = self.host.local("/srv/serving/models")
             port = next(word for word in container.command if word.startswith("--port"))
-            container.command = [sys.executable, "-m", "buddyline.stack.model_server", port, models]
+            container.command = [sys.executable, "-m", "buddyline.inference.server", port, models]
         self.started[name] = container.start()
         return container
 

@@ -4,9 +4,15 @@ import sys
 import numpy as np
 import pytest
 import tensorflow as tf
-from tensorflow_serving.apis import get_model_status_pb2, predict_pb2
+from tensorflow.core.protobuf import saved_model_pb2
+from tensorflow_serving.apis import (
+    get_model_metadata_pb2,
+    get_model_status_pb2,
+    predict_pb2,
+    prediction_log_pb2,
+)
 
-from buddyline.inference.tensors import decode_tensor, encode_tensor
+from buddyline.inference.tensors import decode_tensor, encode_output, encode_tensor
 from buddyline.v1 import serving_pb2
 
 
@@ -29,6 +35,11 @@ def assert_same_on_the_wire(ours, official):
         predict_pb2.PredictResponse,
         get_model_status_pb2.GetModelStatusRequest,
         get_model_status_pb2.GetModelStatusResponse,
+        get_model_metadata_pb2.GetModelMetadataRequest,
+        get_model_metadata_pb2.GetModelMetadataResponse,
+        get_model_metadata_pb2.SignatureDefMap,
+        prediction_log_pb2.PredictionLog,
+        saved_model_pb2.SavedModel,
     ],
 )
 def test_every_field_of_the_small_proto_is_the_official_one(official):
@@ -47,13 +58,15 @@ def test_tensorflow_reads_our_tensors():
 
 
 @pytest.mark.parametrize("dtype", ["float32", "float64", "int32", "int64", "bool"])
-@pytest.mark.parametrize("shape", [(1, 1), (2, 3)])
-def test_we_read_tensorflows_tensors(dtype, shape):
+@pytest.mark.parametrize("shape", [(), (1, 1), (2, 3)])
+def test_we_read_and_write_tensorflows_tensors(dtype, shape):
     array = np.arange(1, np.prod(shape) + 1).reshape(shape).astype(dtype)
 
     tensor = serving_pb2.Tensor.FromString(tf.make_tensor_proto(array).SerializeToString())
 
     np.testing.assert_array_equal(decode_tensor(tensor), array, strict=True)
+    encode_output(array, ours := serving_pb2.Tensor())
+    assert ours == tensor
 
 
 def test_listed_values_are_read_and_must_fill_the_shape():

@@ -6,6 +6,8 @@ import pytest
 from buddyline.evaluation.task import installed_tasks
 from buddyline.inference.folders import find_versions, model_names
 from buddyline.inference.onnx_model import OnnxModel
+from buddyline.inference.saved_files import read_warmup
+from buddyline.inference.tensors import shape_of
 from buddyline.stage.service import shipped_model_folders
 
 FOLDERS = shipped_model_folders()
@@ -43,13 +45,13 @@ def test_a_models_card_tells_its_origin_and_how_to_rebuild_it(version):
 
 @each([version for version in SHIPPED if version.is_network])
 def test_a_network_answers_alike_on_the_server_and_in_process(version):
-    from buddyline.inference.saved_model import SavedModel, read_warmup
+    from buddyline.inference.saved_model import SavedModel
 
-    (zeros,) = read_warmup(version.path)
+    (warmup,) = read_warmup(version.path)
     rng = np.random.default_rng(0)
     batch = {
-        name: rng.normal(0, 0.5, (3, *row.shape[1:])).astype(np.float32)
-        for name, row in zeros.items()
+        name: rng.normal(0, 0.5, (3, *shape_of(row.tensor_shape)[1:])).astype(np.float32)
+        for name, row in warmup.inputs.items()
     }
 
     served, local = SavedModel(version.path).run(batch), OnnxModel(version.path).run(batch)

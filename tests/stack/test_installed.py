@@ -26,6 +26,8 @@ def test_an_installed_wheel_runs_the_stack_and_leaves_nothing_behind(tmp_path, m
     subprocess.run([*pip, *build], check=True)
     wheel = next(tmp_path.glob("*.whl"))
     subprocess.run([*pip, "install", "--no-deps", "--target", site, wheel], check=True)
+    for heavy in ("tensorflow", "tensorflow_serving", "keras", "tf2onnx"):  # As a plain install.
+        (site / f"{heavy}.py").write_text(f"raise ModuleNotFoundError(name={heavy!r})")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PYTHONPATH", str(site))
     monkeypatch.setenv("BUDDYLINE_SERVICES", "conditioning,cardiac")
@@ -37,7 +39,12 @@ def test_an_installed_wheel_runs_the_stack_and_leaves_nothing_behind(tmp_path, m
     with stack.spawn("analyze", "ecg.csv", "--out", "out") as analysis:
         stack.run("up", "--detach")
         try:
-            pids = [p["pid"] for p in json.loads(stack.run("status", "--json").stdout)["processes"]]
+            first = ready_pids(stack)
+            stack.run("restart", "models")
+            second = ready_pids(stack)
+            stack.run("restart")
+            third = ready_pids(stack)
+            unknown = stack.run("restart", "modles", check=False)
             again = stack.run("up", "--detach").stdout
             stack.run("replay", "ecg.csv", "--wearer", "ann", "--speed", 100)
             last = stack.rows_until("cardiac", "ann", lambda row: row["time_s"] == 30)[-1]
@@ -45,7 +52,15 @@ def test_an_installed_wheel_runs_the_stack_and_leaves_nothing_behind(tmp_path, m
         finally:
             stack.run("down")
         assert analysis.wait() == 0
+    stack.run("protos", "--out", "protos")
+    pids = [*first.values(), *third.values()]
 
+    assert [name for name in first if first[name] != second[name]] == ["models"]
+    assert not {*second.values()} & {*third.values()}
+    assert unknown.returncode == 1
+    assert "kafka, redis, models" in unknown.stderr
+    assert "ONNX twins" in (stack.home / "logs/models.log").read_text()
+    assert proto_files(tmp_path) == proto_files(ROOT)
     assert "already running" in again
     assert not last["degraded"]
     *_, analysed = csv.DictReader(Path("out/ecg/cardiac.csv").read_text().splitlines())
@@ -53,6 +68,16 @@ def test_an_installed_wheel_runs_the_stack_and_leaves_nothing_behind(tmp_path, m
     assert any(site.glob("buddyline/services/cardiac/__pycache__/*.nbi")), "the checkout was run"
     assert wait_for(lambda: not any(map(is_running, pids)), "the end of every process", 5)
     assert stack.run("status", check=False).returncode == 1
+
+
+def ready_pids(stack):
+    processes = json.loads(stack.run("status", "--json").stdout)["processes"]
+    assert all(process["ready"] for process in processes)
+    return {process["name"]: process["pid"] for process in processes}
+
+
+def proto_files(root):
+    return {path.name: path.read_text() for path in root.glob("protos/buddyline/v1/*.proto")}
 
 
 def is_running(pid):

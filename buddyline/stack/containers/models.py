@@ -1,21 +1,24 @@
 """Keeps a folder and a model config file up to date for the real TensorFlow Serving.
 
 That server takes one folder for each name, and does not start if a model in its config is damaged.
-So each network, shipped, new or personal, is loaded here first and only then copied and listed.
+So each network, shipped, new or personal, is tried here first and only then copied and listed. This
+process has no TensorFlow: it checks the SavedModel's files, and runs the ONNX twin if there is one.
 """
 
 import argparse
 import shutil
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 import structlog
 
 from buddyline.health import HEALTH, start_process
 from buddyline.inference.folders import ModelVersion, model_names, publishing
+from buddyline.inference.server.on_onnx import NoTwin, OnnxNetwork
+from buddyline.inference.server.shelf import ModelShelf
 from buddyline.settings import load_settings
 from buddyline.stack.addresses import write_private
-from buddyline.stack.model_server import slim_tensorflow
 from buddyline.stage.service import shipped_model_folders
 
 CONFIG_FILE = "models.config"
@@ -63,17 +66,20 @@ def _escaped(text: str) -> str:
     return text.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n")
 
 
+def try_version(version_folder: Path) -> None:
+    """Raise if a version is damaged. TensorFlow Serving itself needs no twin."""
+    with suppress(NoTwin):
+        OnnxNetwork.load(version_folder)
+
+
 def main() -> None:
     """Mirror until SIGTERM."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="shared with the model server")
     mirror, settings = Mirror(parser.parse_args().folder), load_settings()
     start_process("model-mirror", settings.listen_host, settings.health_port, settings.log_level)
-    slim_tensorflow()
-    from buddyline.stack.model_shelf import ModelShelf
-
     folders = [settings.own_models, *shipped_model_folders()]
-    shelf = ModelShelf(folders)
+    shelf = ModelShelf(folders, try_version)
     while not HEALTH.stopping.is_set():
         shelf.refresh()
         servables = filter(None, map(shelf.get, model_names(folders)))
