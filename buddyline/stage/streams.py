@@ -7,6 +7,7 @@ from google.protobuf.descriptor import Descriptor
 
 from buddyline.v1.affect_pb2 import Affect
 from buddyline.v1.anomalies_pb2 import Anomalies
+from buddyline.v1.calls_pb2 import Calls
 from buddyline.v1.cardiac_pb2 import Cardiac
 from buddyline.v1.commands_pb2 import Command
 from buddyline.v1.frames_pb2 import StampedFrame
@@ -41,11 +42,12 @@ STREAMS: dict[str, type[StreamMessage]] = {
     "anomalies": Anomalies,
     "risk": Risk,
     "alerts": Alerts,
+    "calls": Calls,
     "status": Status,
     "commands": Command,
     "dead-letters": DeadLetter,
 }
-LIVE_ONLY = frozenset({"alerts", "status", "commands", "dead-letters"})
+LIVE_ONLY = frozenset({"alerts", "calls", "status", "commands", "dead-letters"})
 """Streams without a backfill topic: an emergency found in late data must reach the same readers."""
 
 _STREAM_OF = {message_type: stream for stream, message_type in STREAMS.items()}
