@@ -21,7 +21,7 @@ class Reached(msgspec.Struct, array_like=True):
         self.start_us = 0 if watch.recording else watch.start_us
         self.through_s = through_s
 
-    def shift_s(self, header: Header) -> int | None:
+    def shift_s(self, header: Header, first_s: int | None = None) -> int | None:
         """What to add to the old times to get those of the segment in `header`.
 
         `None` if that does not follow on: it begins much later, or either is a recording.
@@ -29,4 +29,7 @@ class Reached(msgspec.Struct, array_like=True):
         if not self.start_us or header.watch.recording:
             return None
         by_s = round((self.start_us - header.watch.start_us) / 1e6)
-        return by_s if abs(header.segment_s - self.through_s - by_s) <= LONGEST_HANDOVER_S else None
+        break_s = (header.segment_s if first_s is None else first_s) - self.through_s - by_s
+        # Live, an earlier time is a corrected clock. In backfill it is an earlier stretch.
+        earliest_s = -1 if header.backfill else -LONGEST_HANDOVER_S
+        return by_s if earliest_s <= break_s <= LONGEST_HANDOVER_S else None

@@ -49,7 +49,9 @@ class Command(_message.Message):
         ACTION_ERASE: Command._Action.ValueType  # 10
         """Every service drops all that it holds on the wearer."""
         ACTION_REPORT: Command._Action.ValueType  # 11
-        """Not an operator's: the risk service passes `alert` to the live lane of the header's wearer."""
+        """Not an operator's: the risk service passes `alert` to the live lane of the header's wearer,
+        or the motion service `fall`.
+        """
 
     class Action(_Action, metaclass=_ActionEnumTypeWrapper): ...
     ACTION_UNSPECIFIED: Command.Action.ValueType  # 0
@@ -68,7 +70,9 @@ class Command(_message.Message):
     ACTION_ERASE: Command.Action.ValueType  # 10
     """Every service drops all that it holds on the wearer."""
     ACTION_REPORT: Command.Action.ValueType  # 11
-    """Not an operator's: the risk service passes `alert` to the live lane of the header's wearer."""
+    """Not an operator's: the risk service passes `alert` to the live lane of the header's wearer,
+    or the motion service `fall`.
+    """
 
     HEADER_FIELD_NUMBER: _builtins.int
     ACTION_FIELD_NUMBER: _builtins.int
@@ -119,26 +123,30 @@ Global___Command: _TypeAlias = Command  # noqa: Y015
 
 @_typing.final
 class StoredFall(_message.Message):
-    """The live lane needs both to tell whether the person still lies there."""
+    """With it the live lane can tell whether the person still lies there."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     TIME_US_FIELD_NUMBER: _builtins.int
     UP_G_FIELD_NUMBER: _builtins.int
+    UNSEEN_FIELD_NUMBER: _builtins.int
     time_us: _builtins.int
+    unseen: _builtins.bool
+    """They went down in a gap in the samples, so it may have been no fall."""
     @_builtins.property
     def up_g(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """Gravity as the trunk sensor felt it before the fall: x, y, z."""
+        """Gravity as the trunk sensor felt it before: x, y, z. Empty once the person is up again."""
 
     def __init__(
         self,
         *,
         time_us: _builtins.int = ...,
         up_g: _abc.Iterable[_builtins.float] | None = ...,
+        unseen: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["time_us", b"time_us", "up_g", b"up_g"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["time_us", b"time_us", "unseen", b"unseen", "up_g", b"up_g"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

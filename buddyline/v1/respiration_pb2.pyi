@@ -60,7 +60,7 @@ class RespirationResult(_message.Message):
     regulator: _builtins.str
     """ok, free_flow or stuck. Empty without a sensor, or when it cannot be told."""
     sensor_gap_s: _builtins.float
-    """For how long a belt or regulator that was worn has sent no samples."""
+    """For how long a belt or regulator that was worn has sent no samples: 0 while it does."""
     def __init__(
         self,
         *,

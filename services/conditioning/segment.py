@@ -4,6 +4,7 @@ from math import ceil
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from buddyline.stage.channels import channel_values
 from buddyline.stage.merge import MAX_STEP_S
@@ -32,6 +33,8 @@ class Segment(msgspec.Struct, array_like=True):
     channels: dict[str, Channel] = {}
     intervals: list[tuple[float, float]] = []
     presses: list[tuple[float, str]] = []
+    usual: dict[str, NDArray[np.float64]] = {}
+    """The histories that channels begin with, from the segment before."""
 
     @property
     def leading_s(self) -> float:
@@ -104,6 +107,7 @@ class Segment(msgspec.Struct, array_like=True):
             if channel is None and len(self.channels) >= MAX_CHANNELS:
                 del self.channels[min(self.channels, key=lambda k: self.channels[k].next_s or 0)]
             channel = self.channels[key] = Channel.new(device_id, kind, site, source.name, rate_hz)
+            channel.history = self.usual.pop(key, channel.history).copy()
         return channel.feed(values, start_s, rate_hz, self.position_s)
 
     def _message(self, through_s: int) -> Signals:

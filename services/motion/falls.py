@@ -24,14 +24,11 @@ _DROP_M_S = 0.25
 """A shock below `_CRASH_G` must follow a drop. Otherwise it is a knock on the sensor."""
 _TURN_DEG = 50.0
 _SETTLED_G = 0.45
-_UPRIGHT_DEG = 35.0
-_DOWN_DEG = 58.0
-_GOING_DOWN_S = 4
-"""A fall takes fewer seconds than this from upright to lying, not counting a gap."""
-_LONGEST_HIDING_GAP_S = 120
-"""After a longer gap, somebody who lies has more likely lain down."""
-_SAME_FALL_S = 4
+UPRIGHT_DEG = 35.0
+SAME_FALL_S = 4
 _RECOVERED_S = 5
+_SETTLED_S = 5
+"""Somebody who went down unseen, and moves later than this, has most likely lain down."""
 _STILL_G = 0.05
 """More than for plain stillness: panting or a twitch after a fall is no sign of getting up."""
 
@@ -45,18 +42,12 @@ class Falls(msgspec.Struct):
     still_s: int = 0
     is_unseen: bool = False
     """They went down in a gap, which may hide a fall."""
-    stood_s: float | None = None
-    """The last second in which they were upright, until they are seen lying."""
-    seen_since_s: int = 0
-    had_gap: bool = False
-    reported_s: float | None = None
-    """The time of a fall that was found in stored frames."""
 
-    def shifted(self, by_s: float) -> "Falls":
-        """The same, on the seconds of another watch."""
-        times_s = {name: getattr(self, name) for name in ("fell_s", "stood_s", "reported_s")}
-        moved = {name: time_s + by_s for name, time_s in times_s.items() if time_s is not None}
-        return msgspec.structs.replace(self, **moved)
+    def note_down(self, time_s: float, up: Vector, *, is_unseen: bool) -> None:
+        """They lie. If that was known, the stillness that has been counted stands."""
+        if self.fell_s is None:
+            self.up_before, self.upright_s, self.still_s = up, 0, 0
+        self.fell_s, self.is_unseen = time_s, is_unseen
 
 
 @jit()
@@ -94,12 +85,12 @@ def detect_fall(state: Falls, posture: Posture, samples: Floats, time_s: int) ->
     """Look for a fall in the second that ends at `time_s`."""
     at, impact_g = find_impact(samples)
     fell_s = time_s - (NOW - 1 - at) / RATE_HZ
-    is_known = state.fell_s is not None and fell_s - state.fell_s < _SAME_FALL_S
+    is_known = state.fell_s is not None and fell_s - state.fell_s < SAME_FALL_S
     if not at or (is_known and not state.is_unseen):
         return None
     before, soon = mean_vector(samples, at - 62, at - 30), mean_vector(samples, at + 6, at + 20)
     if posture.is_worn and posture.up is not None:
-        if angle_deg(soon, posture.up) < min(_UPRIGHT_DEG, angle_deg(before, posture.up)):
+        if angle_deg(soon, posture.up) < min(UPRIGHT_DEG, angle_deg(before, posture.up)):
             return None  # They sprang up.
         before = posture.up
     else:
@@ -110,53 +101,17 @@ def detect_fall(state: Falls, posture: Posture, samples: Floats, time_s: int) ->
     return MotionEvent(time_s=round(fell_s, 2), kind="fall", impact_g=impact_g)
 
 
-def take_report(state: Falls, posture: Posture, fell_s: float, up: Vector) -> None:
-    """Note a fall in stored frames. The live ones may have shown nothing but the person lying."""
-    state.reported_s = fell_s
-    if not posture.up_is_learnt:
-        if posture.up is None or angle_deg(posture.up, up) > _UPRIGHT_DEG:
-            posture.up, state.stood_s = up, None
-        posture.is_worn = posture.has_changed = True
-
-
-def notice_hidden_fall(
-    state: Falls, up: Vector, tilt_deg: float, has_gap: bool, time_s: float
-) -> None:
-    """Follow up somebody who went down in a gap, and a fall that stored frames have shown."""
-    if tilt_deg < _UPRIGHT_DEG:
-        state.stood_s, state.seen_since_s, state.had_gap = time_s, 0, has_gap
-        if state.reported_s is not None and time_s > state.reported_s + _SAME_FALL_S:
-            state.reported_s = None
-        return
-    state.seen_since_s += 1
-    state.had_gap |= has_gap
-    if tilt_deg < _DOWN_DEG:
-        return
-    stood_s, reported_s = state.stood_s, state.reported_s
-    state.stood_s = None
-    if reported_s is not None and time_s >= reported_s:
-        state.reported_s = None
-        if stood_s is None or stood_s < reported_s + _SAME_FALL_S:
-            if state.fell_s is None:
-                state.up_before, state.upright_s, state.still_s = up, 0, 0
-            state.fell_s, state.is_unseen = reported_s, False
-    elif state.fell_s is None and stood_s is not None and state.had_gap:
-        was_quick = state.seen_since_s <= _GOING_DOWN_S
-        if was_quick and time_s - stood_s <= _LONGEST_HIDING_GAP_S:
-            state.fell_s, state.up_before, state.upright_s, state.still_s = time_s, up, 0, 0
-            state.is_unseen = True
-
-
 def follow_fall(state: Falls, samples: Floats | None, row: MotionResult) -> None:
     """Say how long ago the fall was and how long they have lain still. A gap ends neither."""
     if state.fell_s is None:
         return
     if samples is not None:
         tilt_deg = angle_deg(mean_vector(samples, NOW - RATE_HZ, NOW), state.up_before)
-        is_up = tilt_deg < _UPRIGHT_DEG or row.activity == "walking"
+        is_up = tilt_deg < UPRIGHT_DEG or row.activity == "walking"
         state.upright_s = state.upright_s + 1 if is_up else 0
         state.still_s = 0 if row.intensity_g > _STILL_G else state.still_s + 1
-    if state.upright_s >= _RECOVERED_S:
+    has_stirred = state.is_unseen and not state.still_s and row.time_s - state.fell_s > _SETTLED_S
+    if state.upright_s >= _RECOVERED_S or (has_stirred and samples is not None):
         state.fell_s = None
         return
     if state.is_unseen:

@@ -177,7 +177,8 @@ def _learn_up(state: Posture, now: Vector, tilt_deg: float) -> None:
         if state.walked_s >= (_WALK_TO_RELEARN_S if state.up_is_learnt else _WALK_TO_LEARN_S):
             state.set_up(now)
     elif state.walked_s >= _WALK_TO_LEARN_S:
-        state.up, state.up_is_learnt = _towards(state.up, now, 0.1), True
+        state.up = _towards(state.up, now, 0.1)
+        state.up_is_learnt = state.is_worn = True
     elif state.belief[_STAND] > 0.8 and state.settled_s < 60:
         state.up = _towards(state.up, now, 0.03 if state.up_is_learnt else 0.1)
 

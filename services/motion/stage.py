@@ -20,7 +20,8 @@ from buddyline.v1.header_pb2 import Header, Wearer
 from buddyline.v1.motion_pb2 import Motion, MotionResult
 
 from . import methods, pose, suit, swimming
-from .falls import Falls, follow_fall, take_report
+from .falls import Falls, follow_fall
+from .hidden_falls import Hidden, notice_hidden_fall, take_report
 from .methods import Question
 from .movement import Movement, count_sedentary, has_gravity, measure_movement
 from .posture import Posture
@@ -48,12 +49,14 @@ class MotionState(msgspec.Struct):
     body: suit.Suit = msgspec.field(default_factory=suit.Suit)
     poses: pose.Poses = msgspec.field(default_factory=pose.Poses)
     reached: Reached = msgspec.field(default_factory=Reached)
+    hidden: Hidden = msgspec.field(default_factory=Hidden)
 
 
 @dataclass(slots=True)
 class _Second:
     row: MotionResult
     trunk: TrunkSecond | None = None
+    may_hide_a_fall: bool = False
     activity: Question | None = None
     stroke: Question | None = None
     stroke_rate: float | None = None
@@ -81,14 +84,20 @@ class MotionStage(Stage[MotionState]):
     def start(self, header: Header, previous: MotionState | None) -> MotionState:
         """A watch keeps its calibration and totals. A fall also passes to one that follows on."""
         state = MotionState(header.watch.id)
-        if previous is not None and previous.watch_id == state.watch_id:
-            state.postures, state.falls = previous.postures, previous.falls
+        if previous is None:
+            return state
+        by_s, is_same_watch = previous.reached.shift_s(header), previous.watch_id == state.watch_id
+        if is_same_watch:
             state.body = suit.Suit({}, previous.body.reference, previous.body.calibrated)
             state.movement.sedentary_total_s = previous.movement.sedentary_total_s
             state.swimmer.swam_s = previous.swimmer.swam_s
-            state.reached = previous.reached
-        elif previous is not None and (by_s := previous.reached.shift_s(header)) is not None:
-            state.postures, state.falls = previous.postures, previous.falls.shifted(by_s)
+            state.postures = {s: p for s, p in previous.postures.items() if p.up_is_shown}
+        if by_s is not None or (is_same_watch and not header.backfill):
+            state.postures, state.falls = previous.postures, previous.falls
+            state.hidden = previous.hidden
+            state.hidden.shift(by_s or 0)
+            if state.falls.fell_s is not None:
+                state.falls.fell_s += by_s or 0
         return state
 
     def command(self, state: MotionState, command: Command) -> Outputs:
@@ -96,11 +105,12 @@ class MotionStage(Stage[MotionState]):
 
         A fall that the backfill lane reports is followed up, as the person may still lie there.
         """
-        if command.action == Command.ACTION_REPORT and len(command.fall.up_g) == 3:
+        if command.action == Command.ACTION_REPORT and command.HasField("fall"):
             site = state.sensors.first_of(TRUNK_SITES) or command.header.wearer.placement
-            time_s = (command.fall.time_us - state.reached.start_us) / 1e6
-            x, y, z = command.fall.up_g
-            take_report(state.falls, state.postures.setdefault(site, Posture()), time_s, (x, y, z))
+            posture = state.postures.setdefault(site, Posture())
+            start_us = state.reached.start_us or command.header.watch.start_us
+            time_s = (command.fall.time_us - start_us) / 1e6
+            take_report(state.hidden, state.falls, posture, command.fall, time_s)
         elif command.action == Command.ACTION_CALIBRATE:
             suit.calibrate(state.body, state.sensors)
             for site, window in state.sensors.acceleration.items():
@@ -134,21 +144,25 @@ class MotionStage(Stage[MotionState]):
         if questions:
             yield None
             yield from methods.ask(questions, wearer.models)
+        reports: list[Command] = []
         for second in seconds:
-            row, trunk = second.row, second.trunk
+            row, trunk, fell_s = second.row, second.trunk, state.falls.fell_s
             if trunk:
                 yield None
                 describe_trunk(trunk, self._activity, state.falls, profile, row, message)
                 count_sedentary(state.movement, row)
+                if row.posture and trunk.posture.up and trunk.posture.is_worn:
+                    seen = trunk.posture.up, trunk.samples, second.may_hide_a_fall
+                    notice_hidden_fall(state.hidden, state.falls, *seen, profile, row)
             follow_fall(state.falls, trunk.samples if trunk else None, row)
+            if state.falls.fell_s != fell_s and step.header.backfill:
+                reports += _report(state.falls, step.header, row.time_s)
             if profile == "swimmer":
                 _conclude_stroke(state.swimmer, second)
             if second.pose:
                 _conclude_pose(state.poses, second.pose, second.row)
         message.header.through_s = max(step.through_s - LOOK_AHEAD_S, state.first_s - 1)
-        if step.header.backfill and not step.header.watch.recording:
-            return [message, *_reports(state.falls, step.header, message)]
-        return (message,)
+        return [message, *reports]
 
     def _observe(
         self, state: MotionState, wearer: Wearer, row: MotionResult, message: Motion
@@ -172,9 +186,8 @@ class MotionStage(Stage[MotionState]):
             samples = window.samples.copy()
             features = self._activity.features(posture, samples)
             second.activity = Question.of("activity", self._activity.suffixes, features)
-            second.trunk = TrunkSecond(
-                posture, samples, window.is_broken, window.may_hide_a_fall, second.activity
-            )
+            second.trunk = TrunkSecond(posture, samples, window.is_broken, second.activity)
+            second.may_hide_a_fall = window.may_hide_a_fall
 
         if is_swimmer:
             site = sensors.first_of(WRIST_SITES) or trunk
@@ -194,15 +207,14 @@ class MotionStage(Stage[MotionState]):
         return second
 
 
-def _reports(falls: Falls, header: Header, message: Motion) -> list[Command]:
-    """Tell the live lane of each fall in stored frames."""
-    reports = []
-    for event in message.motion_events:
-        if event.kind == "fall":
-            time_us = header.watch.start_us + round(event.time_s * 1e6)
-            fall = StoredFall(time_us=time_us, up_g=falls.up_before)
-            reports.append(Command(action=Command.ACTION_REPORT, by="motion", fall=fall))
-    return reports
+def _report(falls: Falls, header: Header, time_s: float) -> list[Command]:
+    """Tell the live lane that stored frames show the wearer going down, or getting up again."""
+    if header.watch.recording:
+        return []
+    fall = StoredFall(time_us=header.watch.start_us + round((falls.fell_s or time_s) * 1e6))
+    if falls.fell_s is not None:
+        fall.up_g[:], fall.unseen = falls.up_before, falls.is_unseen
+    return [Command(action=Command.ACTION_REPORT, by="motion", fall=fall)]
 
 
 def _conclude_stroke(state: swimming.Swimming, second: _Second) -> None:

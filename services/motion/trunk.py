@@ -5,7 +5,7 @@ from typing import NamedTuple
 from buddyline.v1.motion_pb2 import Motion, MotionResult
 
 from .activity_features import guess_moves, step_rhythm
-from .falls import Falls, detect_fall, notice_hidden_fall
+from .falls import Falls, detect_fall
 from .methods import ACTIVITY, ActivityMethod, Question
 from .posture import Posture, across_gap, follow
 from .window import Floats
@@ -21,7 +21,6 @@ class TrunkSecond(NamedTuple):
     posture: Posture
     samples: Floats
     is_broken: bool
-    may_hide_a_fall: bool
     question: Question
 
 
@@ -34,7 +33,7 @@ def describe_trunk(
     message: Motion,
 ) -> None:
     """Without the model's answer, falls, lying and walking are still found."""
-    posture, samples, is_broken, may_hide_a_fall, question = second
+    posture, samples, is_broken, question = second
     row.falls_watched = True
     if fall := detect_fall(falls, posture, samples, int(row.time_s)):
         message.motion_events.append(fall)
@@ -46,8 +45,6 @@ def describe_trunk(
             answer = across_gap(posture, samples, answer)
         seen = method.follow(posture, samples, answer)
         row.activity_model_version = question.version
-    if posture.up is not None and posture.is_worn:
-        notice_hidden_fall(falls, posture.up, seen.tilt_deg, may_hide_a_fall, row.time_s)
     if seen.event and (falls.fell_s is None or falls.is_unseen):
         message.motion_events.add(time_s=row.time_s, kind=seen.event)
 

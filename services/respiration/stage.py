@@ -132,7 +132,7 @@ def _follow_direct(
 ) -> None:
     if "belt" in seconds or "regulator" in seconds:
         state.direct_seen_s = time_s
-    elif state.direct_seen_s is not None:
+    if state.direct_seen_s is not None:
         message.results[-1].sensor_gap_s = time_s - state.direct_seen_s
     listed = False
     for source in ("belt", "regulator"):

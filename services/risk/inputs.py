@@ -30,6 +30,7 @@ DERIVED = (
     "wearer.heart_deviation_sd",
     "wearer.breath_deviation_sd",
     "wearer.heart_lost_s",
+    "wearer.rateless_s",
     "wearer.rested_s",
     "risk.score",
 )

@@ -24,13 +24,9 @@ RECOVERY_S = 240
 """Effort falls from 1 to 0 in this time, as rest limits do not apply just after work."""
 SLOW_LASTS_S = 15
 SOS_LASTS_S = 60
+WARM_UP_S = 15
 UNWATCHED = ("motion_gap", "breathing_gap")
 """While one of these conditions holds, the level is not known, as without a heart rate."""
-_GAP_INPUTS = (
-    ("cardiac", "cardiac.reason"),
-    ("motion", "motion.reason"),
-    ("respiration", "respiration.sensor_gap_s"),
-)
 
 
 class Scorer(msgspec.Struct, array_like=True):
@@ -45,6 +41,8 @@ class Scorer(msgspec.Struct, array_like=True):
     """The newest second's inputs. Keys without a dot are context for alerts, not inputs."""
     reached: Reached = msgspec.field(default_factory=Reached)
     moved_s: int | None = None
+    rateless_s: int = 0
+    """The seconds since the last heart rate, without those that were lost."""
 
     @classmethod
     def following(cls, before: "Scorer | None", scene: Scene) -> "Scorer":
@@ -156,7 +154,10 @@ class Scorer(msgspec.Struct, array_like=True):
             lowest = min(limits[at_rest], highest)
             values[name] = lowest + effort * (highest - lowest)
         if "cardiac.heart_rate_bpm" in values:
-            self.heart_seen_s = time_s
+            self.heart_seen_s, self.rateless_s = time_s, 0
+        elif values.get("cardiac.reason") != "gap":
+            self.rateless_s += 1
+        values["wearer.rateless_s"] = self.rateless_s
         if self.heart_seen_s is not None:
             values["wearer.heart_lost_s"] = time_s - self.heart_seen_s
 
@@ -190,10 +191,17 @@ class Scorer(msgspec.Struct, array_like=True):
 
 
 def _news(values: Values, time_s: int, lanes: Mapping[str, Lane], presence: Presence) -> Values:
-    """The values without those that tell only of a gap which is explained."""
-    for stream, name in _GAP_INPUTS:
-        found = values.get(name)
-        is_gap = found == "gap" or isinstance(found, float)
-        if is_gap and stream in lanes and lanes[stream].is_explained(time_s, presence):
-            values = {other: value for other, value in values.items() if other != name}
-    return values
+    """The values without those that tell only of a gap which is explained, or of a warm-up."""
+    gaps = (
+        ("cardiac.reason", values.get("cardiac.reason") == "gap"),
+        ("motion.reason", values.get("motion.reason") == "gap"),
+        ("respiration.sensor_gap_s", values.get("respiration.sensor_gap_s")),
+    )
+    no_news = []
+    for name, is_gap in gaps:
+        lane = lanes.get(name.partition(".")[0]) if is_gap else None
+        if lane and lane.is_explained(time_s, presence):
+            no_news.append(name)
+    if values.get("cardiac.reason") == "warming_up" and values["wearer.rateless_s"] <= WARM_UP_S:
+        no_news.append("cardiac.reason")
+    return {name: values[name] for name in values.keys() - no_news} if no_news else values
