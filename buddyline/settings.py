@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import Literal
 from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo
 
 from pydantic import Field, SecretStr, ValidationError, ValidationInfo, field_validator
 from pydantic_settings import (
@@ -83,7 +84,11 @@ class Settings(BaseSettings):
     rules: Path | None = None
     """A folder of risk rule files, which override the shipped ones."""
     contacts: Path | None = None
-    """The notifier's file of contacts. Without it, alerts are only logged."""
+    """A file of contacts, who are called as well as those that the console keeps."""
+    public_url: str = ""
+    """Where a contact's phone reaches the console. Empty means `console_url`."""
+    time_zone: str = ""
+    """The site's zone, such as Europe/Oslo, for pages and hours on duty. Empty: the machine's."""
 
     batch_ms: int = Field(default=400, ge=1, le=1000)
     """The gateway gathers frames for this long. Results wait up to as long; less costs more CPU."""
@@ -116,6 +121,21 @@ class Settings(BaseSettings):
             raise ValueError("it must look like redis://:PASSWORD@HOST:PORT/0, or rediss://")
         return url
 
+    @field_validator("public_url")
+    @classmethod
+    def _check_public_url(cls, url: str) -> str:
+        if url and not re.fullmatch(r"https?://[^\s/?#@]+(/[^\s?#]*)?", url):
+            raise ValueError("it must look like https://buddyline.example.org")
+        return url.rstrip("/")
+
+    @field_validator("time_zone")
+    @classmethod
+    def _check_time_zone(cls, name: str) -> str:
+        try:
+            return name and ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError("it must be a zone's name, such as Europe/Oslo") from None
+
     @field_validator("kafka_ca_file", "tls_cert_file", "tls_key_file", "tls_ca_file")
     @classmethod
     def _check_file(cls, path: Path | None) -> Path | None:
@@ -147,6 +167,16 @@ class Settings(BaseSettings):
     @property
     def console_url(self) -> str:
         return f"http{'s' if self.tls_cert_file else ''}://127.0.0.1:{self.console_port}"
+
+    @property
+    def link_url(self) -> str:
+        """What the links in pages begin with."""
+        return self.public_url or self.console_url
+
+    @property
+    def zone(self) -> ZoneInfo | None:
+        """The site's zone. `None` is the machine's own, as `datetime.astimezone` takes it."""
+        return ZoneInfo(self.time_zone) if self.time_zone else None
 
     @property
     def history_folder(self) -> Path:

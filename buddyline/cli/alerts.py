@@ -74,6 +74,9 @@ def acknowledge(
     which: Annotated[str, typer.Argument(metavar="ID|WEARER", help="An alert, or its wearer.")],
     condition: Annotated[str, typer.Argument(metavar="[CONDITION]", help="With a wearer.")] = "",
     note: Note = "",
+    with_person: Annotated[
+        bool, typer.Option("--with-person", help="You are with them, so nobody else is called.")
+    ] = False,
 ) -> None:
     """Stop an alert's sound. It stays open for as long as its condition holds."""
     found = [
@@ -88,10 +91,11 @@ def acknowledge(
     wearer_id, alert = found[0]
 
     def is_done(status: "Status") -> bool:
-        alerts = status.open_alerts
-        return alert.alert_id not in alerts or not alerts[alert.alert_id].sounding
+        now = status.open_alerts.get(alert.alert_id)
+        return now is None or not (now.sounding or (with_person and not now.attended_by))
 
-    _ask(wearer_id, "ACKNOWLEDGE", is_done, alert_id=alert.alert_id, note=note)
+    fields = {"alert_id": alert.alert_id, "note": note, "with_person": with_person}
+    _ask(wearer_id, "ACKNOWLEDGE", is_done, "", **fields)
     print(f"{wearer_id}: {alert.condition} is acknowledged.")
 
 
@@ -193,6 +197,8 @@ def _ask(
 def _standing(alert: "Alert") -> str:
     if alert.HasField("shelved_until_us"):
         return "shelved"
+    if not alert.sounding and alert.attended_by:
+        return f"{alert.attended_by} is with them"
     if not alert.sounding:
         return f"acknowledged by {alert.acknowledged_by}"
     return "SOUNDING" if alert.active else "SOUNDING, over"

@@ -83,6 +83,7 @@ class Command(_message.Message):
     DURATION_S_FIELD_NUMBER: _builtins.int
     ALERT_FIELD_NUMBER: _builtins.int
     FALL_FIELD_NUMBER: _builtins.int
+    WITH_PERSON_FIELD_NUMBER: _builtins.int
     action: Global___Command.Action.ValueType
     by: _builtins.str
     """Who did it, and why."""
@@ -92,6 +93,8 @@ class Command(_message.Message):
     condition: _builtins.str
     duration_s: _builtins.float
     """How long to shelve or buzz."""
+    with_person: _builtins.bool
+    """With an acknowledgement: its sender is with the person."""
     @_builtins.property
     def header(self) -> _header_pb2.Header: ...
     @_builtins.property
@@ -112,10 +115,11 @@ class Command(_message.Message):
         duration_s: _builtins.float = ...,
         alert: _risk_pb2.Alert | None = ...,
         fall: Global___StoredFall | None = ...,
+        with_person: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["alert", b"alert", "fall", b"fall", "header", b"header"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "alert", b"alert", "alert_id", b"alert_id", "by", b"by", "condition", b"condition", "duration_s", b"duration_s", "fall", b"fall", "header", b"header", "note", b"note"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "alert", b"alert", "alert_id", b"alert_id", "by", b"by", "condition", b"condition", "duration_s", b"duration_s", "fall", b"fall", "header", b"header", "note", b"note", "with_person", b"with_person"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -178,6 +178,7 @@ class Alert(_message.Message):
     RULES_FIELD_NUMBER: _builtins.int
     WEARERS_FIELD_NUMBER: _builtins.int
     TEAM_FIELD_NUMBER: _builtins.int
+    ATTENDED_BY_FIELD_NUMBER: _builtins.int
     time_s: _builtins.float
     """When it changed, in seconds of the header's watch."""
     id: _builtins.str
@@ -202,7 +203,7 @@ class Alert(_message.Message):
     acknowledged_by: _builtins.str
     """Who acknowledged it, if anybody has."""
     escalation: _builtins.int
-    """How often it has gone unanswered: the place in the contact list that it has reached."""
+    """How often it has gone unanswered or unattended: the place in the contact list that it has reached."""
     by: _builtins.str
     """Who made this change, if a person did, and why."""
     note: _builtins.str
@@ -229,6 +230,8 @@ class Alert(_message.Message):
     signal_quality: _builtins.float
     team: _builtins.str
     """Whose contacts are called."""
+    attended_by: _builtins.str
+    """Who has said that they are with the person. The alert then goes on to no other contact."""
     @_builtins.property
     def missing(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
@@ -276,10 +279,11 @@ class Alert(_message.Message):
         rules: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         wearers: _abc.Iterable[_builtins.str] | None = ...,
         team: _builtins.str = ...,
+        attended_by: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_age_years", b"_age_years", "_baseline_heart_rate_bpm", b"_baseline_heart_rate_bpm", "_late_s", b"_late_s", "_limit", b"_limit", "_shelved_until_us", b"_shelved_until_us", "_signal_quality", b"_signal_quality", "_value", b"_value", "age_years", b"age_years", "baseline_heart_rate_bpm", b"baseline_heart_rate_bpm", "late_s", b"late_s", "limit", b"limit", "shelved_until_us", b"shelved_until_us", "signal_quality", b"signal_quality", "value", b"value"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_age_years", b"_age_years", "_baseline_heart_rate_bpm", b"_baseline_heart_rate_bpm", "_late_s", b"_late_s", "_limit", b"_limit", "_shelved_until_us", b"_shelved_until_us", "_signal_quality", b"_signal_quality", "_value", b"_value", "acknowledged_by", b"acknowledged_by", "action", b"action", "active", b"active", "activity", b"activity", "age_years", b"age_years", "alert_id", b"alert_id", "baseline_heart_rate_bpm", b"baseline_heart_rate_bpm", "by", b"by", "changed_us", b"changed_us", "condition", b"condition", "escalation", b"escalation", "id", b"id", "input", b"input", "kind", b"kind", "late_s", b"late_s", "limit", b"limit", "limit_source", b"limit_source", "missing", b"missing", "note", b"note", "onset_us", b"onset_us", "priority", b"priority", "raised_us", b"raised_us", "rule", b"rule", "rules", b"rules", "rules_version", b"rules_version", "shelved_until_us", b"shelved_until_us", "signal_quality", b"signal_quality", "sounding", b"sounding", "state", b"state", "summary", b"summary", "team", b"team", "time_s", b"time_s", "value", b"value", "wearers", b"wearers"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_age_years", b"_age_years", "_baseline_heart_rate_bpm", b"_baseline_heart_rate_bpm", "_late_s", b"_late_s", "_limit", b"_limit", "_shelved_until_us", b"_shelved_until_us", "_signal_quality", b"_signal_quality", "_value", b"_value", "acknowledged_by", b"acknowledged_by", "action", b"action", "active", b"active", "activity", b"activity", "age_years", b"age_years", "alert_id", b"alert_id", "attended_by", b"attended_by", "baseline_heart_rate_bpm", b"baseline_heart_rate_bpm", "by", b"by", "changed_us", b"changed_us", "condition", b"condition", "escalation", b"escalation", "id", b"id", "input", b"input", "kind", b"kind", "late_s", b"late_s", "limit", b"limit", "limit_source", b"limit_source", "missing", b"missing", "note", b"note", "onset_us", b"onset_us", "priority", b"priority", "raised_us", b"raised_us", "rule", b"rule", "rules", b"rules", "rules_version", b"rules_version", "shelved_until_us", b"shelved_until_us", "signal_quality", b"signal_quality", "sounding", b"sounding", "state", b"state", "summary", b"summary", "team", b"team", "time_s", b"time_s", "value", b"value", "wearers", b"wearers"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__age_years: _TypeAlias = _typing.Literal["age_years"]  # noqa: Y015
     _WhichOneofArgType__age_years: _TypeAlias = _typing.Literal["_age_years", b"_age_years"]  # noqa: Y015

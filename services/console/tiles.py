@@ -20,6 +20,7 @@ class OpenAlert(BaseModel):
     active: bool = Field(description="The condition still holds.")
     sounding: bool = Field(description="It wants attention now.")
     acknowledged_by: str = ""
+    attended_by: str = ""
     note: str = Field("", description="Of its shelf, or else its acknowledgement. Not for viewers.")
     raised_us: int
     shelved_until_us: int | None = None

@@ -97,7 +97,7 @@ class Book(msgspec.Struct, array_like=True):
             return []
         alert = entry.alert
         alert.priority = max(alert.priority, priority or alert.priority, key=PRIORITIES.index)
-        alert.acknowledged_by = ""
+        alert.acknowledged_by = alert.attended_by = ""
         self._sound(entry, at)
         return [self._change(entry, "worsened", at, note=note)]
 
@@ -137,10 +137,15 @@ class Book(msgspec.Struct, array_like=True):
             changes += self.unshelve(condition, at, note="A new watch has begun.")
         return changes
 
-    def acknowledge(self, condition: str, at: Moment, by: str, note: str) -> list[Alerts]:
+    def acknowledge(
+        self, condition: str, at: Moment, by: str, note: str, *, with_person: bool = False
+    ) -> list[Alerts]:
         """Stop the sound. The alert stays for as long as its condition does."""
-        entry = self.open.get(condition)
-        if entry is None or (entry.alert.acknowledged_by and not entry.alert.sounding):
+        if (entry := self.open.get(condition)) is None:
+            return []
+        if with_person and not entry.alert.attended_by:
+            entry.alert.attended_by = by or "unknown"
+        elif entry.alert.acknowledged_by and not entry.alert.sounding:
             return []
         entry.alert.acknowledged_by, entry.alert.sounding, entry.due_us = by or "unknown", False, 0
         changes = [self._change(entry, "acknowledged", at, by, note)]
@@ -159,7 +164,7 @@ class Book(msgspec.Struct, array_like=True):
         if self.shelves.pop(condition, None) is None or (entry := self.open.get(condition)) is None:
             return []
         entry.alert.ClearField("shelved_until_us")
-        entry.alert.acknowledged_by = ""
+        entry.alert.acknowledged_by = entry.alert.attended_by = ""
         self._sound(entry, at)
         return [self._change(entry, "unshelved", at, by, note)]
 
@@ -174,10 +179,13 @@ class Book(msgspec.Struct, array_like=True):
                 continue
             if entry.due_us and at.time_us >= entry.due_us:
                 entry.due_us = 0
+                may_go_on = alert.escalation < MOST_ESCALATIONS and not alert.attended_by
                 if not alert.sounding:
                     alert.sounding = True
+                    if may_go_on and alert.priority == "high" and alert.kind != "platform":
+                        alert.escalation += 1
                     changes.append(self._change(entry, "reminded", at))
-                elif alert.escalation < MOST_ESCALATIONS:
+                elif may_go_on:
                     alert.escalation += 1
                     changes.append(self._change(entry, "escalated", at))
             if not entry.due_us:

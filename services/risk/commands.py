@@ -68,7 +68,7 @@ def obey(state: RiskState, command: Command, rules: RuleSet) -> list[Alerts] | N
         case Command.ACTION_BASELINE:
             state.learner.ask()
         case Command.ACTION_ACKNOWLEDGE if alert_id:
-            changes = book.acknowledge(condition, at, by, note)
+            changes = book.acknowledge(condition, at, by, note, with_person=command.with_person)
         case Command.ACTION_SHELVE if condition in rules.conditions:
             asked_s = command.duration_s if command.duration_s > 0 else DEFAULT_SHELF_S
             until_us = at.time_us + round(min(asked_s, LONGEST_SHELF_S) * 1e6)

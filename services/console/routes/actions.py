@@ -43,6 +43,9 @@ class Extension(OnWatch):
 class Acknowledgement(Body):
     alert_id: str = Field(min_length=1)
     note: str = ""
+    with_person: bool = Field(
+        False, description="You are with the person, so no further contact is called."
+    )
 
 
 class Unshelving(Body):

@@ -80,6 +80,21 @@ def test_an_unanswered_alert_escalates_each_minute_and_an_answered_one_reminds()
     assert not rig.changes()[-1].sounding
     rig.run(10, heart(195))
     assert (rig.changes()[-1].state, rig.changes()[-1].sounding) == ("reminded", True)
+    assert rig.changes()[-1].escalation == 3
+
+
+def test_an_emergency_goes_on_to_nobody_else_once_somebody_is_with_the_person():
+    rig = in_tachycardia()
+    rig.command("acknowledge", condition="tachycardia")
+    for _ in range(2):
+        rig.command("acknowledge", condition="tachycardia", by="kim", with_person=True)
+    rig.run(310, heart(195))
+
+    assert [(a.state, a.attended_by, a.escalation) for a in rig.changes()[1:]] == [
+        ("acknowledged", "", 0),
+        ("acknowledged", "kim", 0),
+        ("reminded", "kim", 0),
+    ]
 
 
 def test_a_worse_value_raises_the_priority_and_breaks_through_an_acknowledgement():

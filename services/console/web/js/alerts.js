@@ -20,6 +20,7 @@ export function alertView(tile, alert, otherAnswer) {
     alert.late_s && `found in data ${duration(alert.late_s)} old`,
     !alert.active && (tile.presence === "off" ? "the watch has ended" : "now over"),
     alert.acknowledged_by && `acknowledged by ${alert.acknowledged_by}`,
+    alert.attended_by && `${alert.attended_by} is with them`,
     alert.shelved_until_us && `shelved until ${when(alert.shelved_until_us, fleet.nowUs)}`,
   ];
   return h(
@@ -48,9 +49,16 @@ function answers(tile, alert) {
   const isOpen = alert.sounding || !alert.acknowledged_by;
   return [
     isOpen && button("Acknowledge", () => acknowledge(tile, alert), ".primary"),
+    !isOpen && needsCompany(alert) && button("I am with them", () => attend(tile, alert)),
     button("Shelve", () => shelve(tile, alert)),
   ];
 }
+
+const needsCompany = (alert) =>
+  alert.active && alert.priority === "high" && alert.kind !== "platform" && !alert.attended_by;
+
+const attend = (tile, { alert_id }) =>
+  command(tile, "acknowledge", { alert_id, with_person: true });
 
 const subject = (tile, alert) =>
   title(alert.condition) + (tile.presence === "platform" ? "" : `: ${tile.name}`);
@@ -59,9 +67,15 @@ function acknowledge(tile, alert) {
   const content = [
     h("p", "The sound stops. The alert stays in view for as long as its cause does."),
     field("Note", h("input", { name: "note", maxLength: 1000, placeholder: "What is being done" })),
+    needsCompany(alert) &&
+      h(
+        "label.check",
+        h("input", { type: "checkbox", name: "there" }),
+        "I am with them, so call nobody else",
+      ),
   ];
-  ask(subject(tile, alert), content, "Acknowledge", ({ note }) =>
-    command(tile, "acknowledge", { alert_id: alert.alert_id, note }),
+  ask(subject(tile, alert), content, "Acknowledge", ({ note, there }) =>
+    command(tile, "acknowledge", { alert_id: alert.alert_id, note, with_person: Boolean(there) }),
   );
 }
 
