@@ -15,7 +15,7 @@ from buddyline.fleet.partition import Outgoing
 from buddyline.health import HEALTH
 from buddyline.settings import Settings
 from buddyline.stage.streams import topic
-from buddyline.store.connections import kafka_options
+from buddyline.store.connections import METADATA_AGE_MS, REQUEST_TIMEOUT_MS, kafka_options
 from buddyline.store.registry import now_us
 from buddyline.store.topics import partition_of
 from buddyline.v1.header_pb2 import DeadLetter, Header
@@ -40,7 +40,8 @@ class Delivery:
             **kafka_options(settings),
             acks="all",
             max_batch_size=BATCH_BYTES,
-            request_timeout_ms=10_000,
+            request_timeout_ms=REQUEST_TIMEOUT_MS,
+            metadata_max_age_ms=METADATA_AGE_MS,
             retry_backoff_ms=250,
         )
 

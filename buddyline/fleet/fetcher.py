@@ -20,7 +20,7 @@ from aiokafka.record.memory_records import MemoryRecords
 
 from buddyline.fleet.places import BEYOND, UNCOMMITTED, Place, Places, by_topic, check, report
 from buddyline.settings import Settings
-from buddyline.store.connections import METADATA_AGE_MS, kafka_options
+from buddyline.store.connections import METADATA_AGE_MS, REQUEST_TIMEOUT_MS, kafka_options
 
 PARTITION_BYTES = 2**20
 """A stage that lags takes longer steps, which cost less for each second. With more than this, its
@@ -30,7 +30,6 @@ FRESH_S = 3.0
 """For this long, a broker's word that nothing is left to read is believed."""
 SURE_S = 3.0
 """No broker can die and be back within this. After a longer pause, a place is checked again."""
-_REQUEST_TIMEOUT_MS = 10_000
 _GRACE_S = 0.2
 
 log = structlog.get_logger()
@@ -70,7 +69,7 @@ class Fetcher:
         self._client = AIOKafkaClient(
             **kafka_options(settings),
             metadata_max_age_ms=METADATA_AGE_MS,
-            request_timeout_ms=_REQUEST_TIMEOUT_MS,
+            request_timeout_ms=REQUEST_TIMEOUT_MS,
         )
         self._cursors: _Cursors = {}
         self._resumed = False

@@ -42,6 +42,8 @@ SLOW_SNAPSHOTS = 3
 BUSY_CYCLES, BUSY_SNAPSHOTS = 2, 3
 """While a cycle's work takes as long as that many cycles, snapshots are this much rarer."""
 RETAKE_AFTER_S = SESSION_TIMEOUT_MS / 1000 + 4
+COMMIT_REST_S = 15.0
+"""Commits pause this long after a failure, so that a silent coordinator holds up no results."""
 
 log = structlog.get_logger()
 
@@ -83,6 +85,7 @@ class Runner:
         self._lost_at: dict[int, float] = {}
         self._skipped: set[TopicPartition] = set()
         self._committed: Places = {}
+        self._commit_failed_at = -inf
         self._fetched_at = self._ticked_at = self._saved_at = self._checked_at = 0.0
 
     async def run(self) -> None:
@@ -244,12 +247,14 @@ class Runner:
         for number in numbers:
             if self._save(number):
                 saved |= self._partitions[number].places()
-        if not saved.items() <= self._committed.items():
+        is_resting = time.monotonic() - self._commit_failed_at < COMMIT_REST_S
+        if not (is_resting or saved.items() <= self._committed.items()):
             try:
                 await self.group.commit(saved)
                 self._committed |= saved
             except (KafkaError, IllegalStateError, TimeoutError) as error:
                 log.warning("commit failed; the snapshot has the offsets", cause=repr(error))
+                self._commit_failed_at = time.monotonic()
 
     def _save(self, number: int) -> bool | None:
         """True if saved, False if the partition is another's, `None` while Redis is down."""

@@ -7,13 +7,15 @@ from pathlib import Path
 import msgspec
 import psutil
 
+from buddyline.store.bootstrap import API_VERSIONS_REQUEST
+
 PROCESSES_FILE = "processes.json"
 PROBE_TIMEOUT_S = 2.0
 
 # A question in each server's own protocol, and what its answer holds. An open port alone would
 # also pass a process that is frozen.
 _PROBES = {
-    "kafka": (bytes.fromhex("0000000a 0012 0000 62756464 ffff"), b"budd"),
+    "kafka": (API_VERSIONS_REQUEST, b"budd"),
     "redis": (b"PING\r\n", b"NOAUTH"),
     "models": (
         b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + bytes.fromhex("000000 04 00 00000000"),

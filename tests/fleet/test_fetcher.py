@@ -4,6 +4,7 @@ import asyncio
 import re
 import secrets
 import signal
+import socket
 import subprocess
 import time
 from contextlib import aclosing, asynccontextmanager, closing, suppress
@@ -30,6 +31,7 @@ from buddyline.fleet.places import Place
 from buddyline.stage.streams import topic
 from buddyline.store import topics
 from buddyline.store.cluster import publish
+from buddyline.store.connections import kafka_options
 from buddyline.store.topics import partition_of
 from buddyline.upkeep.dead_letters import read_letters
 from buddyline.v1.header_pb2 import DeadLetter
@@ -305,3 +307,12 @@ def test_a_bad_last_status_hides_no_alert_from_any_reader(cluster, bad):
     assert re.search(f"{ann} +asystole +high +SOUNDING", listed.stdout)
     assert f"The status of {bob} cannot be read" in listed.stderr
     assert cat not in listed.output
+
+
+def test_a_silent_bootstrap_server_holds_up_no_client(cluster):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        servers = f"127.0.0.1:{silent.getsockname()[1]},{cluster.settings.kafka}"
+        settings = cluster.settings.model_copy(update={"kafka": servers})
+
+        assert kafka_options(settings)["bootstrap_servers"] == [cluster.settings.kafka]
+        assert topics.ensure_topics(settings).partitions == settings.partitions
