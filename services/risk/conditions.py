@@ -82,7 +82,7 @@ def resumed_tracks(
         name, old = condition.name, before.get(condition.name)
         if name in active:
             tracks[name] = Track(header.segment_s, holds=True)
-        elif old and by_s is not None and condition.entry.kind == "physiological":
+        elif old and by_s is not None:
             count_s = condition.entry.for_s if old.holds else old.count_s
             cancelled_s = None if old.cancelled_s is None else old.cancelled_s + by_s
             tracks[name] = Track(old.onset_s + by_s, count_s, cancelled_s=cancelled_s)

@@ -50,7 +50,8 @@ class Scorer(msgspec.Struct, array_like=True):
         before = before or cls()
         scorer = cls(resumed_tracks(scene.rules.merged, scene, before.tracks, before.reached))
         if (by_s := before.reached.shift_s(scene.header)) is not None:
-            scorer.effort = before.effort
+            scorer.effort, scorer.rateless_s = before.effort, before.rateless_s
+            scorer.moved_s = before.moved_s and before.moved_s + by_s
             scorer.heart_seen_s = before.heart_seen_s and before.heart_seen_s + by_s
         return scorer
 

@@ -59,6 +59,9 @@ def due(story, arrivals):
     if story.emergency == "sos":
         pressed = [a.time_s for a in own if a.start_s <= onset_s < a.end_s]
         return Due(pressed[0], _after_restarts(story, pressed[0] + 1)) if pressed else None
+    first_s = min((each[0].time_s for each in arrivals.values() if each), default=0)
+    if any(s <= first_s and onset_s < s + UPRIGHT_FOR_S for s in story.watch_changes_s):
+        return None  # What was stored before a supervisor began the first watch is not judged.
     if story.emergency == "fall" and not _shows_the_fall(story, own):
         return None
     if story.emergency == "apnoea" and _longest_run_s(own, onset_s) < 25:
@@ -95,7 +98,8 @@ def faults(story, arrivals, sent, seconds):
     yield from _check_the_emergency(story, due(story, arrivals), changes, statuses)
     yield from _check_false_alerts(story, arrivals, changes)
     for sensor in ("ecg", "acceleration", "belt"):
-        if device := story.device_with(sensor):
+        has_another = sensor == "ecg" and story.device_with("pulse")
+        if (device := story.device_with(sensor)) and not has_another:
             yield from _check_silence(story, sensor, arrivals[device.name], statuses, seconds)
     for device in story.devices:
         is_known_s = device.begins_s + 3 * device.frame_s + 70
@@ -188,9 +192,9 @@ def _slack_s(story, device, until_s):
     """How late long frames and stalled links may make it."""
     slack_s = WAITING_S + device.frame_s * (device.loss != "none" and device.frame_s <= 2)
     if len(story.devices) > 1:
-        heart_s = story.device_with("ecg").frame_s
-        promptest_s = min(other.frame_s for other in story.devices)
-        slack_s += device.frame_s + max(promptest_s, heart_s if heart_s <= 10 else 0)
+        hearts = filter(None, map(story.device_with, ("ecg", "pulse")))
+        awaited_s = [heart.frame_s for heart in hearts if heart.frame_s <= 10]
+        slack_s += device.frame_s + max([min(d.frame_s for d in story.devices), *awaited_s])
         slack_s += abs(device.skew_s) * (device.frame_s > 2)
         stalls_s = [end_s - start_s for start_s, end_s in device.outages if start_s < until_s]
         slack_s += min(max(stalls_s, default=0), 30)

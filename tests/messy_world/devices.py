@@ -19,6 +19,7 @@ KINDS = {
     "ecg": (pb.KIND_ECG, 200),
     "acceleration": (pb.KIND_ACCELERATION, 50),
     "belt": (pb.KIND_BREATHING, 25),
+    "pulse": (pb.KIND_HEART_RATE, 1),
     "temperature": (pb.KIND_SKIN_TEMPERATURE, 1),
 }
 _YEARS_US = 3 * 365 * 86400 * 10**6
@@ -50,11 +51,15 @@ class Body:
                 well = {"rhythm": "sinus", "heart_rate_bpm": None}
                 changes[story.onset_s + story.lasts_s] = {name: well[name] for name in change}
         scenario = Scenario("messy", "", changes, profile=story.profile)
+        self._situations = scenario.situations()
         self._frames, self._seconds = SimulatedWearer(story.seed, scenario).frames(), []
 
     def samples(self, kind, rate_hz, first, end):
         while len(self._seconds) * rate_hz < end:
-            self._seconds.append({channel.kind: channel for channel in next(self._frames).channels})
+            pulse = _pulse(next(self._situations), len(self._seconds))
+            self._seconds.append(
+                {each.kind: each for each in (*next(self._frames).channels, pulse)}
+            )
         seconds = self._seconds[first // rate_hz : -(-end // rate_hz)]
         values = np.concatenate([channel_values(second[kind]) for second in seconds])
         return values[first % rate_hz :][: end - first]
@@ -113,6 +118,11 @@ def frame_of(story, device, body, arrival):
     if is_pressed and arrival.start_s <= story.onset_s < arrival.end_s:
         frame.presses.add(name="sos", offset_us=round((story.onset_s - arrival.start_s) * 1e6))
     return frame
+
+
+def _pulse(situation, second):
+    rate_bpm = (situation.heart_rate_bpm or 75) + second % 3 if situation.rhythm == "sinus" else 0
+    return pb.Channel(kind=pb.KIND_HEART_RATE, rate_hz=1, samples=[rate_bpm])
 
 
 def _made(device, until_s):

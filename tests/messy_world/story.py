@@ -108,6 +108,8 @@ def draw(seed):
     sensors = list(SENSORS if wears_belt else SENSORS[:2])
     random.shuffle(sensors)
     count = random.choice((1, 2, 2, 3))
+    if count > 1 and emergency != "signal_lost" and random.random() < 0.2:
+        sensors.append("pulse")  # A watch's own rate, beside the ECG.
     shared_outages = perhaps(0.15, outage_s)
     for index in range(count):
         clock = random.choice(("utc", "utc", "utc", "count", "wrong"))
