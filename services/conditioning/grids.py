@@ -2,18 +2,20 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from math import cos, inf, pi, sin
+from math import inf, pi
 
 import numpy as np
 from numpy.typing import NDArray
 
+from buddyline.dsp.filter_design import butterworth, notch
 from buddyline.v1 import frames_pb2 as pb
 
 MAINS_HZ = (50.0, 60.0)
 MAINS_QUALITY = 10.0
 MAX_AUX_RATE_HZ = 250
-_BUTTERWORTH_QUALITIES = (0.5411961, 1.3065630)
+_BUTTERWORTH_ORDER = 4
 _BUTTERWORTH_DELAY_RAD = 2.6131259
+"""A low-pass of that order delays slow signals by this much of its edge frequency's phase."""
 
 
 @dataclass(frozen=True)
@@ -88,16 +90,16 @@ def design(kind: int, device_rate_hz: float) -> Design:
     """Filters for a kind at a device's rate. Every edge lies below half of that rate."""
     grid = GRIDS[kind]
     rate_hz = grid.rate_hz or min(max(round(device_rate_hz), 1), MAX_AUX_RATE_HZ)
-    sections = []
+    sections: list[NDArray[np.float64]] = []
     delay_s = 2 / device_rate_hz if grid.smooth else 0.0
     if grid.mains:
         for mains_hz in MAINS_HZ:
             alias_hz = abs(mains_hz - device_rate_hz * round(mains_hz / device_rate_hz))
             if 35 <= alias_hz < 0.48 * device_rate_hz:  # Lower aliases lie within the signal.
-                sections.append(_notch(alias_hz / device_rate_hz))
+                sections.extend(notch(alias_hz, MAINS_QUALITY, device_rate_hz))
     if grid.anti_alias and device_rate_hz > 1.2 * rate_hz:
         edge_hz = 0.4 * rate_hz
-        sections += [_low_pass(edge_hz / device_rate_hz, q) for q in _BUTTERWORTH_QUALITIES]
+        sections.extend(butterworth("lowpass", _BUTTERWORTH_ORDER, edge_hz, device_rate_hz))
         delay_s += _BUTTERWORTH_DELAY_RAD / (
             2 * device_rate_hz * np.tan(pi * edge_hz / device_rate_hz)
         )
@@ -114,18 +116,3 @@ def design(kind: int, device_rate_hz: float) -> Design:
         np.array(feeding, np.float64),
         np.array(judging, np.float64),
     )
-
-
-def _biquad(zeros: tuple[float, float, float], frequency: float, quality: float) -> list[float]:
-    angle = 2 * pi * frequency
-    alpha = sin(angle) / (2 * quality)
-    return [term / (1 + alpha) for term in (*zeros, -2 * cos(angle), 1 - alpha)]
-
-
-def _notch(frequency: float) -> list[float]:
-    return _biquad((1.0, -2 * cos(2 * pi * frequency), 1.0), frequency, MAINS_QUALITY)
-
-
-def _low_pass(frequency: float, quality: float) -> list[float]:
-    gain = (1 - cos(2 * pi * frequency)) / 2
-    return _biquad((gain, 2 * gain, gain), frequency, quality)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from buddyline.dsp.filter_design import butterworth
 from buddyline.dsp.jit import jit
 
 MEMORY = 6
@@ -13,13 +14,8 @@ MEMORY = 6
 
 def band_pass(low_hz: float, high_hz: float, rate_hz: float) -> NDArray[np.float64]:
     """Give a second-order Butterworth high-pass and low-pass as rows of b0, b1, b2, a1, a2."""
-    sections = []
-    for edge_hz, high in ((low_hz, True), (high_hz, False)):
-        k = math.tan(math.pi * edge_hz / rate_hz)
-        numerator = [1, -2, 1] if high else [k * k, 2 * k * k, k * k]
-        denominator = [2 * (k * k - 1), 1 - math.sqrt(2) * k + k * k]
-        sections.append(np.array(numerator + denominator) / (1 + math.sqrt(2) * k + k * k))
-    return np.array(sections)
+    high_pass = butterworth("highpass", 2, low_hz, rate_hz)
+    return np.vstack([high_pass, butterworth("lowpass", 2, high_hz, rate_hz)])
 
 
 def new_memory(channels: int) -> NDArray[np.float64]:
