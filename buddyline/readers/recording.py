@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from buddyline.stage.channels import add_samples
 from buddyline.v1.frames_pb2 import KIND_BEAT_INTERVAL, Frame, Kind
 
 
@@ -48,15 +49,15 @@ class Track:
             stop = min(len(self.samples), ceil((end_s - self.start_s) * self.rate_hz - 1e-4))
             first_s = self.start_s + first / self.rate_hz
         if first < stop:
-            frame.channels.add(
+            channel = frame.channels.add(
                 kind=self.kind,
                 site=self.site,
                 name=self.name,
                 unit=self.unit,
                 rate_hz=self.rate_hz,
                 offset_us=round((first_s - start_s) * 1e6),
-                samples=self.samples[first:stop].ravel().tolist(),
             )
+            add_samples(channel, self.samples[first:stop])
 
 
 @dataclass(frozen=True)

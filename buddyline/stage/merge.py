@@ -68,9 +68,7 @@ class Merge(msgspec.Struct, array_like=True):
 
     def add(self, streams: Sequence[str], stream: str, message: Any, header: Header) -> bool:
         """Take a message from one of `streams`. False means that it brought nothing new."""
-        key = header.watch.id, header.segment_s, header.segment_number
-        if len(self.segments) != 1 or (segment := self.segments[0]).key != key:
-            segment = self._segment(streams, stream, header, key)
+        segment = self._segment(streams, stream, header)
         after_s, through_s, ends = header.after_s, header.through_s, header.HasField("end_s")
         source = segment.inputs.get(stream)
         if source is None:  # An upgrade gave the stage this input after the segment began.
@@ -166,9 +164,8 @@ class Merge(msgspec.Struct, array_like=True):
                 return segment
         return None
 
-    def _segment(
-        self, streams: Sequence[str], stream: str, header: Header, key: tuple[str, int, int]
-    ) -> Segment:
+    def _segment(self, streams: Sequence[str], stream: str, header: Header) -> Segment:
+        key = header.watch.id, header.segment_s, header.segment_number
         if not self.segments or self.segments[-1].key != key:
             for segment in self.segments:
                 if segment.key == key:

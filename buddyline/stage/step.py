@@ -1,7 +1,7 @@
 """The merged inputs that a stage sees in one step."""
 
 from collections.abc import Mapping, Sequence, Set
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 from math import ceil
 from typing import Any, TypeVar
@@ -51,7 +51,7 @@ class Step:
     """The segment's last step, in which the stage flushes. It may cover no second at all."""
     absent: frozenset[str] = frozenset()
     """Inputs that the merge has given up on."""
-    _pieces: dict[int, list[_Piece]] = field(default_factory=dict)
+    _pieces: dict[int, list[_Piece]] | None = None
 
     @property
     def seconds(self) -> range:
@@ -83,7 +83,7 @@ class Step:
         A channel without any sample in the step may be left out. To stay chunk-blind, treat a
         missing channel and a second of NaN alike.
         """
-        pieces = (self._pieces or self._index()).get(kind, ())
+        pieces = self._index().get(kind, ())
         if len(pieces) < 2:
             return [self._join(pieces)] if pieces else []
         channels: dict[tuple[str, str, int], list[_Piece]] = {}
@@ -94,9 +94,13 @@ class Step:
 
     def kinds(self) -> Set[int]:
         """Each `Kind` for which `samples` has a channel."""
-        return (self._pieces or self._index()).keys()
+        return self._index().keys()
 
     def _index(self) -> dict[int, list[_Piece]]:
+        """The step's signals by kind, worked out at the first call."""
+        if self._pieces is not None:
+            return self._pieces
+        self._pieces = {}
         for message in self.messages.get("signals", ()):
             header = message.header
             first_s = max(header.after_s, self.after_s)
@@ -111,6 +115,7 @@ class Step:
         length_s, first = self.through_s - self.after_s, pieces[0][0]
         rate_hz, axes, clipped = first.rate_hz, first.axes, None
         count, width = length_s * rate_hz, rate_hz * axes * len(_NAN)
+        # Live, one message is the whole step as a rule, and taking it as it is halves the cost.
         data, quality = bytearray(first.samples), first.quality
         if not len(quality) == length_s == pieces[0][3] or first.clipped:
             data, quality = _NAN * (count * axes), bytes(length_s)
