@@ -3,56 +3,38 @@
 import sys
 from collections.abc import Callable
 from functools import cache, cached_property, partial, update_wrapper
-from importlib import import_module
-from typing import Any, Self, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import typeof_impl
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-_BLAS = "scipy.linalg.cython_blas"
 
-
-def _keep_scipy_out() -> None:
-    """Numba imports SciPy, if it is there, only to choose how to compile `np.convolve`."""
-    if _BLAS not in sys.modules:
-        sys.modules[_BLAS] = None  # type: ignore[assignment]
-        try:
-            import_module("numba.np.arraymath")
-        finally:
-            del sys.modules[_BLAS]
-
-
-_keep_scipy_out()
-
-
-class _OnFirstUse(partial[Any]):
-    """A function that is compiled, or read from the cache, only if a recording needs it.
-
-    It is a `partial` that is pointed at the compiled code, so later calls pass through no Python.
-    """
-
-    def __new__(cls, function: Callable[..., Any], compiler: Callable[[Any], Any]) -> Self:
-        self = super().__new__(cls, lambda *values, **named: self.compiled(*values, **named))
-        return self
+class _OnFirstUse:
+    """A function that is compiled, or read from the cache, only if a recording needs it."""
 
     def __init__(self, function: Callable[..., Any], compiler: Callable[[Any], Any]) -> None:
         update_wrapper(self, function)
-        self._function, self._compiler = function, compiler
+        self._function = function
+        self._compiler = compiler
         _DECLARED.append(self)
+
+    def __call__(self, *values: Any, **named: Any) -> Any:
+        return self.compiled(*values, **named)
 
     @cached_property
     def compiled(self) -> Any:
         compiled = self._compiler(self._function)
         if compiled.stats.cache_misses:
             _explain_the_wait()
-        self.__setstate__((compiled, (), {}, vars(self)))  # type: ignore[attr-defined]
         return compiled
 
-    @property
-    def _numba_type_(self) -> Any:
-        """Lets compiled functions call it."""
-        return numba.typeof(self.compiled)
+
+@typeof_impl.register(_OnFirstUse)  # type: ignore[untyped-decorator]
+def _type_of(function: _OnFirstUse, _context: object) -> Any:
+    """Lets compiled functions call one."""
+    return numba.typeof(function.compiled)
 
 
 _DECLARED: list[_OnFirstUse] = []

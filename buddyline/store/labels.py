@@ -12,6 +12,9 @@ import pyarrow.parquet as pq
 
 from buddyline.errors import BuddylineError
 from buddyline.store.history import History, RecordedWatch
+from buddyline.store.history.arrow import (
+    from_values,
+)
 from buddyline.store.history.columns import TIME_TYPE
 from buddyline.store.history.disk import replacing
 from buddyline.store.history.export import Selection, export_tables, plain_rows
@@ -207,7 +210,8 @@ def _row(watch: RecordedWatch, label: Label) -> Row:
 
 def _write_table(rows: list[Row], path: Path) -> None:
     """Labels as they were entered, in the format that the path's ending names."""
-    table = pa.Table.from_pylist(rows, _TABLE)
+    columns = [from_values([row.get(own.name) for row in rows], own.type) for own in _TABLE]
+    table = pa.table(columns, schema=_TABLE)
     if path.suffix == ".parquet":
         pq.write_table(table, path)
     else:

@@ -9,7 +9,7 @@ import uvicorn
 
 from buddyline.health import HEALTH
 from buddyline.settings import Settings
-from buddyline.store.history.parquet import keep_arrow_small
+from buddyline.store.history.arrow import free_memory_promptly
 from buddyline.store.topics import wait_for_topics
 
 from .app import create_app
@@ -19,7 +19,7 @@ from .feeds import announce_lost_watches, follow_registry, follow_status
 
 def main(settings: Settings) -> None:
     """Serve until SIGTERM."""
-    keep_arrow_small()
+    free_memory_promptly()
     console = Console(settings)
     shutil.rmtree(console.transfers_folder, ignore_errors=True)
     if not console.accounts.all():

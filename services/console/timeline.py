@@ -11,6 +11,10 @@ from pydantic import BaseModel, Field
 
 from buddyline.report.series import BANDS, TRENDS, Plot, Run, bin_count, envelope, runs
 from buddyline.store.history import Recorded, RecordedWatch
+from buddyline.store.history.arrow import (
+    from_numpy,
+    to_numpy,
+)
 from buddyline.store.history.export import plain_rows
 
 from .waves import Values, plain
@@ -101,13 +105,13 @@ def read_timeline(
         if rows is None or plot.column not in rows.schema.names:
             return None
         values = rows[plot.column]
-        return (rows["time_s"].to_numpy(), values) if values.null_count < len(values) else None
+        return (to_numpy(rows["time_s"]), values) if values.null_count < len(values) else None
 
     timeline = Timeline(start_s=start_s, end_s=end_s, trends=[], bands=[], events=[])
     for plot in TRENDS:
         if found := column(plot):
             count = bin_count(end_s - start_s, plot.step_s, bins)
-            _, *thin = envelope(found[0], found[1].to_numpy(), start_s, end_s, count)
+            _, *thin = envelope(found[0], to_numpy(found[1]), start_s, end_s, count)
             low, mean, high = map(plain, thin)
             names = {"id": series_id(plot), "title": plot.title, "unit": plot.unit}
             timeline.trends.append(Trend(**names, span=plot.span, low=low, mean=mean, high=high))
@@ -192,8 +196,8 @@ def _events(
     """If there are too many, those that matter least are left out."""
     events = list(alerts)
     if anomalies:
-        scores = np.nan_to_num(anomalies["score"].to_numpy())
-        for row in plain_rows(anomalies.take(np.argsort(-scores)[:MOST_ANOMALIES])):
+        scores = np.nan_to_num(to_numpy(anomalies["score"]))
+        for row in plain_rows(anomalies.take(from_numpy(np.argsort(-scores)[:MOST_ANOMALIES]))):
             detail = f"Unusual {row.get('aspect', 'pattern')}, score {row.get('score', 0):.2g}"
             events.append(
                 Event(time_s=row["time_s"], kind="anomaly", name=row["channel"], detail=detail)

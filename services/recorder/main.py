@@ -20,7 +20,7 @@ from buddyline.settings import Settings
 from buddyline.stage.streams import stream_in
 from buddyline.store.connections import group_options
 from buddyline.store.history import History
-from buddyline.store.history.parquet import keep_arrow_small
+from buddyline.store.history.arrow import free_memory_promptly
 from buddyline.store.topics import all_topics, wait_for_topics
 
 from .recorder import FAILURES, Recorder
@@ -41,7 +41,7 @@ log = structlog.get_logger()
 def main(settings: Settings) -> None:
     """Record until SIGTERM."""
     os.nice(10)  # When cores are short, alerts matter more than history.
-    keep_arrow_small()
+    free_memory_promptly()
     wait_for_topics(settings)
     gc.freeze()
     asyncio.run(_Loop(settings).run())

@@ -53,7 +53,7 @@ def _extended(tilts: NDArray[np.float32], second: NDArray[np.float32]) -> NDArra
 def main_direction(tilts: NDArray[np.float32]) -> NDArray[np.float32]:
     """Project on the first principal axis of the changes over half a second, which ignore drift."""
     lag, x, y, z = RATE_HZ // 2, 0.53, 0.62, 0.58
-    for _ in range(6):  # Power iteration: LAPACK would bring SciPy into the process.
+    for _ in range(6):  # Power iteration, as only the first axis is needed.
         next_x = next_y = next_z = 0.0
         for index in range(lag, len(tilts)):
             now, before = tilts[index], tilts[index - lag]

@@ -16,6 +16,15 @@ from numpy.typing import NDArray
 
 from buddyline.stage.channels import AXES, UNITS, channel_values, kind_name
 from buddyline.stage.streams import STREAMS
+from buddyline.store.history.arrow import (
+    from_bytes,
+    from_lists,
+    from_numpy,
+    from_texts,
+    from_values,
+    table_of,
+    to_numpy,
+)
 from buddyline.store.history.spool import Entry
 from buddyline.tables.quality import quality_name
 from buddyline.tables.rows import as_row, tables
@@ -54,8 +63,8 @@ def table_streams() -> Mapping[str, Collection[str]]:
 def empty_table(name: str) -> pa.Table:
     """`frames` or a table of `analyze`, with its columns and no rows."""
     columns = _frame_columns([])[0] if name == "frames" else _reflect(tables()[name].row_type, [])
-    text = pa.array([], pa.string())
-    return pa.table({**columns, "time": pa.array([], TIME_TYPE), "watch_id": text, "lane": text})
+    text = from_texts([])
+    return table_of({**columns, "time": from_values([], TIME_TYPE), "watch_id": text, "lane": text})
 
 
 class Batch:
@@ -86,10 +95,10 @@ class Batch:
             columns = zip(*rows, strict=True) if rows else [()] * 5
             watch_ids, starts_us, times_us, lanes, ends = columns
             self._stamps[stream] = (
-                pa.array(watch_ids, pa.string()),
+                from_texts(watch_ids),
                 np.array(starts_us, np.int64),
                 np.array(times_us, np.int64),
-                pa.array(lanes, pa.string()),
+                from_texts(lanes),
                 np.array(ends, bool),
             )
         return self._stamps[stream]
@@ -103,15 +112,16 @@ class Batch:
             if sum(counts):
                 owner = np.repeat(np.arange(len(messages)), counts)
                 watch_ids, starts_us, _, lanes, _ = self.stamps(stream)
-                times_s = np.asarray(columns["time_s"], np.float64)
+                times_s = to_numpy(columns["time_s"]).astype(np.float64)
                 if any(behind_s := [m.header.behind_s.get(stream, 0) for m in messages]):
                     times_s = columns["time_s"] = times_s - np.array(behind_s)[owner]
                 sane = np.abs(times_s) < 1e10
                 times_us = starts_us[owner] + np.round(np.where(sane, times_s, 0) * 1e6).astype(int)
-                columns["time"] = pa.array(times_us, TIME_TYPE)
-                columns["watch_id"], columns["lane"] = watch_ids.take(owner), lanes.take(owner)
-                part = pa.table({**columns, "message": owner + before})
-                parts.append(part if sane.all() else part.filter(sane))
+                columns["time"] = from_numpy(times_us).view(TIME_TYPE)
+                columns["watch_id"] = watch_ids.take(from_numpy(owner))
+                columns["lane"] = lanes.take(from_numpy(owner))
+                part = table_of({**columns, "message": owner + before})
+                parts.append(part if sane.all() else part.filter(from_numpy(sane)))
             before += len(messages)
         return pa.concat_tables(parts) if parts else None
 
@@ -133,8 +143,8 @@ class Batch:
             kept[1:] = np.diff(times_us // STATUS_EVERY_US) != 0
         items = [message for message, keep in zip(messages, kept, strict=True) if keep]
         columns = _reflect(messages[0].DESCRIPTOR, items)
-        columns["time_s"] = (times_us - starts_us)[kept] / 1e6
-        columns["id"] = pa.array([message.header.id for message in items], pa.string())
+        columns["time_s"] = from_numpy((times_us - starts_us)[kept] / 1e6)
+        columns["id"] = from_texts([message.header.id for message in items])
         return columns, kept.astype(int).tolist()
 
 
@@ -156,12 +166,12 @@ def _reflect(row_type: Descriptor, items: Sequence[Any]) -> Columns:
         if field.cpp_type in _NUMBER_TYPES and not field.is_repeated:
             columns[name] = _numbers(field, values, items)
         elif field.type in (Field.TYPE_STRING, Field.TYPE_BYTES) and not field.is_repeated:
-            kind = pa.string() if field.type == Field.TYPE_STRING else pa.binary()
-            columns[name] = pa.array([value or None for value in values], kind)
+            convert = from_texts if field.type == Field.TYPE_STRING else from_bytes
+            columns[name] = convert([value or None for value in values])
         else:
             pairs = zip(items, values, strict=True)
             plain = [as_row(item).get(name) if value else None for item, value in pairs]
-            columns[name] = pa.array(list(map(_text, plain)), pa.string())
+            columns[name] = from_texts(map(_text, plain))
     return columns
 
 
@@ -171,7 +181,7 @@ def _numbers(field: Field, values: list[Any], items: Sequence[Any]) -> pa.Array:
     if field.has_presence:  # Only a zero can be an absent value, so only zeros are asked about.
         name, zeros = field.name, np.flatnonzero(numbers == 0)
         absent[zeros] = [not items[index].HasField(name) for index in zeros.tolist()]
-    return pa.array(numbers, mask=absent)
+    return from_numpy(numbers, absent)
 
 
 def _text(value: Any) -> str | None:
@@ -198,19 +208,17 @@ def _frame_columns(messages: list[Any]) -> tuple[Columns, list[int]]:
         counts.append(len(rows) - before)
     columns: Any = zip(*rows, strict=True) if rows else [()] * 9
     times_us, kinds, sites, names, units, rates_hz, devices, boots, sequences = columns
-    kind_names, text = {kind: kind_name(kind) for kind in set(kinds)}, pa.string()
-    offsets = np.cumsum([0, *map(len, samples)], dtype=np.int32)
-    flat = np.concatenate([np.empty(0), *samples], dtype=np.float32)
+    kind_names = {kind: kind_name(kind) for kind in set(kinds)}
     return {
-        "time_s": np.array(times_us) / 1e6,
-        "kind": pa.array([kind_names[kind] for kind in kinds], text),
-        "site": pa.array(sites, text),
-        "name": pa.array(names, text),
-        "unit": pa.array(list(map(_UNIT.get, kinds, units)), text),
+        "time_s": from_numpy(np.array(times_us) / 1e6),
+        "kind": from_texts([kind_names[kind] for kind in kinds]),
+        "site": from_texts(sites),
+        "name": from_texts(names),
+        "unit": from_texts(map(_UNIT.get, kinds, units)),
         "rate_hz": np.array(rates_hz, np.float64),
         "axes": np.array([AXES.get(kind, 1) for kind in kinds], np.int8),
-        "samples": pa.ListArray.from_arrays(offsets, flat),
-        "device_id": pa.array(devices, text),
+        "samples": from_lists(samples),
+        "device_id": from_texts(devices),
         "boot_id": np.array(boots, np.uint64),
         "sequence": np.array(sequences, np.uint64),
     }, counts
@@ -236,5 +244,8 @@ def _fault_columns(messages: list[Any]) -> tuple[Columns, list[int]]:
                     if verdict != QUALITY_GOOD
                 ]
         counts.append(len(rows) - before)
-    names = ("time_s", "kind", "site", "name", "quality")
-    return dict(zip(names, map(pa.array, zip(*rows, strict=True)), strict=False)), counts
+    if not rows:
+        return {}, counts
+    times_s, *texts = zip(*rows, strict=True)
+    named = dict(zip(("kind", "site", "name", "quality"), map(from_texts, texts), strict=True))
+    return {"time_s": from_numpy(np.array(times_s)), **named}, counts

@@ -12,6 +12,9 @@ import pyarrow.parquet as pq
 
 from buddyline.errors import BuddylineError
 from buddyline.store.history import parquet
+from buddyline.store.history.arrow import (
+    from_numpy,
+)
 from buddyline.store.history.columns import empty_table
 from buddyline.store.history.reading import NotRecorded, Recorded
 from buddyline.store.history.samples import read_frames
@@ -67,7 +70,7 @@ def export_tables(recorded: Recorded, folder: Path, selection: Selection) -> int
         for rows in found:
             own_ids = rows["watch_id"].unique().to_pylist()
             for own in sorted(own_ids, key=lambda own: starts_us.get(own, 0)):
-                yield rows.filter(parquet.matches(rows, "watch_id", own))
+                yield rows.filter(from_numpy(parquet.matches(rows, "watch_id", own)))
 
     if not any(len(rows) for name in names for rows in pieces(name)):
         raise NotRecorded(

@@ -10,6 +10,9 @@ import pyarrow as pa
 import pyarrow.csv
 
 from buddyline.errors import BuddylineError
+from buddyline.store.history.arrow import (
+    from_numpy,
+)
 from buddyline.store.history.export import folder_name, plain_rows
 from buddyline.store.history.reading import Recorded
 from buddyline.store.history.samples import Samples, read_intervals, read_samples
@@ -91,13 +94,13 @@ def _write_samples(recorded: Recorded, watch: RecordedWatch, end_s: int, path: P
             stop_s = min(start_s + PIECE_S, end_s)
             index = np.arange(*(ceil((t - first_s) * rate_hz - 1e-6) for t in (start_s, stop_s)))
             columns = dict.fromkeys(header, pa.nulls(len(index), pa.float32()))
-            columns["time_s"] = pa.array(np.round(index / rate_hz, 6))
+            columns["time_s"] = from_numpy(np.round(index / rate_hz, 6))
             for channel in found:
                 skipped = index % max(1, int(rate_hz / rates_hz[channel[:3]] + 1e-3)) != 0
                 position = (index / rate_hz + first_s - start_s) * channel.rate_hz
                 for name, axis in zip(names.get(channel[:3], ()), channel.values.T, strict=False):
                     values = np.interp(position.round(6), np.arange(len(axis)), axis)
-                    columns[name] = pa.array(values.astype("f4"), mask=skipped | np.isnan(values))
+                    columns[name] = from_numpy(values.astype("f4"), skipped | np.isnan(values))
             out.write_table(pa.table(columns, schema))
     return first_s
 

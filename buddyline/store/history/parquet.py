@@ -5,7 +5,6 @@ step. So no file is ever half-written, and no row is there twice.
 """
 
 import os
-import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,11 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from buddyline.store.history.arrow import (
+    from_numpy,
+    from_texts,
+    to_numpy,
+)
 from buddyline.store.history.disk import replacing
 
 HOUR_US = 3_600_000_000
@@ -26,26 +30,14 @@ KEY_COLUMNS = ("id", "channel", "kind", "site", "name", "joint", "aspect", "devi
 _STAMPS = ("time_s", "time", "watch_id", "wearer_id", "lane", "message")
 
 
-class _WithoutPandas:
-    def find_spec(self, name: str, path: object, target: object = None) -> None:
-        if name == "pandas":
-            raise ModuleNotFoundError("This process does without pandas.", name=name)
-
-
-def keep_arrow_small() -> None:
-    """For a long-running process: Arrow would load pandas unasked, and keep freed memory."""
-    sys.meta_path.insert(0, _WithoutPandas())
-    pa.set_memory_pool(pa.system_memory_pool())
-
-
 def times_us(rows: pa.Table) -> NDArray[np.int64]:
     """The `time` column in microseconds since 1970."""
-    return np.asarray(rows["time"].to_numpy().view(np.int64))
+    return to_numpy(rows["time"])
 
 
 def matches(rows: pa.Table, column: str, text: str) -> NDArray[np.bool_]:
     """Where a column of text that is never absent has this value."""
-    return np.asarray(pc.equal(rows[column], text).to_numpy())
+    return to_numpy(pc.equal(rows[column], from_texts([text])[0]))
 
 
 def merge(parts: Sequence[pa.Table]) -> pa.Table:
@@ -56,7 +48,7 @@ def merge(parts: Sequence[pa.Table]) -> pa.Table:
     """
     parts = [p if "message" in p.schema.names else _numbered(p, -n) for n, p in enumerate(parts)]
     rows = pa.concat_tables(parts, promote_options="permissive")
-    names, message, time_us = rows.schema.names, rows["message"].to_numpy(), times_us(rows)
+    names, message, time_us = rows.schema.names, to_numpy(rows["message"]), times_us(rows)
     if not (np.diff(time_us) > 0).all():
         keys = [time_us, *(_codes(rows[n]) for n in ("watch_id", *KEY_COLUMNS) if n in names)]
         late, by_clock = (matches(rows, "lane", lane) for lane in ("backfill", "clock"))
@@ -64,13 +56,13 @@ def merge(parts: Sequence[pa.Table]) -> pa.Table:
         first = np.r_[True, np.any([np.diff(key[order]) != 0 for key in keys], axis=0)]
         winner = message[order][first][np.cumsum(first) - 1]
         kept = np.sort(order[message[order] == winner])
-        rows = rows.take(kept[np.argsort(time_us[kept], kind="stable")])
+        rows = rows.take(from_numpy(kept[np.argsort(time_us[kept], kind="stable")]))
     return rows.drop_columns("message")
 
 
 def store(folder: Path, rows: pa.Table, wearer_id: str) -> None:
     """Merge rows into a table's files."""
-    rows = rows.append_column("wearer_id", pa.repeat(wearer_id, len(rows)))
+    rows = rows.append_column("wearer_id", pa.repeat(from_texts([wearer_id])[0], len(rows)))
     hours = times_us(rows) // HOUR_US
     targets: dict[Path, list[int]] = {}
     for hour in np.unique(hours).tolist():
@@ -79,7 +71,7 @@ def store(folder: Path, rows: pa.Table, wearer_id: str) -> None:
         path = day / (DAY_FILE if compacted else f"{hour % 24:02}.parquet")
         targets.setdefault(path, []).append(hour)
     for path, its_hours in targets.items():
-        new = rows if len(targets) == 1 else rows.filter(np.isin(hours, its_hours))
+        new = rows if len(targets) == 1 else rows.filter(from_numpy(np.isin(hours, its_hours)))
         _write(path, merge([read(path), new] if path.exists() else [new]))
 
 
@@ -106,7 +98,7 @@ def remove_watch(folder: Path, watch_id: str, start_us: float, end_us: float) ->
             path.unlink()
         elif own.any():
             written_s = path.stat().st_mtime
-            _write(path, rows.filter(~own))
+            _write(path, rows.filter(from_numpy(~own)))
             os.utime(path, (written_s, written_s))
 
 
@@ -160,15 +152,15 @@ def _emptiness(rows: pa.Table) -> NDArray[np.int64]:
     """One point for lacking the main value, and one for giving a reason why something lacks."""
     points = np.zeros(len(rows), np.int64)
     if main := _headline(rows.schema.names):
-        points += rows[main].is_null().to_numpy()
+        points += to_numpy(rows[main].is_null())
     if "reason" in rows.schema.names:
-        points += rows["reason"].is_valid().to_numpy()
+        points += to_numpy(rows["reason"].is_valid())
     return points
 
 
 def _numbered(rows: pa.Table, number: int) -> pa.Table:
-    return rows.append_column("message", pa.array(np.full(len(rows), number)))
+    return rows.append_column("message", from_numpy(np.full(len(rows), number)))
 
 
 def _codes(column: pa.ChunkedArray) -> NDArray[Any]:
-    return np.asarray(column.combine_chunks().dictionary_encode("encode").indices.to_numpy())
+    return to_numpy(column.combine_chunks().dictionary_encode("encode").indices)

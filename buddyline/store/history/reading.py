@@ -12,6 +12,9 @@ import pyarrow as pa
 from buddyline.errors import BuddylineError
 from buddyline.stage.streams import LIVE_ONLY, STREAMS
 from buddyline.store.history import parquet, spool, watches
+from buddyline.store.history.arrow import (
+    from_numpy,
+)
 from buddyline.store.history.columns import Batch
 from buddyline.store.history.watches import RecordedWatch
 
@@ -79,7 +82,7 @@ class Recorded:
             if watch_id is not None:
                 keep &= parquet.matches(part, "watch_id", watch_id)
             if keep.any():
-                wanted.append(part if keep.all() else part.filter(keep))
+                wanted.append(part if keep.all() else part.filter(from_numpy(keep)))
         return parquet.merge(wanted) if wanted else None
 
     def pieces(

@@ -11,6 +11,12 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from buddyline.store.history import parquet
+from buddyline.store.history.arrow import (
+    from_lists,
+    from_numpy,
+    table_of,
+    to_numpy,
+)
 from buddyline.store.history.reading import Recorded
 from buddyline.store.history.watches import RecordedWatch
 
@@ -42,7 +48,7 @@ def read_samples(
     if rows is None:
         return []
     lists = rows["samples"].combine_chunks()
-    flat, offsets = lists.values.to_numpy(), lists.offsets.to_pylist()
+    flat, offsets = to_numpy(lists.values), lists.offsets.to_pylist()
     names = ("kind", "site", "name", "unit", "rate_hz", "axes", "time_s")
     pieces: dict[tuple[str, ...], list[tuple[float, float, NDArray[Any]]]] = {}
     for index, row in enumerate(zip(*(rows[name].to_pylist() for name in names), strict=True)):
@@ -79,7 +85,7 @@ def read_intervals(recorded: Recorded, watch: RecordedWatch) -> list[tuple[float
 def _cut(rows: pa.Table, start_us: float, end_us: float) -> pa.Table:
     """A beat interval counts where it ends. A row's times move to the first sample that is kept."""
     lists = rows["samples"].combine_chunks()
-    flat, offsets = lists.values.to_numpy(), lists.offsets.to_pylist()
+    flat, offsets = to_numpy(lists.values), lists.offsets.to_pylist()
     begins_us = parquet.times_us(rows)
     details = zip(*(rows[name].to_pylist() for name in ("kind", "rate_hz", "axes")), strict=True)
     kept, skipped_us = [], np.zeros(len(rows), np.int64)
@@ -97,12 +103,12 @@ def _cut(rows: pa.Table, start_us: float, end_us: float) -> pa.Table:
         skipped_us[index] = edges_us[first]
     lengths = np.array([len(values) for values in kept])
     columns = {
-        "time_s": rows["time_s"].to_numpy() + skipped_us / 1e6,
-        "time": pa.array(begins_us + skipped_us, rows["time"].type),
-        "samples": pa.ListArray.from_arrays(np.r_[0, lengths.cumsum()], np.concatenate(kept)),
+        "time_s": to_numpy(rows["time_s"]) + skipped_us / 1e6,
+        "time": from_numpy(begins_us + skipped_us).view(rows["time"].type),
+        "samples": from_lists(kept),
     }
     whole = {name: rows[name] for name in rows.schema.names}
-    return pa.table(whole | columns).filter(lengths > 0)
+    return table_of(whole | columns).filter(from_numpy(lengths > 0))
 
 
 def _on_one_grid(

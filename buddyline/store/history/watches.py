@@ -9,6 +9,9 @@ import numpy as np
 from buddyline.errors import BuddylineError
 from buddyline.stage.service import chosen_services
 from buddyline.stage.streams import LIVE_ONLY, STREAMS
+from buddyline.store.history.arrow import (
+    to_numpy,
+)
 from buddyline.store.history.columns import Batch
 from buddyline.store.history.disk import replacing
 
@@ -69,7 +72,7 @@ def extend(watches: Watches, batch: Batch) -> Watches:
         if (stream in LIVE_ONLY and stream != "alerts") or not batch.messages(stream):
             continue
         watch_ids, _, times_us, _, ends = batch.stamps(stream)
-        codes = watch_ids.dictionary_encode().indices.to_numpy()
+        codes = to_numpy(watch_ids.dictionary_encode().indices)
         for code in np.unique(codes):
             newest = int(np.argmax(np.where(codes == code, times_us, np.iinfo(np.int64).min)))
             header = batch.messages(stream)[newest].header

@@ -12,6 +12,9 @@ from pydantic import BaseModel, Field
 from buddyline.errors import BuddylineError
 from buddyline.report.series import TRENDS
 from buddyline.store.history import Recorded, RecordedWatch
+from buddyline.store.history.arrow import (
+    to_numpy,
+)
 from buddyline.store.history.reading import NotRecorded
 from buddyline.store.history.samples import Samples, read_samples
 
@@ -159,7 +162,7 @@ def _column(
     rows = recorded.table(table, first_us, last_us, watch_id=watch.id, columns=[column])
     if rows is None or column not in rows.schema.names:
         return np.empty(0), np.empty(0)
-    return rows["time_s"].to_numpy(), rows[column].to_numpy()
+    return to_numpy(rows["time_s"]), to_numpy(rows[column])
 
 
 def _unit(channel: Samples) -> str:
