@@ -97,7 +97,7 @@ def follow(
     scene: Scene,
     elsewhere: Collection[str] = (),
 ) -> None:
-    """Advance conditions by one second. `elsewhere` are the hard limits that hold in it."""
+    """Advance conditions by one second. `elsewhere` are the others that hold in it."""
     for condition in conditions:
         term = match(condition.when, values)
         if term is None and condition.name not in tracks:

@@ -39,6 +39,8 @@ class Lane(msgspec.Struct, array_like=True):
             self.put_off = self.put_off[0] if goes_on else header.after_s, header.through_s + 3
         self.behind_s = behind_s
         reader = scene.rules.hard_readers[stream]
+        active = scene.book.active(watch_id) if scene.book.open else ()
+        elsewhere = [name for name in active if name not in self.tracks]
         for row in message.results[:]:  # A slice is several times quicker to walk.
             time_s = row.time_s
             if row.reason == "gap" and self.is_explained(time_s, presence):
@@ -46,7 +48,7 @@ class Lane(msgspec.Struct, array_like=True):
             values: Values = {}
             reader.read(row, values)
             had_tracks = bool(self.tracks)
-            follow(conditions, self.tracks, values, time_s, scene)
+            follow(conditions, self.tracks, values, time_s, scene, elsewhere)
             if had_tracks or self.tracks:
                 self._note(time_s)
         if header.watch_ended or (header.backfill and header.HasField("end_s")):

@@ -67,6 +67,11 @@ class Condition:
     def inputs(self) -> set[str]:
         return inputs_of(self.when + self.clears + self.worse)
 
+    @property
+    def streams(self) -> set[str]:
+        """Those that decide whether it holds."""
+        return {name.partition(".")[0] for name in inputs_of(self.when + self.clears)}
+
 
 class RuleSet:
     """The limits, fuzzy rules and conditions for one profile, age and set of personal limits."""
@@ -156,13 +161,12 @@ class RuleSet:
         if not condition.entry.hard:
             self.merged.append(condition)
             return
-        deciding = inputs_of(condition.when + condition.clears)
-        stream, *others = {name.partition(".")[0] for name in deciding}
+        stream, *others = condition.streams
         if others or stream not in EACH_SECOND:
             raise BuddylineError(f"a hard limit reads just one of {', '.join(EACH_SECOND)}")
         for name in condition.entry.unless:
             other = self.conditions[name]
-            if other.entry.enabled and other not in self.hard[stream]:
+            if other.entry.enabled and other.streams != {stream}:
                 raise BuddylineError(f"`unless` may name only hard limits on {stream}, not {name}")
         self.hard[stream].append(condition)
 

@@ -117,3 +117,13 @@ def test_frames_from_before_a_long_power_cut_keep_their_time():
     ]
 
     assert placed == [(NOW_US + n * S, "") for n in range(1, 60)]
+
+
+@pytest.mark.parametrize("skew_s", [-20, -6, -4, 4, 5, 20])
+def test_a_clock_a_few_seconds_off_is_a_fault_and_is_corrected(skew_s):
+    errors_s, faults = place(
+        Clock(shared_anchors()), [NOW_US + (n + skew_s) * S for n in range(10)]
+    )
+
+    assert faults == ["wrong"]
+    assert errors_s[6:] == pytest.approx([0.05] * 4)

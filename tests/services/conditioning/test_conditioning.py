@@ -223,3 +223,43 @@ def test_a_corrected_clock_that_steps_back_keeps_the_wearer_live():
         frame.start_us -= 15_000_000
 
     assert len(condition(frames)[1]) == 30
+
+
+def test_old_numbers_on_new_times_are_a_restart_and_no_repeats():
+    frames = live_frames(ECG)
+    expected, _ = condition(frames)
+    for stamped in frames[15:]:
+        stamped.frame.sequence -= 15
+
+    np.testing.assert_array_equal(condition(frames)[0], expected)
+
+
+@pytest.mark.parametrize("frame_s", [5, 15])
+def test_a_device_with_long_frames_is_live_and_whole(frame_s):
+    frames = by_arrival(*from_device("strap", ECG), *from_device("ankle", ANKLE, frame_s, 0.1))
+    frames[-1].frame.end_of_stream = True
+    alone, _ = condition(live_frames(ANKLE), pb.KIND_ACCELERATION)
+
+    beside, _ = condition(frames, pb.KIND_ACCELERATION)
+
+    np.testing.assert_array_equal(beside[np.isfinite(beside)], alone[np.isfinite(alone)])
+
+
+def test_a_device_may_send_each_sensor_in_frames_of_its_own():
+    frames = by_arrival(*from_device("strap", ECG), *from_device("strap", ANKLE, late_s=0.1))
+    for sequence, stamped in enumerate(frames):
+        stamped.frame.sequence = sequence
+
+    for kind in (pb.KIND_ECG, pb.KIND_ACCELERATION):
+        assert quality.QUALITY_GAP not in condition(frames, kind)[1][2:]
+
+
+def test_a_press_between_long_frames_costs_no_samples():
+    frames = from_device("strap", ECG, 10)
+    press = pb.StampedFrame(header=frames[0].header, device_id="button")
+    press.start_us = frames[0].start_us + 15_000_000
+    press.frame.presses.add(name="sos")
+
+    _, verdicts = condition([frames[0], press, *frames[1:]])
+
+    assert verdicts == [quality.QUALITY_GOOD] * 30

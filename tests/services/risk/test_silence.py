@@ -1,5 +1,5 @@
 import pytest
-from risk_rigs import ASYSTOLE, AT_REST, LEAD_OFF, Rig, heart
+from risk_rigs import ASYSTOLE, AT_REST, LEAD_OFF, NOISE, Rig, heart
 
 CREW = [f"w{number}" for number in range(200)]
 
@@ -210,3 +210,87 @@ def test_an_outage_does_not_hide_somebody_who_falls_silent_later():
     rig = Rig().run(3, heart(70), wearers=CREW[:12]).run(40, heart(70), wearers=["w0"]).silence(12)
 
     assert rig.raised() == ["shared_outage", "device_silent"]
+
+
+DOWN = {"since_fall_s": 40, "still_after_fall_s": 40, "falls_watched": True}
+
+
+def man_down():
+    rig = Rig(inputs=("cardiac", "motion")).run(25, heart(70), motion=DOWN)
+    for condition in ("fall", "man_down"):
+        rig.command("acknowledge", condition=condition)
+    return rig
+
+
+def open_alerts(rig):
+    alerts = rig.status().open_alerts.values()
+    return {alert.condition: (alert.priority, alert.acknowledged_by) for alert in alerts}
+
+
+@pytest.mark.parametrize("restart", [Rig.restart, Rig.lose_snapshots])
+def test_the_platforms_own_outage_makes_no_alert_worse(restart):
+    rig = man_down()
+    restart(rig)
+    rig.second += 60
+
+    assert open_alerts(rig.silence(30)) == {
+        "fall": ("medium", "sam"),
+        "man_down": ("high", "sam"),
+        "device_silent": ("medium", ""),
+    }
+
+
+def test_a_dead_service_makes_no_alert_worse():
+    rig = man_down().run(30, motion=DOWN)
+
+    assert "worsened" not in rig.states("man_down") + rig.states("fall")
+
+
+def test_a_silence_sounds_the_worst_alert_again_and_lifts_no_lesser_one_above_it():
+    alerts = open_alerts(man_down().silence(12))
+
+    assert (alerts["man_down"], alerts["fall"]) == (("high", ""), ("medium", "sam"))
+
+
+def test_a_shelf_ends_with_its_watch():
+    rig = Rig("diver")
+    rig.watch.due_us = rig.now_us + 20_000_000
+    rig.run(5, heart(70)).silence(20)
+    rig.command("shelve", condition="overdue")
+
+    rig.new_watch()
+    rig.watch.due_us = rig.now_us + 20_000_000
+    rig.command("start_watch")
+    assert not rig.status().open_alerts
+    rig.run(5, heart(70)).silence(20)
+
+    (alert,) = rig.status().open_alerts.values()
+    assert (alert.condition, alert.sounding, alert.shelved_until_us) == ("overdue", True, 0)
+
+
+def test_an_acknowledged_emergency_passes_into_the_next_watch_as_it_is():
+    rig = Rig().run(5, ASYSTOLE)
+    rig.command("acknowledge", condition="asystole")
+    rig.new_watch()
+
+    assert rig.run(15, ASYSTOLE).states("asystole") == ["raised", "acknowledged"]
+    assert rig.run(15, heart(70)).states("asystole")[-1] == "cleared"
+
+
+@pytest.mark.parametrize(("exertion", "priority"), [("rest", "medium"), ("vigorous", "low")])
+def test_a_heart_signal_that_fails_is_a_low_matter_only_in_movement(exertion, priority):
+    motion = {**AT_REST, "exertion": exertion}
+    rig = Rig(inputs=("cardiac", "motion")).run(15, heart(70), motion=motion)
+
+    rig.run(35, NOISE, motion=motion)
+
+    assert open_alerts(rig) == {"poor_signal": (priority, "")}
+
+
+def test_a_motion_sensor_that_stops_beside_a_good_heart_is_unknown_and_alerted():
+    rig = Rig(inputs=("cardiac", "motion")).run(5, heart(70), motion=AT_REST)
+
+    rig.run(12, heart(70), motion={"reason": "gap"})
+
+    assert open_alerts(rig) == {"motion_gap": ("medium", "")}
+    assert (rig.status().level, rig.status().reason) == ("unknown", "motion_gap")
