@@ -38,8 +38,10 @@ class Boots:
         self._old_since: tuple[int, int] | None = None
         """Since when only old sequence numbers have come, and with which steady lag."""
 
-    def place(self, frame: Frame, duration_us: int, finished_us: int) -> tuple[int, int, str]:
-        """The id of the frame's start, the frame's time in UTC, and any clock fault."""
+    def place(
+        self, frame: Frame, duration_us: int, finished_us: int, offset_before_us: int = 0
+    ) -> tuple[int, int, str]:
+        """The id of the frame's start, and what `Clock.place` says of the frame."""
         sequence = frame.sequence
         is_next = self._newest is not None and sequence == self._newest[0] + 1
         if is_next and sequence >= EARLY_FRAMES and not frame.from_earlier_boot:
@@ -52,6 +54,7 @@ class Boots:
             duration_us,
             finished_us,
             running=number == self._number and not frame.from_earlier_boot,
+            offset_before_us=offset_before_us,
         )
         if number != self._number:
             return self._id_of(number), start_us, fault

@@ -53,10 +53,12 @@ class Clock:
         finished_us: int,
         *,
         running: bool = True,
+        offset_before_us: int = 0,
     ) -> tuple[int, str]:
         """The UTC start of a frame that ended no later than `finished_us`, and any clock fault.
 
         Once a clock is no longer `running`, the arrival of its frames says nothing about it.
+        A clock that is as far off as in the device's last boot, `offset_before_us`, is still wrong.
         """
         newest = self._newest
         if newest is None or sequence > newest.sequence + 1 or self._unstored:
@@ -66,6 +68,8 @@ class Clock:
         if not self._sequences:
             trusted = -WRONG_US <= by_arrival_us <= OLDEST_TRUSTED_US
             fault = "" if trusted else "unset" if device_us < NEVER_SET_BEFORE_US else "wrong"
+            is_as_before = abs(by_arrival_us - offset_before_us) < JUMP_US
+            trusted = trusted and not (is_as_before and offset_before_us > WRONG_US)
             self._anchor(0, 0 if trusted else by_arrival_us)
             self._steady = finished_us, by_arrival_us - self.offset_us(sequence)
         if newest is None or sequence > newest.sequence:

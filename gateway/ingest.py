@@ -49,6 +49,7 @@ class Ingest:
         self.directory, self.buzzer, self.rounds = directory, Buzzer(directory), rounds
         self._sink, self._watches = sink, Watches(directory)
         self._boots: defaultdict[str, dict[int, Boots]] = defaultdict(dict)
+        self._offsets_us: defaultdict[str, int] = defaultdict(int)
         self._allowances: defaultdict[str, Allowance] = defaultdict(Allowance)
         self._refusal_noted_us: dict[str, int] = {}
         self._stored_live: defaultdict[str, deque[tuple[int, int, int]]]
@@ -137,8 +138,9 @@ class Ingest:
             backfill = False
         else:
             frame.boot_id, start_us, fault = self._boots_of(device.id, frame.boot_id).place(
-                frame, duration_us, received_us - frame.waited_us
+                frame, duration_us, received_us - frame.waited_us, self._offsets_us[device.id]
             )
+            self._offsets_us[device.id] = start_us - frame.device_time_us
             end_us = start_us + duration_us
             wearer = self._wearer(device, end_us)
             watch, off_watch = self._watches.of_device(wearer, device.id, frame, start_us, end_us)

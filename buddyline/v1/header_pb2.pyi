@@ -216,6 +216,7 @@ class Header(_message.Message):
         """A device whose frames are long or steadily late is analysed this many seconds behind the
         others, so that it holds nobody up. The key is the stream that rests on that device: its rows
         tell of the body at `time_s` less this. Tables and history have already taken it off.
+        Each kind of heart sensor that trails is named too: ecg, beat_interval, ppg, heart_rate.
         """
 
     def __init__(

@@ -5,11 +5,12 @@ promptest. A device whose frames are long, or steadily late, is not waited for a
 its samples are put on the line `behind_s` later, whole and in order.
 """
 
+from collections.abc import Iterator
 from math import ceil, floor, inf
 
 import msgspec
 
-from buddyline.stage.channels import HEART_KINDS, LONGEST_AWAITED_HEART_S
+from buddyline.stage.channels import HEART_KINDS, LONGEST_AWAITED_HEART_S, kind_name
 from buddyline.v1 import frames_pb2 as pb
 
 PATIENCE_US = 3_000_000
@@ -26,8 +27,9 @@ _LEADING_KINDS = {
     "cardiac": HEART_KINDS,
     "motion": (pb.KIND_ACCELERATION, pb.KIND_JOINT_ANGLE),
     "respiration": (pb.KIND_BREATHING, pb.KIND_REGULATOR_PRESSURE, *HEART_KINDS),
+    **{kind_name(kind): (kind,) for kind in HEART_KINDS},
 }
-"""What each stream rests on, best first."""
+"""What each stream rests on, best first. Heart sensors are also named, as they are compared."""
 
 
 class Pace(msgspec.Struct, array_like=True):
@@ -173,6 +175,17 @@ class Pacing(msgspec.Struct, array_like=True):
         is_in_step = self.end_s - least_s <= LONGEST_AWAITED_S
         is_in_step = is_in_step and not any(pace.behind_s for pace in paces)
         return floor(min(now_s, least_s if is_in_step else self.end_s) + 1e-4)
+
+    def last_horizons_s(self) -> Iterator[int]:
+        """For a segment's end: each second at which a device's samples run out before others'.
+
+        That device is then put behind by the rest, as nothing of it is missing.
+        """
+        end_s, front_s = self.end_s, self.front_s
+        for pace in sorted(self.devices.values(), key=lambda pace: pace.end_s):
+            if pace.end_s < end_s - LONGEST_AWAITED_S and pace.due_s + LONGEST_AWAITED_S >= front_s:
+                yield floor(pace.end_s + 1e-4)
+                pace.behind_s = floor(end_s - pace.reach_s)
 
     def behind_by_stream(self) -> dict[str, int]:
         """How far each stream that rests on a trailing device is behind."""

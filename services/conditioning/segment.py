@@ -80,7 +80,9 @@ class Segment(msgspec.Struct, array_like=True):
     def close(self, *, watch_ended: bool) -> list[Signals]:
         """Send all that is left, the last second filled up with gaps."""
         end_s = max([self.leading_s, self.position_s, *(time_s for time_s, _ in self.presses)])
-        messages = self.send(ceil(end_s - 1e-4)) or [self._message(self.position_s)]
+        horizons_s = self.pacing.last_horizons_s() if self.pacing.can_go_on else ()
+        messages = [message for horizon_s in horizons_s for message in self.send(horizon_s)]
+        messages += self.send(ceil(end_s - 1e-4)) or [self._message(self.position_s)]
         messages[-1].header.end_s = end_s
         messages[-1].header.watch_ended = watch_ended
         return messages

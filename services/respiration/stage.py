@@ -27,6 +27,7 @@ DYNAMICS_EVERY_S = 10
 _INDIRECT_EVERY_S = 2
 _CONFIRM_EVERY_S = 10  # While a belt or a regulator gives the rate, the others only confirm it.
 _FORGOTTEN_AFTER_S = 60
+_DIRECT_FORGOTTEN_AFTER_S = 300  # Without its usual depth, a belt cannot show a stop in breathing.
 _LEAST_HEART_SWING_BPM = 0.5
 _MISSING = np.full(RATE_HZ, nan, np.float32)
 
@@ -120,7 +121,8 @@ def _worn_seconds(
             worn.last_s = time_s
     if len(seconds) < len(state.worn):
         for source, worn in list(state.worn.items()):
-            if time_s - worn.last_s > _FORGOTTEN_AFTER_S:
+            most_s = _DIRECT_FORGOTTEN_AFTER_S if source in state.trackers else _FORGOTTEN_AFTER_S
+            if time_s - worn.last_s > most_s:
                 del state.worn[source]
                 state.trackers.pop(source, None)
                 state.modulations.pop(source, None)
