@@ -15,30 +15,32 @@ from buddyline.v1 import frames_pb2 as pb
 
 MODELS = LocalModels(shipped_model_folders())
 SECONDS = 190
+ANOMALY_S = 150
+"""When the strap's extra signal has its odd stretch."""
 LOOK_AHEAD_S = {"sleep": 300, "anomalies": 60, "motifs": 60}
 """Every other table may look 2 s ahead."""
 
 
-def strap():
+def strap(seconds=SECONDS):
     """A fall, with the extra sensors that wake the rest of the stages."""
     wearer = SimulatedWearer(3, "fall")
-    recording, random = wearer.recording(SECONDS), np.random.default_rng(1)
-    time_s = np.arange(SECONDS * 50) / 50
-    aux = np.sin(2 * np.pi * time_s) * np.where(abs(time_s - 150) < 2, 0.3, 1)
+    recording, random = wearer.recording(seconds), np.random.default_rng(1)
+    time_s = np.arange(seconds * 50) / 50
+    aux = np.sin(2 * np.pi * time_s) * np.where(abs(time_s - ANOMALY_S) < 2, 0.3, 1)
     recording.tracks += [
         Track(pb.KIND_AUX, (aux + random.normal(0, 0.02, len(aux))).astype("f4"), 50),
-        Track(pb.KIND_EDA, (3 + random.normal(0, 0.02, SECONDS * 4).cumsum()).astype("f4"), 4),
+        Track(pb.KIND_EDA, (3 + random.normal(0, 0.02, seconds * 4).cumsum()).astype("f4"), 4),
     ]
     return recording, wearer.details
 
 
-def wristband():
+def wristband(seconds=SECONDS):
     """A sleeper whose only heart signal is the optical pulse."""
     wearer = SimulatedWearer(4)
-    recording = wearer.recording(SECONDS)
-    time_s = np.arange(SECONDS * 64) / 64
+    recording = wearer.recording(seconds)
+    time_s = np.arange(seconds * 64) / 64
     ppg = np.zeros(len(time_s), "f4")
-    for beat_s in (beat_s for truth in wearer.truth(SECONDS) for beat_s in truth.beats_s):
+    for beat_s in (beat_s for truth in wearer.truth(seconds) for beat_s in truth.beats_s):
         for delay_s, width_s, height in ((0.25, 0.08, 1.0), (0.48, 0.12, 0.4)):
             ppg += height * np.exp(-(((time_s - beat_s - delay_s) / width_s) ** 2) / 2)
     kept = [t for t in recording.tracks if t.kind not in (pb.KIND_ECG, pb.KIND_BREATHING)]
@@ -62,8 +64,8 @@ def analyze(recording, wearer, frame_s, restarts_s=()):
 
 
 @cache
-def reference(make):
-    recording, wearer = make()
+def reference(make, seconds):
+    recording, wearer = make(seconds)
     return recording, wearer, analyze(recording, wearer, 60)
 
 
@@ -83,7 +85,9 @@ def assert_close(found, expected, where=""):
 
 
 def test_the_two_wearers_reach_every_service():
-    filled = {name for make in (strap, wristband) for name, r in reference(make)[2].items() if r}
+    filled = {
+        name for make in (strap, wristband) for name, r in reference(make, SECONDS)[2].items() if r
+    }
 
     assert filled >= {"beats", "cardiac", "hrv", "respiration", "motion", "motion_events"}
     assert filled >= {"affect", "sleep", "anomalies", "risk", "alerts"}
@@ -93,27 +97,53 @@ def test_the_two_wearers_reach_every_service():
 @pytest.mark.parametrize("frame_s", [0.2, 1.0, 3.3, 10.0])
 def test_frame_size_and_restarts_change_no_result(make, frame_s):
     restarts_s = np.random.default_rng(round(10 * frame_s)).uniform(0, SECONDS, 15)
-    recording, wearer, expected = reference(make)
+    recording, wearer, expected = reference(make, SECONDS)
 
     assert_close(analyze(recording, wearer, frame_s, restarts_s), expected)
+
+
+def with_another_future(make, cut_s, seconds=SECONDS):
+    """The tables of a recording, and of the same with noise from `cut_s` on."""
+    recording, wearer, expected = reference(make, seconds)
+    tracks = [dataclasses.replace(t, samples=t.samples.copy()) for t in recording.tracks]
+    for track in tracks:
+        future = track.samples[round(cut_s * track.rate_hz) :]
+        future[:] = np.random.default_rng(cut_s).normal(0, 3, future.shape)
+    return expected, analyze(dataclasses.replace(recording, tracks=tracks), wearer, 60)
+
+
+def settled(found, cut_s):
+    return {
+        name: [row for row in rows if row["time_s"] <= cut_s - LOOK_AHEAD_S.get(name, 2)]
+        for name, rows in found.items()
+    }
 
 
 @pytest.mark.parametrize("make", [strap, wristband])
 @pytest.mark.parametrize("cut_s", [63, 122, 177])
 def test_no_result_depends_on_the_future(make, cut_s):
-    recording, wearer, expected = reference(make)
-    tracks = [dataclasses.replace(t, samples=t.samples.copy()) for t in recording.tracks]
-    for track in tracks:
-        future = track.samples[round(cut_s * track.rate_hz) :]
-        future[:] = np.random.default_rng(cut_s).normal(0, 3, future.shape)
-
-    changed = analyze(dataclasses.replace(recording, tracks=tracks), wearer, 60)
-
-    def settled(found):
-        return {
-            name: [row for row in rows if row["time_s"] <= cut_s - LOOK_AHEAD_S.get(name, 2)]
-            for name, rows in found.items()
-        }
+    expected, changed = with_another_future(make, cut_s)
 
     assert changed["cardiac"] != expected["cardiac"]
-    assert_close(settled(changed), settled(expected))
+    assert_close(settled(changed, cut_s), settled(expected, cut_s))
+
+
+def test_an_anomaly_depends_on_nothing_past_its_look_ahead():
+    cut_s = ANOMALY_S + LOOK_AHEAD_S["anomalies"] + 5
+    expected, changed = with_another_future(strap, cut_s, seconds=280)
+
+    assert any(abs(row["time_s"] - ANOMALY_S) < 4 for row in settled(expected, cut_s)["anomalies"])
+    assert changed["anomalies"] != expected["anomalies"]
+    assert_close(settled(changed, cut_s), settled(expected, cut_s))
+
+
+def test_a_sleep_stage_depends_on_nothing_past_its_look_ahead():
+    cut_s = 600
+    expected, changed = with_another_future(wristband, cut_s, seconds=720)
+
+    def before_the_cut(found):
+        return [row for row in found["sleep"] if row["time_s"] <= cut_s]
+
+    assert any(row.get("confidence", 1) < 1 for row in settled(expected, cut_s)["sleep"])
+    assert before_the_cut(changed) != before_the_cut(expected), "the noise reached no stage"
+    assert_close(settled(changed, cut_s), settled(expected, cut_s))

@@ -1,28 +1,39 @@
-"""Runs conditioning with one safeguard taken out: `python maimed_runner.py snapshot|delivery`."""
+"""Runs conditioning without a safeguard: `python maimed_runner.py snapshot|delivery WEARER`.
 
-import asyncio
+It kills itself at the worst moment: when it has saved and committed after that wearer's first
+results. With `nothing` taken out, it runs as usual.
+"""
+
+import os
+import signal
 import sys
 
 from buddyline.cli import run
 from buddyline.fleet.delivery import Delivery
+from buddyline.fleet.runner import Runner
 from buddyline.stage.driver import Driver
 
-LINGER_S = 2.0
-deliver, sending = Delivery.deliver, []
+without, wearer_id = sys.argv[1:]
+deliver, wearers_with_results = Delivery.deliver, set()
 
 
-async def deliver_without_waiting(self, outgoing):
-    """As a producer that gathers its messages for a while, and whose `send` returns at once."""
-
-    async def later(items):
-        await asyncio.sleep(LINGER_S)
-        await deliver(self, items)
-
-    sending.append(asyncio.create_task(later(list(outgoing))))
+async def deliver_or_linger(self, outgoing):
+    """Without delivery it is a producer that gathers messages, and whose `send` returns at once."""
+    outgoing = list(outgoing)
+    wearers_with_results.update(item.key for item in outgoing)
+    if without != "delivery":
+        await deliver(self, outgoing)
 
 
-if sys.argv[1] == "snapshot":
+async def save_and_die(self):
+    if wearer_id in wearers_with_results:
+        await self._checkpoint(list(self._placed))
+        os.kill(os.getpid(), signal.SIGKILL)
+
+
+if without != "nothing":
+    Delivery.deliver = deliver_or_linger
+    Runner._checkpoint_if_due = save_and_die
+if without == "snapshot":
     Driver.snapshot = lambda self: b""
-elif sys.argv[1] == "delivery":
-    Delivery.deliver = deliver_without_waiting
 run.command("conditioning")

@@ -2,7 +2,6 @@
 
 import queue
 import ssl
-import time
 from contextlib import ExitStack, suppress
 from itertools import count
 from types import SimpleNamespace
@@ -10,13 +9,15 @@ from types import SimpleNamespace
 import httpx
 import paho.mqtt.client as paho
 import pytest
+from buddyline.gateway.ingest import BACKFILL_AFTER_US
 from device_rigs import S, TcpDevice, enrolled, frame, prefixed
+from fault_run import read_back
 from live_stack import free_port, wait_for
 from mqtt_broker import Mosquitto, accepts, running_mosquitto
 
 from buddyline import Publisher
 from buddyline.client.operator import Operator
-from buddyline.client.subscribe import subscribe
+from buddyline.client.publish import BACKLOG_WINDOW
 from buddyline.store.registry import now_us
 from buddyline.v1.commands_pb2 import Command
 from buddyline.v1.frames_pb2 import KIND_ECG, Ack
@@ -120,14 +121,21 @@ def test_tcp_needs_a_hello_with_a_token_that_is_still_valid(stack, strap):
         wait_for(lambda: device.send(frame(0)) is None, "the end of the connection")
 
 
-def test_a_live_frame_whose_answer_was_lost_is_not_stored_again_as_backfill(stack, strap):
-    start_us = now_us() - 29 * S
-    with TcpDevice(stack.settings.gateway_tcp_port, strap.token) as device:
-        device.send(frame(5, start_us))
-        time.sleep(max(0, (start_us + 31 * S - now_us()) / S))
+def test_a_live_frame_whose_answer_was_lost_is_not_stored_again_as_backfill(stack):
+    with ExitStack() as held:
+        # The frame must be stored live, and then grow old. A slow machine gets more time for that.
+        for spare_s in (2, 10, 30):
+            strap = held.enter_context(enrolled(stack))
+            device = held.enter_context(TcpDevice(stack.settings.gateway_tcp_port, strap.token))
+            old_us = now_us() + spare_s * S
+            start_us = old_us - BACKFILL_AFTER_US - S
+            device.send(frame(5, start_us))
+            if now_us() < old_us:
+                break
+        wait_for(lambda: now_us() > old_us, "the frame's old age")
         acks = [device.send(frame(5, start_us)), device.send(frame(4, start_us - S))]
+        late = stack.messages_until("frames", strap.wearer_id, bool, backfill=True)
 
-    late = stack.messages_until("frames", strap.wearer_id, bool, backfill=True)
     assert [ack.status for ack in acks] == [Ack.STATUS_STORED] * 2
     assert late[0].frame.sequence == 4
 
@@ -210,28 +218,25 @@ def test_mqtt_and_tcp_acknowledge_only_what_kafka_has(stack, secure):
 def test_a_live_frame_overtakes_an_hour_of_backlog_which_takes_its_own_lane(stack, strap):
     start_us, acks = now_us() - 3631 * S, []
     pulse = {"kind": "KIND_HEART_RATE", "rate_hz": 1, "samples": [60.0] * 10}
-    with Publisher(strap.token, stack.settings, window=1000, on_ack=acks.append) as device:
+    with (
+        Publisher(strap.token, stack.settings, window=1000, on_ack=acks.append) as device,
+        stack.frozen("gateway"),  # So that the whole backlog still waits when the live frame comes.
+    ):
         for index in range(360):
             old = frame(index, start_us + index * 10 * S, channels=[pulse])
             old.waited_us = now_us() - old.device_time_us - 10 * S
             device.send(old)
-        answered = len(acks)
         device.send(frame(400, channels=[pulse | {"samples": [60.0]}]))
 
-    assert [ack.sequence for ack in acks].index(400) <= answered + 64
+    assert [ack.sequence for ack in acks].index(400) <= 2 * BACKLOG_WINDOW
     (live,) = stack.messages_until("frames", strap.wearer_id, bool)
     assert live.frame.sequence == 400
     rows = stack.rows_until(
         "cardiac", strap.wearer_id, lambda row: row["time_s"] >= 3590, backfill=True
     )
     assert sum(row.get("heart_rate_bpm") == 60 for row in rows) > 3500
-    options = {"from_start": True, "idle_exit_s": 0.5, "settings": stack.settings}
-    live_rows = [
-        row.time_s
-        for message in subscribe("cardiac", wearer_id=strap.wearer_id, **options)
-        for row in message.results
-    ]
-    assert all(time_s > 3600 for time_s in live_rows)
+    live_lane = read_back(stack, [strap.wearer_id], ["cardiac"])["cardiac"]
+    assert all(row.time_s > 3600 for _, message in live_lane for row in message.results)
 
 
 def test_device_check_shows_rates_units_clock_and_refusals(stack, strap):
