@@ -13,6 +13,10 @@ Placement = Annotated[
     typer.Option(help="chest, waist, wrist or body. Default: chest, or what the format implies."),
 ]
 Age = Annotated[float | None, typer.Option(help="In years. Default: 40.")]
+Whose = Annotated[
+    str | None,
+    typer.Option("--wearer", metavar="ID", help="Whose alert it is. It only shortens the search."),
+]
 
 # These four become `ReadOptions.parse(rate, column, unit, timezone)`.
 Rate = Annotated[

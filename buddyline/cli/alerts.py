@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from buddyline.cli._options import Whose
 from buddyline.errors import BuddylineError
 from buddyline.stage.limits import DEFAULT_SHELF_S, LONGEST_SHELF_S
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 CONFIRM_S = 15
 STALE_US = 15_000_000
+_OUTCOMES = "real, false, drill or equipment"
 
 app = typer.Typer(help="List, acknowledge and shelve alerts. On its own, it lists them.")
 
@@ -77,8 +79,13 @@ def acknowledge(
     with_person: Annotated[
         bool, typer.Option("--with-person", help="You are with them, so nobody else is called.")
     ] = False,
+    outcome: Annotated[str, typer.Option(metavar="WHAT", help=f"If known: {_OUTCOMES}.")] = "",
 ) -> None:
     """Stop an alert's sound. It stays open for as long as its condition holds."""
+    if outcome:
+        from buddyline.store.outcomes import check_outcome
+
+        check_outcome(outcome)
     found = [
         (wearer_id, alert)
         for wearer_id, status in _statuses(None).items()
@@ -97,9 +104,35 @@ def acknowledge(
     fields = {"alert_id": alert.alert_id, "note": note, "with_person": with_person}
     _ask(wearer_id, "ACKNOWLEDGE", is_done, "", **fields)
     print(f"{wearer_id}: {alert.condition} is acknowledged.")
+    if outcome:
+        give_outcome(alert.alert_id, outcome, wearer=wearer_id)
 
 
 app.command("ack", hidden=True)(acknowledge)
+
+
+@app.command("outcome")
+def give_outcome(
+    alert_id: Annotated[str, typer.Argument(metavar="ID", help="An alert, open or past.")],
+    outcome: Annotated[str, typer.Argument(metavar="WHAT", help=f"{_OUTCOMES}, or unmarked.")],
+    note: Note = "",
+    wearer: Whose = None,
+) -> None:
+    """Say what an alert turned out to be, or correct that."""
+    from buddyline.cli._output import audit, user_name
+    from buddyline.review.lookup import find_alert
+    from buddyline.settings import load_settings
+    from buddyline.store.history import History
+    from buddyline.store.outcomes import Outcomes, check_outcome
+
+    check_outcome(outcome)
+    settings = load_settings()
+    history = History(settings.history_folder)
+    alert = find_alert(settings, history, alert_id, wearer).alert
+    outcomes = Outcomes(history, alert.wearer_id, alert.watch_id)
+    outcomes.give(alert_id, outcome, by=user_name(), note=note)
+    audit("give_outcome", alert.wearer_id, f"{alert_id}: {outcome}")
+    print(f"{alert.wearer_id}: the outcome of {alert.condition} is {outcome}.")
 
 
 @app.command()

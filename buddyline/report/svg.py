@@ -1,6 +1,6 @@
 """Draws the report's plots as inline SVG, a few kilobytes each however long the recording is."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from itertools import groupby
 from typing import Any
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from buddyline.report.series import Envelope, Run
 
 LEFT, WIDTH = 52, 900
+_WHOLE_WIDTH = LEFT + WIDTH + 96
 BINS = 450
 _TIME_STEPS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 14400, 43200, 86400)
 _LANES = ("awake", "rem", "light", "deep", "critical", "high", "elevated", "normal", "unknown")
@@ -35,8 +36,12 @@ class Axis:
     def x(self, time_s: Any) -> Any:
         return LEFT + (time_s - self.start_s) / self.span_s * WIDTH
 
-    def ruler(self) -> str:
-        labels = (f'<text x="{self.x(t):.0f}" y="14">{clock(t)}</text>' for t in self._ticks_s)
+    def share(self, time_s: float) -> float:
+        """Where a time lies across the whole drawing, from 0 to 1."""
+        return float(self.x(time_s)) / _WHOLE_WIDTH
+
+    def ruler(self, label: Callable[[float], str] = clock) -> str:
+        labels = (f'<text x="{self.x(t):.0f}" y="14">{label(t)}</text>' for t in self._ticks_s)
         return _svg(20, "Time from the start", f'<g class="ruler">{"".join(labels)}</g>')
 
     def trend(self, title: str, thin: Envelope, span: tuple[float, float] | None) -> str:
@@ -48,7 +53,7 @@ class Axis:
             _line(np.r_[xs[part], xs[part][::-1]], np.r_[highs[part], lows[part][::-1]]) + "z"
             for part in _unbroken(means)
         )
-        line = "".join(_line(xs[part], means[part]) for part in _unbroken(means))
+        line = trace_path(xs, means)
         shapes = f'<path class="range" d="{band}"/><path class="line" d="{line}"/>'
         return _svg(height, title, self._grid(low, high, height) + shapes)
 
@@ -62,7 +67,7 @@ class Axis:
         shapes = [f'<path class="beat" d="M{self.x(t):.0f} 7l-4-7h8z"/>' for t in beats_s]
         for axis, values in enumerate(samples.T):
             ys = _scaled(values, low, high, height)
-            line = "".join(_line(xs[part], ys[part]) for part in _unbroken(ys))
+            line = trace_path(xs, ys)
             shapes.append(f'<path class="line axis{axis}" d="{line}"/>')
         return _svg(height, title, self._grid(low, high, height) + "".join(shapes))
 
@@ -101,8 +106,13 @@ class Axis:
         return f'<path class="grid" d="{lines}"/>{labels}'
 
 
+def trace_path(xs: NDArray[Any], ys: NDArray[Any], decimals: int = 1) -> str:
+    """A line through the points, which breaks where a value is not known."""
+    return "".join(_line(xs[part], ys[part], decimals) for part in _unbroken(ys))
+
+
 def _svg(height: int, title: str, body: str) -> str:
-    box = f"0 0 {LEFT + WIDTH + 96} {height}"
+    box = f"0 0 {_WHOLE_WIDTH} {height}"
     return f'<svg viewBox="{box}" role="img" aria-label="{escape(title)}">{body}</svg>'
 
 
@@ -120,6 +130,7 @@ def _unbroken(values: NDArray[Any]) -> list[slice]:
     return [slice(first, stop) for first, stop in zip(edges[::2], edges[1::2], strict=True)]
 
 
-def _line(xs: NDArray[Any], ys: NDArray[Any]) -> str:
-    points = " ".join(f"{x:.1f} {y:.1f}" for x, y in zip(xs.tolist(), ys.tolist(), strict=True))
+def _line(xs: NDArray[Any], ys: NDArray[Any], decimals: int = 1) -> str:
+    pairs = zip(xs.tolist(), ys.tolist(), strict=True)
+    points = " ".join(f"{x:.{decimals}f} {y:.{decimals}f}" for x, y in pairs)
     return f"M{points}" + ("h.1" if len(xs) == 1 else "")

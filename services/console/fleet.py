@@ -73,6 +73,16 @@ class Fleet:
         entry = self._entries.get(wearer_id)
         return entry.wearer if entry and not entry.wearer.erased else None
 
+    def records(self) -> list[WearerRecord]:
+        """Everybody, as `record` gives them."""
+        return [entry.wearer for entry in list(self._entries.values()) if not entry.wearer.erased]
+
+    def status(self, wearer_id: str) -> Status | None:
+        """The risk service's last word on a wearer. Any thread may ask."""
+        with suppress(KeyError, DecodeError):
+            return Status.FromString(data) if (data := self._entries[wearer_id].data) else None
+        return None
+
     def detail(self, wearer_id: str, now_us: int) -> Detail | None:
         if self.record(wearer_id) is None:
             return None

@@ -4,7 +4,7 @@ import os
 import shutil
 import threading
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from hashlib import sha256
@@ -47,10 +47,12 @@ class History:
         names = (path.name.removeprefix(_PREFIX) for path in self._root.glob(f"{_PREFIX}*"))
         return sorted(map(unquote, names))
 
-    def open(self, wearer_id: str) -> Recorded:
-        """Read a wearer's history."""
+    def open(self, wearer_id: str, streams: Collection[str] = ()) -> Recorded:
+        """Read a wearer's history. With `streams`, only their tables reach up to the present."""
         if not self.folder(wearer_id).is_dir():
             raise NotRecorded(f"Nothing is recorded for {wearer_id!r}.")
+        if streams:
+            return Recorded(self.folder(wearer_id), wearer_id, streams)
         # A page asks several things at once, and decoding the spool is most of the cost of each.
         state = wearer_id, spool.sizes_in(self.folder(wearer_id))
         with self._opening:
@@ -122,7 +124,7 @@ class History:
             if len(kept) < len(known):
                 watches.save(folder, kept)
             for watch_id in known.keys() - kept.keys():
-                labels_file(folder, watch_id).unlink(missing_ok=True)
+                _remove_entered(folder, watch_id)
 
     def remove_import(self, wearer_id: str, watch: RecordedWatch) -> None:
         """Take out an imported watch and its labels. A wearer who has nothing else goes too."""
@@ -136,7 +138,7 @@ class History:
             span_us = watch.start_us - parquet.HOUR_US, watch.end_us + parquet.HOUR_US
             for table in [path for path in folder.iterdir() if path.is_dir()]:
                 parquet.remove_watch(table, watch.id, *span_us)
-            labels_file(folder, watch.id).unlink(missing_ok=True)
+            _remove_entered(folder, watch.id)
             known.pop(watch.id, None)
             watches.save(folder, known)
             if not (known or spool.files_in(folder) or any(folder.rglob("*.parquet"))):
@@ -154,7 +156,22 @@ class History:
 
 def labels_file(wearer_folder: Path, watch_id: str) -> Path:
     """Where a watch's labels are kept."""
-    return wearer_folder / f"labels-{sha256(watch_id.encode()).hexdigest()[:16]}.json"
+    return _watch_file(wearer_folder, "labels", watch_id)
+
+
+def outcomes_file(wearer_folder: Path, watch_id: str) -> Path:
+    """Where the outcomes of a watch's alerts are kept."""
+    return _watch_file(wearer_folder, "outcomes", watch_id)
+
+
+def _watch_file(wearer_folder: Path, kind: str, watch_id: str) -> Path:
+    return wearer_folder / f"{kind}-{sha256(watch_id.encode()).hexdigest()[:16]}.json"
+
+
+def _remove_entered(wearer_folder: Path, watch_id: str) -> None:
+    """What people have entered on a watch goes with it."""
+    for file in (labels_file, outcomes_file):
+        file(wearer_folder, watch_id).unlink(missing_ok=True)
 
 
 @lru_cache(maxsize=8192)

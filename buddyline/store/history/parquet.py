@@ -123,6 +123,18 @@ def read(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
         return file.read(narrowed(file.schema_arrow.names, columns), use_threads=False)
 
 
+def read_coded(path: Path, columns: Sequence[str]) -> pa.Table:
+    """Only these columns. Text stays a dictionary, as it is on disk."""
+    with pq.ParquetFile(path, read_dictionary=columns) as file:
+        return file.read(columns, use_threads=False)
+
+
+def coded(rows: pa.Table) -> pa.Table:
+    """With text as `read_coded` gives it."""
+    columns = [c.dictionary_encode() if pa.types.is_string(c.type) else c for c in rows.columns]
+    return pa.table(columns, rows.schema.names)
+
+
 def narrowed(names: Sequence[str], columns: Sequence[str] | None) -> list[str]:
     """Those of `names` that are in `columns` or that `merge` needs."""
     needed = {*(columns or names), *KEY_COLUMNS, *_STAMPS, _headline(names), "reason"}

@@ -1,7 +1,8 @@
 """Reads one wearer's history: the Parquet files together with what is still in the spool."""
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import partial
 from itertools import chain
 from math import inf
 from pathlib import Path
@@ -29,14 +30,14 @@ class Recorded:
     """One wearer's history, with at least all that had been spooled when it was opened.
 
     It holds up no writer. The spool is read first and is removed last, so a seal hides nothing.
-    Threads may share it.
+    Threads may share it. With `streams`, the rest of the spool is passed over, which is faster.
     """
 
-    def __init__(self, folder: Path, wearer_id: str) -> None:
+    def __init__(self, folder: Path, wearer_id: str, streams: Collection[str] = ()) -> None:
         self.wearer_id, self._folder = wearer_id, folder
         self._decoding = threading.Lock()
         chunks = (chunk for path in spool.files_in(folder) for chunk in spool.chunks(path))
-        self._batch = Batch(entry for chunk in chunks for entry in chunk)
+        self._batch = Batch(e for chunk in chunks for e in chunk if not streams or e[0] in streams)
         self._spooled: dict[str, pa.Table | None] = {}
 
     def watches(self) -> list[RecordedWatch]:
@@ -72,7 +73,7 @@ class Recorded:
         columns: Sequence[str] | None = None,
     ) -> pa.Table | None:
         """The rows from `start_us` to `end_us` in order of time, or `None` if there are none."""
-        parts = self._stored(name, start_us, end_us, columns)
+        parts = self._stored(name, start_us, end_us, partial(parquet.read, columns=columns))
         if (spooled := self._from_spool(name)) is not None:
             parts.append(spooled.select(parquet.narrowed(spooled.schema.names, columns)))
         wanted = []
@@ -101,6 +102,20 @@ class Recorded:
                 if rows is not None:
                     yield rows
 
+    def scan(
+        self, name: str, columns: Sequence[str], start_us: float = -inf, end_us: float = inf
+    ) -> Iterator[pa.Table]:
+        """Just these columns, with text as dictionaries, for going through much history fast.
+
+        Unlike `table` it neither cuts nor merges: rows may lie outside the stretch, and repeat.
+        """
+        read = partial(parquet.read_coded, columns=columns)
+        for day_us, _ in parquet.days(self._folder / name):
+            span = max(start_us, day_us), min(end_us, day_us + parquet.DAY_US - 1)
+            yield from self._stored(name, *span, read) if span[0] <= span[1] else ()
+        if (spooled := self._from_spool(name)) is not None:
+            yield parquet.coded(spooled.select(columns))
+
     def _from_spool(self, name: str) -> pa.Table | None:
         with self._decoding:
             if name not in self._spooled:
@@ -108,12 +123,12 @@ class Recorded:
             return self._spooled[name]
 
     def _stored(
-        self, name: str, start_us: float, end_us: float, columns: Sequence[str] | None
+        self, name: str, start_us: float, end_us: float, read: Callable[[Path], pa.Table]
     ) -> list[pa.Table]:
         for _ in range(_ATTEMPTS):
             try:
                 paths = parquet.files(self._folder / name, start_us, end_us)
-                return [parquet.read(path, columns) for path in paths]
+                return [read(path) for path in paths]
             except FileNotFoundError:
                 continue  # A day was compacted under us.
         raise BuddylineError(f"The {name} history of {self.wearer_id!r} keeps changing. Try again.")

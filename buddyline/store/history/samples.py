@@ -23,6 +23,8 @@ from buddyline.store.history.watches import RecordedWatch
 LONGEST_FRAME_S = 120
 LONGEST_INTERVAL_S = 3600
 """A frame of beat intervals begins at the beat before its first, which may be this long ago."""
+LARGEST_ECG_MV = 400
+"""Electrodes add up to 300 mV of offset to the heart's few."""
 JITTER_S = 0.02
 """A frame that begins this close to the end of the last one follows on from it."""
 
@@ -37,6 +39,11 @@ class Samples(NamedTuple):
     rate_hz: float
     values: NDArray[np.float32]
     """Shaped (samples, axes), with NaN where nothing was recorded."""
+
+    @property
+    def is_in_counts(self) -> bool:
+        """An ECG in a converter's counts is stored unscaled, under the same unit as any other."""
+        return self.kind == "ecg" and bool((np.abs(self.values) > LARGEST_ECG_MV).any())
 
 
 def read_samples(

@@ -29,6 +29,8 @@ class RecordedWatch(msgspec.Struct):
     written_us: int
     ended: set[str] = set()
     """The streams whose last message of this watch is recorded."""
+    team: str | None = None
+    """The wearer's, when its newest data came. `None` in a history that did not keep it."""
 
     @property
     def duration_s(self) -> float:
@@ -83,7 +85,7 @@ def extend(watches: Watches, batch: Batch) -> Watches:
             watch = watches.setdefault(
                 header.watch.id, RecordedWatch(header.watch.id, start_us, start_us, *details)
             )
-            watch.written_us = now_us
+            watch.written_us, watch.team = now_us, wearer.team
             if ends[codes == code].any():
                 watch.ended.add(stream)
             if stream != "alerts":

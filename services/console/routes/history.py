@@ -16,7 +16,7 @@ from buddyline.store.history.arrow import (
     to_numpy,
 )
 from buddyline.store.history.reading import NotRecorded
-from buddyline.store.history.samples import Samples, read_samples
+from buddyline.store.history.samples import read_samples
 
 from ..access import Shared, Supervisor, keeps_to_teams
 from ..analysis import Analysis, Filter, analyse
@@ -27,8 +27,6 @@ router = APIRouter(prefix="/history", tags=["history"])
 
 LONGEST_WAVES_S = 120
 LONGEST_ANALYSED_WAVE_S = 900
-LARGEST_ECG_MV = 400
-"""Electrodes add up to 300 mV of offset to the heart's few."""
 Seconds = Annotated[float, Query(ge=-1e8, le=1e8)]
 
 
@@ -113,7 +111,7 @@ def read_waves(opened: Opened, start_s: Seconds, end_s: Seconds) -> Waves:
     waves = [
         Wave(
             id="/".join(channel[:3]),
-            unit=_unit(channel),
+            unit="counts" if channel.is_in_counts else channel.unit,
             rate_hz=channel.rate_hz,
             start_s=start_s,
             axes=list(map(plain, channel.values.T)),
@@ -163,12 +161,6 @@ def _column(
     if rows is None or column not in rows.schema.names:
         return np.empty(0), np.empty(0)
     return to_numpy(rows["time_s"]), to_numpy(rows[column])
-
-
-def _unit(channel: Samples) -> str:
-    """An ECG in a converter's counts is stored unscaled, under the same unit as any other."""
-    is_counts = channel.kind == "ecg" and (np.abs(channel.values) > LARGEST_ECG_MV).any()
-    return "counts" if is_counts else channel.unit
 
 
 def _check_stretch(start_s: float, end_s: float, longest_s: float = float("inf")) -> None:
