@@ -17,8 +17,9 @@ from buddyline.client.publish import AsyncPublisher, open_channel
 from buddyline.client.replay import enrol_with_device
 from buddyline.simulator import SimulatedWearer
 from buddyline.stack.control import start_stack, stop_stack
-from buddyline.store.registry import Registry, now_us
+from buddyline.store.registry import Registry
 from buddyline.v1.frames_pb2 import Frame
+from buddyline.wall_clock import now_us
 
 from .fleet import LOOK_AHEAD_S, stored
 

@@ -28,9 +28,9 @@ from buddyline import SimulatedWearer, load_settings
 from buddyline.offline import Pipeline, stamp_recording
 from buddyline.stage.streams import row_fields, stream_of
 from buddyline.store.records import WearerRecord
-from buddyline.store.registry import now_us
 from buddyline.v1.frames_pb2 import StampedFrame
 from buddyline.v1.risk_pb2 import Status
+from buddyline.wall_clock import now_us
 
 WEARERS = 500
 STATUS_EVERY_S = 3

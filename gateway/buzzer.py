@@ -12,9 +12,9 @@ from google.protobuf.message import DecodeError
 from buddyline.fleet.following import follow
 from buddyline.health import HEALTH
 from buddyline.settings import Settings
-from buddyline.store.registry import now_us
 from buddyline.v1.commands_pb2 import Command
 from buddyline.v1.frames_pb2 import Ack, StampedFrame
+from buddyline.wall_clock import now_us
 
 from .directory import HURRIED_REFRESH_S, Directory
 

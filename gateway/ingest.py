@@ -11,9 +11,10 @@ from prometheus_client import Counter
 from buddyline.stage.streams import topic
 from buddyline.stage.wearer import PLATFORM
 from buddyline.store.records import DeviceRecord, WearerRecord
-from buddyline.store.registry import hash_token, now_us
+from buddyline.store.registry import hash_token
 from buddyline.v1.frames_pb2 import Ack, Frame, StampedFrame
 from buddyline.v1.header_pb2 import DeadLetter
+from buddyline.wall_clock import now_us
 
 from .boots import Boots
 from .buzzer import Buzzer

@@ -1,8 +1,8 @@
 """Finds the watch that a frame belongs to, and starts and ends watches as frames demand."""
 
 from buddyline.store.records import WatchRecord, WearerRecord
-from buddyline.store.registry import now_us
 from buddyline.v1.frames_pb2 import Frame
+from buddyline.wall_clock import now_us
 
 from .directory import Directory
 

@@ -11,7 +11,7 @@ import pytest
 from buddyline.client.publish import Publisher
 from buddyline.simulator import Scenario, SimulatedWearer
 from buddyline.store.accounts import Accounts
-from buddyline.store.registry import now_us
+from buddyline.wall_clock import now_us
 
 AXE = Path(__file__).parents[1] / "node_modules/axe-core/axe.min.js"
 CAUGHT_UP_S = 15

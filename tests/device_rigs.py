@@ -9,9 +9,9 @@ from typing import NamedTuple
 import pytest
 
 from buddyline.store.records import WearerRecord
-from buddyline.store.registry import now_us
 from buddyline.v1.frames_pb2 import KIND_ECG, Ack, Frame
 from buddyline.v1.ingest_pb2 import Hello, Welcome
+from buddyline.wall_clock import now_us
 
 S = 1_000_000
 

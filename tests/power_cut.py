@@ -21,10 +21,10 @@ from buddyline.stack.status import read_processes
 from buddyline.stage.streams import topic
 from buddyline.store.cluster import kafka_admin
 from buddyline.store.history import History
-from buddyline.store.registry import now_us
 from buddyline.store.topics import all_topics, partition_of
 from buddyline.v1.commands_pb2 import Command
 from buddyline.v1.frames_pb2 import Frame
+from buddyline.wall_clock import now_us
 
 FRAME_READERS = ("risk", "conditioning", "recorder")
 OLD_PRESSES = 40

@@ -14,8 +14,8 @@ from buddyline.cli._output import printable
 from buddyline.client.subscribe import open_consumer
 from buddyline.settings import Settings
 from buddyline.stage.streams import topic
-from buddyline.store.registry import now_us
 from buddyline.v1.risk_pb2 import Status
+from buddyline.wall_clock import now_us
 
 COLUMNS = ("wearer", "risk", "heart", "breathing", "activity", "alerts")
 STALE_US = 12_000_000

@@ -9,7 +9,7 @@ import typer
 
 from buddyline.cli._options import Whose
 from buddyline.errors import BuddylineError
-from buddyline.stage.limits import DEFAULT_SHELF_S, LONGEST_SHELF_S
+from buddyline.risk_limits import DEFAULT_SHELF_S, LONGEST_SHELF_S
 
 if TYPE_CHECKING:
     from buddyline.v1.risk_pb2 import Alert, Status

@@ -74,8 +74,8 @@ def set_(
 def limits(wearer_id: Id) -> None:
     """Show a wearer's own limits beside the defaults for their profile and age."""
     from buddyline.cli._output import print_table
+    from buddyline.risk_limits import LIMITS
     from buddyline.settings import load_settings
-    from buddyline.stage.limits import LIMITS
     from buddyline.store.wearer_limits import default_limits
 
     wearer = open_registry().wearer(wearer_id)

@@ -16,9 +16,10 @@ from buddyline.settings import Settings, load_settings
 from buddyline.stage.channels import UNITS, channel_values, kind_name, sample_count
 from buddyline.stage.streams import STREAMS, stream_in, topic
 from buddyline.stage.wearer import PLATFORM
-from buddyline.store.registry import Registry, now_us
+from buddyline.store.registry import Registry
 from buddyline.store.topics import partition_of
 from buddyline.v1 import frames_pb2 as pb
+from buddyline.wall_clock import now_us
 
 COLUMNS = ("channel", "stated Hz", "measured Hz", "sent as", "read as", "least", "most", "missing")
 RATE_TOLERANCE = 0.02

@@ -16,10 +16,11 @@ from buddyline.stage.wearer import PLATFORM, describe_wearer
 from buddyline.store.conflicts import Conflict
 from buddyline.store.connections import kafka_options
 from buddyline.store.records import WatchRecord, WearerRecord
-from buddyline.store.registry import Registry, now_us
+from buddyline.store.registry import Registry
 from buddyline.store.topics import partition_of
 from buddyline.v1.commands_pb2 import Command
 from buddyline.v1.risk_pb2 import Status
+from buddyline.wall_clock import now_us
 
 TIMEOUT_MS = 10_000
 REPEAT_US = 300_000_000

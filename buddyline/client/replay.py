@@ -11,7 +11,8 @@ from buddyline.errors import BuddylineError
 from buddyline.readers.recording import Recording
 from buddyline.settings import Settings, load_settings
 from buddyline.store.records import MAX_ID_LENGTH, WearerRecord
-from buddyline.store.registry import Registry, now_us
+from buddyline.store.registry import Registry
+from buddyline.wall_clock import now_us
 
 FRAMES_PER_S = 10
 """A faster replay sends longer frames, which cost the services far less."""

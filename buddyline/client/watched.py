@@ -1,7 +1,8 @@
 """Watches as risk has them, for a registry that is behind after a restore or a failover."""
 
-from buddyline.client.subscribe import is_sound, kafka_reachable, latest_values
+from buddyline.client.subscribe import kafka_reachable, latest_values
 from buddyline.settings import Settings
+from buddyline.stage.streams import is_sound
 from buddyline.store.records import WatchRecord, WearerRecord
 from buddyline.v1.risk_pb2 import Status
 

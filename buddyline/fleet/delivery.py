@@ -16,9 +16,9 @@ from buddyline.health import HEALTH
 from buddyline.settings import Settings
 from buddyline.stage.streams import topic
 from buddyline.store.connections import METADATA_AGE_MS, REQUEST_TIMEOUT_MS, kafka_options
-from buddyline.store.registry import now_us
 from buddyline.store.topics import partition_of
 from buddyline.v1.header_pb2 import DeadLetter, Header
+from buddyline.wall_clock import now_us
 
 LATENCY_SAMPLING = 8
 """One message in this many is timed, and always the first of a batch."""

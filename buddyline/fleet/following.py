@@ -9,12 +9,11 @@ from typing import NamedTuple
 import structlog
 from aiokafka import TopicPartition
 
-from buddyline.client.subscribe import is_sound
 from buddyline.fleet.fetcher import Fetch, Fetcher
 from buddyline.fleet.places import BEYOND, Place
 from buddyline.health import HEALTH
 from buddyline.settings import Settings
-from buddyline.stage.streams import topic
+from buddyline.stage.streams import is_sound, topic
 
 CONNECT_S = 15.0
 """Long enough to get past a first broker that does not answer."""

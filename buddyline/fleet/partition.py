@@ -14,10 +14,10 @@ from buddyline.stage.driver import Driver
 from buddyline.stage.interface import Stage
 from buddyline.stage.requests import Asking
 from buddyline.stage.streams import STREAMS, StreamMessage, lane_of, stream_in, stream_of, topic
-from buddyline.store.registry import now_us
 from buddyline.store.snapshots import Loaded, Progress, SnapshotStore
 from buddyline.v1.commands_pb2 import Command
 from buddyline.v1.header_pb2 import DeadLetter, Header
+from buddyline.wall_clock import now_us
 
 CAREFUL_AFTER_STARTS = 3
 """After this many starts without a save, inputs are processed one by one to find the deadly one."""

@@ -28,9 +28,10 @@ from buddyline.stage.interface import Stage, sees_each_arrival
 from buddyline.stage.requests import Answerer, run_together
 from buddyline.stage.streams import topic
 from buddyline.store.connections import SESSION_TIMEOUT_MS, connect_redis
-from buddyline.store.registry import Registry, now_us
+from buddyline.store.registry import Registry
 from buddyline.store.snapshots import SnapshotStore
 from buddyline.store.topics import ensure_topics, partition_of
+from buddyline.wall_clock import now_us
 
 TICK_S = 1.0
 CYCLES_PER_ROUND = 2

@@ -19,8 +19,9 @@ from buddyline.health import prepare_for_a_fleet
 from buddyline.settings import Settings, load_settings
 from buddyline.simulator.scenarios import find_scenario
 from buddyline.simulator.wearer import STORED_FRAMES, SimulatedWearer
-from buddyline.store.registry import Registry, now_us
+from buddyline.store.registry import Registry
 from buddyline.v1.frames_pb2 import Frame
+from buddyline.wall_clock import now_us
 
 STARTS_PER_S = 50
 SPREAD_S = 10

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import msgspec
 
 from buddyline.errors import BuddylineError
-from buddyline.stage.limits import check_limits
+from buddyline.risk_limits import check_limits
 from buddyline.stage.wearer import describe_wearer
 from buddyline.store.conflicts import version_of
 from buddyline.v1.header_pb2 import Header

@@ -7,7 +7,6 @@ only what is new. Each change of a wearer's details or of a device also goes int
 
 import hashlib
 import secrets
-import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from copy import copy
@@ -29,6 +28,7 @@ from buddyline.store.records import (
     check_id,
     refuse_twin,
 )
+from buddyline.wall_clock import now_us
 
 PREFIX = "buddyline:registry:"
 CHANGES = f"{PREFIX}changes"
@@ -51,11 +51,6 @@ redis.call('ZADD', KEYS[1], string.format('%d', number), ARGV[1])
 
 class RegistryUnavailable(BuddylineError):
     """Redis does not answer."""
-
-
-def now_us() -> int:
-    """UTC in microseconds since 1970."""
-    return time.time_ns() // 1000
 
 
 def hash_token(token: str) -> str:

@@ -21,8 +21,9 @@ from buddyline.store.history import History
 from buddyline.store.history.disk import sync
 from buddyline.store.history.folders import Erased
 from buddyline.store.records import DeviceRecord, WearerRecord
-from buddyline.store.registry import Registry, now_us, reachable
+from buddyline.store.registry import Registry, reachable
 from buddyline.upkeep.ledger import remember_backup
+from buddyline.wall_clock import now_us
 
 BACKUP_VERSION = 1
 MANIFEST = "backup.json"

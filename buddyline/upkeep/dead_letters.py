@@ -12,9 +12,10 @@ from buddyline.client.subscribe import kafka_reachable, open_consumer
 from buddyline.settings import Settings
 from buddyline.stage.streams import LIVE_ONLY, STREAMS, stream_in, topic
 from buddyline.store.cluster import publish
-from buddyline.store.registry import Registry, now_us, reachable
+from buddyline.store.registry import Registry, reachable
 from buddyline.store.topics import DEAD_LETTER_RETENTION_HOURS, all_topics
 from buddyline.v1.header_pb2 import DeadLetter
+from buddyline.wall_clock import now_us
 
 LIVE_US = 30_000_000
 """Older input goes to the backfill lane, as at the gateway, and so never changes live status."""

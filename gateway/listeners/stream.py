@@ -3,8 +3,8 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 
-from buddyline.store.registry import now_us
 from buddyline.v1.frames_pb2 import Ack
+from buddyline.wall_clock import now_us
 
 from ..ingest import Ingest
 

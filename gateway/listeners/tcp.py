@@ -9,9 +9,9 @@ from google.protobuf.message import DecodeError
 
 from buddyline.client.tcp import PREFIX_BYTES
 from buddyline.settings import Settings
-from buddyline.store.registry import now_us
 from buddyline.v1.frames_pb2 import Ack
 from buddyline.v1.ingest_pb2 import Hello, Welcome
+from buddyline.wall_clock import now_us
 
 from ..ingest import Ingest, Unauthenticated
 from ..limits import MAX_FRAME_BYTES

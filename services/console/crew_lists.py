@@ -6,7 +6,7 @@ from copy import deepcopy
 from dataclasses import dataclass
 
 from buddyline.errors import BuddylineError
-from buddyline.stage.limits import LIMITS
+from buddyline.risk_limits import LIMITS
 from buddyline.store.records import DETAILS, WearerRecord, refuse_twin
 from buddyline.tables.csv_files import cell
 

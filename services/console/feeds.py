@@ -19,9 +19,10 @@ from buddyline.settings import Settings
 from buddyline.stage.streams import STREAMS, StreamMessage, stream_in, topic
 from buddyline.store.connections import kafka_options
 from buddyline.store.records import WearerRecord
-from buddyline.store.registry import RegistryUnavailable, now_us
+from buddyline.store.registry import RegistryUnavailable
 from buddyline.store.topics import partition_of
 from buddyline.v1.commands_pb2 import Command
+from buddyline.wall_clock import now_us
 
 from .console import Console
 

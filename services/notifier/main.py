@@ -13,9 +13,9 @@ from prometheus_client import Gauge
 from buddyline.health import HEALTH
 from buddyline.settings import Settings
 from buddyline.stage.wearer import PLATFORM
-from buddyline.store.registry import now_us
 from buddyline.tables.rows import format_time
 from buddyline.v1.risk_pb2 import Alerts, Status
+from buddyline.wall_clock import now_us
 
 from .claims import Claims
 from .contacts import load_contacts

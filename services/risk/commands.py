@@ -1,6 +1,6 @@
 """What operators' commands, and reports from the backfill lane, do to a wearer's state."""
 
-from buddyline.stage.limits import DEFAULT_SHELF_S, LONGEST_SHELF_S
+from buddyline.risk_limits import DEFAULT_SHELF_S, LONGEST_SHELF_S
 from buddyline.stage.wearer import PLATFORM
 from buddyline.v1.commands_pb2 import Command
 from buddyline.v1.header_pb2 import Header

@@ -12,7 +12,7 @@ from pathlib import Path
 import msgspec
 
 from buddyline.errors import BuddylineError
-from buddyline.stage.limits import LIMITS, check_limits
+from buddyline.risk_limits import LIMITS, check_limits
 from buddyline.stage.wearer import PROFILES
 from buddyline.v1.header_pb2 import Header
 from buddyline.v1.risk_pb2 import Status

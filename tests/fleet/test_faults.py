@@ -12,7 +12,7 @@ from buddyline import Publisher, SimulatedWearer
 from buddyline.client.replay import enrol_with_device
 from buddyline.simulator.situation import Scenario
 from buddyline.store.connections import connect_redis
-from buddyline.store.registry import now_us
+from buddyline.wall_clock import now_us
 
 
 def test_the_fault_run_loses_nothing(stack):

@@ -15,7 +15,7 @@ from live_stack import PATIENCE_S, LiveStack, free_port, wait_for
 from buddyline import Publisher, SimulatedWearer
 from buddyline.client.replay import enrol_with_device
 from buddyline.stack.status import is_ready, probe_stack
-from buddyline.store.registry import now_us
+from buddyline.wall_clock import now_us
 
 pytestmark = pytest.mark.xdist_group("small stack")
 SECONDS = 12

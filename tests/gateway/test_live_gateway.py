@@ -12,8 +12,8 @@ from live_stack import wait_for
 from buddyline import FrameRefused, Publisher
 from buddyline.client.publish import METHOD
 from buddyline.store.records import WearerRecord
-from buddyline.store.registry import now_us
 from buddyline.v1.frames_pb2 import KIND_ECG, Ack
+from buddyline.wall_clock import now_us
 
 
 @pytest.fixture

@@ -18,10 +18,10 @@ from mqtt_broker import Mosquitto, accepts, running_mosquitto
 from buddyline import Publisher
 from buddyline.client.operator import Operator
 from buddyline.client.publish import BACKLOG_WINDOW
-from buddyline.store.registry import now_us
 from buddyline.v1.commands_pb2 import Command
 from buddyline.v1.frames_pb2 import KIND_ECG, Ack
 from buddyline.v1.ingest_pb2 import Envelope, Welcome
+from buddyline.wall_clock import now_us
 
 
 @pytest.fixture

@@ -4,8 +4,8 @@ import pytest
 from buddyline.gateway.watches import Watches
 
 from buddyline.store.records import WatchRecord, WearerRecord
-from buddyline.store.registry import now_us
 from buddyline.v1.frames_pb2 import Frame
+from buddyline.wall_clock import now_us
 
 S = 1_000_000
 

@@ -17,9 +17,10 @@ from buddyline.store.accounts import Accounts
 from buddyline.store.cluster import publish
 from buddyline.store.connections import connect_redis
 from buddyline.store.history import History
-from buddyline.store.registry import PREFIX, now_us
+from buddyline.store.registry import PREFIX
 from buddyline.store.topics import partition_of
 from buddyline.v1.header_pb2 import DeadLetter, Header
+from buddyline.wall_clock import now_us
 
 
 def frames_of(wearer_id, seconds=5):

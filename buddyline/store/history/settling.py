@@ -8,7 +8,8 @@ from buddyline.stage.service import chosen_services
 from buddyline.store.history.folders import History
 from buddyline.store.history.watches import RecordedWatch
 from buddyline.store.records import WatchRecord
-from buddyline.store.registry import Registry, now_us
+from buddyline.store.registry import Registry
+from buddyline.wall_clock import now_us
 
 PATIENCE_S = 45.0
 """Without progress for this long, a service is down. It is longer than a restart takes."""

@@ -6,7 +6,8 @@ from pydantic import BaseModel, Field
 from buddyline.errors import BuddylineError
 from buddyline.store.accounts import Account
 from buddyline.store.records import DeviceRecord
-from buddyline.store.registry import Registry, now_us
+from buddyline.store.registry import Registry
+from buddyline.wall_clock import now_us
 
 from ..access import Administrator, Shared, Supervisor, check_reach, keeps_to_teams
 from ..console import Console

@@ -11,7 +11,7 @@ from fastapi import APIRouter, HTTPException, Response, WebSocket, WebSocketDisc
 from starlette.concurrency import run_in_threadpool
 
 from buddyline.store.accounts import Account
-from buddyline.store.registry import now_us
+from buddyline.wall_clock import now_us
 
 from ..access import SIGNED_OUT, Shared, Supervisor, Viewer, keeps_to_teams, socket_account
 from ..console import Console

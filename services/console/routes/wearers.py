@@ -6,7 +6,7 @@ from fastapi import APIRouter, HTTPException, Query
 from pydantic import BaseModel, Field
 
 from buddyline.errors import BuddylineError
-from buddyline.stage.limits import LIMITS
+from buddyline.risk_limits import LIMITS
 from buddyline.stage.wearer import PLACEMENTS, PROFILES
 from buddyline.store.accounts import Account, describe_teams
 from buddyline.store.conflicts import check_version

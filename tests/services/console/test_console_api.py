@@ -14,8 +14,8 @@ from starlette.websockets import WebSocketDisconnect
 
 from buddyline.settings import load_settings
 from buddyline.store.accounts import ROLES
-from buddyline.store.registry import now_us
 from buddyline.v1.risk_pb2 import Status
+from buddyline.wall_clock import now_us
 
 PASSWORD = "correct horse"
 OPEN_TO_ALL = {("post", "/api/session"), ("post", "/api/session/link")}

@@ -15,8 +15,8 @@ from buddyline.client.publish import Publisher
 from buddyline.client.replay import enrol_with_device
 from buddyline.store.accounts import Accounts
 from buddyline.store.records import WatchRecord
-from buddyline.store.registry import now_us
 from buddyline.upkeep.erasure import erase
+from buddyline.wall_clock import now_us
 
 PHONE = {"width": 360, "height": 640}
 SET_UP_TABS = ("wearers", "devices", "users", "keys")

@@ -24,8 +24,8 @@ from starlette.websockets import WebSocketDisconnect
 from buddyline.stage.wearer import PLATFORM
 from buddyline.store.labels import Labels
 from buddyline.store.records import WearerRecord
-from buddyline.store.registry import now_us
 from buddyline.v1.risk_pb2 import Status
+from buddyline.wall_clock import now_us
 
 OWN = WearerRecord("anna", "Anna Berg", team="Deck")
 OTHER = WearerRecord("zebedee", "Zebedee Quill", team="Engine")

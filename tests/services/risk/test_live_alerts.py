@@ -9,7 +9,7 @@ from buddyline.client.operator import Operator
 from buddyline.client.publish import Publisher
 from buddyline.client.replay import enrol_with_device
 from buddyline.simulator import SimulatedWearer
-from buddyline.store.registry import now_us
+from buddyline.wall_clock import now_us
 
 
 @contextmanager

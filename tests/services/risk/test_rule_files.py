@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from risk_rigs import Rig, heart
 
 from buddyline.errors import BuddylineError
-from buddyline.stage.limits import LIMITS
+from buddyline.risk_limits import LIMITS
 from buddyline.stage.wearer import PROFILES, describe_wearer
 from buddyline.v1.header_pb2 import Header
 
