@@ -9,8 +9,8 @@ from itertools import chain
 import structlog
 from google.protobuf.message import DecodeError
 
-from buddyline.fleet.following import follow
 from buddyline.health import HEALTH
+from buddyline.kafka.following import follow
 from buddyline.settings import Settings
 from buddyline.v1.commands_pb2 import Command
 from buddyline.v1.frames_pb2 import Ack, StampedFrame

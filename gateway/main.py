@@ -8,10 +8,10 @@ import uvloop
 from kafka.errors import KafkaError
 
 from buddyline.health import HEALTH
+from buddyline.kafka.topics import ensure_topics, wait_for_topics
 from buddyline.settings import Settings
 from buddyline.stage.streams import topic
 from buddyline.store.registry import Registry
-from buddyline.store.topics import ensure_topics, wait_for_topics
 
 from .buzzer import follow_commands
 from .directory import REFRESH_S, Directory

@@ -8,9 +8,9 @@ from typing import Any
 from kafka import KafkaProducer
 from kafka.errors import KafkaError
 
+from buddyline.kafka.options import kafka_options
+from buddyline.kafka.topics import partition_of
 from buddyline.settings import Settings
-from buddyline.store.connections import kafka_options
-from buddyline.store.topics import partition_of
 
 DELIVERY_TIMEOUT_MS = 8000
 MAX_IN_FLIGHT_BYTES = 32 * 1024 * 1024

@@ -17,11 +17,11 @@ from buddyline.client.operator import Operator
 from buddyline.client.replay import enrol_with_device
 from buddyline.client.subscribe import open_consumer
 from buddyline.client.watched import last_statuses
+from buddyline.kafka.admin import kafka_admin
+from buddyline.kafka.topics import all_topics, partition_of
 from buddyline.stack.status import read_processes
 from buddyline.stage.streams import topic
-from buddyline.store.cluster import kafka_admin
 from buddyline.store.history import History
-from buddyline.store.topics import all_topics, partition_of
 from buddyline.v1.commands_pb2 import Command
 from buddyline.v1.frames_pb2 import Frame
 from buddyline.wall_clock import now_us

@@ -38,7 +38,7 @@ def command(
 
 
 def _print_retention(keeps: dict[str, timedelta | None]) -> None:
-    from buddyline.store.topics import all_topics
+    from buddyline.kafka.topics import all_topics
 
     if hidden := set(all_topics()) - keeps.keys():
         print(

@@ -12,12 +12,12 @@ from kafka import TopicPartition
 
 from buddyline.client.subscribe import kafka_reachable, open_consumer
 from buddyline.errors import BuddylineError
+from buddyline.kafka.topics import partition_of
 from buddyline.settings import Settings, load_settings
 from buddyline.stage.channels import UNITS, channel_values, kind_name, sample_count
 from buddyline.stage.streams import STREAMS, stream_in, topic
 from buddyline.stage.wearer import PLATFORM
 from buddyline.store.registry import Registry
-from buddyline.store.topics import partition_of
 from buddyline.v1 import frames_pb2 as pb
 from buddyline.wall_clock import now_us
 

@@ -10,14 +10,14 @@ from kafka import KafkaProducer
 from buddyline.client.subscribe import kafka_reachable
 from buddyline.client.watched import catch_up, last_statuses, record_from
 from buddyline.errors import BuddylineError
+from buddyline.kafka.options import kafka_options
+from buddyline.kafka.topics import partition_of
 from buddyline.settings import Settings, load_settings
 from buddyline.stage.streams import topic
 from buddyline.stage.wearer import PLATFORM, describe_wearer
 from buddyline.store.conflicts import Conflict
-from buddyline.store.connections import kafka_options
 from buddyline.store.records import WatchRecord, WearerRecord
 from buddyline.store.registry import Registry
-from buddyline.store.topics import partition_of
 from buddyline.v1.commands_pb2 import Command
 from buddyline.v1.risk_pb2 import Status
 from buddyline.wall_clock import now_us

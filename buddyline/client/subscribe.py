@@ -12,10 +12,10 @@ from kafka import KafkaConsumer, TopicPartition
 from kafka.errors import KafkaError
 
 from buddyline.errors import BuddylineError
+from buddyline.kafka.options import kafka_options
+from buddyline.kafka.topics import partition_of
 from buddyline.settings import Settings, load_settings
-from buddyline.stage.streams import STREAMS, stream_in, topic
-from buddyline.store.connections import kafka_options
-from buddyline.store.topics import partition_of
+from buddyline.stage.streams import STREAMS, is_sound, stream_in, topic
 from buddyline.tables.rows import Row, as_row, find_table, format_time, identified, rows_in
 
 REMEMBERED_IDS = 500_000
@@ -105,14 +105,6 @@ def subscribe_rows(table: str, **options: Any) -> Iterator[Row]:
                 if len(seen) > REMEMBERED_IDS:
                     seen.popitem(last=False)
                 yield row
-
-
-def is_sound(stream: str, wearer_id: str, value: bytes) -> bool:
-    """Whether a record is a message of its stream, and about the wearer whose key it has."""
-    try:
-        return STREAMS[stream].FromString(value).header.wearer_id == wearer_id
-    except DecodeError:
-        return False
 
 
 def latest_values(

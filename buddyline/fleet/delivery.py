@@ -13,10 +13,10 @@ from aiokafka.errors import KafkaError, MessageSizeTooLargeError
 from buddyline.fleet import metrics
 from buddyline.fleet.partition import Outgoing
 from buddyline.health import HEALTH
+from buddyline.kafka.options import METADATA_AGE_MS, REQUEST_TIMEOUT_MS, kafka_options
+from buddyline.kafka.topics import partition_of
 from buddyline.settings import Settings
 from buddyline.stage.streams import topic
-from buddyline.store.connections import METADATA_AGE_MS, REQUEST_TIMEOUT_MS, kafka_options
-from buddyline.store.topics import partition_of
 from buddyline.v1.header_pb2 import DeadLetter, Header
 from buddyline.wall_clock import now_us
 

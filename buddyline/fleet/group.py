@@ -13,9 +13,9 @@ import aiokafka
 from aiokafka import TopicPartition
 from faust.transport.drivers import aiokafka as driver
 
-from buddyline.fleet import places
+from buddyline.kafka import places
+from buddyline.kafka.options import group_options
 from buddyline.settings import Settings
-from buddyline.store.connections import group_options
 
 _Result = TypeVar("_Result")
 

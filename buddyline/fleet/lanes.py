@@ -9,7 +9,7 @@ from aiokafka import TopicPartition
 from google.protobuf.message import DecodeError
 
 from buddyline.fleet import metrics
-from buddyline.fleet.fetcher import Fetch
+from buddyline.kafka.fetcher import Fetch
 from buddyline.stage.streams import STREAMS, stream_in, topic
 
 MAX_LEAD_S = 10.0

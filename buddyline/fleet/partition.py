@@ -9,7 +9,7 @@ from aiokafka import TopicPartition
 from google.protobuf.message import DecodeError
 
 from buddyline.fleet import metrics
-from buddyline.fleet.places import Place, Places
+from buddyline.kafka.places import Place, Places
 from buddyline.stage.driver import Driver
 from buddyline.stage.interface import Stage
 from buddyline.stage.requests import Asking

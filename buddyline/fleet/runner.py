@@ -16,21 +16,22 @@ from kafka.errors import KafkaError as PlainKafkaError
 from buddyline.client.subscribe import latest_values
 from buddyline.fleet import metrics
 from buddyline.fleet.delivery import Delivery
-from buddyline.fleet.fetcher import Fetch, Fetcher
 from buddyline.fleet.group import Group
 from buddyline.fleet.lanes import Lanes
 from buddyline.fleet.partition import Outgoing, Partition
-from buddyline.fleet.places import Places
 from buddyline.fleet.redis_attempts import REDIS_TIMEOUT_S, RedisAttempts
 from buddyline.health import HEALTH
+from buddyline.kafka.fetcher import Fetch, Fetcher
+from buddyline.kafka.options import SESSION_TIMEOUT_MS
+from buddyline.kafka.places import Places
+from buddyline.kafka.topics import ensure_topics, partition_of
 from buddyline.settings import Settings
 from buddyline.stage.interface import Stage, sees_each_arrival
 from buddyline.stage.requests import Answerer, run_together
 from buddyline.stage.streams import topic
-from buddyline.store.connections import SESSION_TIMEOUT_MS, connect_redis
+from buddyline.store.connections import connect_redis
 from buddyline.store.registry import Registry
 from buddyline.store.snapshots import SnapshotStore
-from buddyline.store.topics import ensure_topics, partition_of
 from buddyline.wall_clock import now_us
 
 TICK_S = 1.0

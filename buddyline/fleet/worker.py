@@ -14,10 +14,10 @@ from buddyline.fleet import metrics
 from buddyline.fleet.runner import SLOW_STEP_S, Runner
 from buddyline.health import HEALTH
 from buddyline.inference import LocalModels, ServedModels
+from buddyline.kafka.topics import wait_for_topics
 from buddyline.settings import Settings
 from buddyline.stage.requests import Answer, Answerer, Request
 from buddyline.stage.service import Service, chosen_services, shipped_model_folders
-from buddyline.store.topics import wait_for_topics
 
 
 def run_stage(service: Service, settings: Settings) -> None:

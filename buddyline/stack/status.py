@@ -7,7 +7,7 @@ from pathlib import Path
 import msgspec
 import psutil
 
-from buddyline.store.bootstrap import API_VERSIONS_REQUEST
+from buddyline.kafka.bootstrap import API_VERSIONS_REQUEST
 
 PROCESSES_FILE = "processes.json"
 PROBE_TIMEOUT_S = 2.0

@@ -4,6 +4,7 @@ from functools import cache
 from typing import Any, Protocol, Self
 
 from google.protobuf.descriptor import Descriptor
+from google.protobuf.message import DecodeError
 
 from buddyline.v1.affect_pb2 import Affect
 from buddyline.v1.anomalies_pb2 import Anomalies
@@ -62,6 +63,14 @@ def register_stream(stream: str, message_type: type[StreamMessage]) -> None:
 def stream_of(message: StreamMessage) -> str:
     """The stream that carries this type of message."""
     return _STREAM_OF[type(message)]
+
+
+def is_sound(stream: str, wearer_id: str, value: bytes) -> bool:
+    """Whether a record is a message of its stream, and about the wearer whose key it has."""
+    try:
+        return STREAMS[stream].FromString(value).header.wearer_id == wearer_id
+    except DecodeError:
+        return False
 
 
 MOST_UPLOADS = 16

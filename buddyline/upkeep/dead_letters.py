@@ -9,11 +9,11 @@ from google.protobuf.message import DecodeError
 from kafka import TopicPartition
 
 from buddyline.client.subscribe import kafka_reachable, open_consumer
+from buddyline.kafka.admin import publish
+from buddyline.kafka.topics import DEAD_LETTER_RETENTION_HOURS, all_topics
 from buddyline.settings import Settings
 from buddyline.stage.streams import LIVE_ONLY, STREAMS, stream_in, topic
-from buddyline.store.cluster import publish
 from buddyline.store.registry import Registry, reachable
-from buddyline.store.topics import DEAD_LETTER_RETENTION_HOURS, all_topics
 from buddyline.v1.header_pb2 import DeadLetter
 from buddyline.wall_clock import now_us
 

@@ -18,14 +18,14 @@ from buddyline.client.subscribe import open_consumer
 from buddyline.errors import BuddylineError
 from buddyline.inference.folders import find_versions, model_names
 from buddyline.inference.serving_client import ServingClient
+from buddyline.kafka.admin import kafka_admin, topic_configs
+from buddyline.kafka.topics import IN_SYNC, all_topics, replicas_of, too_few_in_sync
 from buddyline.settings import ADDRESSES_FILE, Settings
 from buddyline.stack.status import PROCESSES_FILE, probe_stack
 from buddyline.stage.service import chosen_services, shipped_model_folders
 from buddyline.store.accounts import Accounts
-from buddyline.store.cluster import kafka_admin, topic_configs
 from buddyline.store.connections import connect_redis
 from buddyline.store.registry import Registry
-from buddyline.store.topics import IN_SYNC, all_topics, replicas_of, too_few_in_sync
 from buddyline.upkeep.dead_letters import read_letters
 
 LEAST_FREE_BYTES = 2**30

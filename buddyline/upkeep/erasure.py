@@ -15,18 +15,18 @@ import redis
 from buddyline.client.operator import Operator
 from buddyline.client.subscribe import kafka_reachable
 from buddyline.errors import BuddylineError
+from buddyline.kafka.admin import kafka_admin, publish, topic_configs
+from buddyline.kafka.topics import all_topics, ensure_topics, partition_of
 from buddyline.settings import Settings
 from buddyline.stage.service import chosen_services, installed_services
 from buddyline.stage.streams import topic
 from buddyline.store.audit import Audit, local_user
-from buddyline.store.cluster import kafka_admin, publish, topic_configs
 from buddyline.store.connections import connect_redis
 from buddyline.store.history import History
 from buddyline.store.own_models import personal_models
 from buddyline.store.records import DeviceRecord, WearerRecord, check_id
 from buddyline.store.registry import Registry, reachable
 from buddyline.store.snapshots import LANE_NAMES, Progress
-from buddyline.store.topics import all_topics, ensure_topics, partition_of
 from buddyline.upkeep.ledger import mark_backups
 from buddyline.v1.commands_pb2 import Command
 

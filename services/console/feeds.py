@@ -13,14 +13,14 @@ from aiokafka.errors import KafkaError
 from google.protobuf.message import DecodeError
 
 from buddyline.errors import BuddylineError
-from buddyline.fleet.following import LastStatuses, follow
 from buddyline.health import HEALTH
+from buddyline.kafka.following import LastStatuses, follow
+from buddyline.kafka.options import kafka_options
+from buddyline.kafka.topics import partition_of
 from buddyline.settings import Settings
 from buddyline.stage.streams import STREAMS, StreamMessage, stream_in, topic
-from buddyline.store.connections import kafka_options
 from buddyline.store.records import WearerRecord
 from buddyline.store.registry import RegistryUnavailable
-from buddyline.store.topics import partition_of
 from buddyline.v1.commands_pb2 import Command
 from buddyline.wall_clock import now_us
 

@@ -8,9 +8,9 @@ import structlog
 import uvicorn
 
 from buddyline.health import HEALTH
+from buddyline.kafka.topics import wait_for_topics
 from buddyline.settings import Settings
 from buddyline.store.history.arrow import free_memory_promptly
-from buddyline.store.topics import wait_for_topics
 
 from .app import create_app
 from .console import Console

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import structlog
 
-from buddyline.fleet.following import LastStatus, LastStatuses, follow
 from buddyline.health import HEALTH
+from buddyline.kafka.following import LastStatus, LastStatuses, follow
+from buddyline.kafka.topics import wait_for_topics
 from buddyline.settings import Settings
 from buddyline.stage.streams import topic
-from buddyline.store.topics import wait_for_topics
 
 
 class News(NamedTuple):

@@ -13,15 +13,15 @@ import structlog
 from aiokafka.errors import IllegalStateError, KafkaError
 from prometheus_client import Counter, Gauge
 
-from buddyline.fleet.fetcher import Fetch, Fetcher
-from buddyline.fleet.places import Places, committed
 from buddyline.health import HEALTH
+from buddyline.kafka.fetcher import Fetch, Fetcher
+from buddyline.kafka.options import group_options
+from buddyline.kafka.places import Places, committed
+from buddyline.kafka.topics import all_topics, wait_for_topics
 from buddyline.settings import Settings
 from buddyline.stage.streams import stream_in
-from buddyline.store.connections import group_options
 from buddyline.store.history import History
 from buddyline.store.history.arrow import free_memory_promptly
-from buddyline.store.topics import all_topics, wait_for_topics
 
 from .recorder import FAILURES, Recorder
 

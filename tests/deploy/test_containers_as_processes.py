@@ -28,11 +28,11 @@ from kafka import KafkaConsumer, KafkaProducer, errors
 from kafka.admin import ScramMechanism, UserScramCredentialUpsertion
 from live_stack import LiveStack, wait_for
 
+from buddyline.kafka.admin import kafka_admin
+from buddyline.kafka.options import kafka_options
 from buddyline.settings import Settings, load_settings
 from buddyline.stack.programs import find_programs
 from buddyline.stage.service import installed_services
-from buddyline.store.cluster import kafka_admin
-from buddyline.store.connections import kafka_options
 from buddyline.store.history import History
 
 CERTIFICATE = "/etc/buddyline/cert.pem"

@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import pytest
 from aiokafka import TopicPartition
 
-from buddyline.fleet.fetcher import Fetch
 from buddyline.fleet.lanes import ALIVE_S, BACKFILL_LOOK_S, MAX_LEAD_S, Lanes
+from buddyline.kafka.fetcher import Fetch
 from buddyline.stage.streams import topic
 from buddyline.v1.cardiac_pb2 import Cardiac
 

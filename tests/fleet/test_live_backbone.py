@@ -14,8 +14,8 @@ from kafka import KafkaProducer
 from live_stack import wait_for
 
 from buddyline import SimulatedWearer, replay
+from buddyline.kafka.topics import partition_of
 from buddyline.stage.streams import topic
-from buddyline.store.topics import partition_of
 
 SECONDS = 300
 

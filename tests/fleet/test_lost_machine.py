@@ -25,6 +25,8 @@ from power_cut import Button
 from webhook_receiver import Receiver
 
 from buddyline import SimulatedWearer
+from buddyline.kafka.admin import kafka_admin, topic_configs
+from buddyline.kafka.topics import IN_SYNC, all_topics, ensure_topics, partition_of
 from buddyline.settings import Settings
 from buddyline.simulator.fleet import simulate
 from buddyline.stack.addresses import write_addresses
@@ -32,8 +34,6 @@ from buddyline.stack.plan import plan_stack
 from buddyline.stack.programs import find_programs
 from buddyline.stack.status import is_ready
 from buddyline.stage.streams import topic
-from buddyline.store.cluster import kafka_admin, topic_configs
-from buddyline.store.topics import IN_SYNC, all_topics, ensure_topics, partition_of
 from buddyline.upkeep import doctor
 
 pytestmark = pytest.mark.xdist_group("three brokers")

@@ -10,15 +10,15 @@ from buddyline.client.publish import Publisher
 from buddyline.client.replay import enrol_with_device
 from buddyline.client.subscribe import latest_values
 from buddyline.errors import BuddylineError
+from buddyline.kafka.admin import publish
+from buddyline.kafka.topics import partition_of
 from buddyline.offline import stamp_recording
 from buddyline.simulator import SimulatedWearer
 from buddyline.stage.streams import topic
 from buddyline.store.accounts import Accounts
-from buddyline.store.cluster import publish
 from buddyline.store.connections import connect_redis
 from buddyline.store.history import History
 from buddyline.store.registry import PREFIX
-from buddyline.store.topics import partition_of
 from buddyline.v1.header_pb2 import DeadLetter, Header
 from buddyline.wall_clock import now_us
 

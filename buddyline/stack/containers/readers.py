@@ -6,9 +6,9 @@ from kafka.admin import ACL, ACLOperation, ACLPermissionType, ResourcePattern, R
 from kafka.admin import ACLResourcePatternType as Match
 
 from buddyline.errors import BuddylineError
+from buddyline.kafka.admin import kafka_admin
+from buddyline.kafka.topics import wait_for_topics
 from buddyline.settings import Settings, load_settings
-from buddyline.store.cluster import kafka_admin
-from buddyline.store.topics import wait_for_topics
 
 READER = "reader"
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import structlog
 from aiokafka import TopicPartition
 
-from buddyline.fleet.fetcher import Fetch, Fetcher
-from buddyline.fleet.places import BEYOND, Place
 from buddyline.health import HEALTH
+from buddyline.kafka.fetcher import Fetch, Fetcher
+from buddyline.kafka.places import BEYOND, Place
 from buddyline.settings import Settings
 from buddyline.stage.streams import is_sound, topic
 

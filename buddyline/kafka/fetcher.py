@@ -18,9 +18,9 @@ from aiokafka import AIOKafkaClient, TopicPartition, errors
 from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.record.memory_records import MemoryRecords
 
-from buddyline.fleet.places import BEYOND, UNCOMMITTED, Place, Places, by_topic, check, report
+from buddyline.kafka.options import METADATA_AGE_MS, REQUEST_TIMEOUT_MS, kafka_options
+from buddyline.kafka.places import BEYOND, UNCOMMITTED, Place, Places, by_topic, check, report
 from buddyline.settings import Settings
-from buddyline.store.connections import METADATA_AGE_MS, REQUEST_TIMEOUT_MS, kafka_options
 
 PARTITION_BYTES = 2**20
 """A stage that lags takes longer steps, which cost less for each second. With more than this, its

@@ -15,10 +15,10 @@ from kafka.partitioner import murmur2
 
 from buddyline.errors import BuddylineError
 from buddyline.health import HEALTH
+from buddyline.kafka.admin import topic_configs
+from buddyline.kafka.options import kafka_options
 from buddyline.settings import Settings
 from buddyline.stage.streams import STREAMS, topic
-from buddyline.store.cluster import topic_configs
-from buddyline.store.connections import kafka_options
 
 DEAD_LETTER_RETENTION_HOURS = 14 * 24
 IN_SYNC = "min.insync.replicas"

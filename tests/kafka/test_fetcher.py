@@ -24,15 +24,15 @@ from buddyline.cli import alerts
 from buddyline.client.subscribe import latest_values, open_consumer
 from buddyline.errors import BuddylineError
 from buddyline.fleet.delivery import Delivery
-from buddyline.fleet.fetcher import PARTITION_BYTES, Fetcher
-from buddyline.fleet.following import LastStatuses, follow
 from buddyline.fleet.partition import Outgoing
-from buddyline.fleet.places import Place
+from buddyline.kafka import topics
+from buddyline.kafka.admin import publish
+from buddyline.kafka.fetcher import PARTITION_BYTES, Fetcher
+from buddyline.kafka.following import LastStatuses, follow
+from buddyline.kafka.options import kafka_options
+from buddyline.kafka.places import Place
+from buddyline.kafka.topics import partition_of
 from buddyline.stage.streams import topic
-from buddyline.store import topics
-from buddyline.store.cluster import publish
-from buddyline.store.connections import kafka_options
-from buddyline.store.topics import partition_of
 from buddyline.upkeep.dead_letters import read_letters
 from buddyline.v1.header_pb2 import DeadLetter
 from buddyline.v1.risk_pb2 import Status

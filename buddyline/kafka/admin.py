@@ -7,8 +7,8 @@ from typing import Any
 from kafka import KafkaAdminClient, KafkaProducer
 from kafka.admin import ConfigResource, ConfigResourceType
 
+from buddyline.kafka.options import kafka_options
 from buddyline.settings import Settings
-from buddyline.store.connections import kafka_options
 
 
 @contextmanager

@@ -1,0 +1,1 @@
+"""Everything about Kafka that is not one service's own: connecting, topics, and reading."""
