@@ -37,7 +37,7 @@ def _own_home(tmp_path_factory):
 @pytest.fixture(scope="module")
 def redis_url(tmp_path_factory):
     """An empty Redis for one test module."""
-    from bare_redis import bare_redis
+    from rigs.bare_redis import bare_redis
 
     with bare_redis(tmp_path_factory.mktemp("redis")) as url:
         yield url
@@ -45,7 +45,7 @@ def redis_url(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def _shared_stack(tmp_path_factory):
-    from live_stack import LiveStack
+    from rigs.live_stack import LiveStack
 
     home = os.environ.get("BUDDYLINE_TEST_HOME") or tmp_path_factory.mktemp("stack")
     with LiveStack.started(Path(home)) as live:

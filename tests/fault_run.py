@@ -16,8 +16,8 @@ from pathlib import Path
 
 import numpy as np
 from kafka import TopicPartition
-from live_stack import LiveStack
-from power_cut import LONG, run_power_cut
+from rigs.live_stack import LiveStack
+from rigs.power_cut import LONG, run_power_cut
 
 from buddyline import Pipeline, Publisher, SimulatedWearer
 from buddyline.client.replay import enrol_with_device

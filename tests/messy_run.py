@@ -7,8 +7,8 @@ from concurrent.futures import ProcessPoolExecutor
 from pprint import pprint
 
 import numpy as np
-from messy_world.story import draw
-from messy_world.trial import play, try_seed
+from rigs.messy_world.story import draw
+from rigs.messy_world.trial import play, try_seed
 
 from buddyline.v1.risk_pb2 import Alerts, Status
 

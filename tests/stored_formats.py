@@ -12,8 +12,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import msgspec
-from bare_redis import bare_redis, empty_stack
 from buddyline.services.risk.baseline import Baseline
+from rigs.bare_redis import bare_redis, empty_stack
 
 from buddyline.offline import Pipeline, stamp_recording
 from buddyline.offline.importing import import_recording

@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 from buddyline.services.conditioning.pace import Pace
 from buddyline.services.risk.book import Book
-from messy_world.story import Device, Story, draw
-from messy_world.trial import play, try_seed
+from rigs.messy_world.story import Device, Story, draw
+from rigs.messy_world.trial import play, try_seed
 
 from buddyline.tables.rows import rows_in
 from buddyline.v1.risk_pb2 import Alerts

@@ -8,7 +8,7 @@ import signal
 
 import numpy as np
 import pytest
-from heart_signals import RATE_HZ, beat_times, drawn_ecg
+from rigs.heart_signals import RATE_HZ, beat_times, drawn_ecg
 from typer.testing import CliRunner
 
 from buddyline.cli import build_app

@@ -1,6 +1,6 @@
 import tomllib
 
-from containers import ROOT
+from rigs.containers import ROOT
 from typer.testing import CliRunner
 
 from buddyline.cli import GROUPS, build_app

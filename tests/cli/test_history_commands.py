@@ -1,5 +1,5 @@
 import pytest
-from histories import dated_recording, read_csv, save_csv
+from rigs.histories import dated_recording, read_csv, save_csv
 from typer.testing import CliRunner
 
 from buddyline.cli import build_app

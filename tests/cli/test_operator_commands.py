@@ -100,7 +100,7 @@ def test_a_simulated_fleet_sends_full_straps_and_ends_its_watches(stack, run):
 
 
 def test_a_command_without_a_stack_says_what_to_do(tmp_path):
-    from live_stack import LiveStack
+    from rigs.live_stack import LiveStack
 
     done = LiveStack(tmp_path).run("tail", "cardiac", check=False)
 

@@ -1,7 +1,7 @@
 """An operator who names what they saw may send any change of a watch twice."""
 
 import pytest
-from device_rigs import S, enrolled
+from rigs.device_rigs import S, enrolled
 
 from buddyline.client.operator import Operator
 from buddyline.store.conflicts import Conflict

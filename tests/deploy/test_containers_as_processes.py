@@ -11,7 +11,10 @@ from pathlib import Path
 from urllib.request import urlopen
 
 import pytest
-from containers import (
+from google.protobuf import text_format
+from kafka import KafkaConsumer, KafkaProducer, errors
+from kafka.admin import ScramMechanism, UserScramCredentialUpsertion
+from rigs.containers import (
     HEALTH_PORT,
     IMAGE,
     LISTENERS,
@@ -23,10 +26,7 @@ from containers import (
     run,
     tool,
 )
-from google.protobuf import text_format
-from kafka import KafkaConsumer, KafkaProducer, errors
-from kafka.admin import ScramMechanism, UserScramCredentialUpsertion
-from live_stack import LiveStack, wait_for
+from rigs.live_stack import LiveStack, wait_for
 
 from buddyline.kafka.admin import kafka_admin
 from buddyline.kafka.options import kafka_options

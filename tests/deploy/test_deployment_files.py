@@ -7,9 +7,9 @@ from pathlib import Path
 
 import kubernetes_validate
 import pytest
-from containers import IMAGE, LISTENERS, ROOT, Host, compose_services, manifests, run, tool
-from mqtt_broker import running_mosquitto
 from prometheus_client import REGISTRY
+from rigs.containers import IMAGE, LISTENERS, ROOT, Host, compose_services, manifests, run, tool
+from rigs.mqtt_broker import running_mosquitto
 
 from buddyline.settings import Settings
 from buddyline.stage.service import installed_services

@@ -3,7 +3,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from device_rigs import lacking, program
+from rigs.device_rigs import lacking, program
 
 FIRMWARE = Path(__file__).parents[2] / "firmware"
 

@@ -2,7 +2,7 @@ import re
 import subprocess
 from pathlib import Path
 
-from device_rigs import lacking, program
+from rigs.device_rigs import lacking, program
 
 
 def test_the_core_passes_its_own_tests_and_a_short_fuzzing_under_sanitizers(make):

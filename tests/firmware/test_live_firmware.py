@@ -13,8 +13,8 @@ from itertools import islice
 import numpy as np
 import pytest
 import wfdb
-from device_rigs import enrolled
-from live_stack import wait_for
+from rigs.device_rigs import enrolled
+from rigs.live_stack import wait_for
 from scipy.signal import resample_poly
 
 from buddyline.client.subscribe import subscribe

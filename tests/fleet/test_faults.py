@@ -5,8 +5,8 @@ import shutil
 import pytest
 from buddyline.gateway.limits import MAX_FRAMES_PER_S
 from fault_run import Outcome, make_fleet, plan_faults, run_faults
-from live_stack import wait_for
-from power_cut import SHORT, run_power_cut
+from rigs.live_stack import wait_for
+from rigs.power_cut import SHORT, run_power_cut
 
 from buddyline import Publisher, SimulatedWearer
 from buddyline.client.replay import enrol_with_device

@@ -11,7 +11,7 @@ import pytest
 import wfdb
 from aiokafka.partitioner import DefaultPartitioner
 from kafka import KafkaProducer
-from live_stack import wait_for
+from rigs.live_stack import wait_for
 
 from buddyline import SimulatedWearer, replay
 from buddyline.kafka.topics import partition_of

@@ -7,7 +7,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from types import SimpleNamespace
 
 import pytest
-from failover import replicated_redis
 from fault_run import Outcome, compare, read_back
 from kafka.admin import (
     ACL,
@@ -20,9 +19,10 @@ from kafka.admin import (
     ResourceType,
 )
 from kafka.errors import KafkaError
-from live_stack import LiveStack, free_port, wait_for
-from power_cut import Button
-from webhook_receiver import Receiver
+from rigs.failover import replicated_redis
+from rigs.live_stack import LiveStack, free_port, wait_for
+from rigs.power_cut import Button
+from rigs.webhook_receiver import Receiver
 
 from buddyline import SimulatedWearer
 from buddyline.kafka.admin import kafka_admin, topic_configs

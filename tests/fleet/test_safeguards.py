@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 from fault_run import Outcome, compare, read_back
-from live_stack import PATIENCE_S, LiveStack, free_port, wait_for
+from rigs.live_stack import PATIENCE_S, LiveStack, free_port, wait_for
 
 from buddyline import Publisher, SimulatedWearer
 from buddyline.client.replay import enrol_with_device

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from containers import ROOT
+from rigs.containers import ROOT
 
 
 def check(protos):

@@ -5,8 +5,8 @@ import shutil
 
 import msgspec
 import pytest
-from bare_redis import empty_stack
 from buddyline.services.risk.baseline import Baseline
+from rigs.bare_redis import empty_stack
 from stored_formats import (
     DEVICE,
     PASSWORD,

@@ -6,8 +6,8 @@ import time
 import grpc
 import httpx
 import pytest
-from device_rigs import S, enrolled, frame
-from live_stack import wait_for
+from rigs.device_rigs import S, enrolled, frame
+from rigs.live_stack import wait_for
 
 from buddyline import FrameRefused, Publisher
 from buddyline.client.publish import METHOD

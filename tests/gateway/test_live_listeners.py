@@ -10,10 +10,10 @@ import httpx
 import paho.mqtt.client as paho
 import pytest
 from buddyline.gateway.ingest import BACKFILL_AFTER_US
-from device_rigs import S, TcpDevice, enrolled, frame, prefixed
 from fault_run import read_back
-from live_stack import free_port, wait_for
-from mqtt_broker import Mosquitto, accepts, running_mosquitto
+from rigs.device_rigs import S, TcpDevice, enrolled, frame, prefixed
+from rigs.live_stack import free_port, wait_for
+from rigs.mqtt_broker import Mosquitto, accepts, running_mosquitto
 
 from buddyline import Publisher
 from buddyline.client.operator import Operator

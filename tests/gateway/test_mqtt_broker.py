@@ -10,8 +10,8 @@ import aiomqtt
 import pytest
 from buddyline.gateway.ingest import Unauthenticated
 from buddyline.gateway.listeners import mqtt
-from device_rigs import lacking
-from mqtt_broker import Mosquitto, running_mosquitto
+from rigs.device_rigs import lacking
+from rigs.mqtt_broker import Mosquitto, running_mosquitto
 from structlog.testing import capture_logs
 
 from buddyline.settings import Settings

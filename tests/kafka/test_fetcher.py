@@ -17,7 +17,7 @@ import pytest
 from aiokafka import TopicPartition
 from kafka import KafkaAdminClient, KafkaProducer
 from kafka.errors import InvalidReplicationAssignmentError
-from live_stack import PATIENCE_S, LiveStack, free_port, wait_for
+from rigs.live_stack import PATIENCE_S, LiveStack, free_port, wait_for
 from typer.testing import CliRunner
 
 from buddyline.cli import alerts

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from live_stack import LiveStack, wait_for
+from rigs.live_stack import LiveStack, wait_for
 
 from buddyline import SimulatedWearer
 from buddyline.stack.status import read_processes

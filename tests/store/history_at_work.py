@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from buddyline.services.console.timeline import read_timeline
-from histories import START_US, alert_change, cardiac, dated_recording
+from rigs.histories import START_US, alert_change, cardiac, dated_recording
 
 from buddyline import SimulatedWearer
 from buddyline.offline.importing import import_recording

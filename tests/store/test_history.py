@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from histories import START_US, cardiac, dated_recording, import_heart, read_csv
 from hypothesis import given
 from hypothesis import strategies as st
+from rigs.histories import START_US, cardiac, dated_recording, import_heart, read_csv
 
 from buddyline.errors import BuddylineError
 from buddyline.evaluation.labelled import load_labelled

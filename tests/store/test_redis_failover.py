@@ -3,7 +3,7 @@
 import time
 
 import pytest
-from failover import replicated_redis
+from rigs.failover import replicated_redis
 
 from buddyline.settings import Settings
 from buddyline.store.anchors import AnchorStore

@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import pytest
-from bare_redis import empty_stack
+from rigs.bare_redis import empty_stack
 
 from buddyline.client.replay import enrol_with_device
 from buddyline.errors import BuddylineError

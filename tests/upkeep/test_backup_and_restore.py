@@ -3,7 +3,7 @@ import shutil
 import zipfile
 
 import pytest
-from bare_redis import empty_stack
+from rigs.bare_redis import empty_stack
 from stored_formats import DEVICE, PASSWORD, WATCH, WEARER, enrol, spool_second
 
 from buddyline.errors import BuddylineError

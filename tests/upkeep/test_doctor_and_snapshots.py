@@ -1,8 +1,8 @@
 from datetime import timedelta
 
 import pytest
-from bare_redis import empty_stack
-from containers import free_port
+from rigs.bare_redis import empty_stack
+from rigs.containers import free_port
 
 from buddyline.settings import Settings
 from buddyline.store.connections import connect_redis

@@ -3,8 +3,8 @@ from itertools import islice
 
 import httpx
 import pytest
-from live_stack import LiveStack, wait_for
-from power_cut import Button, open_sos
+from rigs.live_stack import LiveStack, wait_for
+from rigs.power_cut import Button, open_sos
 
 from buddyline.client.publish import Publisher
 from buddyline.client.replay import enrol_with_device

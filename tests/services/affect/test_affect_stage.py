@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from affect_people import between, breaths, eda, heart, run, wrist_motion
 from buddyline.services.affect.history import FEATURES, KEPT, History
 from buddyline.services.affect.measures import MEASURES, SIGNALS
+from rigs.affect_people import between, breaths, eda, heart, run, wrist_motion
 
 from buddyline.evaluation.affect_sets import load_stress_set
 from buddyline.evaluation.wrist_exercise import load_wrist_exercise

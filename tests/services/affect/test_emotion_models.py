@@ -5,12 +5,12 @@ from functools import cache
 
 import numpy as np
 import pytest
-from affect_people import breaths, heart
 from buddyline.services.affect.outputs import EMOTIONS, LEVELS
 from buddyline.services.affect.training.chance import beats_chance
 from buddyline.services.affect.training.examples import collect
 from buddyline.services.affect.training.recipes import RECIPES
 from buddyline.services.affect.training.teaching import score_on_unseen
+from rigs.affect_people import breaths, heart
 
 from buddyline.evaluation.labelled import Labelled, Span
 from buddyline.offline import analyze_tables

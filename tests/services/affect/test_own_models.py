@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from affect_people import heart, intervals_ms, write_labelled
 from buddyline.services.affect.training.graph import Model
 from buddyline.services.affect.training.network import Network
+from rigs.affect_people import heart, intervals_ms, write_labelled
 from typer.testing import CliRunner
 
 from buddyline.cli import build_app

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from buddyline.services.cardiac import SERVICE
 from buddyline.services.cardiac.training.trials import load_trial, run_buddyline
-from heart_signals import RATE_HZ, analyze, beat_times, column, drawn_ecg
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from rigs.heart_signals import RATE_HZ, analyze, beat_times, column, drawn_ecg
 
 from buddyline.evaluation.scores import match_events, rate_per_min
 from buddyline.evaluation.task import Job

@@ -5,7 +5,7 @@ import pytest
 from buddyline.services.cardiac import SERVICE
 from buddyline.services.cardiac.training.beat_scores import findings
 from buddyline.services.cardiac.training.trials import load_trial, run_buddyline
-from heart_signals import (
+from rigs.heart_signals import (
     RATE_HZ,
     analyze,
     beat_times,

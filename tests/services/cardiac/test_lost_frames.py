@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 from buddyline.services.cardiac import SERVICE
-from heart_signals import RATE_HZ, analyze, beat_times, column, drawn_ecg, fibrillation
+from rigs.heart_signals import RATE_HZ, analyze, beat_times, column, drawn_ecg, fibrillation
 
 from buddyline import Pipeline, Track
 from buddyline.inference import LocalModels

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from heart_signals import RATE_HZ, analyze, beat_times, column, drawn_ecg
+from rigs.heart_signals import RATE_HZ, analyze, beat_times, column, drawn_ecg
 
 from buddyline.offline import Pipeline, stamp_recording
 from buddyline.readers.recording import Recording, Track

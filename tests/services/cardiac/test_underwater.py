@@ -4,7 +4,7 @@ from buddyline.services.cardiac import SERVICE
 from buddyline.services.cardiac.training import artefacts
 from buddyline.services.cardiac.training.people import mitdb_person
 from buddyline.services.cardiac.training.rhythms import r_height
-from heart_signals import analyze, beat_times, column, drawn_ecg
+from rigs.heart_signals import analyze, beat_times, column, drawn_ecg
 
 from buddyline.evaluation.scores import errors, rate_per_min
 

@@ -9,7 +9,7 @@ from buddyline.services.console.app import create_app
 from buddyline.services.console.console import Console
 from buddyline.services.console.routes import live
 from fastapi.testclient import TestClient
-from histories import dated_recording, import_heart
+from rigs.histories import dated_recording, import_heart
 from starlette.websockets import WebSocketDisconnect
 
 from buddyline.settings import load_settings

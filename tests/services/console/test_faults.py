@@ -2,10 +2,10 @@
 
 import re
 
-from browser_rig import enter, press, streaming, submit, visit
-from device_rigs import S, enrolled
-from live_stack import wait_for
 from playwright.sync_api import expect
+from rigs.browser_rig import enter, press, streaming, submit, visit
+from rigs.device_rigs import S, enrolled
+from rigs.live_stack import wait_for
 
 from buddyline.client.operator import Operator
 from buddyline.store.audit import Audit

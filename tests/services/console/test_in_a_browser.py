@@ -5,11 +5,11 @@ import time
 import zipfile
 
 import pytest
-from browser_rig import CAUGHT_UP_S, downloaded, enter, press, streaming, submit
-from films import film
-from histories import dated_recording, read_csv, save_csv
-from live_stack import wait_for
 from playwright.sync_api import expect
+from rigs.browser_rig import CAUGHT_UP_S, downloaded, enter, press, streaming, submit
+from rigs.films import film
+from rigs.histories import dated_recording, read_csv, save_csv
+from rigs.live_stack import wait_for
 
 from buddyline.client.replay import enrol_with_device
 from buddyline.evaluation.labelled import load_labelled

@@ -5,10 +5,10 @@ import time
 from contextlib import ExitStack
 
 import pytest
-from browser_rig import assert_accessible, enter, press, streaming, submit, visit
-from device_rigs import S, Strap, enrolled, frame
-from live_stack import wait_for
 from playwright.sync_api import expect
+from rigs.browser_rig import assert_accessible, enter, press, streaming, submit, visit
+from rigs.device_rigs import S, Strap, enrolled, frame
+from rigs.live_stack import wait_for
 
 from buddyline.client.operator import Operator
 from buddyline.client.publish import Publisher

@@ -8,8 +8,8 @@ import pytest
 from buddyline.services.console.app import create_app
 from buddyline.services.console.console import Console
 from fastapi.testclient import TestClient
-from histories import START_US, alert_change, cardiac, dated_recording, import_heart
-from live_stack import wait_for
+from rigs.histories import START_US, alert_change, cardiac, dated_recording, import_heart
+from rigs.live_stack import wait_for
 
 from buddyline.settings import load_settings
 from buddyline.store.records import WearerRecord

@@ -9,13 +9,13 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 import uvicorn
-from browser_rig import assert_accessible, downloaded, enter, press, submit, visit
 from buddyline.services.console.app import create_app
 from buddyline.services.console.console import Console
-from films import film
-from histories import alert_change, cardiac, dated_recording, import_heart, read_csv
-from live_stack import LiveStack, wait_for
 from playwright.sync_api import expect
+from rigs.browser_rig import assert_accessible, downloaded, enter, press, submit, visit
+from rigs.films import film
+from rigs.histories import alert_change, cardiac, dated_recording, import_heart, read_csv
+from rigs.live_stack import LiveStack, wait_for
 
 from buddyline.readers.recording import Track
 from buddyline.settings import load_settings

@@ -1,13 +1,13 @@
 import base64
 
 import pytest
-from bare_redis import empty_stack
 from buddyline.services.console.access import SIGNED_OUT
 from buddyline.services.console.app import create_app
 from buddyline.services.console.console import Console
 from buddyline.services.console.routes import live
 from fastapi.testclient import TestClient
-from histories import dated_recording, import_heart
+from rigs.bare_redis import empty_stack
+from rigs.histories import dated_recording, import_heart
 from typer.testing import CliRunner
 
 from buddyline.cli import build_app

@@ -5,9 +5,9 @@ import re
 
 import openpyxl
 import pytest
-from browser_rig import assert_accessible, enter, press, submit, visit
-from live_stack import wait_for
 from playwright.sync_api import expect
+from rigs.browser_rig import assert_accessible, enter, press, submit, visit
+from rigs.live_stack import wait_for
 
 from buddyline.store.accounts import Accounts
 from buddyline.store.audit import Audit

@@ -5,7 +5,6 @@ import re
 import zipfile
 
 import pytest
-from bare_redis import empty_stack
 from buddyline.services.console.access import (
     KEEPING_TO_TEAMS,
     OUT_OF_REACH,
@@ -18,7 +17,8 @@ from buddyline.services.console.fleet import Fleet
 from buddyline.services.console.routes import live
 from fastapi.routing import iter_route_contexts
 from fastapi.testclient import TestClient
-from histories import dated_recording, import_heart
+from rigs.bare_redis import empty_stack
+from rigs.histories import dated_recording, import_heart
 from starlette.websockets import WebSocketDisconnect
 
 from buddyline.stage.wearer import PLATFORM

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from buddyline.services.motion.training import augment
-from motion_signals import (
+from rigs.motion_signals import (
     acceleration,
     fall,
     motion_tables,

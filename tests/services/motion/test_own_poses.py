@@ -3,7 +3,7 @@ import pytest
 from buddyline.services.motion.training import poses
 from buddyline.services.motion.training.takes import all_takes
 from buddyline.services.motion.training.users import users_trials
-from motion_signals import acceleration, motion_tables, still, tilted, times, values
+from rigs.motion_signals import acceleration, motion_tables, still, tilted, times, values
 
 from buddyline.errors import BuddylineError
 from buddyline.evaluation.labelled import load_labelled

@@ -3,7 +3,7 @@ import pytest
 from buddyline.services.motion import SERVICE
 from buddyline.services.motion.training import augment
 from buddyline.services.motion.training.scoring import as_labelled
-from motion_signals import HZ, acceleration, motion_tables, still, tilted, times, values
+from rigs.motion_signals import HZ, acceleration, motion_tables, still, tilted, times, values
 
 from buddyline.evaluation.motion_sets import load_dsads
 from buddyline.offline import Pipeline

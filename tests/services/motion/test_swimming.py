@@ -4,7 +4,7 @@ from buddyline.services.motion import SERVICE
 from buddyline.services.motion.alternatives.thesis import fourteen_features
 from buddyline.services.motion.stroke_features import own_axes
 from buddyline.services.motion.training import augment
-from motion_signals import acceleration, motion_tables, still, tilted, times, values
+from rigs.motion_signals import acceleration, motion_tables, still, tilted, times, values
 
 from buddyline.evaluation.motion_sets import load_swim_brunner
 from buddyline.readers.recording import Track

@@ -8,7 +8,7 @@ from buddyline.services.notifier.contacts import Endpoint, load_contacts
 from buddyline.services.notifier.dispatch import Dispatcher
 from buddyline.services.notifier.watchdog import Watchdog
 from buddyline.services.notifier.webhooks import Courier, Notice
-from webhook_receiver import SECRET, Receiver
+from rigs.webhook_receiver import SECRET, Receiver
 
 from buddyline.errors import BuddylineError
 from buddyline.v1.risk_pb2 import Alert, Status

@@ -6,12 +6,12 @@ from contextlib import ExitStack, closing
 from queue import Empty
 
 import pytest
-from bare_redis import empty_stack
 from buddyline.services.notifier import claims
 from buddyline.services.notifier.contacts import Endpoint
 from buddyline.services.notifier.watchdog import Watchdog
 from buddyline.services.notifier.webhooks import TIMEOUT_S, Courier, Notice
-from webhook_receiver import SECRET, Receiver
+from rigs.bare_redis import empty_stack
+from rigs.webhook_receiver import SECRET, Receiver
 
 from buddyline.settings import Settings
 from buddyline.v1.risk_pb2 import Status

@@ -2,8 +2,8 @@ import re
 
 import duckdb
 import pytest
-from histories import dated_recording, read_csv, save_csv
-from live_stack import wait_for
+from rigs.histories import dated_recording, read_csv, save_csv
+from rigs.live_stack import wait_for
 
 from buddyline.store.history import History
 from buddyline.tables.rows import tables

@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import pytest
 from buddyline.services.recorder.recorder import ENDED_QUIET_S, RETRY_S, Recorder
-from histories import cardiac
+from rigs.histories import cardiac
 
 from buddyline.store.history import History
 from buddyline.v1.commands_pb2 import Command

@@ -1,5 +1,5 @@
 import pytest
-from risk_rigs import ASYSTOLE, AT_REST, LEAD_OFF, NOISE, Rig, heart
+from rigs.risk_rigs import ASYSTOLE, AT_REST, LEAD_OFF, NOISE, Rig, heart
 
 from buddyline.v1.commands_pb2 import Command
 from buddyline.v1.risk_pb2 import Status

@@ -1,4 +1,4 @@
-from risk_rigs import Rig, heart
+from rigs.risk_rigs import Rig, heart
 
 
 def backfill(rig, first_s, rates_bpm):

@@ -3,7 +3,7 @@ import threading
 import time
 from contextlib import contextmanager
 
-from webhook_receiver import Receiver
+from rigs.webhook_receiver import Receiver
 
 from buddyline.client.operator import Operator
 from buddyline.client.publish import Publisher

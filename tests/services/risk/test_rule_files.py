@@ -4,7 +4,7 @@ from buddyline.services.risk.stage import RiskStage
 from buddyline.services.risk.terms import match, parse_expression
 from hypothesis import given
 from hypothesis import strategies as st
-from risk_rigs import Rig, heart
+from rigs.risk_rigs import Rig, heart
 
 from buddyline.errors import BuddylineError
 from buddyline.risk_limits import LIMITS

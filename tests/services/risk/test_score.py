@@ -6,7 +6,7 @@ from buddyline.services.risk.rule_set import RuleSets
 from buddyline.services.risk.status import link_quality
 from hypothesis import given
 from hypothesis import strategies as st
-from risk_rigs import ASYSTOLE, AT_REST, LEAD_OFF, NOISE, STAGE, Rig, heart
+from rigs.risk_rigs import ASYSTOLE, AT_REST, LEAD_OFF, NOISE, STAGE, Rig, heart
 
 from buddyline.stage.wearer import PROFILES, describe_wearer
 from buddyline.v1.header_pb2 import Header

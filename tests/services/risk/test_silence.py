@@ -1,5 +1,5 @@
 import pytest
-from risk_rigs import ASYSTOLE, AT_REST, LEAD_OFF, NOISE, Rig, heart
+from rigs.risk_rigs import ASYSTOLE, AT_REST, LEAD_OFF, NOISE, Rig, heart
 
 CREW = [f"w{number}" for number in range(200)]
 

@@ -2,10 +2,10 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from affect_people import between, breaths, heart, intervals_ms, run, wrist_motion
 from buddyline.services.sleep import body
 from buddyline.services.sleep.features import STAGES
 from buddyline.services.sleep.night import add_epoch, summary
+from rigs.affect_people import between, breaths, heart, intervals_ms, run, wrist_motion
 from sklearn.metrics import cohen_kappa_score
 
 from buddyline.evaluation.slpdb import load_slpdb

@@ -6,9 +6,10 @@ from contextlib import ExitStack, contextmanager, suppress
 from socketserver import BaseRequestHandler, ThreadingTCPServer
 from urllib.parse import urlsplit
 
-from bare_redis import bare_redis
-from live_stack import wait_for
 from redis import Redis
+
+from rigs.bare_redis import bare_redis
+from rigs.live_stack import wait_for
 
 
 class ReplicatedRedis:

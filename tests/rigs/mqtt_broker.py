@@ -5,8 +5,8 @@ import subprocess
 from contextlib import contextmanager, suppress
 from importlib.resources import files
 
-from device_rigs import program
-from live_stack import free_port, wait_for
+from rigs.device_rigs import program
+from rigs.live_stack import free_port, wait_for
 
 _CERTIFICATE = (
     "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 1 -subj /CN=test "

@@ -9,8 +9,6 @@ from dataclasses import dataclass
 from itertools import count
 
 from kafka import TopicPartition
-from live_stack import wait_for
-from webhook_receiver import Receiver
 
 from buddyline import Publisher, SimulatedWearer
 from buddyline.client.operator import Operator
@@ -25,6 +23,8 @@ from buddyline.store.history import History
 from buddyline.v1.commands_pb2 import Command
 from buddyline.v1.frames_pb2 import Frame
 from buddyline.wall_clock import now_us
+from rigs.live_stack import wait_for
+from rigs.webhook_receiver import Receiver
 
 FRAME_READERS = ("risk", "conditioning", "recorder")
 OLD_PRESSES = 40

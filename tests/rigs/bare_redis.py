@@ -3,13 +3,12 @@
 import subprocess
 from contextlib import contextmanager
 
-from containers import free_port
-from live_stack import wait_for
-
 from buddyline.settings import Settings
 from buddyline.stack.programs import find_programs
 from buddyline.stack.status import is_ready
 from buddyline.store.connections import connect_redis
+from rigs.containers import free_port
+from rigs.live_stack import wait_for
 
 
 @contextmanager

@@ -19,7 +19,7 @@ import yaml
 
 from buddyline.settings import Settings
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 IMAGE = "buddyline:0.1.0"
 HEALTH_PORT = 9400
 LISTENERS = {

@@ -6,8 +6,9 @@ from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from queue import Empty, Queue
 
-from live_stack import PATIENCE_S
 from standardwebhooks import Webhook
+
+from rigs.live_stack import PATIENCE_S
 
 SECRET = "whsec_" + "dGVzdCBvbmx5" * 3
 

@@ -13,7 +13,7 @@ from buddyline.simulator import Scenario, SimulatedWearer
 from buddyline.store.accounts import Accounts
 from buddyline.wall_clock import now_us
 
-AXE = Path(__file__).parents[1] / "node_modules/axe-core/axe.min.js"
+AXE = Path(__file__).parents[2] / "node_modules/axe-core/axe.min.js"
 CAUGHT_UP_S = 15
 STROLL = Scenario("stroll", "Never rests, so has no baseline.", {0: {"activity": "walking"}})
 

@@ -1,0 +1,1 @@
+"""What the tests share: made-up signals, real servers to run against, and ways to drive them."""
