@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from histories import START_US, alert_change
+from rigs.histories import START_US, alert_change
 
 from buddyline.offline import Pipeline, stamp_recording
 from buddyline.simulator import SimulatedWearer

@@ -15,7 +15,7 @@ from buddyline.store.history import History
 from buddyline.store.history.parquet import HOUR_US
 from buddyline.store.history.samples import LONGEST_FRAME_S
 from buddyline.store.outcomes import UNMARKED, Outcomes
-from buddyline.store.registry import now_us
+from buddyline.wall_clock import now_us
 
 MOST_STEPS = 200
 """An alert that holds for days is repeated every few minutes."""

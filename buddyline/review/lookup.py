@@ -15,9 +15,9 @@ from buddyline.settings import Settings
 from buddyline.store.history import History
 from buddyline.store.history.parquet import DAY_US
 from buddyline.store.history.reading import NotRecorded
-from buddyline.store.registry import now_us
 from buddyline.tables.rows import Row
 from buddyline.v1.risk_pb2 import Status
+from buddyline.wall_clock import now_us
 
 PATIENCE_S = 15.0
 """The recorder is normally two or three seconds behind."""

@@ -16,8 +16,8 @@ from buddyline.store.accounts import team_key
 from buddyline.store.history import History, Recorded, watches
 from buddyline.store.history.parquet import DAY_US
 from buddyline.store.history.reading import NotRecorded
-from buddyline.store.registry import now_us
 from buddyline.tables.rows import format_time
+from buddyline.wall_clock import now_us
 
 DEFAULT_DAYS = 7
 _YEARS = range(1970, 3000)

@@ -15,7 +15,7 @@ from buddyline.stage.wearer import PLATFORM
 from buddyline.store.history import RecordedWatch
 from buddyline.store.outcomes import OUTCOMES, UNMARKED
 from buddyline.store.records import WatchRecord
-from buddyline.store.registry import now_us
+from buddyline.wall_clock import now_us
 
 MOST_NOISY = 10
 _NOT_A_STRAPS = ("service_silent", "overdue")

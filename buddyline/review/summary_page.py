@@ -6,7 +6,7 @@ from buddyline.review import markup
 from buddyline.review.summary import Noise, Summary, Tally
 from buddyline.review.wording import Table, date_and_time, length, title, words
 from buddyline.store.outcomes import OUTCOMES, UNMARKED
-from buddyline.store.registry import now_us
+from buddyline.wall_clock import now_us
 
 _NOISE = "Noise is what was marked false or equipment, and unmarked alerts about the equipment."
 

@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 from buddyline.gateway.limits import MAX_FRAMES_PER_S
-from fault_run import Outcome, make_fleet, plan_faults, run_faults
+from rigs.fault_run import Outcome, make_fleet, plan_faults, run_faults
 from rigs.live_stack import wait_for
 from rigs.power_cut import SHORT, run_power_cut
 

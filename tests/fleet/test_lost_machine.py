@@ -7,7 +7,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from types import SimpleNamespace
 
 import pytest
-from fault_run import Outcome, compare, read_back
 from kafka.admin import (
     ACL,
     ACLOperation,
@@ -20,6 +19,7 @@ from kafka.admin import (
 )
 from kafka.errors import KafkaError
 from rigs.failover import replicated_redis
+from rigs.fault_run import Outcome, compare, read_back
 from rigs.live_stack import LiveStack, free_port, wait_for
 from rigs.power_cut import Button
 from rigs.webhook_receiver import Receiver

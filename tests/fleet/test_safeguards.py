@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 
 import pytest
-from fault_run import Outcome, compare, read_back
+from rigs.fault_run import Outcome, compare, read_back
 from rigs.live_stack import PATIENCE_S, LiveStack, free_port, wait_for
 
 from buddyline import Publisher, SimulatedWearer

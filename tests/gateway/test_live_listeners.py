@@ -10,8 +10,8 @@ import httpx
 import paho.mqtt.client as paho
 import pytest
 from buddyline.gateway.ingest import BACKFILL_AFTER_US
-from fault_run import read_back
 from rigs.device_rigs import S, TcpDevice, enrolled, frame, prefixed
+from rigs.fault_run import read_back
 from rigs.live_stack import free_port, wait_for
 from rigs.mqtt_broker import Mosquitto, accepts, running_mosquitto
 
