@@ -143,9 +143,11 @@ class Ingest:
             )
             self._offsets_us[device.id] = start_us - frame.device_time_us
             end_us = start_us + duration_us
-            wearer = self._wearer(device, end_us)
-            watch, off_watch = self._watches.of_device(wearer, device.id, frame, start_us, end_us)
             backfill = received_us - end_us > BACKFILL_AFTER_US
+            # A clock that is a little slow can date a new device's frames before its hand-over.
+            is_early = not backfill and device.wearer_at(end_us) is None
+            wearer = self._wearer(device, received_us - frame.waited_us if is_early else end_us)
+            watch, off_watch = self._watches.of_device(wearer, device.id, frame, start_us, end_us)
         if fault:
             CLOCK_FAULTS.labels(fault).inc()
             log.info("device clock", device_id=device.id, fault=fault)

@@ -27,7 +27,7 @@ class Directory:
     def __init__(self, story):
         self.wearers = {WEARER: WearerRecord(WEARER, profile=story.profile)}
         self.devices = {
-            device.name: DeviceRecord(device.name, assignments=[Assignment(0, WEARER)])
+            device.name: DeviceRecord(device.name, assignments=[_handed_over(device)])
             for device in story.devices
         }
         self.device, self._anchors = self.devices.get, {}
@@ -43,6 +43,11 @@ class Directory:
             (device_id, boot), {}
         )
         return dict(stored)
+
+
+def _handed_over(device):
+    """As the story begins. A clock that is far behind passes for a backlog at first."""
+    return Assignment(START_US if device.skew_s > -25 else 0, WEARER)
 
 
 def run(story, arrivals, seconds):
