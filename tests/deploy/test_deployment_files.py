@@ -214,7 +214,9 @@ def test_the_dashboard_the_alerts_and_the_manual_name_only_metrics_that_exist():
     files = (MONITORING / "alerts.yml", ROOT / "docs/operations.md")
 
     for text in (" ".join(dashboard_queries()), *(path.read_text() for path in files)):
-        named = set(re.findall(r"\b(?:buddyline|process)_\w+", text))
+        named = set(
+            re.findall(r"\b(?:buddyline|process)_\w+", re.sub(r"docker volume rm \w+", "", text))
+        )
         assert named
         assert named <= exported
 
