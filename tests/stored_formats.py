@@ -21,7 +21,7 @@ from buddyline.simulator import SimulatedWearer
 from buddyline.stack import addresses
 from buddyline.stage import driver
 from buddyline.stage.service import installed_services
-from buddyline.store import accounts, api_keys, audit, labels, records, snapshots
+from buddyline.store import accounts, api_keys, audit, labels, outcomes, records, snapshots
 from buddyline.store.anchors import AnchorStore
 from buddyline.store.connections import connect_redis
 from buddyline.store.history import History, folders, spool, watches
@@ -128,6 +128,10 @@ def _labels(settings, out):
     labelled.add(1, 5, code="welding", answers={"stress": 8}, note="hot", by="sam")
 
 
+def _outcomes(settings, out):
+    outcomes.Outcomes(History(out / "history"), WEARER, WATCH).give("a1", "drill", by="sam")
+
+
 def _accounts(settings, out):
     accounts.Accounts(out / "console").add("sam", "supervisor", PASSWORD)
 
@@ -170,6 +174,7 @@ def current_formats():
         f"baseline-{baseline['version']}": _baseline,
         f"history-{folders.VERSION[1:]}.{spool.VERSION}.{watches.VERSION}": _history,
         f"labels-{labels.VERSION}": _labels,
+        f"outcomes-{outcomes.VERSION}": _outcomes,
         f"accounts-{accounts.VERSION}": _accounts_and_keys,
         f"audit-{audit.VERSION}": _audit,
         f"backup-{backup.BACKUP_VERSION}": _backup,

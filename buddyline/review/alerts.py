@@ -15,7 +15,7 @@ from buddyline.tables.rows import Row
 PRIORITIES = ("high", "medium", "low")
 _LISTED = (
     "alert_id", "condition", "kind", "priority", "state", "summary", "rule", "team", "sounding",
-    "by", "note", "onset_us", "raised_us", "late_s",
+    "by", "note", "onset_us", "raised_us", "late_s", "shelved_until_us",
 )  # fmt: skip
 
 
@@ -36,6 +36,8 @@ class PastAlert:
     onset_s: float
     """These two are seconds of the watch."""
     cleared_us: int | None
+    is_open: bool
+    """It waits in the console. One that was imported or found long afterwards never does."""
     sounded: bool
     """False if it was shelved, imported, or found long afterwards."""
     acknowledged_by: str = ""
@@ -97,6 +99,8 @@ def join(wearer_id: str, changes: Sequence[Row]) -> PastAlert:
     raised_us = first["time_us"] if is_whole else stated_us
     raised_s = first["time_s"] + (raised_us - first["time_us"]) / 1e6
     reached = {row.get("priority") for row in changes}
+    is_cleared = last.get("state") == "cleared"
+    was_shown = any(row.get("sounding") or "shelved_until_us" in row for row in changes)
     alert = PastAlert(
         alert_id=first.get("alert_id", ""),
         wearer_id=wearer_id,
@@ -110,7 +114,8 @@ def join(wearer_id: str, changes: Sequence[Row]) -> PastAlert:
         raised_us=raised_us,
         raised_s=raised_s,
         onset_s=raised_s - (stated_us - (first.get("onset_us") or stated_us)) / 1e6,
-        cleared_us=last["time_us"] if last.get("state") == "cleared" else None,
+        cleared_us=last["time_us"] if is_cleared else None,
+        is_open=was_shown and not is_cleared,
         sounded=any(row.get("sounding") for row in changes),
     )
     if answer := next((row for row in changes if row.get("state") == "acknowledged"), None):

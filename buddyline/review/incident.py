@@ -53,7 +53,7 @@ class _Incident:
     def page(self, is_current: bool, by: str) -> str:
         alert, evidence = self._alert, self._evidence
         caveats = [*self._crew.caveats, *([] if is_current else [_BEHIND])]
-        if alert.cleared_us is None:
+        if alert.is_open:
             caveats.append("The alert was still open when this report was made.")
         tables = [self._steps(), self._calls()]
         parts = [
@@ -82,8 +82,10 @@ class _Incident:
             yield "Acknowledged", after, f"by {alert.acknowledged_by}"
         else:
             yield "Acknowledged", "No", "" if alert.sounded else "it never sounded"
-        if alert.cleared_us is None:
+        if alert.is_open:
             yield "Closed", "Not yet", "it still holds" * bool(self._changes[-1].get("active"))
+        elif alert.cleared_us is None:
+            yield "Closed", "-", "it was found afterwards"
         else:
             after = f"After {length(max(0, alert.cleared_us - alert.raised_us) / 1e6)}"
             yield "Closed", after, f"at {self._time(alert.cleared_us)}"

@@ -37,12 +37,13 @@ def await_alert(history: History, wearer_id: str, alert_id: str, live: Status | 
     """A wearer's alert, once the history has caught up with their `live` status."""
     give_up_at = time.monotonic() + PATIENCE_S
     now = live.open_alerts.get(alert_id) if live else None
+    is_live = live is not None and _names(live, alert_id)
     while True:
         changes = _changes(history, wearer_id, alert_id)
-        if not (changes or (live and _names(live, alert_id))):
+        if not (changes or is_live):
             raise NotRecorded(f"No alert {alert_id!r} is recorded for {wearer_id!r}.")
         has_newest = now is not None and any(row.get("id") == now.id for row in changes)
-        is_current = live is None or has_newest or _is_closed(changes)
+        is_current = not is_live or has_newest or _is_closed(changes)
         if is_current or time.monotonic() >= give_up_at:
             break
         time.sleep(_POLL_S)

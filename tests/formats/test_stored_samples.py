@@ -35,6 +35,7 @@ from buddyline.store.connections import connect_redis
 from buddyline.store.history import History
 from buddyline.store.history.folders import Erased
 from buddyline.store.labels import Labels
+from buddyline.store.outcomes import Outcomes
 from buddyline.store.registry import Registry, hash_token
 from buddyline.store.snapshots import SnapshotStore
 from buddyline.upkeep.restore import restore
@@ -122,6 +123,13 @@ def test_labels_open(sample):
     spans = Labels(History(sample.history_folder), WEARER, WATCH).spans()
 
     assert spans == [(1, 5, "welding"), (1, 5, "stress")]
+
+
+@versions("outcomes")
+def test_outcomes_open(sample):
+    (verdict,) = Outcomes(History(sample.history_folder), WEARER, WATCH).all()
+
+    assert (verdict.alert_id, verdict.outcome, verdict.by) == ("a1", "drill", "sam")
 
 
 @versions("accounts")

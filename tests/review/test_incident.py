@@ -7,7 +7,7 @@ import threading
 
 import numpy as np
 import pytest
-from incidents import MARKUP, arrest, call, changed, episode
+from rigs.incidents import MARKUP, arrest, call, changed, episode
 from stored_formats import SAMPLES
 from typer.testing import CliRunner
 

@@ -3,8 +3,8 @@
 from zoneinfo import ZoneInfo
 
 import pytest
-from incidents import at_us, episode, risk
 from rigs.histories import START_US, dated_recording
+from rigs.incidents import at_us, episode, risk
 
 from buddyline.errors import BuddylineError
 from buddyline.offline.importing import import_recording

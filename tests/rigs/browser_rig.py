@@ -1,21 +1,50 @@
 """Drives the console in a browser. The fixtures are in services/console/conftest.py."""
 
 import os
+import socket
 import threading
 import warnings
 from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
+import uvicorn
+from buddyline.services.console.app import create_app
+from buddyline.services.console.console import Console
 
 from buddyline.client.publish import Publisher
+from buddyline.settings import load_settings
 from buddyline.simulator import Scenario, SimulatedWearer
 from buddyline.store.accounts import Accounts
 from buddyline.wall_clock import now_us
+from rigs.live_stack import LiveStack
 
 AXE = Path(__file__).parents[2] / "node_modules/axe-core/axe.min.js"
 CAUGHT_UP_S = 15
 STROLL = Scenario("stroll", "Never rests, so has no baseline.", {0: {"activity": "walking"}})
+
+
+class LoneConsole(Console):
+    """It stands where the rig takes a stack."""
+
+    new_id = staticmethod(LiveStack.new_id)
+
+
+@contextmanager
+def lone_console(home):
+    """Serve a console that has a history and no stack."""
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        port = listener.getsockname()[1]
+        console = LoneConsole(load_settings(home).model_copy(update={"console_port": port}))
+        console.fleet.connected = True
+        server = uvicorn.Server(uvicorn.Config(create_app(console), log_config=None))
+        serving = threading.Thread(target=server.run, args=[[listener]])
+        serving.start()
+        try:
+            yield console
+        finally:
+            server.should_exit = True
+            serving.join()
 
 
 def enter(page, stack, role):

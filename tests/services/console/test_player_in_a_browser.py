@@ -1,24 +1,26 @@
 """Recordings, the player, import and export in Chromium. The console runs alone, on a history."""
 
 import re
-import socket
-import threading
 import zipfile
 
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-import uvicorn
-from buddyline.services.console.app import create_app
-from buddyline.services.console.console import Console
 from playwright.sync_api import expect
-from rigs.browser_rig import assert_accessible, downloaded, enter, press, submit, visit
+from rigs.browser_rig import (
+    assert_accessible,
+    downloaded,
+    enter,
+    lone_console,
+    press,
+    submit,
+    visit,
+)
 from rigs.films import film
 from rigs.histories import alert_change, cardiac, dated_recording, import_heart, read_csv
-from rigs.live_stack import LiveStack, wait_for
+from rigs.live_stack import wait_for
 
 from buddyline.readers.recording import Track
-from buddyline.settings import load_settings
 from buddyline.store.labels import Labels
 from buddyline.store.records import WearerRecord
 from buddyline.v1.frames_pb2 import KIND_BREATHING
@@ -33,27 +35,11 @@ CanvasRenderingContext2D.prototype.fillText = function (text, ...place) {
 """
 
 
-class LoneConsole(Console):
-    """It stands where the rig takes a stack."""
-
-    new_id = staticmethod(LiveStack.new_id)
-
-
 @pytest.fixture(scope="module")
 def console(tmp_path_factory):
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        settings = load_settings(tmp_path_factory.mktemp("home"))
-        console = LoneConsole(
-            settings.model_copy(update={"console_port": listener.getsockname()[1]})
-        )
-        console.fleet.connected = True
+    with lone_console(tmp_path_factory.mktemp("home")) as console:
         console.fleet.enrol(WearerRecord("anna", "Anna Berg"))
-        server = uvicorn.Server(uvicorn.Config(create_app(console), log_config=None))
-        serving = threading.Thread(target=server.run, args=[[listener]])
-        serving.start()
         yield console
-        server.should_exit = True
-        serving.join()
 
 
 @pytest.fixture(scope="module")

@@ -1,10 +1,12 @@
 // An open alert, and the ways to answer it.
 
 import { may, path, send } from "./api.js";
-import { ask, button, field, h, select } from "./dom.js";
+import { ask, button, field, h, select, toast } from "./dom.js";
+import { explain } from "./failures.js";
 import { duration, title, when } from "./format.js";
 import { icon } from "./icons.js";
 import { fleet } from "./live.js";
+import { giveOutcome, outcomeField, UNMARKED } from "./review/outcomes.js";
 
 const SHAPES = { high: "critical", medium: "high", low: "elevated" };
 
@@ -73,10 +75,16 @@ function acknowledge(tile, alert) {
         h("input", { type: "checkbox", name: "there" }),
         "I am with them, so call nobody else",
       ),
+    alert.kind !== "platform" && outcomeField(),
   ];
-  ask(subject(tile, alert), content, "Acknowledge", ({ note, there }) =>
-    command(tile, "acknowledge", { alert_id: alert.alert_id, note, with_person: Boolean(there) }),
-  );
+  const { alert_id } = alert;
+  ask(subject(tile, alert), content, "Acknowledge", async ({ note, there, outcome = UNMARKED }) => {
+    await command(tile, "acknowledge", { alert_id, note, with_person: Boolean(there) });
+    if (outcome === UNMARKED) return;
+    giveOutcome(tile.id, alert_id, outcome).catch((error) =>
+      toast(`It is acknowledged, but its outcome is not saved. ${explain(error)}`, "failed"),
+    );
+  });
 }
 
 function shelve(tile, alert) {

@@ -5,6 +5,7 @@ import { fill, h } from "./dom.js";
 import { explain } from "./failures.js";
 import { keepFocus } from "./focus.js";
 import { fleet } from "./live.js";
+import { alertsPage } from "./pages/alerts.js";
 import { auditPage } from "./pages/audit.js";
 import { fleetPage } from "./pages/fleet.js";
 import { playerPage } from "./pages/player.js";
@@ -12,6 +13,7 @@ import { recordingsPage } from "./pages/recordings.js";
 import { setupPage } from "./pages/setup.js";
 import { signInPage } from "./pages/sign-in.js";
 import { strapsPage } from "./pages/straps.js";
+import { summaryPage } from "./pages/summary.js";
 import { wearerPage } from "./pages/wearer.js";
 import { applyTheme, shell } from "./shell.js";
 import { wall } from "./wall.js";
@@ -20,6 +22,8 @@ import { wall } from "./wall.js";
 const PAGES = new Map([
   ["fleet", [fleetPage, "viewer"]],
   ["wearer", [wearerPage, "supervisor"]],
+  ["alerts", [alertsPage, "supervisor"]],
+  ["summary", [summaryPage, "supervisor"]],
   ["recordings", [recordingsPage, "supervisor"]],
   ["player", [playerPage, "supervisor"]],
   ["straps", [strapsPage, "supervisor"]],

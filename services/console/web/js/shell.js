@@ -11,6 +11,7 @@ import { wall } from "./wall.js";
 
 const LINKS = [
   ["Fleet", "fleet", "viewer", ["", "wearer"]],
+  ["Alerts", "alerts", "supervisor", ["summary"]],
   ["Recordings", "recordings", "supervisor", ["player"]],
   ["Straps", "straps", "supervisor", []],
   ["Set-up", "setup", "administrator", []],

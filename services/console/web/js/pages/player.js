@@ -20,7 +20,7 @@ const STEP_S = 5;
 const LEAD_IN_S = 3;
 const MARGIN_PX = 8;
 
-export async function playerPage(signal, wearerId, watchId) {
+export async function playerPage(signal, wearerId, watchId, atS) {
   const route = path`history/${wearerId}/watches/${watchId}`;
   const [watches, whole, labels] = await Promise.all(
     [path`history/${wearerId}/watches`, `${route}/timeline`, `${route}/labels`].map((own) =>
@@ -29,6 +29,7 @@ export async function playerPage(signal, wearerId, watchId) {
   );
   const watch = watches.find(({ id }) => id === watchId);
   const playhead = new Playhead(whole.end_s, signal);
+  playhead.seek(Number(atS) || 0);
   const timeline = overview(route, playhead, whole);
   const closer = analysis(route, playhead, whole.trends);
   listenToKeys(playhead, signal);

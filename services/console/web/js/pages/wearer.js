@@ -112,8 +112,9 @@ function actions(current) {
   const player =
     detail.watch_id &&
     h("a.button", { href: path`#/player/${detail.id}/${detail.watch_id}` }, "Replay");
+  const past = h("a.button", { href: path`#/alerts/${detail.id}` }, "Past alerts");
   if (detail.presence === "off")
-    return [player, button("Start watch", () => startWatch(current()), ".primary")];
+    return [player, past, button("Start watch", () => startWatch(current()), ".primary")];
   const withoutData = () => `${situation(current(), fleet.nowUs)}. This needs live data.`;
   const guided = (name, action, instruction, done) =>
     button(name, () => {
@@ -139,6 +140,7 @@ function actions(current) {
       "The T-pose is sent.",
     ),
     player,
+    past,
     button(detail.due_us ? "Extend" : "Due back", () => extendWatch(current())),
     button("End watch", () => endWatch(current())),
   ];

@@ -2,8 +2,6 @@
 
 from functools import cache
 
-from rigs.histories import START_US, alert_change
-
 from buddyline.offline import Pipeline, stamp_recording
 from buddyline.simulator import SimulatedWearer
 from buddyline.stage.streams import stream_of
@@ -11,6 +9,7 @@ from buddyline.store.history import spool
 from buddyline.v1.calls_pb2 import Calls
 from buddyline.v1.risk_pb2 import Alerts, Risk
 from buddyline.v1.signals_pb2 import Signals
+from rigs.histories import START_US, alert_change
 
 LOST_S = range(30, 34)
 """The frames of the arrest's watch that never came."""
