@@ -70,7 +70,7 @@ def command(
     # again at exit, would take longer than analysing a short recording.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    from buddyline.offline.batch import Analysis, analyze_batch
+    from buddyline.offline.batch import BatchOptions, analyze_batch
     from buddyline.readers.options import ReadOptions, parse_pairs
     from buddyline.readers.segments import read_segments
     from buddyline.settings import load_settings
@@ -83,7 +83,7 @@ def command(
     details = _describe(_enrolled(wearer, settings) if wearer else None, profile, placement, age)
     details.models.update(parse_pairs(model, "--model SHIPPED=OWN"))
     _check_models(details, models or [], settings.own_models)
-    analysis = Analysis(
+    analysis = BatchOptions(
         details,
         read,
         _seconds(parse_pairs(offset, "--offset PATH=SECONDS, such as --offset strap.csv=-1.5")),

@@ -34,7 +34,7 @@ def command(
     import msgspec
 
     from buddyline.errors import BuddylineError
-    from buddyline.offline.importing import Progress, import_recording
+    from buddyline.offline.importing import ImportProgress, import_recording
     from buddyline.readers import ReadOptions, read_recording
     from buddyline.settings import load_settings
     from buddyline.stage.wearer import describe_wearer
@@ -62,7 +62,7 @@ def command(
         )
     )
 
-    def report(now: Progress) -> None:
+    def report(now: ImportProgress) -> None:
         if progress:
             typer.echo(msgspec.json.encode(now))
 

@@ -35,14 +35,14 @@ USUAL_SIZES: dict[int, tuple[float, float]] = {
 
 
 @dataclass
-class Report:
+class DeviceReport:
     facts: list[str] = field(default_factory=list)
     channels: list[tuple[str, ...]] = field(default_factory=list)
     """Rows of `COLUMNS`."""
     faults: list[str] = field(default_factory=list)
 
 
-def check_device(device_id: str, seconds: float, settings: Settings | None = None) -> Report:
+def check_device(device_id: str, seconds: float, settings: Settings | None = None) -> DeviceReport:
     """Judge the frames and refusals of the last `seconds`."""
     settings = settings or load_settings()
     device = Registry(settings).find_device(device_id)
@@ -70,9 +70,9 @@ def check_device(device_id: str, seconds: float, settings: Settings | None = Non
     return report
 
 
-def judge(frames: Sequence[pb.StampedFrame], refusals: Sequence[str] = ()) -> Report:
+def judge(frames: Sequence[pb.StampedFrame], refusals: Sequence[str] = ()) -> DeviceReport:
     """Judge one device's frames, repeats included, and the reasons for its refusals."""
-    report = Report()
+    report = DeviceReport()
     report.faults += [f"Refused ({count}): {why}" for why, count in Counter(refusals).items()]
     by_id = {(m.frame.boot_id, m.frame.sequence): m for m in reversed(frames)}
     distinct = [by_id[key] for key in sorted(by_id)]
@@ -100,7 +100,7 @@ def judge(frames: Sequence[pb.StampedFrame], refusals: Sequence[str] = ()) -> Re
     return report
 
 
-def _judge_clock(frames: Sequence[pb.StampedFrame], report: Report) -> None:
+def _judge_clock(frames: Sequence[pb.StampedFrame], report: DeviceReport) -> None:
     newest = max(frames, key=lambda message: message.start_us)
     offset_s = (newest.frame.device_time_us - newest.start_us) / 1e6
     lags_s = [
@@ -121,7 +121,7 @@ def _judge_clock(frames: Sequence[pb.StampedFrame], report: Report) -> None:
         )
 
 
-def _judge_channel(parts: Sequence[tuple[pb.Channel, float | None]], report: Report) -> None:
+def _judge_channel(parts: Sequence[tuple[pb.Channel, float | None]], report: DeviceReport) -> None:
     """`parts` are a channel's stretches, each with the time until the next frame's start."""
     last = parts[-1][0]
     name = " ".join(filter(None, (kind_name(last.kind), last.site, last.name)))

@@ -39,7 +39,7 @@ _UMAFALL_SENSORS = {"chest": 1, "waist": 2, "wrist": 3}
 
 
 @dataclass(frozen=True)
-class Trial:
+class MotionTrial:
     """One recording. A sensor has three columns of acceleration, then perhaps three of rotation."""
 
     person: str
@@ -65,12 +65,14 @@ class Trial:
             labels[(times_s >= stretch.start_s) & (times_s < stretch.end_s)] = stretch.label
         return labels
 
-    def changed(self, change: Callable[[NDArray[np.float64]], NDArray[np.float64]]) -> "Trial":
+    def changed(
+        self, change: Callable[[NDArray[np.float64]], NDArray[np.float64]]
+    ) -> "MotionTrial":
         """The same trial with `change` applied to each sensor."""
         return replace(self, sensors={site: change(x) for site, x in self.sensors.items()})
 
 
-def load_hapt(folder: Path) -> list[Trial]:
+def load_hapt(folder: Path) -> list[MotionTrial]:
     """Waist acceleration with postures and transitions. Stairs count as walking."""
     files = _files(folder, "RawData/acc_exp*.txt")
     labels = np.loadtxt(folder / "RawData" / "labels.txt", dtype=int)
@@ -79,11 +81,11 @@ def load_hapt(folder: Path) -> list[Trial]:
         _, experiment, person = file.stem.split("_")
         rows = labels[labels[:, 0] == int(experiment.removeprefix("exp")), 2:]
         stretches = tuple(Span((a - 1) / 50, b / 50, _HAPT_LABELS[k]) for k, a, b in rows)
-        trials.append(Trial(person, file.stem, 50.0, {"waist": np.loadtxt(file)}, stretches))
+        trials.append(MotionTrial(person, file.stem, 50.0, {"waist": np.loadtxt(file)}, stretches))
     return trials
 
 
-def load_umafall(folder: Path, site: str = "chest") -> list[Trial]:
+def load_umafall(folder: Path, site: str = "chest") -> list[MotionTrial]:
     """Trials of 15 s, each labelled as a whole: `fall`, or the daily movement in lower case."""
     trials = []
     for file in _files(folder, "UMAFall_*.csv"):
@@ -94,11 +96,11 @@ def load_umafall(folder: Path, site: str = "chest") -> list[Trial]:
             _, _, person, kind, movement, *_ = file.stem.split("_")
             whole = Span(0.0, 15.0, "fall" if kind == "Fall" else movement.lower())
             sensors = {site: _on_grid(rows[:, 0] / 1000, rows[:, 2:5], 50.0)}
-            trials.append(Trial(person, f"{person}_{movement}", 50.0, sensors, (whole,)))
+            trials.append(MotionTrial(person, f"{person}_{movement}", 50.0, sensors, (whole,)))
     return trials
 
 
-def load_swim_brunner(folder: Path) -> list[Trial]:
+def load_swim_brunner(folder: Path) -> list[MotionTrial]:
     """Wrist acceleration in a pool, labelled with the stroke, `turn` or `not_swimming`."""
     trials = []
     for file in _files(folder, "*/*.csv"):
@@ -108,11 +110,11 @@ def load_swim_brunner(folder: Path) -> list[Trial]:
             rows = np.loadtxt(text, delimiter=",", usecols=wanted)
         stretches = _stretches(np.arange(len(rows)) / 30, rows[:, 3].astype(int), _SWIM_LABELS)
         sensors = {"wrist": rows[:, :3] / STANDARD_GRAVITY}
-        trials.append(Trial(file.parent.name, file.stem, 30.0, sensors, stretches))
+        trials.append(MotionTrial(file.parent.name, file.stem, 30.0, sensors, stretches))
     return trials
 
 
-def load_dsads(folder: Path) -> list[Trial]:
+def load_dsads(folder: Path) -> list[MotionTrial]:
     """Five sensors with gyroscopes; one trial for each person and activity."""
     trials = []
     units = np.repeat([1 / STANDARD_GRAVITY, 180 / np.pi], 3)
@@ -120,11 +122,13 @@ def load_dsads(folder: Path) -> list[Trial]:
         rows = np.vstack([np.loadtxt(file, delimiter=",") for file in _files(person, "s*.txt")])
         sensors = {site: rows[:, 9 * i : 9 * i + 6] * units for i, site in enumerate(DSADS_SITES)}
         whole = Span(0.0, len(rows) / 25, DSADS_POSES[int(person.parent.name[1:]) - 1])
-        trials.append(Trial(person.name, f"{person.name}_{whole.label}", 25.0, sensors, (whole,)))
+        trials.append(
+            MotionTrial(person.name, f"{person.name}_{whole.label}", 25.0, sensors, (whole,))
+        )
     return trials
 
 
-def load_forth_trace(folder: Path) -> list[Trial]:
+def load_forth_trace(folder: Path) -> list[MotionTrial]:
     """Torso acceleration, timed by its stamps. Holes of over 0.5 s stay gaps."""
     trials = []
     for file in _files(folder, "part*/part*dev3.csv"):
@@ -132,7 +136,7 @@ def load_forth_trace(folder: Path) -> list[Trial]:
         times_s = (rows[:, 10] - rows[0, 10]) / 1000
         sensors = {"chest": _on_grid(times_s, rows[:, 1:4] / STANDARD_GRAVITY, 50.0)}
         stretches = _stretches(times_s, rows[:, 11].astype(int), _FORTH_LABELS)
-        trials.append(Trial(file.parent.name, file.stem, 50.0, sensors, stretches))
+        trials.append(MotionTrial(file.parent.name, file.stem, 50.0, sensors, stretches))
     return trials
 
 

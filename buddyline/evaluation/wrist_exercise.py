@@ -17,7 +17,7 @@ _UNRELIABLE = "s4_run"
 
 
 @dataclass(frozen=True)
-class Exercise:
+class Workout:
     """One walk, run or ride, with the beats that the authors marked on a chest ECG."""
 
     name: str
@@ -28,15 +28,15 @@ class Exercise:
     beats_s: NDArray[np.float64]
 
 
-def load_wrist_exercise(folder: Path) -> list[Exercise]:
+def load_wrist_exercise(folder: Path) -> list[Workout]:
     """Read every recording that has a usable reference."""
     return [_load(path) for path in sorted(folder.glob("*.edf")) if path.stem != _UNRELIABLE]
 
 
-def _load(path: Path) -> Exercise:
+def _load(path: Path) -> Workout:
     channels = np.column_stack([signal.data for signal in edfio.read_edf(path).signals])[:-_PADDING]
     marks = (line.split() for line in path.with_suffix(".rpeaks.txt").read_text().splitlines())
-    return Exercise(
+    return Workout(
         name=path.stem,
         person=path.stem.split("_")[0],
         ppg=channels[:, _PPG],

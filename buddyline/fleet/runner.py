@@ -17,7 +17,7 @@ from buddyline.client.subscribe import latest_values
 from buddyline.fleet import metrics
 from buddyline.fleet.delivery import Delivery
 from buddyline.fleet.group import Group
-from buddyline.fleet.lanes import Lanes
+from buddyline.fleet.input_topics import InputTopics
 from buddyline.fleet.partition import Outgoing, Partition
 from buddyline.fleet.redis_attempts import REDIS_TIMEOUT_S, RedisAttempts
 from buddyline.health import HEALTH
@@ -72,8 +72,8 @@ class Runner:
         self._topic_ids: dict[str, str] = {}
         """Read again after each rebalance, which is how a Kafka that was wiped shows itself."""
         self._service, self._stage, self._inputs = service, stage, inputs
-        self._lanes = Lanes(inputs, judges_on_arrival=sees_each_arrival(stage))
-        self._fetcher = Fetcher(settings, self._lanes.topics)
+        self._input_topics = InputTopics(inputs, judges_on_arrival=sees_each_arrival(stage))
+        self._fetcher = Fetcher(settings, self._input_topics.topics)
         self._with_redis = RedisAttempts()
         self._redis = connect_redis(settings, timeout_s=REDIS_TIMEOUT_S)
         self._registry = Registry(settings, REDIS_TIMEOUT_S)
@@ -94,7 +94,7 @@ class Runner:
         """Work until the process is told to stop, then save."""
         await self._delivery.producer.start()
         await self._fetcher.start()
-        await self.group.consumer.subscribe(self._lanes.topics)
+        await self.group.consumer.subscribe(self._input_topics.topics)
         self._ticked_at = time.monotonic()
         # Services that start together should not save together.
         self._saved_at = self._ticked_at - random.random() * self._snapshot_s
@@ -152,7 +152,7 @@ class Runner:
         await self._delivery.deliver(o for p in self._partitions.values() for o in p.take_outputs())
         await self._save_what_cannot_wait()
         await self._checkpoint_if_due()
-        self._skipped = self._lanes.review(fetch, time.monotonic())
+        self._skipped = self._input_topics.review(fetch, time.monotonic())
         self._report_health(fetch)
 
     async def _take(self, numbers: set[int]) -> None:
@@ -163,7 +163,7 @@ class Runner:
             for number in unloaded:
                 await self._load(number, erased)
         for number in numbers & self._partitions.keys():
-            topic_ids = {name: self._topic_ids[name] for name in self._lanes.topics}
+            topic_ids = {name: self._topic_ids[name] for name in self._input_topics.topics}
             self._partitions[number].expect_topics(topic_ids)
             stored = self._partitions[number].places()
             unknown = {TopicPartition(name, number) for name in topic_ids} - stored.keys()
@@ -210,7 +210,7 @@ class Runner:
     async def _tick(self, fetch: Fetch, time_us: int, elapsed_s: float) -> None:
         self._ticked_at += elapsed_s
         caught_up = [
-            self._partitions[n] for n in self._placed if self._lanes.is_caught_up(fetch, n)
+            self._partitions[n] for n in self._placed if self._input_topics.is_caught_up(fetch, n)
         ]
         states = {name: state for p in caught_up for name, state in p.live_states().items()}
         commands = []

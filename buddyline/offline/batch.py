@@ -29,7 +29,7 @@ Progress = Callable[[str, float], object]
 
 
 @dataclass(frozen=True)
-class Analysis:
+class BatchOptions:
     """How every recording of a batch is read and analysed."""
 
     wearer: Wearer
@@ -43,7 +43,7 @@ class Analysis:
 
 
 @dataclass(frozen=True)
-class Job:
+class BatchJob:
     """One recording, from one path or from several devices' paths, and its results' folder."""
 
     paths: tuple[Path, ...]
@@ -52,13 +52,13 @@ class Job:
 
 @dataclass(frozen=True)
 class Outcome:
-    job: Job
+    job: BatchJob
     summary: list[Row] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     error: str = ""
 
 
-def plan_jobs(recordings: Sequence[tuple[Path, ...]], out: Path) -> list[Job]:
+def plan_jobs(recordings: Sequence[tuple[Path, ...]], out: Path) -> list[BatchJob]:
     """Give each recording the folder of its stem, or `STEM-2` and so on where that is taken."""
     stems = [recording_name(paths[0]) for paths in recordings]
     # Folded, because some file systems take `A` and `a` for one name.
@@ -72,14 +72,14 @@ def plan_jobs(recordings: Sequence[tuple[Path, ...]], out: Path) -> list[Job]:
             if is_free and may_write(out / name, paths):
                 break
         taken.add(name.casefold())
-        jobs.append(Job(paths, out / name))
+        jobs.append(BatchJob(paths, out / name))
     return jobs
 
 
 def analyze_batch(
     recordings: Sequence[tuple[Path, ...]],
     out: Path,
-    analysis: Analysis,
+    analysis: BatchOptions,
     workers: int | None = None,
 ) -> Iterator[Outcome]:
     """Yield each recording's outcome as it ends, and then write the batch's `summary.csv`."""
@@ -96,7 +96,7 @@ def analyze_batch(
         if workers > 1
         else (run_job(job, analysis) for job in jobs)
     )
-    rows: dict[Job, list[Row]] = {}
+    rows: dict[BatchJob, list[Row]] = {}
     for outcome in outcomes:
         failure = {"recording": outcome.job.folder.name, "error": outcome.error.partition("\n")[0]}
         rows[outcome.job] = outcome.summary or [failure]
@@ -104,7 +104,7 @@ def analyze_batch(
     write_summary(out / SUMMARY_FILE, (row for job in jobs for row in rows[job]))
 
 
-def run_job(job: Job, analysis: Analysis) -> Outcome:
+def run_job(job: BatchJob, analysis: BatchOptions) -> Outcome:
     """Read, analyse and write one recording. Any failure is returned, not raised."""
     report = analysis.on_progress
     try:
@@ -122,7 +122,7 @@ def run_job(job: Job, analysis: Analysis) -> Outcome:
     return Outcome(job, rows, recording.notes)
 
 
-def _read(job: Job, analysis: Analysis) -> Recording:
+def _read(job: BatchJob, analysis: BatchOptions) -> Recording:
     if len(job.paths) > 1 or analysis.offsets_s:
         recording = read_together(job.paths, analysis.read, analysis.offsets_s)
     else:
@@ -132,7 +132,7 @@ def _read(job: Job, analysis: Analysis) -> Recording:
     return recording
 
 
-def _pipeline(analysis: Analysis) -> Pipeline:
+def _pipeline(analysis: BatchOptions) -> Pipeline:
     return Pipeline(methods=analysis.methods, answer=_models(analysis.model_folders).answer)
 
 
@@ -146,7 +146,9 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
-def _in_processes(jobs: Sequence[Job], analysis: Analysis, workers: int) -> Iterator[Outcome]:
+def _in_processes(
+    jobs: Sequence[BatchJob], analysis: BatchOptions, workers: int
+) -> Iterator[Outcome]:
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     lost = []
     pool = ProcessPoolExecutor(workers, context)
@@ -167,5 +169,5 @@ def _in_processes(jobs: Sequence[Job], analysis: Analysis, workers: int) -> Iter
             yield Outcome(job, error=f"{job.paths[0]}: Its process was killed. Is memory short?")
 
 
-def _size_bytes(job: Job) -> int:
+def _size_bytes(job: BatchJob) -> int:
     return sum(path.stat().st_size for path in job.paths if os.path.isfile(path))  # noqa: PTH113

@@ -25,7 +25,7 @@ class Imported(NamedTuple):
     is_new: bool
 
 
-class Progress(msgspec.Struct):
+class ImportProgress(msgspec.Struct):
     watch: RecordedWatch
     """As it will be when it is whole."""
     share: float
@@ -39,7 +39,7 @@ def import_recording(
     wearer_id: str,
     wearer: Wearer,
     *,
-    on_progress: Callable[[Progress], object] = lambda _: None,
+    on_progress: Callable[[ImportProgress], object] = lambda _: None,
     **options: Any,
 ) -> Imported:
     """Store a recording as one watch under its own dates. `options` are those of `Pipeline`.
@@ -67,7 +67,7 @@ def import_recording(
         pipeline = Pipeline(**options)
         for frame in stamp_recording(recording, wearer):
             share = frame.frame.device_time_us / max(length_us, 1)
-            on_progress(Progress(whole, share, is_resumed=stored is not None))
+            on_progress(ImportProgress(whole, share, is_resumed=stored is not None))
             header = frame.header
             header.wearer_id, header.id = wearer_id, f"{watch_id}/{frame.frame.sequence}"
             header.watch.id, header.watch.imported = watch_id, True

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from buddyline.dsp.intervals import normal_mask, successive_differences_ms
-from buddyline.readers.recording import Recording, Segment
+from buddyline.readers.recording import NamedSegment, Recording
 from buddyline.tables.csv_files import csv_line
 from buddyline.tables.rows import Row, format_time
 
@@ -65,7 +65,7 @@ class Summary:
     def rows(self, name: str, recording: Recording) -> list[Row]:
         """The row of the whole recording, then one for each segment."""
         rows = []
-        for segment in (Segment(0.0, recording.duration_s, WHOLE), *recording.segments):
+        for segment in (NamedSegment(0.0, recording.duration_s, WHOLE), *recording.segments):
             figures = {"start_s": segment.start_s, "end_s": segment.end_s}
             figures |= self._means(segment) | self._hrv(segment)
             row: Row = {column: round(float(value), 3) for column, value in figures.items()}
@@ -74,13 +74,13 @@ class Summary:
             rows.append({"recording": name, "segment": segment.label, **row})
         return rows
 
-    def _within(self, measure: _Measure, segment: Segment) -> tuple[NDArray[np.float64], ...]:
+    def _within(self, measure: _Measure, segment: NamedSegment) -> tuple[NDArray[np.float64], ...]:
         kept = self._kept[measure.table]
         times_s, values = np.frombuffer(kept["time_s"]), np.frombuffer(kept[measure.column])
         inside = (times_s > segment.start_s) & (times_s <= segment.end_s)
         return times_s[inside], values[inside]
 
-    def _means(self, segment: Segment) -> dict[str, float]:
+    def _means(self, segment: NamedSegment) -> dict[str, float]:
         figures = {}
         for measure in _MEANS:
             times_s, values = self._within(measure, segment)
@@ -95,7 +95,7 @@ class Summary:
                 figures[measure.coverage] = min(1.0, covered_s / (segment.end_s - segment.start_s))
         return figures
 
-    def _hrv(self, segment: Segment) -> dict[str, float]:
+    def _hrv(self, segment: NamedSegment) -> dict[str, float]:
         """From the segment's own beats: the windows of `hrv.csv` reach back into the one before."""
         times_s, intervals_ms = self._within(_INTERVALS, segment)
         known = ~np.isnan(intervals_ms)

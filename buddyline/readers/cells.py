@@ -32,7 +32,7 @@ _MOMENT = re.compile(
 )
 
 
-class Moment(NamedTuple):
+class CellTime(NamedTuple):
     """A date with a time, or a clock time alone."""
 
     date: str
@@ -89,7 +89,7 @@ def decimal_mark(cells: Iterable[str]) -> str:
     return doubtful
 
 
-def parse_moment(cell: str) -> Moment | None:
+def parse_moment(cell: str) -> CellTime | None:
     """The parts of a date with a time, or of a clock time."""
     found = _MOMENT.fullmatch(tidy(cell).strip("[]"))
     if not found:
@@ -104,7 +104,7 @@ def parse_moment(cell: str) -> Moment | None:
         digits = zone[1:].replace(":", "") if zone[0] in "+-" else "00"
         zone_s = (int(digits[:2]) * 3600 + int(digits[2:] or 0) * 60) * (-1 if "-" in zone else 1)
     clock_s = hours * 3600 + minutes * 60 + seconds + float(f"0.{found['fraction'] or 0}")
-    return Moment(found["date"] or "", clock_s, zone_s, 3600 if is_short else 86_400)
+    return CellTime(found["date"] or "", clock_s, zone_s, 3600 if is_short else 86_400)
 
 
 @lru_cache(maxsize=64)
@@ -125,7 +125,7 @@ def midnight_s(date: str, order: str) -> float | None:
         return None
 
 
-def unix_time_s(moment: Moment, order: str = "dmy") -> float | None:
+def unix_time_s(moment: CellTime, order: str = "dmy") -> float | None:
     """Seconds since 1970, as if in UTC where no zone is stated. Without a date, since midnight."""
     day_s = midnight_s(moment.date, order) if moment.date else 0.0
     return None if day_s is None else day_s + moment.clock_s - (moment.zone_s or 0)

@@ -33,7 +33,7 @@ _CURE = "Give --unit time=s, ms, us or ns, or a counter's speed, as in --unit ti
 
 
 @dataclass(frozen=True)
-class Clock:
+class ColumnClock:
     column: int
     unit_s: float = 1.0
     epoch_s: float | None = None
@@ -53,7 +53,7 @@ def utc_offset_s(local_s: float, zone: tzinfo | None) -> float:
 
 def find_clock(
     layout: Layout, times: Sequence[Source], channels: Sequence[Source], notes: list[str]
-) -> Clock:
+) -> ColumnClock:
     """Use the first candidate that holds times."""
     for source in times:
         cells = layout.cells(source.columns[0])
@@ -70,7 +70,7 @@ def find_clock(
     )
 
 
-def _date_clock(source: Source, cells: list[str]) -> Clock:
+def _date_clock(source: Source, cells: list[str]) -> ColumnClock:
     moments = [moment for cell in cells if (moment := parse_moment(cell))]
     first, column = moments[0], source.columns[0]
     order = source.meaning.unit if source.meaning.unit in ("dmy", "mdy") else None
@@ -87,13 +87,13 @@ def _date_clock(source: Source, cells: list[str]) -> Clock:
 
     dates = DateColumn(column, to_seconds, first.zone_s is not None)
     if first.date:
-        return Clock(column, epoch_s=0.0, is_local=first.zone_s is None, dates=dates)
-    return Clock(column, period=first.period_s, dates=dates)
+        return ColumnClock(column, epoch_s=0.0, is_local=first.zone_s is None, dates=dates)
+    return ColumnClock(column, period=first.period_s, dates=dates)
 
 
 def _number_clock(
     source: Source, numbers: list[float], channels: Sequence[Source], notes: list[str]
-) -> Clock:
+) -> ColumnClock:
     unit, size = source.meaning.unit, float(np.median(numbers))
     if unit in _UNITS_S:
         unit_s = _UNITS_S[unit]
@@ -106,9 +106,9 @@ def _number_clock(
     else:
         raise ReadError(f"{quoted(unit)} is no unit of time. {_CURE}.")
     if unit == "d" and _SPREADSHEET_DAYS[0] < size < _SPREADSHEET_DAYS[1]:
-        return Clock(source.columns[0], unit_s, _SPREADSHEET_EPOCH_S, is_local=True)
+        return ColumnClock(source.columns[0], unit_s, _SPREADSHEET_EPOCH_S, is_local=True)
     is_unix = UNIX_YEARS_S[0] < size * unit_s < UNIX_YEARS_S[1]
-    return Clock(source.columns[0], unit_s, 0.0 if is_unix else None)
+    return ColumnClock(source.columns[0], unit_s, 0.0 if is_unix else None)
 
 
 def _guess_unit(source: Source, numbers: list[float], channels: Sequence[Source]) -> str:

@@ -32,7 +32,7 @@ class Source:
 
 
 @dataclass(frozen=True)
-class Selection:
+class ColumnSelection:
     channels: list[Source]
     times: list[Source]
     """Candidates for the column of times, the likeliest first."""
@@ -46,7 +46,7 @@ def select(
     known: Mapping[int, Meaning | None] | None = None,
     *,
     has_intervals: bool = True,
-) -> Selection:
+) -> ColumnSelection:
     """The user's options count first, then what the format has `known`, then the names.
 
     In a format that only `has_intervals` as an evenly sampled curve, they are not read.
@@ -90,7 +90,7 @@ def select(
     missing = chosen.keys() - {k for i, n in enumerate(labels) for k in (n.casefold(), str(i + 1))}
     if missing:
         notes.append(f"--column names {_listed(sorted(missing))}, which it does not have.")
-    return Selection(channels, times, notes)
+    return ColumnSelection(channels, times, notes)
 
 
 def _listed(labels: Sequence[str]) -> str:

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from buddyline.readers import limits
-from buddyline.readers.columns import Selection, select
+from buddyline.readers.columns import ColumnSelection, select
 from buddyline.readers.edf_header import ANNOTATION_LABELS, EdfHeader, read_header
 from buddyline.readers.errors import ReadError
 from buddyline.readers.names import Meaning, recognise
 from buddyline.readers.options import ReadOptions
-from buddyline.readers.recording import Recording, Segment
+from buddyline.readers.recording import NamedSegment, Recording
 from buddyline.readers.units import in_default_unit
 from buddyline.v1 import frames_pb2 as pb
 
@@ -46,7 +46,7 @@ def read_edf(path: Path, options: ReadOptions) -> Recording:
     return recording
 
 
-def _select(header: EdfHeader, options: ReadOptions) -> Selection:
+def _select(header: EdfHeader, options: ReadOptions) -> ColumnSelection:
     """Choose the signals and check the limits first, because `edfio` loads a BDF file whole."""
     signals = [signal for signal in header.signals if not signal.is_annotation]
     limits.check_channels(len(signals))
@@ -60,7 +60,7 @@ def _select(header: EdfHeader, options: ReadOptions) -> Selection:
     return selection
 
 
-def _read(edf: Any, selection: Selection, onsets_s: NDArray[np.float64]) -> Recording:
+def _read(edf: Any, selection: ColumnSelection, onsets_s: NDArray[np.float64]) -> Recording:
     signals = [signal for signal in edf.signals if signal.label not in ANNOTATION_LABELS]
     record_s = edf.data_record_duration
     recording = Recording([], notes=selection.notes)
@@ -81,7 +81,7 @@ def _read(edf: Any, selection: Selection, onsets_s: NDArray[np.float64]) -> Reco
             tracks.append(source.track(samples, rate_hz, float(onsets_s[first])))
         recording.tracks += in_default_unit(tracks, source, recording.notes)
     recording.segments = [
-        Segment(mark.onset, mark.onset + mark.duration, mark.text)
+        NamedSegment(mark.onset, mark.onset + mark.duration, mark.text)
         for mark in edf.annotations
         if mark.duration
     ]

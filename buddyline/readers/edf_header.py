@@ -15,7 +15,7 @@ _PART_BYTES = 256
 
 
 @dataclass(frozen=True)
-class Signal:
+class EdfSignal:
     label: str
     unit: str
     samples_per_record: int
@@ -31,7 +31,7 @@ class EdfHeader:
     is_bdf: bool
     has_holes: bool
     record_s: float
-    signals: list[Signal]
+    signals: list[EdfSignal]
 
     @property
     def records(self) -> int:
@@ -63,7 +63,7 @@ class EdfHeader:
     def _header_bytes(self) -> int:
         return _PART_BYTES * (1 + len(self.signals))
 
-    def _bytes(self, signals: list[Signal]) -> int:
+    def _bytes(self, signals: list[EdfSignal]) -> int:
         return (3 if self.is_bdf else 2) * sum(signal.samples_per_record for signal in signals)
 
 
@@ -88,5 +88,5 @@ def read_header(path: Path) -> EdfHeader:
         is_bdf=start.startswith(_BDF),
         has_holes=start[192:236].rstrip().endswith(b"+D"),
         record_s=float(start[244:252]),
-        signals=list(map(Signal, column(0, 16), column(96, 8), map(int, column(216, 8)))),
+        signals=list(map(EdfSignal, column(0, 16), column(96, 8), map(int, column(216, 8)))),
     )

@@ -14,7 +14,7 @@ from buddyline.readers.errors import NotARecording, ReadError, quoted
 from buddyline.readers.layout import find_layout
 from buddyline.readers.opensignals import read_opensignals
 from buddyline.readers.options import ReadOptions
-from buddyline.readers.recording import Recording, Segment
+from buddyline.readers.recording import NamedSegment, Recording
 from buddyline.readers.shimmer import read_shimmer
 from buddyline.readers.table import read_table
 from buddyline.readers.text import head_lines
@@ -191,9 +191,9 @@ def _finish(recording: Recording, name: str) -> Recording:
     if tags_s and not recording.segments:
         for number, span in enumerate(pairwise([0.0, *tags_s, duration_s])):
             label = f"after tag {number}" if number else "before tag 1"
-            recording.segments.append(Segment(*span, label))
+            recording.segments.append(NamedSegment(*span, label))
     recording.segments = [
-        Segment(max(segment.start_s, 0.0), min(segment.end_s, duration_s), segment.label)
+        NamedSegment(max(segment.start_s, 0.0), min(segment.end_s, duration_s), segment.label)
         for segment in recording.segments
         if max(segment.start_s, 0.0) < min(segment.end_s, duration_s)
     ]

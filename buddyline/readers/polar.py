@@ -10,13 +10,13 @@ import numpy as np
 from buddyline.readers import intervals
 from buddyline.readers.cells import parse_moment, parse_number, unix_time_s
 from buddyline.readers.clock import find_clock
-from buddyline.readers.columns import Selection, select
+from buddyline.readers.columns import ColumnSelection, select
 from buddyline.readers.errors import NotARecording, ReadError
 from buddyline.readers.layout import Layout
 from buddyline.readers.limits import check_intervals, check_rate
 from buddyline.readers.names import TIME, Meaning
 from buddyline.readers.options import ReadOptions
-from buddyline.readers.recording import Recording, Segment, Track
+from buddyline.readers.recording import NamedSegment, Recording, Track
 from buddyline.readers.rows import RowReader
 from buddyline.readers.table import read_columns
 from buddyline.readers.text import text_lines
@@ -58,7 +58,7 @@ def read_hrm(path: Path, lines: list[str]) -> Recording | None:
     ends_s = [lap.clock_s for lap in laps if lap]
     if len(ends_s) > 1:
         spans = enumerate(pairwise([0.0, *ends_s]), 1)
-        recording.segments = [Segment(*span, f"lap {number}") for number, span in spans]
+        recording.segments = [NamedSegment(*span, f"lap {number}") for number, span in spans]
     return recording
 
 
@@ -70,11 +70,11 @@ def read_markers(path: Path, lines: list[str]) -> Recording | None:
     marks = [(s, mark[2]) for mark in found if mark and (s := _local_time_s(mark[1]))]
     if not marks:
         raise NotARecording("It holds no markers.")
-    origin_s, segments = marks[0][0], list[Segment]()
+    origin_s, segments = marks[0][0], list[NamedSegment]()
     for (start_s, word), (end_s, _) in pairwise([*marks, (np.inf, "stop")]):
         if word == "start":
             label = f"marker {len(segments) + 1}"
-            segments.append(Segment(start_s - origin_s, end_s - origin_s, label))
+            segments.append(NamedSegment(start_s - origin_s, end_s - origin_s, label))
     return Recording([], start_us=round(origin_s * 1e6), segments=segments, local_clock=True)
 
 
@@ -109,7 +109,9 @@ def read_logger(path: Path, layout: Layout, options: ReadOptions) -> Recording |
     return recording
 
 
-def _pulse_intervals(path: Path, layout: Layout, selection: Selection, blocker: int) -> Recording:
+def _pulse_intervals(
+    path: Path, layout: Layout, selection: ColumnSelection, blocker: int
+) -> Recording:
     """Intervals that the sensor blocked keep their time, as gaps."""
     notes = selection.notes
     beats = [s for s in selection.channels if s.meaning.kind == pb.KIND_BEAT_INTERVAL]

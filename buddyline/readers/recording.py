@@ -61,12 +61,16 @@ class Track:
 
 
 @dataclass(frozen=True)
-class Segment:
+class NamedSegment:
     """A named stretch of a recording, such as one task of a study."""
 
     start_s: float
     end_s: float
     label: str
+
+
+Segment = NamedSegment
+"""Its name in 0.1.0, which programs that build a `Recording` may import."""
 
 
 @dataclass
@@ -83,7 +87,7 @@ class Recording:
     """The time and name (sos, cancel or tag) of each button press."""
     notes: list[str] = field(default_factory=list)
     """What the reader dropped or assumed, for the user to see."""
-    segments: list[Segment] = field(default_factory=list)
+    segments: list[NamedSegment] = field(default_factory=list)
     local_clock: bool = False
     """The file's times name no zone, so `start_us` reads them as if they were UTC."""
 
@@ -95,7 +99,9 @@ class Recording:
         """Move everything later on the time axis, keeping its UTC time."""
         self.tracks = [replace(track, start_s=track.start_s + by_s) for track in self.tracks]
         self.presses = [(time_s + by_s, name) for time_s, name in self.presses]
-        self.segments = [Segment(s.start_s + by_s, s.end_s + by_s, s.label) for s in self.segments]
+        self.segments = [
+            NamedSegment(s.start_s + by_s, s.end_s + by_s, s.label) for s in self.segments
+        ]
         if self.start_us is not None:
             self.start_us -= round(by_s * 1e6)
 

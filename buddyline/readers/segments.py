@@ -10,7 +10,7 @@ from math import inf, isfinite
 from pathlib import Path
 
 from buddyline.readers.cells import (
-    Moment,
+    CellTime,
     date_order,
     decimal_mark,
     parse_moment,
@@ -21,7 +21,7 @@ from buddyline.readers.clock import UNIX_YEARS_S, utc_offset_s
 from buddyline.readers.errors import ReadError, quoted
 from buddyline.readers.layout import is_comment, split_line
 from buddyline.readers.options import ReadOptions
-from buddyline.readers.recording import Recording, Segment
+from buddyline.readers.recording import NamedSegment, Recording
 from buddyline.readers.text import text_lines
 
 MAX_FILE_BYTES = 2**22
@@ -66,7 +66,7 @@ class SegmentList:
             start_s = max(0.0, self._elapsed_s(entry.start, recording))
             end_s = min(duration_s, self._elapsed_s(entry.end, recording))
             if start_s < end_s:
-                recording.segments.append(Segment(start_s, end_s, entry.label))
+                recording.segments.append(NamedSegment(start_s, end_s, entry.label))
             else:
                 recording.notes.append(f"The segment {quoted(entry.label)} lies outside it.")
 
@@ -173,7 +173,7 @@ def _parse_time(cell: str, order: str, decimal: str, line: int) -> _Time:
     )
 
 
-def _origin(moment: Moment) -> str:
+def _origin(moment: CellTime) -> str:
     if moment.date:
         return "local" if moment.zone_s is None else "utc"
     return "midnight" if moment.period_s == _DAY_S else "start"

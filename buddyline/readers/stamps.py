@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from buddyline.readers.clock import Clock
+from buddyline.readers.clock import ColumnClock
 from buddyline.readers.errors import ReadError
 from buddyline.readers.limits import check_duration
 from buddyline.readers.rows import Block
@@ -26,7 +26,7 @@ _FINDINGS = {
 class Stamps:
     """Turns the time column into seconds from the first row, never going back."""
 
-    def __init__(self, clock: Clock) -> None:
+    def __init__(self, clock: ColumnClock) -> None:
         self._clock = clock
         self._shift = 0.0
         self._found: Counter[str] = Counter()

@@ -8,8 +8,8 @@ import numpy as np
 
 from buddyline.readers import intervals
 from buddyline.readers.cells import parse_number
-from buddyline.readers.clock import Clock, find_clock
-from buddyline.readers.columns import Selection, Source, select
+from buddyline.readers.clock import ColumnClock, find_clock
+from buddyline.readers.columns import ColumnSelection, Source, select
 from buddyline.readers.errors import NotARecording, ReadError, quoted
 from buddyline.readers.layout import Layout
 from buddyline.readers.limits import MAX_RATE_HZ, MIN_RATE_HZ, check_intervals, check_samples
@@ -42,7 +42,7 @@ def read_table(path: Path, layout: Layout, options: ReadOptions) -> Recording:
 
 
 def read_columns(
-    path: Path, layout: Layout, selection: Selection, rate_hz: float | None = None
+    path: Path, layout: Layout, selection: ColumnSelection, rate_hz: float | None = None
 ) -> Recording:
     """Read the selected channels, timed by the rate if there is one, or else by the time column."""
     notes, channels = list(selection.notes), selection.channels
@@ -55,7 +55,7 @@ def read_columns(
         )
         return Recording(intervals.chained(values, notes), notes=notes)
     if rate_hz:
-        clock = Clock(_ROW_TIMES)
+        clock = ColumnClock(_ROW_TIMES)
         blocks = _counted(RowReader(path, layout, columns).even_blocks(rate_hz, notes), rate_hz)
     else:
         clock = find_clock(layout, selection.times, channels, notes)

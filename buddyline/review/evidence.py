@@ -16,7 +16,7 @@ from buddyline.review.coverage import NOT_RECORDED, Coverage, fill
 from buddyline.review.paper import HEIGHT_MM, WIDTH_MM, Paper
 from buddyline.review.wording import Table, length, local, title, words
 from buddyline.store.history import Recorded, RecordedWatch
-from buddyline.store.history.samples import Samples, read_samples
+from buddyline.store.history.samples import RecordedSamples, read_samples
 from buddyline.tables.rows import Row
 
 BEFORE_S, AFTER_S = 600, 180
@@ -158,7 +158,7 @@ class Evidence:
         rows = read_rows(self._recorded, table, *self.span_us, columns)
         return [row for row in rows if row["watch_id"] in ids]
 
-    def _cut(self, starts_s: list[float], mm_per_s: float) -> dict[float, list[Samples]]:
+    def _cut(self, starts_s: list[float], mm_per_s: float) -> dict[float, list[RecordedSamples]]:
         """Each strip's channels, by its start. What is not recorded yet has no strip."""
         span_s, last_s = WIDTH_MM / mm_per_s, self.watch.duration_s
         return {
@@ -167,7 +167,7 @@ class Evidence:
             if start_s < last_s
         }
 
-    def _draw(self, kind: str, strips: dict[float, list[Samples]], mm_per_s: float) -> str:
+    def _draw(self, kind: str, strips: dict[float, list[RecordedSamples]], mm_per_s: float) -> str:
         channels = [own for found in strips.values() for own in found if own.kind == kind]
         if not channels:
             return ""

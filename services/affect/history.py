@@ -30,7 +30,7 @@ def _nothing(rows: int) -> NDArray[np.float16]:
     return np.full((rows, len(MEASURES)), np.nan, np.float16)
 
 
-class History(msgspec.Struct):
+class MeasureHistory(msgspec.Struct):
     """A row of measures per window, oldest first, in half precision to keep snapshots small."""
 
     first: NDArray[np.float16] = msgspec.field(default_factory=lambda: _nothing(FIRST))

@@ -14,7 +14,7 @@ from .advice import Adviser
 from .alternatives.intervals import interval_features
 from .alternatives.tdnn import tdnn_features
 from .emotions import dynamics_of
-from .history import FEATURES, FIRST, History
+from .history import FEATURES, FIRST, MeasureHistory
 from .measures import SIGNALS, WINDOW_S
 from .outputs import EMOTIONS, LEVELS, MOODS, NOT_VALIDATED, PAD_SCALES, UNKNOWN, Reply, ask
 from .senses import Senses
@@ -31,7 +31,7 @@ class AffectState(msgspec.Struct):
     """One wearer's watch."""
 
     watch_id: str
-    history: History = msgspec.field(default_factory=History)
+    history: MeasureHistory = msgspec.field(default_factory=MeasureHistory)
     adviser: Adviser = msgspec.field(default_factory=Adviser)
     senses: Senses = msgspec.field(default_factory=Senses)
     untrained: list[str] = []

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from .aspects import Discord, newest_discord
 from .dropouts import blank_dropouts, spread_of
 from .period import find_period
-from .plans import ODD_SCORE, Plan
-from .scores import Excess, Finding, excess_of, oddest
+from .plans import ODD_SCORE, ChannelPlan
+from .scores import Excess, OddStretch, excess_of, oddest
 
 STEP_S = 10
 LASTING_S = 120
@@ -23,7 +23,7 @@ _RELEARNT_STEPS = 24
 _PERIOD_EVERY_STEPS = 32
 
 
-class Channel(msgspec.Struct):
+class WatchedChannel(msgspec.Struct):
     """The state of one channel."""
 
     name: str
@@ -41,16 +41,16 @@ class Channel(msgspec.Struct):
     sustained_s: int = 0
 
 
-class Verdict(NamedTuple):
+class StepVerdict(NamedTuple):
     """What one step showed. Positions count along `series`, which ends with the step."""
 
     series: NDArray[np.float32]
-    finding: Finding | None
+    finding: OddStretch | None
     reason: str
     """Why the channel has no level now."""
 
 
-def watch(channel: Channel, plan: Plan, values: NDArray[np.float32]) -> Verdict:
+def watch(channel: WatchedChannel, plan: ChannelPlan, values: NDArray[np.float32]) -> StepVerdict:
     """Take one step's samples, or none to judge the seconds held back at the end of a watch.
 
     Time and memory are bounded by the plan's history.
@@ -82,10 +82,12 @@ def watch(channel: Channel, plan: Plan, values: NDArray[np.float32]) -> Verdict:
         channel.odd = [*channel.odd[-5:], excesses[0].ratio >= ODD_SCORE]
         channel.sustained_s = channel.sustained_s + STEP_S if channel.odd[-1] else 0
     finding = oddest(plan, discords, excesses) if len(judged) >= 8 * channel.period else None
-    return Verdict(series, finding, reason)
+    return StepVerdict(series, finding, reason)
 
 
-def _period_changed(channel: Channel, plan: Plan, series: NDArray[np.float32]) -> bool:
+def _period_changed(
+    channel: WatchedChannel, plan: ChannelPlan, series: NDArray[np.float32]
+) -> bool:
     """Look again after 1, 2, 4... steps, then every few minutes, but not during an anomaly."""
     steps = channel.steps
     due = steps & (steps - 1) == 0 or steps % _PERIOD_EVERY_STEPS == 0
@@ -105,7 +107,9 @@ def _alike(period: int, other: int) -> bool:
     return max(period, other) < 1.3 * min(period, other)
 
 
-def _relearn(channel: Channel, plan: Plan, past: NDArray[np.float32], spread: float) -> None:
+def _relearn(
+    channel: WatchedChannel, plan: ChannelPlan, past: NDArray[np.float32], spread: float
+) -> None:
     """Distances at the old window lengths say nothing of the new ones: measure the past again."""
     channel.distances = [[] for _ in plan.aspects]
     step = STEP_S * channel.rate_hz
@@ -114,7 +118,11 @@ def _relearn(channel: Channel, plan: Plan, past: NDArray[np.float32], spread: fl
 
 
 def _search(
-    channel: Channel, plan: Plan, series: NDArray[np.float32], fresh: int, spread: float
+    channel: WatchedChannel,
+    plan: ChannelPlan,
+    series: NDArray[np.float32],
+    fresh: int,
+    spread: float,
 ) -> list[Discord | None]:
     if spread == 0:
         return [None] * len(plan.aspects)
@@ -125,7 +133,7 @@ def _search(
     ]
 
 
-def _remember(channel: Channel, plan: Plan, discords: list[Discord | None]) -> None:
+def _remember(channel: WatchedChannel, plan: ChannelPlan, discords: list[Discord | None]) -> None:
     for distances, discord in zip(channel.distances, discords, strict=False):
         if discord:
             distances.append(discord.distance)
@@ -133,7 +141,7 @@ def _remember(channel: Channel, plan: Plan, discords: list[Discord | None]) -> N
 
 
 def _excesses(
-    channel: Channel, plan: Plan, discords: list[Discord | None], spread: float
+    channel: WatchedChannel, plan: ChannelPlan, discords: list[Discord | None], spread: float
 ) -> list[Excess | None]:
     found: list[Excess | None] = [None] * len(plan.aspects)
     for index, (discord, earlier) in enumerate(zip(discords, channel.distances, strict=False)):

@@ -8,7 +8,7 @@ ODD_SCORE = 1.5
 
 
 @dataclass(frozen=True)
-class Plan:
+class ChannelPlan:
     """How one kind of channel is watched. Lengths are in samples."""
 
     history: int
@@ -26,13 +26,13 @@ class Plan:
     """How many earlier steps say what is usual."""
 
 
-_RATE = Plan(600, (4, 8, 12), (Aspect("level", 2),), least_share=0.2, least_difference=4.0)
+_RATE = ChannelPlan(600, (4, 8, 12), (Aspect("level", 2),), least_share=0.2, least_difference=4.0)
 PLANS = {
-    "breathing": Plan(1800, (5, 20, 75), (Aspect("swing", 2),), least_share=0.2),
+    "breathing": ChannelPlan(1800, (5, 20, 75), (Aspect("swing", 2),), least_share=0.2),
     "heart_rate": _RATE,
     "motion_rate": replace(_RATE, least_difference=5.0),
     # Nothing is known of an aux channel, so it is looked at in every way, and more is listed.
-    "aux": Plan(
+    "aux": ChannelPlan(
         history=65_536,
         periods=(8, 64, 1000),
         aspects=(

@@ -4,10 +4,10 @@ from math import log
 from typing import NamedTuple
 
 from .aspects import Aspect, Discord
-from .plans import Plan
+from .plans import ChannelPlan
 
 
-class Finding(NamedTuple):
+class OddStretch(NamedTuple):
     """The oddest stretch of a step. At a score of 1 it is as odd as one ordinary step in ten."""
 
     score: float
@@ -23,7 +23,7 @@ class Excess(NamedTuple):
 
 
 def excess_of(
-    distance: float, earlier: list[float], aspect: Aspect, plan: Plan, spread: float
+    distance: float, earlier: list[float], aspect: Aspect, plan: ChannelPlan, spread: float
 ) -> Excess:
     """Compare with the 90th percentile of `earlier`. `spread` is the channel's own."""
     ranked, last = sorted(earlier), len(earlier) - 1
@@ -36,12 +36,12 @@ def excess_of(
 
 
 def oddest(
-    plan: Plan, discords: list[Discord | None], excesses: list[Excess | None]
-) -> Finding | None:
+    plan: ChannelPlan, discords: list[Discord | None], excesses: list[Excess | None]
+) -> OddStretch | None:
     """Pick among the aspects. An excess counts for more in one whose distances scatter little."""
     found = []
     for aspect, discord, excess in zip(plan.aspects, discords, excesses, strict=False):
         if discord and excess:
             power = 0.4 / (0.15 + excess.scatter) if len(plan.aspects) > 1 else 1.0
-            found.append(Finding(excess.ratio**power, aspect.name, discord))
+            found.append(OddStretch(excess.ratio**power, aspect.name, discord))
     return max(found, default=None)

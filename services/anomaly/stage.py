@@ -17,11 +17,11 @@ from buddyline.v1.header_pb2 import Header
 from buddyline.v1.motion_pb2 import MotionResult
 from buddyline.v1.signals_pb2 import QUALITY_GOOD, QUALITY_SATURATED
 
-from .channel import STEP_S, Channel, Verdict, watch
-from .plans import PLANS, Plan
+from .channel import STEP_S, StepVerdict, WatchedChannel, watch
+from .plans import PLANS, ChannelPlan
 from .repeats import Repeats
 from .sax import spell
-from .scores import Finding
+from .scores import OddStretch
 
 MOST_CHANNELS = 8
 _MOTIF_EVERY_STEPS = 30
@@ -32,7 +32,7 @@ _FASTEST_AUX_HZ = 128
 class AnomalyState(msgspec.Struct):
     """The channels being watched, each under its name, site and rate."""
 
-    channels: dict[str, Channel] = {}
+    channels: dict[str, WatchedChannel] = {}
 
 
 class _Input(NamedTuple):
@@ -72,7 +72,7 @@ class AnomalyStage(Stage[AnomalyState]):
         return [message]
 
     def _judge(
-        self, channel: Channel, values: NDArray[np.float32], time_s: int, message: Anomalies
+        self, channel: WatchedChannel, values: NDArray[np.float32], time_s: int, message: Anomalies
     ) -> None:
         """Judge new values or, given none, the seconds that were held back."""
         name, rate_hz, last = channel.name, channel.rate_hz, len(values) == 0
@@ -110,7 +110,9 @@ class AnomalyStage(Stage[AnomalyState]):
                 words=motif.words,
             )
 
-    def _candidate(self, channel: Channel, plan: Plan, verdict: Verdict) -> Finding | None:
+    def _candidate(
+        self, channel: WatchedChannel, plan: ChannelPlan, verdict: StepVerdict
+    ) -> OddStretch | None:
         if (method := self.methods.get("anomaly", "aspects")) != "aspects":
             from .alternatives import METHODS
 
@@ -128,7 +130,7 @@ def _admit(
         values = source.values[seconds.start * source.rate_hz : seconds.stop * source.rate_hz]
         known = values[np.isfinite(values)]
         if len(known) and channel is None and len(state.channels) < MOST_CHANNELS:
-            channel = Channel(source.name, source.rate_hz, float(known[0]), values[:0])
+            channel = WatchedChannel(source.name, source.rate_hz, float(known[0]), values[:0])
             state.channels[key] = channel
         if len(known) and channel is not None:
             return values

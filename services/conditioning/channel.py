@@ -20,7 +20,7 @@ MAX_STRETCH = 0.02
 _SAME_TIME_S = 3e-6
 
 
-class Channel(msgspec.Struct, array_like=True):
+class ChannelState(msgspec.Struct, array_like=True):
     """Filter state, and the grid points from the stage's position on that are not yet sent."""
 
     device_id: str
@@ -36,7 +36,7 @@ class Channel(msgspec.Struct, array_like=True):
     """When the next sample is expected."""
 
     @classmethod
-    def new(cls, device_id: str, kind: int, site: str, name: str, rate_hz: float) -> "Channel":
+    def new(cls, device_id: str, kind: int, site: str, name: str, rate_hz: float) -> "ChannelState":
         axes = AXES.get(kind, 1)
         memory = resample.new_memory(axes, len(design(kind, rate_hz).sections))
         grid, marks = np.empty((0, axes), np.float32), np.empty(0, np.uint8)

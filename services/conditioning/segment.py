@@ -13,7 +13,7 @@ from buddyline.v1 import frames_pb2 as pb
 from buddyline.v1.header_pb2 import Header
 from buddyline.v1.signals_pb2 import QUALITY_LEAD_OFF, Signal, Signals
 
-from .channel import JITTER_S, Channel
+from .channel import JITTER_S, ChannelState
 from .grids import GRIDS
 from .pace import Pace, Pacing
 
@@ -21,7 +21,7 @@ MAX_CHANNELS = 128
 SAME_RATE = 0.02
 
 
-class Segment(msgspec.Struct, array_like=True):
+class OpenSegment(msgspec.Struct, array_like=True):
     """Every second before `position_s` has been sent."""
 
     header: Header
@@ -30,7 +30,7 @@ class Segment(msgspec.Struct, array_like=True):
     number: int = 0
     upload: int = 0
     pacing: Pacing = msgspec.field(default_factory=Pacing)
-    channels: dict[str, Channel] = {}
+    channels: dict[str, ChannelState] = {}
     intervals: list[tuple[float, float]] = []
     presses: list[tuple[float, str]] = []
     usual: dict[str, NDArray[np.float64]] = {}
@@ -108,7 +108,9 @@ class Segment(msgspec.Struct, array_like=True):
         if channel is None or abs(rate_hz / channel.device_rate_hz - 1) > SAME_RATE:
             if channel is None and len(self.channels) >= MAX_CHANNELS:
                 del self.channels[min(self.channels, key=lambda k: self.channels[k].next_s or 0)]
-            channel = self.channels[key] = Channel.new(device_id, kind, site, source.name, rate_hz)
+            channel = self.channels[key] = ChannelState.new(
+                device_id, kind, site, source.name, rate_hz
+            )
             channel.history = self.usual.pop(key, channel.history).copy()
         return channel.feed(values, start_s, rate_hz, self.position_s)
 

@@ -13,7 +13,7 @@ from buddyline.v1.frames_pb2 import StampedFrame
 from buddyline.v1.header_pb2 import Header
 
 from .order import Order
-from .segment import Segment
+from .segment import OpenSegment
 from .state import ConditioningState, Upload, add_frame, close_segment, span_s
 from .uploads import after_a_pause, take_stored
 
@@ -100,7 +100,7 @@ def _take_live(state: ConditioningState, stamped: StampedFrame) -> Asking[list[S
     return outputs + ([_as_backfill(stamped)] if sent is None else sent)
 
 
-def _awaits_samples(segment: Segment, time_s: float) -> bool:
+def _awaits_samples(segment: OpenSegment, time_s: float) -> bool:
     """A press that is sent on its own must not hurry the line past samples that are to come."""
     return any(p.kinds and p.due_s + 1 >= time_s for p in segment.pacing.devices.values())
 

@@ -13,7 +13,7 @@ from buddyline.stage.streams import StreamMessage
 from buddyline.v1.frames_pb2 import StampedFrame
 
 from .order import Order
-from .segment import MAX_CHANNELS, Segment
+from .segment import MAX_CHANNELS, OpenSegment
 
 REMEMBERED_WATCHES = 8
 
@@ -22,7 +22,7 @@ class Upload(msgspec.Struct, array_like=True):
     """One device's stored frames. Each device's are analysed apart."""
 
     number: int
-    segment: Segment | None = None
+    segment: OpenSegment | None = None
     unsorted: list[StampedFrame] = []
 
 
@@ -30,7 +30,7 @@ class ConditioningState(msgspec.Struct):
     """A live state has the `segment`, and a backfill state the `uploads`."""
 
     orders: dict[str, Order] = {}
-    segment: Segment | None = None
+    segment: OpenSegment | None = None
     past_watches: list[str] = []
     segments: int = 0
     uploads: dict[str, Upload] = {}
@@ -77,9 +77,9 @@ def span_s(stamped: StampedFrame) -> tuple[float, float]:
 
 def _open(
     state: ConditioningState, holder: ConditioningState | Upload, stamped: StampedFrame
-) -> Segment:
+) -> OpenSegment:
     header, first_s = stamped.header, floor(span_s(stamped)[0] + 1e-4)
-    segment = Segment(header, first_s, first_s, state.segments)
+    segment = OpenSegment(header, first_s, first_s, state.segments)
     state.segments += 1
     if isinstance(holder, Upload):
         segment.upload = holder.number

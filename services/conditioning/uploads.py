@@ -9,7 +9,7 @@ from buddyline.stage.streams import MOST_UPLOADS, StreamMessage
 from buddyline.v1.commands_pb2 import Command
 from buddyline.v1.frames_pb2 import StampedFrame
 
-from .segment import Segment
+from .segment import OpenSegment
 from .state import ConditioningState, Upload, add_frame, close_segment, span_s
 
 MAX_GAP_S = 5.0
@@ -72,7 +72,7 @@ def _analyse_unsorted(state: ConditioningState, upload: Upload) -> Asking[list[S
     return outputs
 
 
-def _goes_on(segment: Segment, stamped: StampedFrame) -> bool:
+def _goes_on(segment: OpenSegment, stamped: StampedFrame) -> bool:
     start_s, duration_s = span_s(stamped)
     is_sent = duration_s > 0 and start_s + duration_s <= segment.position_s
     is_near = not is_sent and start_s - segment.leading_s <= MAX_GAP_S

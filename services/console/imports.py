@@ -18,7 +18,7 @@ from fastapi import Request
 from pydantic import BaseModel, Field
 
 from buddyline.errors import BuddylineError
-from buddyline.offline.importing import Progress
+from buddyline.offline.importing import ImportProgress
 from buddyline.settings import Settings
 from buddyline.store.history import History
 from buddyline.store.history.folders import Erased
@@ -53,7 +53,7 @@ class Upload:
     arguments: list[str]
     """For `buddyline import`."""
     state: ImportState = field(default_factory=ImportState)
-    progress: Progress | None = None
+    progress: ImportProgress | None = None
 
 
 class Imports:
@@ -144,7 +144,7 @@ async def _follow(lines: asyncio.StreamReader, upload: Upload) -> bytes:
     line = b""
     async for line in lines:
         with suppress(msgspec.DecodeError):
-            upload.progress = msgspec.json.decode(line, type=Progress)
+            upload.progress = msgspec.json.decode(line, type=ImportProgress)
             upload.state = ImportState(step="analysing", share=upload.progress.share)
     return line
 

@@ -34,22 +34,24 @@ HeaderScore = Callable[[list[str]], int]
 
 
 @dataclass
-class Table:
+class SheetLines:
     lines: list[Line]
     """From the header on, or all of them if none looks like one."""
     code_page: str | None = None
     notes: list[str] = field(default_factory=list)
 
 
-def read_table(content: bytes | str, score: HeaderScore, code_page: str | None = None) -> Table:
+def read_table(
+    content: bytes | str, score: HeaderScore, code_page: str | None = None
+) -> SheetLines:
     if isinstance(content, str):
-        return Table(list(_text_lines(content, score)))
+        return SheetLines(list(_text_lines(content, score)))
     if content.startswith(_ZIP):
         return _workbook_table(content, score)
     if content.startswith(_OLD_OR_LOCKED_WORKBOOK):
         raise BuddylineError(_UNREADABLE)
     text, code_page = decode(content, code_page)
-    return Table(list(_text_lines(text, score)), code_page)
+    return SheetLines(list(_text_lines(text, score)), code_page)
 
 
 def _text_lines(text: str, score: HeaderScore) -> Iterator[Line]:
@@ -74,7 +76,7 @@ def _text_lines(text: str, score: HeaderScore) -> Iterator[Line]:
         ) from None
 
 
-def _workbook_table(data: bytes, score: HeaderScore) -> Table:
+def _workbook_table(data: bytes, score: HeaderScore) -> SheetLines:
     try:
         sheets = _visible_sheets(data)
     except BuddylineError:
@@ -87,10 +89,10 @@ def _workbook_table(data: bytes, score: HeaderScore) -> Table:
         if any(scores):
             tables[name] = lines[scores.index(max(scores)) :]
     if not tables:
-        return Table([])
+        return SheetLines([])
     first, *others = tables
     notes = [f"Only the sheet {first!r} is read, and not {name!r}." for name in others]
-    return Table(tables[first], notes=notes)
+    return SheetLines(tables[first], notes=notes)
 
 
 def _visible_sheets(data: bytes) -> dict[str, list[Line]]:

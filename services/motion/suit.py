@@ -32,7 +32,7 @@ Angles = NDArray[np.float64]
 """Degrees at `FRAME_HZ` over one second, from the last frame of the second before."""
 
 
-class Segment(msgspec.Struct, array_like=True):
+class BodyPart(msgspec.Struct, array_like=True):
     """One sensor's orientation, and its "up" in the last frame."""
 
     quaternion: NDArray[np.float64]
@@ -42,7 +42,7 @@ class Segment(msgspec.Struct, array_like=True):
 class Suit(msgspec.Struct):
     """A suit's segments and calibration, and its recent motion rates (whole, upper, lower)."""
 
-    segments: dict[str, Segment] = {}
+    segments: dict[str, BodyPart] = {}
     reference: dict[str, Vector] = {}
     calibrated: set[str] = set()
     rates_dps: NDArray[np.float64] | None = None
@@ -103,7 +103,7 @@ def _tilts(state: Suit, sensors: Sensors, time_s: float, message: Motion) -> dic
         if site not in state.segments:
             felt = mean_vector(window.samples, second.start, second.stop)
             up = felt if length(felt) > 0.15 else (0.0, 0.0, 1.0)
-            state.segments[site] = Segment(level_with(up), np.array(up) / length(up))
+            state.segments[site] = BodyPart(level_with(up), np.array(up) / length(up))
             state.reference.setdefault(site, up)
         segment, gyroscope = state.segments[site], sensors.rotation.get(site)
         gyro_dps = gyroscope.samples[second] if gyroscope and gyroscope.present else _NO_GYROSCOPE

@@ -8,7 +8,7 @@ from buddyline.v1.risk_pb2 import Act, Alert, Alerts, Shelf
 
 from .book import Moment
 from .conditions import new_alert
-from .outage import Notice
+from .outage import PlatformState
 from .presence import Presence
 from .rule_set import RuleSet
 from .state import RiskState
@@ -106,7 +106,7 @@ def _take_report(state: RiskState, command: Command, rules: RuleSet) -> list[Ale
         at = state.presence.moment(header.time_us, header)
         return state.book.note_event(new_alert("test", rules, at, team=alert.team), at)
     if header.wearer_id == PLATFORM:
-        state.notice = state.notice or Notice()
+        state.notice = state.notice or PlatformState()
         state.notice.take(alert)
         return None
     if not sounds_when_late(alert, rules):

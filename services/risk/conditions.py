@@ -29,7 +29,7 @@ class Press(msgspec.Struct, array_like=True, frozen=True):
     name: str
 
 
-class Track(msgspec.Struct, array_like=True):
+class ConditionTrack(msgspec.Struct, array_like=True):
     """A condition that is pending, holds, or was cancelled. A quiet one has no track."""
 
     onset_s: float
@@ -70,8 +70,11 @@ def new_alert(name: str, rules: RuleSet, at: Moment, /, **fields: Any) -> Alert:
 
 
 def resumed_tracks(
-    conditions: Sequence[Condition], scene: Scene, before: Mapping[str, Track], reached: Reached
-) -> dict[str, Track]:
+    conditions: Sequence[Condition],
+    scene: Scene,
+    before: Mapping[str, ConditionTrack],
+    reached: Reached,
+) -> dict[str, ConditionTrack]:
     """The tracks for a new segment or watch, so that it goes on where the last one was.
 
     Active alerts hold. If it follows on from `reached`, on-delays keep what they have counted.
@@ -81,17 +84,17 @@ def resumed_tracks(
     for condition in conditions:
         name, old = condition.name, before.get(condition.name)
         if name in active:
-            tracks[name] = Track(header.segment_s, holds=True)
+            tracks[name] = ConditionTrack(header.segment_s, holds=True)
         elif old and by_s is not None:
             count_s = condition.entry.for_s if old.holds else old.count_s
             cancelled_s = None if old.cancelled_s is None else old.cancelled_s + by_s
-            tracks[name] = Track(old.onset_s + by_s, count_s, cancelled_s=cancelled_s)
+            tracks[name] = ConditionTrack(old.onset_s + by_s, count_s, cancelled_s=cancelled_s)
     return tracks
 
 
 def follow(
     conditions: Sequence[Condition],
-    tracks: dict[str, Track],
+    tracks: dict[str, ConditionTrack],
     values: Values,
     time_s: float,
     scene: Scene,
@@ -115,7 +118,7 @@ def follow(
         ):
             tracks.pop(name, None)
         elif term:
-            track = tracks.setdefault(name, Track(time_s))
+            track = tracks.setdefault(name, ConditionTrack(time_s))
             _approach(condition, track, term, values, time_s, scene)
         elif track:  # A second of doubt takes one back; a second that is clearly fine takes all.
             track.count_s -= not _keeps_its_count(condition, values)
@@ -131,7 +134,12 @@ def _keeps_its_count(condition: Condition, values: Values) -> bool:
 
 
 def _approach(
-    condition: Condition, track: Track, term: Term, values: Values, time_s: float, scene: Scene
+    condition: Condition,
+    track: ConditionTrack,
+    term: Term,
+    values: Values,
+    time_s: float,
+    scene: Scene,
 ) -> None:
     entry, at = condition.entry, Moment.in_signal(scene.header, time_s)
     if entry.buzzer and not track.count_s and not scene.header.backfill:
@@ -168,7 +176,7 @@ def _approach(
 
 def _hold(
     condition: Condition,
-    tracks: dict[str, Track],
+    tracks: dict[str, ConditionTrack],
     term: Term | None,
     values: Values,
     time_s: float,
@@ -189,7 +197,7 @@ def _hold(
             scene.outputs.extend(scene.book.end(condition.name, at))
 
 
-def _is_cancelled(condition: Condition, track: Track, time_s: float, scene: Scene) -> bool:
+def _is_cancelled(condition: Condition, track: ConditionTrack, time_s: float, scene: Scene) -> bool:
     """Whether the wearer has answered the buzzer. An alert that was raised stays latched."""
     if track.cancelled_s is not None:
         if time_s - track.cancelled_s < CANCEL_LASTS_S:

@@ -7,18 +7,18 @@ import msgspec
 from buddyline.stage.handover import Reached
 
 from .book import Moment
-from .conditions import Scene, Track, follow, resumed_tracks
+from .conditions import ConditionTrack, Scene, follow, resumed_tracks
 from .inputs import Values
 from .presence import Presence
 
 REMEMBERED_CHANGES = 200
 
 
-class Lane(msgspec.Struct, array_like=True):
+class StreamLimits(msgspec.Struct, array_like=True):
     """The hard limits on one stream."""
 
     watch_id: str | None = None
-    tracks: dict[str, Track] = {}
+    tracks: dict[str, ConditionTrack] = {}
     changes: list[tuple[str, float, list[str]]] = []
     """Watch, time and what held from then on: the merged score, which comes later, needs them."""
     reached: Reached = msgspec.field(default_factory=Reached)

@@ -51,7 +51,7 @@ def type_of(name: str) -> type | None:
     return {field.CPPTYPE_STRING: str, field.CPPTYPE_BOOL: bool}.get(field.cpp_type, float)
 
 
-class RowReader:
+class ValueReader:
     """Reads one stream's rows. It fetches only the fields that are wanted, for speed."""
 
     def __init__(self, stream: str, wanted: set[str]) -> None:

@@ -61,7 +61,7 @@ def report(trouble: str, wearer_ids: list[str], now_us: int) -> Command:
     return command
 
 
-class Notice(msgspec.Struct, array_like=True):
+class PlatformState(msgspec.Struct, array_like=True):
     """The state of `_platform`."""
 
     reported: dict[str, tuple[str, int]] = {}

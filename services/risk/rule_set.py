@@ -18,7 +18,7 @@ from buddyline.v1.header_pb2 import Header
 from buddyline.v1.risk_pb2 import Status
 
 from .fuzzy import FuzzyRule, Membership
-from .inputs import EACH_SECOND, SLOW, RowReader
+from .inputs import EACH_SECOND, SLOW, ValueReader
 from .rule_files import ByAge, ConditionEntry, RuleFile, RuleFolder
 from .terms import Expression, check_input, inputs_of, parse_bound, parse_expression
 
@@ -104,9 +104,9 @@ class RuleSet:
         )
         for membership in (m for rule in self.fuzzy for m in rule.memberships):
             wanted |= {membership.input, membership.start.input}
-        self.readers = {stream: RowReader(stream, wanted) for stream in EACH_SECOND | SLOW}
+        self.readers = {stream: ValueReader(stream, wanted) for stream in EACH_SECOND | SLOW}
         self.hard_readers = {
-            stream: RowReader(
+            stream: ValueReader(
                 stream,
                 {"cardiac.quality", f"{stream}.reason"}.union(*(c.inputs for c in conditions)),
             )

@@ -12,9 +12,9 @@ from buddyline.v1.risk_pb2 import Risk
 
 from .baseline import Learner
 from .book import Moment
-from .conditions import WORSE_FOR_S, Scene, Track, follow, raised, resumed_tracks
+from .conditions import WORSE_FOR_S, ConditionTrack, Scene, follow, raised, resumed_tracks
 from .fuzzy import add_up
-from .hard_limits import Lane
+from .hard_limits import StreamLimits
 from .inputs import EACH_SECOND, MOVING_LIMITS, SLOW, Values
 from .levels import grade
 from .presence import Presence
@@ -32,7 +32,7 @@ UNWATCHED = ("motion_gap", "breathing_gap")
 class Scorer(msgspec.Struct, array_like=True):
     """The state of one segment."""
 
-    tracks: dict[str, Track] = {}
+    tracks: dict[str, ConditionTrack] = {}
     effort: float | None = None
     heart_seen_s: int | None = None
     slow: dict[str, tuple[int, Values]] = {}
@@ -59,7 +59,7 @@ class Scorer(msgspec.Struct, array_like=True):
         self,
         step: Step,
         scene: Scene,
-        lanes: Mapping[str, Lane],
+        hard_limits: Mapping[str, StreamLimits],
         presence: Presence,
         learner: Learner,
     ) -> Asking[Risk]:
@@ -69,9 +69,9 @@ class Scorer(msgspec.Struct, array_like=True):
         for time_s, values in enumerate(self._read(step, rules), step.after_s + 1):
             yield None
             held: list[str] = []
-            for lane in lanes.values():
-                if lane.changes:
-                    held += lane.holding_at(step.header.watch.id, time_s)
+            for limits in hard_limits.values():
+                if limits.changes:
+                    held += limits.holding_at(step.header.watch.id, time_s)
             self._add_context(values, time_s, rules)
             learner.add_deviations(values)
             fired = values["fired"] = add_up(rules.fuzzy, values)
@@ -79,7 +79,7 @@ class Scorer(msgspec.Struct, array_like=True):
             follow(
                 rules.merged,
                 self.tracks,
-                _news(values, time_s, lanes, presence),
+                _news(values, time_s, hard_limits, presence),
                 time_s,
                 scene,
                 held,
@@ -191,7 +191,9 @@ class Scorer(msgspec.Struct, array_like=True):
         return sorted(held), priorities
 
 
-def _news(values: Values, time_s: int, lanes: Mapping[str, Lane], presence: Presence) -> Values:
+def _news(
+    values: Values, time_s: int, hard_limits: Mapping[str, StreamLimits], presence: Presence
+) -> Values:
     """The values without those that tell only of a gap which is explained, or of a warm-up."""
     gaps = (
         ("cardiac.reason", values.get("cardiac.reason") == "gap"),
@@ -200,8 +202,8 @@ def _news(values: Values, time_s: int, lanes: Mapping[str, Lane], presence: Pres
     )
     no_news = []
     for name, is_gap in gaps:
-        lane = lanes.get(name.partition(".")[0]) if is_gap else None
-        if lane and lane.is_explained(time_s, presence):
+        limits = hard_limits.get(name.partition(".")[0]) if is_gap else None
+        if limits and limits.is_explained(time_s, presence):
             no_news.append(name)
     if values.get("cardiac.reason") == "warming_up" and values["wearer.rateless_s"] <= WARM_UP_S:
         no_news.append("cardiac.reason")

@@ -21,7 +21,7 @@ from . import commands, outage, status
 from .baseline import Learner
 from .book import Moment
 from .conditions import Press, Scene, new_alert
-from .hard_limits import Lane
+from .hard_limits import StreamLimits
 from .inputs import EACH_SECOND, SLOW
 from .rule_set import RuleSet, RuleSets
 from .scoring import Scorer
@@ -64,9 +64,11 @@ class RiskStage(Stage[RiskState]):
         if stream == "frames":
             self._hear(state, message, outputs)
         elif stream in EACH_SECOND:
-            lane = state.lanes.get(stream) or state.lanes.setdefault(stream, Lane())
+            limits = state.hard_limits.get(stream) or state.hard_limits.setdefault(
+                stream, StreamLimits()
+            )
             scene = Scene(header, self._rules.of(header), state.book, state.presses, outputs)
-            lane.check(stream, message, scene, state.presence)
+            limits.check(stream, message, scene, state.presence)
         return self._finish(state, header, outputs, header.received_us) if outputs else ()
 
     def step(self, state: RiskState, step: Step) -> Asking[Outputs]:
@@ -80,7 +82,9 @@ class RiskStage(Stage[RiskState]):
             asked = state.learner.wanted == "command"
             state.learner = Learner(wanted="command" if asked else "automatic")
             state.learner_watch_id = header.watch.id
-        risk = yield from state.scorer.score(step, scene, state.lanes, presence, state.learner)
+        risk = yield from state.scorer.score(
+            step, scene, state.hard_limits, presence, state.learner
+        )
         is_current = presence.is_of(header)
         if step.through_s > step.after_s and is_current:
             cardiac = step.messages.get("cardiac")

@@ -7,8 +7,8 @@ from buddyline.v1.risk_pb2 import RiskResult
 from .baseline import Learner
 from .book import Book
 from .conditions import Press
-from .hard_limits import Lane
-from .outage import Notice
+from .hard_limits import StreamLimits
+from .outage import PlatformState
 from .presence import Presence
 from .scoring import Scorer
 
@@ -16,7 +16,8 @@ from .scoring import Scorer
 class RiskState(msgspec.Struct):
     book: Book = msgspec.field(default_factory=Book)
     presence: Presence = msgspec.field(default_factory=Presence)
-    lanes: dict[str, Lane] = {}
+    hard_limits: dict[str, StreamLimits] = msgspec.field(default_factory=dict, name="lanes")
+    """By stream. `name` is its key in stored snapshots."""
     presses: list[Press] = []
     scorer: Scorer | None = None
     learner: Learner = msgspec.field(default_factory=Learner)
@@ -31,6 +32,6 @@ class RiskState(msgspec.Struct):
     status_us: int = 0
     shown: tuple[str, str] = ("", "")
     """The presence and level in the last status."""
-    notice: Notice | None = None
+    notice: PlatformState | None = None
     last_scorer: Scorer | None = None
     """That of the segment before, until the next one begins."""

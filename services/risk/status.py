@@ -7,9 +7,9 @@ from buddyline.v1 import risk_pb2 as pb
 from buddyline.v1.header_pb2 import Header
 
 from .baseline import Baseline, Learner
-from .book import Entry
+from .book import OpenAlert
 from .levels import grade
-from .outage import Notice
+from .outage import PlatformState
 from .rule_set import VITALS, RuleSet
 from .state import RiskState
 
@@ -90,9 +90,9 @@ def recover(status: pb.Status) -> RiskState:
     book, presence = state.book, state.presence
     for alert in status.open_alerts.values():
         changes = int(alert.id.rpartition("-")[2])
-        book.open[alert.condition] = Entry(alert, watch_id, changes, alert.changed_us)
+        book.open[alert.condition] = OpenAlert(alert, watch_id, changes, alert.changed_us)
         if alert.wearers and alert.active:
-            state.notice = Notice()
+            state.notice = PlatformState()
             state.notice.take(pb.Alert(condition=alert.missing[0], wearers=alert.wearers))
     book.shelves = {shelf.condition: shelf for shelf in status.shelves}
     book.acts = list(status.acts)

@@ -11,7 +11,7 @@ _REPORT_EVERY_S = 3600
 _AWAKENING_S = 60
 
 
-class Tally(msgspec.Struct):
+class NightTally(msgspec.Struct):
     """The night so far. Time out of bed counts only once the wearer is back."""
 
     start_s: int
@@ -25,13 +25,13 @@ class Tally(msgspec.Struct):
 
 
 def add_epoch(
-    tally: Tally | None, end_s: int, stage: str, *, up: bool
-) -> tuple[Tally | None, Night | None]:
+    tally: NightTally | None, end_s: int, stage: str, *, up: bool
+) -> tuple[NightTally | None, Night | None]:
     """Count one epoch, and give the summary if one is due. `up` means out of bed."""
     if tally is None:
         if up or not stage:
             return None, None
-        tally = Tally(end_s - EPOCH_S, end_s - EPOCH_S)
+        tally = NightTally(end_s - EPOCH_S, end_s - EPOCH_S)
     if up:
         tally.up_s += EPOCH_S
         if tally.up_s >= _OVER_AFTER_S or tally.latency_s is None:
@@ -45,7 +45,7 @@ def add_epoch(
     return tally, summary(tally, end_s, final=False) if due else None
 
 
-def summary(tally: Tally, time_s: float, *, final: bool) -> Night | None:
+def summary(tally: NightTally, time_s: float, *, final: bool) -> Night | None:
     """The night's row, or `None` if it had no sleep."""
     if tally.latency_s is None:
         return None
@@ -70,7 +70,7 @@ def summary(tally: Tally, time_s: float, *, final: bool) -> Night | None:
     )
 
 
-def _count(tally: Tally, stage: str, length_s: int) -> None:
+def _count(tally: NightTally, stage: str, length_s: int) -> None:
     if stage == "awake":
         tally.waking_s += length_s
     elif stage:

@@ -20,7 +20,7 @@ from buddyline.v1.sleep_pb2 import Sleep, SleepResult
 from . import body
 from .features import AHEAD, HISTORY, STAGES, epoch_features
 from .measures import EPOCH_S, MEASURES, SPAN_S, measure_epoch
-from .night import Tally, add_epoch, summary
+from .night import NightTally, add_epoch, summary
 
 _MIN_EPOCHS = 6
 """With fewer, ranks against the sleeper's own history mean nothing."""
@@ -38,7 +38,7 @@ class SleepState(msgspec.Struct):
     """A row per epoch, oldest first. Half precision keeps the snapshots small."""
     waiting: list[tuple[int, str]] = []
     """The end of each epoch that has not been sent, and what settles it without the heart."""
-    night: Tally | None = None
+    night: NightTally | None = None
 
 
 class SleepStage(Stage[SleepState]):

@@ -15,7 +15,7 @@ from buddyline.store.history.arrow import (
 )
 from buddyline.store.history.export import folder_name, plain_rows
 from buddyline.store.history.reading import Recorded
-from buddyline.store.history.samples import Samples, read_intervals, read_samples
+from buddyline.store.history.samples import RecordedSamples, read_intervals, read_samples
 from buddyline.store.history.watches import RecordedWatch
 from buddyline.tables.csv_files import CsvTables, csv_line
 from buddyline.tables.rows import format_time, tables
@@ -71,7 +71,7 @@ def export_labelled(
 def _write_samples(recorded: Recorded, watch: RecordedWatch, end_s: int, path: Path) -> int | None:
     """A row for each sample of the fastest channel. Returns the time of the first, if any."""
 
-    def pieces() -> Iterator[tuple[int, list[Samples]]]:
+    def pieces() -> Iterator[tuple[int, list[RecordedSamples]]]:
         for start_s in range(0, end_s, PIECE_S):
             found = read_samples(recorded, watch, start_s, min(start_s + PIECE_S, end_s))
             if usable := [channel for channel in found if channel.kind in _COLUMNS]:

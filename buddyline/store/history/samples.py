@@ -29,7 +29,7 @@ JITTER_S = 0.02
 """A frame that begins this close to the end of the last one follows on from it."""
 
 
-class Samples(NamedTuple):
+class RecordedSamples(NamedTuple):
     """One channel over the stretch that was asked for."""
 
     kind: str
@@ -48,7 +48,7 @@ class Samples(NamedTuple):
 
 def read_samples(
     recorded: Recorded, watch: RecordedWatch, start_s: float, end_s: float
-) -> list[Samples]:
+) -> list[RecordedSamples]:
     """Every channel that has a rate, unfiltered. Times are seconds of the watch."""
     first_us, last_us = (watch.start_us + t * 1e6 for t in (start_s - LONGEST_FRAME_S, end_s))
     rows = recorded.table("frames", first_us, last_us, watch_id=watch.id)
@@ -65,7 +65,7 @@ def read_samples(
             key = kind, site or watch.placement, name, unit
             pieces.setdefault(key, []).append((time_s, rate_hz, values))
     return [
-        Samples(kind, site, name, unit, *_on_one_grid(found, start_s, end_s))
+        RecordedSamples(kind, site, name, unit, *_on_one_grid(found, start_s, end_s))
         for (kind, site, name, unit), found in pieces.items()
     ]
 

@@ -35,7 +35,7 @@ def _errors(logits: Array, targets: Array) -> Array:
 
 
 @dataclass
-class Network:
+class ShallowNetwork:
     """The same hidden units look at each row of `windows`, which lists input columns."""
 
     windows: NDArray[np.int64]

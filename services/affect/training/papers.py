@@ -9,7 +9,7 @@ from ..alternatives.tdnn import PER_STEP, STEPS
 from ..outputs import EMOTIONS, LEVELS, PAD_SCALES
 from .examples import Examples
 from .graph import Graph, Model, Scaler
-from .network import Network, targets_of
+from .network import ShallowNetwork, targets_of
 
 INTERVAL_INPUTS = {
     "Raw intervals": RAW,
@@ -35,10 +35,10 @@ def fit_intervals(
     """The 56-30-2 network. Pre-learning fits ten of its units to CVRR first, and freezes them."""
     scaler, targets = Scaler.fit(examples.features, columns), targets_of(examples, 2)
     inputs = scaler.apply(examples.features)
-    network = Network.new(np.arange(len(columns))[None], HIDDEN_UNITS, 2, "Relu", seed)
+    network = ShallowNetwork.new(np.arange(len(columns))[None], HIDDEN_UNITS, 2, "Relu", seed)
     frozen = PRELEARNT_UNITS * prelearn
     if prelearn:
-        first = Network.new(CVRR[None], frozen, 2, "Relu", seed)
+        first = ShallowNetwork.new(CVRR[None], frozen, 2, "Relu", seed)
         first.learn(inputs, targets, epochs=INTERVAL_EPOCHS, seed=seed)
         network.weights[:, :frozen] = 0
         network.weights[CVRR, :frozen], network.bias[:frozen] = first.weights, first.bias
@@ -89,7 +89,7 @@ def fit_emotion(examples: Examples, seed: int) -> Model:
 
 def _fit_levels(examples: Examples, windows: NDArray[np.int64], units: int, seed: int) -> Model:
     scaler = Scaler.fit(examples.features)
-    network = Network.new(windows, units, len(PAD_SCALES) * len(LEVELS), "Tanh", seed)
+    network = ShallowNetwork.new(windows, units, len(PAD_SCALES) * len(LEVELS), "Tanh", seed)
     network.learn(
         scaler.apply(examples.features),
         targets_of(examples, len(LEVELS)),

@@ -21,7 +21,7 @@ _LEAST_GAIN = 0.02
 _LEAST_SCORE_OVER_CHANCE = 0.05
 
 
-class Trial(NamedTuple):
+class Candidate(NamedTuple):
     """A candidate, with its score and the present model's on the same later windows."""
 
     model: Model
@@ -51,7 +51,7 @@ def split_in_time(examples: Examples) -> tuple[Examples, Examples] | None:
 
 def try_personal(
     examples: Examples, shared: Model | None, present: Model | None, fit: Fit, seed: int
-) -> Trial:
+) -> Candidate:
     """Fine-tune the shared model with its body frozen, or fit a new one where there is none."""
     if shared and (shared.answers(examples[examples.asked].features) == NO_ANSWER).all():
         shared = None  # It has not been validated for this wearer's sensors.
@@ -76,7 +76,7 @@ def try_personal(
         still_good = validated[scale] and balanced_accuracy(truth, answers[:, scale]) >= floor
         validated[scale] = still_good or beats_chance(later, answers[:, scale], scale)
     candidate = candidate.replaced(validated=validated)
-    return Trial(candidate, score(present, later), score(candidate, later), len(later))
+    return Candidate(candidate, score(present, later), score(candidate, later), len(later))
 
 
 def score(model: Model | None, examples: Examples) -> float:

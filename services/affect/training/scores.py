@@ -11,7 +11,7 @@ from buddyline.evaluation.affect_sets import load_stress_set
 from buddyline.evaluation.table import Cell, Table
 from buddyline.evaluation.task import Job
 
-from ..history import FEATURES, PER_MEASURE, History
+from ..history import FEATURES, PER_MEASURE, MeasureHistory
 from ..measures import SIGNALS, WINDOW_S
 from .chance import NO_ANSWER, balanced_accuracy
 from .examples import Examples
@@ -153,7 +153,7 @@ def _out_of_step(examples: Examples, seed: int) -> Examples:
         rows = np.flatnonzero(examples.recordings == recording)
         source = np.nan_to_num(examples.features[rows, FEATURES:]).astype(float)
         measures = examples.features[rows, :FEATURES:PER_MEASURE].astype(float)
-        history, offset = History(), int(random.integers(len(rows)))
+        history, offset = MeasureHistory(), int(random.integers(len(rows)))
         for row in rows:
             for window in range(history.windows, int(examples.times_s[row]) // WINDOW_S):
                 played = (offset + window) % len(rows)

@@ -18,7 +18,7 @@ from ..outputs import PAD_SCALES
 from .chance import NO_ANSWER, balanced_accuracy, beats_chance
 from .examples import MIN_PEOPLE, Examples, collect
 from .graph import Model
-from .personal import Trial, try_personal
+from .personal import Candidate, try_personal
 from .recipes import RECIPES, Recipe, cross_validate
 
 
@@ -85,7 +85,7 @@ def score_on_unseen(
     return Table(f"{model} on unseen people", columns, rows, note), validated, gains
 
 
-def try_for_wearer(recipe: Recipe, job: Job, wearer_id: str) -> tuple[Trial, Table]:
+def try_for_wearer(recipe: Recipe, job: Job, wearer_id: str) -> tuple[Candidate, Table]:
     """Fit a personal model, and compare it with the one that serves this wearer now."""
     model, folders = recipe.question.model, [job.out, *job.model_folders]
     personal, shared = _newest(folders, personal_name(model, wearer_id)), _newest(folders, model)

@@ -24,7 +24,7 @@ _FINE_HZ = 1000
 
 
 @dataclass(frozen=True)
-class Trial:
+class HrvTrial:
     """Every beat from time 0, which are sinus beats, and the ends of the windows to score."""
 
     beats_s: Series
@@ -32,7 +32,7 @@ class Trial:
     ends_s: Sequence[int]
 
 
-def arrhythmia_trials(folder: Path) -> Iterator[Trial]:
+def arrhythmia_trials(folder: Path) -> Iterator[HrvTrial]:
     """MIT-BIH's annotated beats, in the windows that are mostly sinus rhythm and hold no other."""
     for path in sorted(folder.glob("*.atr")):
         notes = wfdb.rdann(str(path.with_suffix("")), "atr")
@@ -49,17 +49,17 @@ def arrhythmia_trials(folder: Path) -> Iterator[Trial]:
             if normal.mean() >= _MIN_NORMAL_SHARE and not atrial[1:][inside].any():
                 ends_s.append(end_s)
         if ends_s:
-            yield Trial(beats_s, sinus, ends_s)
+            yield HrvTrial(beats_s, sinus, ends_s)
 
 
-def healthy_trials(folder: Path) -> Iterator[Trial]:
+def healthy_trials(folder: Path) -> Iterator[HrvTrial]:
     """GUDB's checked R peaks, which cleaning should leave alone."""
     for path in sorted(folder.glob("*/*/annotation_cs.tsv")):
         beats_s = np.loadtxt(path) / _GUDB_RATE_HZ
-        yield Trial(beats_s - beats_s[0], np.ones(len(beats_s), bool), [_GUDB_END_S])
+        yield HrvTrial(beats_s - beats_s[0], np.ones(len(beats_s), bool), [_GUDB_END_S])
 
 
-def our_measures(trial: Trial) -> Series:
+def our_measures(trial: HrvTrial) -> Series:
     """RMSSD and SDNN in each window, as `buddyline analyze` gives them for the intervals."""
     recording = Recording([Track(KIND_BEAT_INTERVAL, 1000 * np.diff(trial.beats_s))])
     rows = {row["time_s"]: row for row in analyze_tables(recording, services=["cardiac"])["hrv"]}
@@ -68,7 +68,7 @@ def our_measures(trial: Trial) -> Series:
     )
 
 
-def neurokit_measures(trial: Trial) -> Series:
+def neurokit_measures(trial: HrvTrial) -> Series:
     """The same after NeuroKit2's correction (Lipponen and Tarvainen, 2019)."""
     import neurokit2
 
@@ -99,8 +99,8 @@ def _plain_measures(
     return np.array([[np.nanmean(np.diff(w) ** 2) ** 0.5, np.nanstd(w, ddof=1)] for w in windows])
 
 
-def _table(title: str, trials: Sequence[Trial]) -> Table:
-    methods: dict[str, Callable[[Trial], Series]] = {
+def _table(title: str, trials: Sequence[HrvTrial]) -> Table:
+    methods: dict[str, Callable[[HrvTrial], Series]] = {
         "Buddyline (default)": our_measures,
         "NeuroKit2 (Kubios correction)": neurokit_measures,
         "No cleaning": lambda trial: _plain_measures(trial.beats_s, trial.ends_s),

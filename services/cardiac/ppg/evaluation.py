@@ -23,7 +23,7 @@ _NOISE_REPEATS = 4
 
 
 @dataclass(frozen=True)
-class Trial:
+class PpgTrial:
     """One recording, and the true rate at each of its seconds, NaN where that is not known."""
 
     name: str
@@ -37,7 +37,7 @@ class Trial:
         return np.arange(1.0, len(self.true_bpm) + 1)
 
 
-def resting_trials(folder: Path) -> Iterator[Trial]:
+def resting_trials(folder: Path) -> Iterator[PpgTrial]:
     """BIDMC marks no beats, so a second counts where two readings of the ECG agree on it.
 
     Those are two peers' detectors, or else one of them and the bedside monitor.
@@ -59,20 +59,20 @@ def resting_trials(folder: Path) -> Iterator[Trial]:
             [first, first, second],
             np.nan,
         )
-        yield Trial(patient.name, patient.ppg, None, bidmc.RATE_HZ, agreed)
+        yield PpgTrial(patient.name, patient.ppg, None, bidmc.RATE_HZ, agreed)
 
 
-def exercise_trials(folder: Path) -> Iterator[Trial]:
+def exercise_trials(folder: Path) -> Iterator[PpgTrial]:
     """A second counts unless the marks in its window miss a beat."""
     for take in wrist_exercise.load_wrist_exercise(folder):
         true_bpm = _true_rates(take.beats_s, len(take.ppg) // wrist_exercise.RATE_HZ)
         intervals_s = np.diff(take.beats_s)
         for index in np.flatnonzero(intervals_s > _MISSED_MARK_RATIO * np.median(intervals_s)):
             true_bpm[int(take.beats_s[index + 1]) : int(take.beats_s[index]) + WINDOW_S] = np.nan
-        yield Trial(take.name, take.ppg, take.acc_g, wrist_exercise.RATE_HZ, true_bpm)
+        yield PpgTrial(take.name, take.ppg, take.acc_g, wrist_exercise.RATE_HZ, true_bpm)
 
 
-def our_rates(trial: Trial, *, with_acceleration: bool = True) -> Series:
+def our_rates(trial: PpgTrial, *, with_acceleration: bool = True) -> Series:
     """The `heart_rate_bpm` column of `buddyline analyze`."""
     tracks = [Track(KIND_PPG, trial.ppg, trial.rate_hz)]
     if with_acceleration and trial.acc_g is not None:
@@ -81,7 +81,7 @@ def our_rates(trial: Trial, *, with_acceleration: bool = True) -> Series:
     return np.array([row.get("heart_rate_bpm", np.nan) for row in rows[: len(trial.seconds)]])
 
 
-def neurokit_rates(trial: Trial) -> Series:
+def neurokit_rates(trial: PpgTrial) -> Series:
     """Elgendi's detector as published, over the whole recording at once."""
     import neurokit2
 
@@ -110,7 +110,7 @@ def evaluate(job: Job) -> list[Table]:
     ]
 
 
-def _false_rates(trials: Sequence[Trial], seed: int) -> Table:
+def _false_rates(trials: Sequence[PpgTrial], seed: int) -> Table:
     """Keep each arm's real movement, and put noise and a share of that movement in for the PPG."""
     rng, rates = np.random.default_rng(seed), []
     for trial in [*trials] * _NOISE_REPEATS:
@@ -134,7 +134,7 @@ def _true_rates(beats_s: Series, duration_s: int) -> Series:
 
 
 def _table(
-    title: str, trials: Sequence[Trial], methods: dict[str, Callable[[Trial], Series]]
+    title: str, trials: Sequence[PpgTrial], methods: dict[str, Callable[[PpgTrial], Series]]
 ) -> Table:
     truth = np.concatenate([trial.true_bpm for trial in trials])
     rates = {name: [method(trial) for trial in trials] for name, method in methods.items()}

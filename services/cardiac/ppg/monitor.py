@@ -48,7 +48,7 @@ class PpgState(msgspec.Struct):
     through_s: int | None = None
     age_s: int = 0
     pulses: PulseState = msgspec.field(default_factory=PulseState)
-    movement: motion.MotionState | None = None
+    movement: motion.CancellerState | None = None
     tracking: tracker.TrackerState | None = None
     motion_share: float = 1.0
     shaking_g: list[float] = []
@@ -79,7 +79,7 @@ def track_ppg(
     if state.through_s not in (None, after_s):
         state.pulses, state.tracking, state.unbroken_s = PulseState(), None, 0
     if acc_g is not None and state.movement is None:
-        state.movement = motion.MotionState()
+        state.movement = motion.CancellerState()
     light = np.array(ppg, np.float64).reshape(-1, RATE_HZ)
     acc = (
         None

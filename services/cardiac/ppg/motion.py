@@ -33,7 +33,7 @@ _WHOLE = np.zeros((_REGRESSORS + 1, _REGRESSORS + 1), np.intp)
 _WHOLE[_TRIANGLE] = _WHOLE.T[_TRIANGLE] = np.arange(len(_TRIANGLE[0]))
 
 
-class MotionState(msgspec.Struct):
+class CancellerState(msgspec.Struct):
     """Band-passed signals at `RATE_HZ`, and the normal equations, which are empty at rest."""
 
     memory: NDArray[np.float64] = msgspec.field(default_factory=lambda: new_memory(_CHANNELS))
@@ -45,7 +45,9 @@ class MotionState(msgspec.Struct):
     usual_error: float = 0.0
 
 
-def add_second(state: MotionState, ppg: NDArray[np.float64], acc_g: NDArray[np.float64]) -> float:
+def add_second(
+    state: CancellerState, ppg: NDArray[np.float64], acc_g: NDArray[np.float64]
+) -> float:
     """Take one second of both sensors, and give its RMS acceleration in the heart's band, in g.
 
     That is NaN if the accelerometer mostly had a gap.
@@ -53,7 +55,7 @@ def add_second(state: MotionState, ppg: NDArray[np.float64], acc_g: NDArray[np.f
     return _append(state.memory, state.signals, ppg, acc_g)
 
 
-def separate(state: MotionState, new_s: int) -> NDArray[np.float64]:
+def separate(state: CancellerState, new_s: int) -> NDArray[np.float64]:
     """Learn from the last `new_s`, and split the PPG's window into rows: residual and motion."""
     if not state.equations.size:
         state.equations, state.usual_error = np.zeros(len(_TRIANGLE[0]), np.float32), 0.0
@@ -75,7 +77,7 @@ def separate(state: MotionState, new_s: int) -> NDArray[np.float64]:
     return np.array([rows[-1] - motion, motion])
 
 
-def forget(state: MotionState) -> None:
+def forget(state: CancellerState) -> None:
     """Drop what was learned, which keeps a resting wearer's state small."""
     if state.equations.size:
         state.equations, state.weights = np.empty(0, np.float32), np.zeros(_REGRESSORS)

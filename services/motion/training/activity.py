@@ -13,7 +13,7 @@ from sklearn.preprocessing import StandardScaler
 
 from buddyline.errors import BuddylineError
 from buddyline.evaluation.labelled import Span
-from buddyline.evaluation.motion_sets import Trial, load_dsads, load_hapt, load_umafall
+from buddyline.evaluation.motion_sets import MotionTrial, load_dsads, load_hapt, load_umafall
 from buddyline.evaluation.task import Job
 from buddyline.inference.export_sklearn import export_classifier
 
@@ -57,14 +57,14 @@ def train(job: Job) -> None:
     fit([examples(trial, job.seed) for trial in trials], job.version_folder("activity"), job.seed)
 
 
-def labelled_trunks(job: Job) -> list[Trial]:
+def labelled_trunks(job: Job) -> list[MotionTrial]:
     """The user's recordings, or else the public ones from the waist."""
     if job.user_data:
         return users_trials(job.user_data, TRUNK_SITES, _MOVE_OF)
     return load_hapt(job.data("hapt"))
 
 
-def other_trunks(job: Job) -> list[Trial]:
+def other_trunks(job: Job) -> list[MotionTrial]:
     """Chest recordings, which add running, bending, other exercise and a deeper lean."""
     if job.user_data:
         return []
@@ -86,7 +86,7 @@ def other_trunks(job: Job) -> list[Trial]:
     return trials
 
 
-def examples(trial: Trial, seed: int, copies: int = _COPIES) -> Examples:
+def examples(trial: MotionTrial, seed: int, copies: int = _COPIES) -> Examples:
     """Features and moves from varied copies of a trial, with its long plain parts thinned."""
     rng = np.random.default_rng([seed, *trial.name.encode()])
     features, moves = [], []
@@ -126,7 +126,7 @@ def fit(sets: Sequence[Examples], version_folder: Path, seed: int) -> None:
     export_classifier(model, version_folder, features[::100])
 
 
-def _targets(trial: Trial, times_s: Array) -> tuple[NDArray[np.int64], Array]:
+def _targets(trial: MotionTrial, times_s: Array) -> tuple[NDArray[np.int64], Array]:
     """The move at each time, and the share of such windows to keep."""
     move, share = np.zeros(len(times_s), np.int64), np.zeros(len(times_s))
     walks = [s for s in trial.stretches if s.label == "walking"]
@@ -152,7 +152,7 @@ def _targets(trial: Trial, times_s: Array) -> tuple[NDArray[np.int64], Array]:
     return move, share
 
 
-def _walking_joined(trial: Trial, rng: np.random.Generator) -> Trial:
+def _walking_joined(trial: MotionTrial, rng: np.random.Generator) -> MotionTrial:
     """Replace standing by the person's own walk, since people seldom pause beside a chair."""
     walks = [s for s in trial.stretches if s.label == "walking"]
     if not walks:
@@ -175,7 +175,7 @@ def _walking_joined(trial: Trial, rng: np.random.Generator) -> Trial:
     return replace(trial, sensors={site: joined}, stretches=tuple(stretches))
 
 
-def _disturbed(trial: Trial, rng: np.random.Generator) -> Array:
+def _disturbed(trial: MotionTrial, rng: np.random.Generator) -> Array:
     """Add leaning, a rolling deck and a cheap sensor's errors."""
     samples = np.nan_to_num(trial.first_sensor)
     times_s = np.arange(len(samples)) / trial.rate_hz

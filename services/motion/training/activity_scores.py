@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from buddyline.evaluation.motion_sets import (
-    Trial,
+    MotionTrial,
     load_dsads,
     load_forth_trace,
     load_hapt,
@@ -19,7 +19,15 @@ from buddyline.stage.requests import Answerer
 
 from ..alternatives.seafarer import ACTIVITIES
 from . import activity, augment
-from .scoring import Analysis, Change, analyze, changed, cross_validated, pairs, turned_and_clipped
+from .scoring import (
+    AnalysedTrial,
+    Change,
+    analyze,
+    changed,
+    cross_validated,
+    pairs,
+    turned_and_clipped,
+)
 
 FOLDS = 3
 COLUMNS = ("Method", *ACTIVITIES, "Coverage", "Transitions found", "False")
@@ -35,7 +43,7 @@ def evaluate(job: Job) -> Table:
     own = {trial.name: activity.examples(trial, job.seed) for trial in trials}
     others = [activity.examples(trial, job.seed) for trial in activity.other_trunks(job)]
 
-    def fit(seen: list[Trial], folder: Path) -> None:
+    def fit(seen: list[MotionTrial], folder: Path) -> None:
         activity.fit([*(own[t.name] for t in seen), *others], folder / "activity" / "1", job.seed)
 
     with cross_validated(trials, FOLDS, job.seed, fit) as tested:
@@ -52,7 +60,10 @@ def evaluate(job: Job) -> Table:
 
 
 def score(
-    name: str, tested: Sequence[tuple[Trial, Answerer]], seed: int, change: Change | None = None
+    name: str,
+    tested: Sequence[tuple[MotionTrial, Answerer]],
+    seed: int,
+    change: Change | None = None,
 ) -> list[Cell]:
     """One row. The name begins with the method. A second without a posture counts as wrong."""
     method = {"activity": name.split(",")[0]}
@@ -64,7 +75,7 @@ def score(
     return [name, *recalls, coverage, f"{hits} of {hits + misses}", false]
 
 
-def transitions(analyses: Sequence[Analysis]) -> Matches:
+def transitions(analyses: Sequence[AnalysedTrial]) -> Matches:
     """A hit has the right direction, within 1 s of the label. Any other event counts as false."""
     hits = false = misses = 0
     for analysis in analyses:
@@ -91,7 +102,7 @@ def evaluate_falls(job: Job) -> Table:
         replace(trial, sensors={"chest": trial.sensors["torso"]})
         for trial in load_dsads(job.data("dsads"))
     ]
-    sets: list[tuple[str, list[Trial], Change | None]] = [
+    sets: list[tuple[str, list[MotionTrial], Change | None]] = [
         ("umafall, chest", chest, None),
         ("umafall, chest, turned and clipped at 2 g", chest, turned_and_clipped),
         ("umafall, chest, on a rolling deck", chest, augment.on_rolling_deck),

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from buddyline.evaluation.labelled import Labelled, Span
-from buddyline.evaluation.motion_sets import Trial
+from buddyline.evaluation.motion_sets import MotionTrial
 from buddyline.evaluation.splits import person_folds
 from buddyline.inference import LocalModels
 from buddyline.offline import analyze_tables
@@ -23,13 +23,13 @@ from buddyline.v1.frames_pb2 import KIND_ACCELERATION, KIND_GYROSCOPE
 from . import augment
 from .augment import Array
 
-_Item = TypeVar("_Item", Trial, Labelled)
+_Item = TypeVar("_Item", MotionTrial, Labelled)
 Change = Callable[[Array, float, np.random.Generator], Array]
 """Alters a sensor's samples, given their rate."""
 
 
 @dataclass(frozen=True)
-class Analysis:
+class AnalysedTrial:
     """One recording's labels, and its `motion` and `motion_events` tables."""
 
     spans: Sequence[Span]
@@ -37,7 +37,7 @@ class Analysis:
     events: list[dict[str, Any]]
 
 
-def as_labelled(trial: Trial) -> Labelled:
+def as_labelled(trial: MotionTrial) -> Labelled:
     """A trial as a reader would give it."""
     tracks = [
         Track(kind, samples[:, first : first + 3], trial.rate_hz, site=site)
@@ -49,22 +49,22 @@ def as_labelled(trial: Trial) -> Labelled:
 
 
 def analyze(
-    item: Trial | Labelled,
+    item: MotionTrial | Labelled,
     answer: Answerer,
     methods: Mapping[str, str] | None = None,
     profile: str = "worker",
-) -> Analysis:
+) -> AnalysedTrial:
     """Analyze one recording with only these models."""
-    item = as_labelled(item) if isinstance(item, Trial) else item
+    item = as_labelled(item) if isinstance(item, MotionTrial) else item
     wearer = describe_wearer(profile, "body")
     tables = analyze_tables(
         item.recording, wearer, services=["motion"], methods=methods, answer=answer
     )
-    return Analysis(item.spans, tables["motion"], tables["motion_events"])
+    return AnalysedTrial(item.spans, tables["motion"], tables["motion_events"])
 
 
 def pairs(
-    analyses: Sequence[Analysis], column: str, labels: Sequence[str]
+    analyses: Sequence[AnalysedTrial], column: str, labels: Sequence[str]
 ) -> tuple[NDArray[np.str_], NDArray[np.str_]]:
     """The label and the column's value ("" if absent) of each second whose middle has a label."""
     both = [
@@ -79,7 +79,7 @@ def pairs(
     return truth, found
 
 
-def changed(trial: Trial, change: Change | None, seed: int) -> Trial:
+def changed(trial: MotionTrial, change: Change | None, seed: int) -> MotionTrial:
     """A trial altered in the same way on every run."""
     if change is None:
         return trial

@@ -10,7 +10,7 @@ from sklearn.cluster import KMeans
 from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeClassifier
 
-from buddyline.evaluation.motion_sets import Trial
+from buddyline.evaluation.motion_sets import MotionTrial
 from buddyline.evaluation.table import Table
 from buddyline.evaluation.task import Job
 from buddyline.inference.export import export_function
@@ -39,7 +39,7 @@ def evaluate(job: Job) -> Table:
     trials = labelled_trunks(job)
     examples = {trial.name: _examples(trial) for trial in trials}
 
-    def fit(seen: list[Trial], folder: Path) -> None:
+    def fit(seen: list[MotionTrial], folder: Path) -> None:
         _fit([examples[t.name] for t in seen], lambda name: folder / name / "1", job.seed)
 
     with cross_validated(trials, FOLDS, job.seed, fit) as tested:
@@ -50,7 +50,7 @@ def evaluate(job: Job) -> Table:
     return Table("Activity by the seafarer paper: recall each second", COLUMNS, rows)
 
 
-def _examples(trial: Trial) -> tuple[Floats, list[int]]:
+def _examples(trial: MotionTrial) -> tuple[Floats, list[int]]:
     samples = augment.at_window_rate(np.nan_to_num(trial.first_sensor), trial.rate_hz)
     ends, state = np.arange(RATE_HZ, len(samples), RATE_HZ), Posture()
     features = np.array([four_features(state, w) for w in augment.windows_of(samples, ends)])

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from sklearn.metrics import f1_score
 
-from buddyline.evaluation.motion_sets import Trial
+from buddyline.evaluation.motion_sets import MotionTrial
 from buddyline.evaluation.table import Cell, Table
 from buddyline.evaluation.task import Job
 from buddyline.stage.requests import Answerer
@@ -24,7 +24,7 @@ def evaluate(job: Job) -> Table:
     """Cross-validate the stroke network. To save time, each fold trains half as long."""
     trials, on_land = strokes.swimmers(job), strokes.arms_on_land(job)
 
-    def fit(seen: list[Trial], folder: Path) -> None:
+    def fit(seen: list[MotionTrial], folder: Path) -> None:
         version_folder = folder / strokes.model_of(trials) / "1"
         strokes.fit([*seen, *on_land], version_folder, job.seed, strokes.WINDOWS // 2)
 
@@ -37,7 +37,10 @@ def evaluate(job: Job) -> Table:
 
 
 def score(
-    name: str, tested: Sequence[tuple[Trial, Answerer]], seed: int, change: Change | None = None
+    name: str,
+    tested: Sequence[tuple[MotionTrial, Answerer]],
+    seed: int,
+    change: Change | None = None,
 ) -> list[Cell]:
     """One row. The name begins with the method. Turns are not scored."""
     method = {"stroke": name.split(",")[0]}

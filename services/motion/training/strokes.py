@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from buddyline.errors import BuddylineError
 from buddyline.evaluation.labelled import Span
-from buddyline.evaluation.motion_sets import Trial, load_dsads, load_swim_brunner
+from buddyline.evaluation.motion_sets import MotionTrial, load_dsads, load_swim_brunner
 from buddyline.evaluation.task import Job
 from buddyline.inference.export import export_network
 
@@ -37,14 +37,14 @@ def train(job: Job) -> None:
     fit([*trials, *arms_on_land(job)], job.version_folder(model_of(trials)), job.seed)
 
 
-def swimmers(job: Job) -> list[Trial]:
+def swimmers(job: Job) -> list[MotionTrial]:
     """The user's recordings, or else the public ones."""
     if job.user_data:
         return users_trials(job.user_data, (*WRIST_SITES, *TRUNK_SITES), STROKES)
     return load_swim_brunner(job.data("swim-brunner"))
 
 
-def model_of(trials: Sequence[Trial]) -> str:
+def model_of(trials: Sequence[MotionTrial]) -> str:
     """The name of the model for the site of these trials."""
     names = {model_name(site) for trial in trials for site in trial.sensors}
     if len(names) > 1:
@@ -52,20 +52,24 @@ def model_of(trials: Sequence[Trial]) -> str:
     return names.pop()
 
 
-def arms_on_land(job: Job) -> list[Trial]:
+def arms_on_land(job: Job) -> list[MotionTrial]:
     """Wrists at rest and on foot, as more `not_swimming`. Land sports would pass for backstroke."""
     if job.user_data:
         return []
     on_land = (Span(6.0, 14.0, STROKES[0]),)
     return [
-        Trial("land", trial.name, trial.rate_hz, {"wrist": trial.sensors[arm][:500, :3]}, on_land)
+        MotionTrial(
+            "land", trial.name, trial.rate_hz, {"wrist": trial.sensors[arm][:500, :3]}, on_land
+        )
         for index, trial in enumerate(load_dsads(job.data("dsads")))
         if trial.stretches[0].label in _BESIDE_A_POOL
         for arm in [("right_arm", "left_arm")[index % 2]]
     ]
 
 
-def fit(trials: Sequence[Trial], version_folder: Path, seed: int, windows: int = WINDOWS) -> None:
+def fit(
+    trials: Sequence[MotionTrial], version_folder: Path, seed: int, windows: int = WINDOWS
+) -> None:
     """Train on `windows` varied windows, and export."""
     keras.utils.set_random_seed(seed)
     inputs, strokes = examples(trials, windows, np.random.default_rng(seed))
@@ -75,7 +79,7 @@ def fit(trials: Sequence[Trial], version_folder: Path, seed: int, windows: int =
 
 
 def examples(
-    trials: Sequence[Trial], count: int, rng: np.random.Generator
+    trials: Sequence[MotionTrial], count: int, rng: np.random.Generator
 ) -> tuple[Floats, NDArray[np.int64]]:
     """About `count` windows in and around varied copies of the stretches, many at their ends."""
     sources = [(t, stretch) for t in trials for stretch in t.stretches if stretch.label in STROKES]

@@ -19,7 +19,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from buddyline.evaluation.motion_sets import Trial, load_swim_brunner
+from buddyline.evaluation.motion_sets import MotionTrial, load_swim_brunner
 from buddyline.evaluation.table import Cell, Table
 from buddyline.evaluation.task import Job
 from buddyline.inference.export import export_network
@@ -49,7 +49,7 @@ def evaluate(job: Job) -> list[Table]:
     """Score each classifier, then the clusters that need no labels."""
     trials = load_swim_brunner(job.data("swim-brunner"))
 
-    def fit(seen: list[Trial], folder: Path) -> None:
+    def fit(seen: list[MotionTrial], folder: Path) -> None:
         _fit(_examples(seen), lambda name: folder / name / "1", job.seed)
 
     with cross_validated(trials, FOLDS, job.seed, fit) as tested:
@@ -76,7 +76,7 @@ def cluster_scores(features: Floats, classes: NDArray[np.int64], seed: int) -> l
     return [kept, f1_score(classes, class_of[clusters], average="macro")]
 
 
-def _examples(trials: Sequence[Trial]) -> Examples:
+def _examples(trials: Sequence[MotionTrial]) -> Examples:
     features: list[Floats] = []
     strokes: list[int] = []
     for trial in trials:

@@ -7,14 +7,14 @@ import numpy as np
 
 from buddyline.errors import BuddylineError
 from buddyline.evaluation.labelled import load_labelled
-from buddyline.evaluation.motion_sets import Trial
+from buddyline.evaluation.motion_sets import MotionTrial
 from buddyline.v1.frames_pb2 import KIND_ACCELERATION
 
 from ..window import NOW, RATE_HZ
 from .takes import seconds_of
 
 
-def users_trials(folder: Path, sites: Sequence[str], labels: Collection[str]) -> list[Trial]:
+def users_trials(folder: Path, sites: Sequence[str], labels: Collection[str]) -> list[MotionTrial]:
     """The first of `sites` in each recording, with those of its stretches that have `labels`."""
     trials = []
     for item in load_labelled(folder):
@@ -37,6 +37,6 @@ def users_trials(folder: Path, sites: Sequence[str], labels: Collection[str]) ->
                 samples[time_s - 1] = window.samples[NOW - RATE_HZ : NOW]
         sensor = {site: samples.reshape(-1, 3)}
         trials.append(
-            Trial(item.person, f"{item.person}/{recording.name}", RATE_HZ, sensor, stretches)
+            MotionTrial(item.person, f"{item.person}/{recording.name}", RATE_HZ, sensor, stretches)
         )
     return trials

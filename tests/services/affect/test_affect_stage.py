@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from buddyline.services.affect.history import FEATURES, KEPT, History
+from buddyline.services.affect.history import FEATURES, KEPT, MeasureHistory
 from buddyline.services.affect.measures import MEASURES, SIGNALS
 from rigs.affect_people import between, breaths, eda, heart, run, wrist_motion
 
@@ -158,7 +158,7 @@ def test_frame_length_and_restarts_leave_a_wristbands_rows_unchanged():
 
 
 def test_steady_signals_give_the_same_features_however_long_the_watch_has_run():
-    history, features = History(), []
+    history, features = MeasureHistory(), []
     for _ in range(2 * KEPT):
         history.add(np.ones(len(MEASURES)), np.ones(len(SIGNALS)))
         features.append(history.features()[:FEATURES])
@@ -168,7 +168,7 @@ def test_steady_signals_give_the_same_features_however_long_the_watch_has_run():
 
 
 def test_a_long_pause_pushes_no_history_out():
-    history = History()
+    history = MeasureHistory()
     for _ in range(30):
         history.add(np.ones(len(MEASURES)), np.ones(len(SIGNALS)))
 

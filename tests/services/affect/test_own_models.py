@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from buddyline.services.affect.training.graph import Model
-from buddyline.services.affect.training.network import Network
+from buddyline.services.affect.training.network import ShallowNetwork
 from rigs.affect_people import heart, intervals_ms, write_labelled
 from typer.testing import CliRunner
 
@@ -159,7 +159,7 @@ def test_nothing_is_trained_for_use_on_the_non_commercial_set_and_shipped_models
 
 def test_frozen_units_keep_their_weights_while_the_rest_learn():
     inputs = np.random.default_rng(0).normal(size=(100, 4)).astype(np.float32)
-    network = Network.new(np.arange(4)[None], 6, 2, "Relu", 0)
+    network = ShallowNetwork.new(np.arange(4)[None], 6, 2, "Relu", 0)
     before = network.weights.copy()
 
     network.learn(inputs, np.eye(2)[(inputs[:, :1] > 0) * 1], epochs=2, seed=0, frozen_units=2)

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 from aiokafka import TopicPartition
 
-from buddyline.fleet.lanes import ALIVE_S, BACKFILL_LOOK_S, MAX_LEAD_S, Lanes
+from buddyline.fleet.input_topics import ALIVE_S, BACKFILL_LOOK_S, MAX_LEAD_S, InputTopics
 from buddyline.kafka.fetcher import Fetch
 from buddyline.stage.streams import topic
 from buddyline.v1.cardiac_pb2 import Cardiac
@@ -27,42 +27,42 @@ def fetch(received_s, lag=None):
 
 
 def test_input_that_is_far_ahead_of_a_slow_service_waits_in_kafka_until_that_has_caught_up():
-    lanes = Lanes(INPUTS, judges_on_arrival=False)
+    inputs = InputTopics(INPUTS, judges_on_arrival=False)
 
-    behind = lanes.review(fetch({SIGNALS: FAR_S, OTHER_SIGNALS: FAR_S, CARDIAC: 1000}), now=0)
-    near = lanes.review(fetch({CARDIAC: 1002}), now=1)
+    behind = inputs.review(fetch({SIGNALS: FAR_S, OTHER_SIGNALS: FAR_S, CARDIAC: 1000}), now=0)
+    near = inputs.review(fetch({CARDIAC: 1002}), now=1)
 
     assert (behind, near) == ({SIGNALS}, set())
 
 
 def test_nothing_waits_long_for_a_dead_service():
-    lanes = Lanes(INPUTS, judges_on_arrival=False)
-    lanes.review(fetch({SIGNALS: FAR_S, CARDIAC: 1000}), now=0)
+    inputs = InputTopics(INPUTS, judges_on_arrival=False)
+    inputs.review(fetch({SIGNALS: FAR_S, CARDIAC: 1000}), now=0)
 
-    assert lanes.review(fetch({}), now=ALIVE_S - 1) == {SIGNALS}
-    assert lanes.review(fetch({}), now=ALIVE_S) == set()
+    assert inputs.review(fetch({}), now=ALIVE_S - 1) == {SIGNALS}
+    assert inputs.review(fetch({}), now=ALIVE_S) == set()
 
 
 @pytest.mark.parametrize(("lag", "skipped"), [(0, set()), (5, {SIGNALS})])
 def test_hard_limits_wait_only_for_what_is_already_in_kafka(lag, skipped):
-    lanes = Lanes(INPUTS, judges_on_arrival=True)
+    inputs = InputTopics(INPUTS, judges_on_arrival=True)
 
-    assert lanes.review(fetch({SIGNALS: FAR_S, CARDIAC: 1000}, {CARDIAC: lag}), now=0) == skipped
+    assert inputs.review(fetch({SIGNALS: FAR_S, CARDIAC: 1000}, {CARDIAC: lag}), now=0) == skipped
 
 
 def test_a_record_that_does_not_decode_counts_by_its_time_in_kafka():
-    lanes, fetched = Lanes(INPUTS, judges_on_arrival=False), fetch({SIGNALS: FAR_S})
+    inputs, fetched = InputTopics(INPUTS, judges_on_arrival=False), fetch({SIGNALS: FAR_S})
     fetched.records[CARDIAC] = [SimpleNamespace(value=b"\xff", timestamp=FAR_S * 1000)]
 
-    assert lanes.review(fetched, now=0) == set()
+    assert inputs.review(fetched, now=0) == set()
 
 
 def test_quiet_backfill_is_looked_at_now_and_then_and_busy_backfill_always():
-    lanes, lag = Lanes(INPUTS, judges_on_arrival=False), {BACKFILL: 0}
+    inputs, lag = InputTopics(INPUTS, judges_on_arrival=False), {BACKFILL: 0}
     moments = [share * BACKFILL_LOOK_S for share in (0, 0.5, 1, 1.5)]
 
-    quiet = [BACKFILL in lanes.review(fetch({}, lag), now) for now in moments]
-    lanes.review(fetch({BACKFILL: 1000}, lag), now=2)
-    busy = [BACKFILL in lanes.review(fetch({}, lag), 2 + now) for now in moments]
+    quiet = [BACKFILL in inputs.review(fetch({}, lag), now) for now in moments]
+    inputs.review(fetch({BACKFILL: 1000}, lag), now=2)
+    busy = [BACKFILL in inputs.review(fetch({}, lag), 2 + now) for now in moments]
 
     assert (quiet, busy) == ([False, True, False, True], [False] * 4)

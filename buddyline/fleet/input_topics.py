@@ -31,7 +31,7 @@ class _Reached(NamedTuple):
 _NOWHERE = _Reached(0.0, -inf)
 
 
-class Lanes:
+class InputTopics:
     """Give it every fetch, through `review`.
 
     A stage that `judges_on_arrival` waits only for what is already in Kafka, so that a slow service
