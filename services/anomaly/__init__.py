@@ -6,6 +6,6 @@ SERVICE = Service(
     "anomaly",
     stage=f"{__name__}.stage:AnomalyStage",
     stream="anomalies",
-    tasks=f"{__name__}.tasks:TASKS",
+    tasks=f"{__name__}.training.tasks:TASKS",
     methods={"anomaly": ("aspects", "hot_sax", "sequitur")},
 )

@@ -5,6 +5,6 @@ from buddyline.stage.service import Service
 SERVICE = Service(
     "respiration",
     stage=f"{__name__}.stage:RespirationStage",
-    tasks=f"{__name__}.tasks:TASKS",
+    tasks=f"{__name__}.training.tasks:TASKS",
     methods={"breath_rate": ("fusion", "fft")},
 )

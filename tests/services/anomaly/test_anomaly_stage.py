@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from buddyline.services.anomaly.evaluation import is_hit, top_candidate_s
 from buddyline.services.anomaly.stage import AnomalyStage, AnomalyState
+from buddyline.services.anomaly.training.scores import is_hit, top_candidate_s
 
 from buddyline.evaluation.ucr_anomaly import load_ucr_anomaly
 from buddyline.offline import Pipeline, analyze_tables, stamp_recording

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from buddyline.services.respiration.evaluation import our_rates, reference_rates
 from buddyline.services.respiration.modulation import Modulation, add_second, estimate_from_beats
+from buddyline.services.respiration.training.scores import our_rates, reference_rates
 
 from buddyline.evaluation.bidmc import RATE_HZ, load_patient
 from buddyline.evaluation.scores import errors

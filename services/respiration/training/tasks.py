@@ -4,8 +4,8 @@ from buddyline.evaluation.task import Task
 
 TASKS = (
     Task(
-        "anomaly",
-        "Finding the one anomaly in each series of the UCR archive",
-        evaluate=f"{__package__}.evaluation:evaluate",
+        "breath_rate",
+        "Breathing rate from chest impedance, PPG and ECG, on BIDMC",
+        evaluate=f"{__package__}.scores:evaluate",
     ),
 )

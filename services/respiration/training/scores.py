@@ -15,7 +15,7 @@ from buddyline.offline import analyze_tables
 from buddyline.readers.recording import Recording, Track
 from buddyline.v1.frames_pb2 import KIND_BREATHING, KIND_ECG, KIND_PPG
 
-from .fusion import WINDOW_S
+from ..fusion import WINDOW_S
 
 Floats = NDArray[np.float64]
 

@@ -1,0 +1,1 @@
+"""Scores the anomaly service, which has no model to train. The stage never imports this."""
