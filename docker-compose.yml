@@ -28,9 +28,11 @@ x-settings: &settings
   BUDDYLINE_HISTORY_SEAL_S: ${BUDDYLINE_HISTORY_SEAL_S:-}
   BUDDYLINE_LOG_LEVEL: ${BUDDYLINE_LOG_LEVEL:-}
   BUDDYLINE_PARTITIONS: ${BUDDYLINE_PARTITIONS:-}
+  BUDDYLINE_PUBLIC_URL: ${BUDDYLINE_PUBLIC_URL:-}
   BUDDYLINE_RETENTION_HOURS: ${BUDDYLINE_RETENTION_HOURS:-}
   BUDDYLINE_RULES: ${BUDDYLINE_RULES:-}
   BUDDYLINE_SNAPSHOT_S: ${BUDDYLINE_SNAPSHOT_S:-}
+  BUDDYLINE_TIME_ZONE: ${BUDDYLINE_TIME_ZONE:-}
   BUDDYLINE_TLS_CA_FILE: ${BUDDYLINE_TLS_CA_FILE:-}
   BUDDYLINE_TLS_CERT_FILE: ${BUDDYLINE_TLS_CERT_FILE:-}
   BUDDYLINE_TLS_KEY_FILE: ${BUDDYLINE_TLS_KEY_FILE:-}
@@ -201,7 +203,11 @@ services:
   sleep: {<<: *service, command: [buddyline, run, sleep]}
   anomaly: {<<: *service, command: [buddyline, run, anomaly]}
   risk: {<<: *service, command: [buddyline, run, risk]}
-  notifier: {<<: *service, command: [buddyline, run, notifier]}
+
+  notifier:
+    <<: *service
+    command: [buddyline, run, notifier]
+    volumes: [home:/srv/buddyline:ro, notifier:/srv/buddyline/notifier, *config]
 
   recorder:
     <<: *service
@@ -298,6 +304,7 @@ volumes:
   home:
   kafka:
   mosquitto:
+  notifier:
   prometheus:
   redis:
   serving:

@@ -29,7 +29,7 @@ RUN useradd --uid 1000 --user-group --home-dir /srv/buddyline --no-create-home b
     && install --directory --owner buddyline --group buddyline --mode 750 \
         /srv/buddyline /srv/buddyline/console /srv/buddyline/history /srv/buddyline/models \
         /srv/backups /srv/grafana /srv/kafka /srv/mosquitto /srv/numba /srv/prometheus \
-        /srv/redis /srv/serving
+        /srv/buddyline/notifier /srv/redis /srv/serving
 USER 1000:1000
 WORKDIR /srv/buddyline
 RUN ["python", "-m", "buddyline.offline.precompile"]

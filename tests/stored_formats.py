@@ -17,6 +17,8 @@ from rigs.bare_redis import bare_redis, empty_stack
 
 from buddyline.offline import Pipeline, stamp_recording
 from buddyline.offline.importing import import_recording
+from buddyline.paging import store as paging
+from buddyline.paging.contacts import Contact
 from buddyline.simulator import SimulatedWearer
 from buddyline.stack import addresses
 from buddyline.stage import driver
@@ -146,7 +148,25 @@ def _audit(settings, out):
     audit.Audit(out / "console").note("sam", "export", WEARER, "one watch")
 
 
+def add_contacts(settings):
+    def add(stored):
+        hook = {"url": "https://pager.example.org/", "secret": "whsec_" + "c2FtcGxl" * 4}
+        stored.contacts["mate"] = Contact(**hook, least_priority="high", needs_help_only=True)
+        stored.contacts["cook"] = Contact(notify=["json://pager.example.org"], hours=["Sat,Sun"])
+        stored.teams = {"default": ["mate"], "Deck": ["cook", "mate"]}
+
+    return paging.PagingStore(settings).change(add)
+
+
+def _contacts(settings, out):
+    """As Redis has them, and as a notifier keeps its copy."""
+    (out / "notifier").mkdir()
+    (out / "notifier/contacts.json").write_bytes(msgspec.json.encode(add_contacts(settings)))
+    _dump_redis(settings, out)
+
+
 def _backup(settings, out):
+    add_contacts(settings)
     (out / "token.txt").write_text(enrol(settings))
     for write in (_labels, _accounts, _audit):
         write(settings, settings.home)
@@ -177,6 +197,7 @@ def current_formats():
         f"outcomes-{outcomes.VERSION}": _outcomes,
         f"accounts-{accounts.VERSION}": _accounts_and_keys,
         f"audit-{audit.VERSION}": _audit,
+        f"contacts-{paging.VERSION}": _contacts,
         f"backup-{backup.BACKUP_VERSION}": _backup,
         f"stack-{addresses.ADDRESSES_VERSION}": _stack,
         **{

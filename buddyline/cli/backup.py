@@ -10,7 +10,7 @@ def command(
     path: Annotated[Path, typer.Argument(metavar="FILE", help="The zip file to write.")],
     history: Annotated[bool, typer.Option(help="Include recorded history and labels.")] = True,
 ) -> None:
-    """Save the registry, history, labels, accounts and own models. The stack may keep running."""
+    """Save the registry, history, labels, accounts, contacts and own models, even while running."""
     from buddyline.settings import load_settings
     from buddyline.upkeep.backup import back_up
 

@@ -20,7 +20,8 @@ def command(
     done = restore(load_settings(), path, erasures_from or ())
     print(
         f"Restored. Wearers: {done.wearers}. Devices: {done.devices}. Files: {done.files}. "
-        f"Accounts: {done.accounts}. Left out as erased: {done.left_out}."
+        f"Accounts: {done.accounts}. Contacts: {done.contacts}. "
+        f"Left out as erased: {done.left_out}."
     )
-    if not done.accounts:
-        print("Accounts are restored only into a stack that has none.")
+    if not (done.accounts and done.contacts):
+        print("Accounts and contacts are each restored only into a stack that has none.")

@@ -14,6 +14,7 @@ from tempfile import TemporaryDirectory
 import msgspec
 
 from buddyline.errors import BuddylineError
+from buddyline.paging.store import PagingStore, Stored
 from buddyline.settings import Settings
 from buddyline.store.audit import Audit, local_user
 from buddyline.store.connections import connect_redis
@@ -25,7 +26,7 @@ from buddyline.store.registry import Registry, reachable
 from buddyline.upkeep.ledger import remember_backup
 from buddyline.wall_clock import now_us
 
-BACKUP_VERSION = 1
+BACKUP_VERSION = 2
 MANIFEST = "backup.json"
 ACCOUNTS, AUDIT = "console/accounts.sqlite3", "console/audit.sqlite3"
 
@@ -40,6 +41,8 @@ class Manifest(msgspec.Struct):
     """By Redis key."""
     baselines: dict[str, bytes]
     """By wearer."""
+    contacts: Stored = msgspec.field(default_factory=Stored)
+    """Those of the console, with the secrets in their URLs. From version 2."""
 
 
 def back_up(settings: Settings, path: Path, *, history: bool = True) -> Manifest:
@@ -79,7 +82,8 @@ def _read_redis(settings: Settings) -> Manifest:
         }
         found = {wearer.id: state.get(f"buddyline:baseline:{wearer.id}") for wearer in wearers}
     baselines = {wearer_id: value for wearer_id, value in found.items() if value}
-    return Manifest(BACKUP_VERSION, now_us(), wearers, devices, anchors, baselines)
+    contacts = msgspec.structs.replace(PagingStore(settings).load(), link_key="")
+    return Manifest(BACKUP_VERSION, now_us(), wearers, devices, anchors, baselines, contacts)
 
 
 def _add_database(archive: zipfile.ZipFile, home: Path, name: str, scratch: Path) -> None:

@@ -2,13 +2,17 @@
 
 import difflib
 import os
+import re
 import shutil
 import socket
 import ssl
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
+from datetime import datetime
+from pkgutil import resolve_name
 from typing import Any, Literal, NamedTuple
+from urllib.parse import urlsplit
 
 import grpc
 import redis
@@ -20,13 +24,17 @@ from buddyline.inference.folders import find_versions, model_names
 from buddyline.inference.serving_client import ServingClient
 from buddyline.kafka.admin import kafka_admin, topic_configs
 from buddyline.kafka.topics import IN_SYNC, all_topics, replicas_of, too_few_in_sync
+from buddyline.paging.contacts import load_contacts
+from buddyline.paging.faults import find_faults
+from buddyline.paging.store import PagingStore
 from buddyline.settings import ADDRESSES_FILE, Settings
 from buddyline.stack.status import PROCESSES_FILE, probe_stack
-from buddyline.stage.service import chosen_services, shipped_model_folders
+from buddyline.stage.service import chosen_services, installed_services, shipped_model_folders
 from buddyline.store.accounts import Accounts
 from buddyline.store.connections import connect_redis
 from buddyline.store.registry import Registry
 from buddyline.upkeep.dead_letters import read_letters
+from buddyline.v1.header_pb2 import Header
 
 LEAST_FREE_BYTES = 2**30
 MOST_SKEW_S = 2.0
@@ -220,12 +228,44 @@ def _models(settings: Settings) -> Findings:
 
 def _people(settings: Settings) -> Findings:
     names = [service.name for service in chosen_services(settings.services)]
-    if "notifier" in names and not settings.contacts:
-        yield Finding("warning", "Alerts call nobody.", "Set BUDDYLINE_CONTACTS.")
     has_home = settings.console_folder.exists() or (settings.home / ADDRESSES_FILE).exists()
     if "console" in names and has_home and not Accounts(settings.console_folder).all():
         cure = "Run `buddyline user add NAME --role administrator`."
         yield Finding("warning", "Nobody can sign in to the console.", cure)
+
+
+def _rules(settings: Settings) -> Findings:
+    """Asking a service for limits makes it check every rule file, as it does when it starts."""
+    for service in installed_services().values():
+        if service.limits and settings.rules:
+            resolve_name(service.limits)(settings.rules, Header())
+    yield from ()
+
+
+def _contacts(settings: Settings) -> Findings:
+    if all(service.name != "notifier" for service in chosen_services(settings.services)):
+        return
+    file, store = load_contacts(settings.contacts), PagingStore(settings)
+    contacts = store.load().with_file(file)
+    cure = "See the console's Contacts page."
+    if not contacts.contacts:
+        yield Finding("warning", "Alerts call nobody.", cure)
+    for fault in find_faults(contacts, store, datetime.now(settings.zone)):
+        yield Finding("fault", fault.text, cure)
+    for name, contact in contacts.contacts.items():
+        try:
+            contact.check()
+        except ValueError as error:
+            yield Finding("fault", f"{name} cannot be called: {error}.", cure)
+        if not any(name in order for order in contacts.teams.values()):
+            yield Finding("warning", f"{name} is in no team's order, so is never called.", cure)
+
+
+def _links(settings: Settings) -> Findings:
+    host = urlsplit(settings.link_url).hostname or ""
+    if re.fullmatch(r"(.*\.)?localhost|127\.[\d.]+|0\.0\.0\.0|::1?", host):
+        text = f"Links in pages begin with {settings.link_url}, which no phone can open."
+        yield Finding("warning", text, "Set BUDDYLINE_PUBLIC_URL.")
 
 
 def _is_open(address: str) -> bool:
@@ -246,4 +286,7 @@ _CHECKS: dict[str, Callable[[Settings], Findings]] = {
     "gateway": _gateway,
     "models": _models,
     "people": _people,
+    "rules": _rules,
+    "contacts": _contacts,
+    "links": _links,
 }

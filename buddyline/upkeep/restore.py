@@ -14,6 +14,7 @@ import msgspec
 
 from buddyline.client.watched import catch_up, last_statuses
 from buddyline.errors import BuddylineError
+from buddyline.paging.store import PagingStore, Stored
 from buddyline.settings import Settings
 from buddyline.store.accounts import Accounts
 from buddyline.store.anchors import KEPT_FOR_S
@@ -39,6 +40,7 @@ class Restored:
     accounts: int = 0
     left_out: int = 0
     """Wearers who are in the backup, and were erased since."""
+    contacts: int = 0
 
 
 def restore(settings: Settings, path: Path, erasures_from: Iterable[Path] = ()) -> Restored:
@@ -64,6 +66,7 @@ def restore(settings: Settings, path: Path, erasures_from: Iterable[Path] = ()) 
         done.files += _restore_models(settings, archive, members, erased)
         done.accounts = _restore_console(settings, archive, erased)
         _restore_redis(settings, manifest, erased, done)
+        done.contacts = _restore_contacts(settings, manifest.contacts)
     remember_backup(settings, path)
     Audit(settings.console_folder).note(local_user(), "restore", detail=str(path.absolute()))
     return done
@@ -126,6 +129,19 @@ def _restore_redis(
                 registry.redis.expire(key, KEPT_FOR_S)
         for wearer_id in manifest.baselines.keys() - erased:
             state.setnx(f"buddyline:baseline:{wearer_id}", manifest.baselines[wearer_id])
+
+
+def _restore_contacts(settings: Settings, old: Stored) -> int:
+    """They return only to a stack that has none, lest a removed one be told of people again."""
+    store = PagingStore(settings)
+
+    def fill(stored: Stored) -> None:
+        if not stored.contacts:
+            stored.contacts, stored.teams = old.contacts, stored.teams | old.teams
+
+    if store.load().contacts or not (old.contacts or old.teams):
+        return 0
+    return len(store.change(fill).contacts)
 
 
 def _restore_history(

@@ -156,6 +156,10 @@ spec:
         - name: service
           args: [notifier]
           resources: {requests: {cpu: 50m, memory: 128Mi}, limits: {memory: 512Mi}}
+          volumeMounts:
+            - {name: contacts, mountPath: /srv/buddyline/notifier}
+      volumes:
+        - {name: contacts, emptyDir: {}} # Its copy, for a restart while Redis is down.
 ---
 # Only one, because its accounts are in SQLite. Commands such as erase and backup are run here.
 apiVersion: apps/v1

@@ -12,11 +12,13 @@ from .guard import Guard
 from .routes import (
     actions,
     audit,
+    contacts,
     crew_lists,
     devices,
     history,
     keys,
     labels,
+    link,
     live,
     reports,
     session,
@@ -50,6 +52,7 @@ _SUBJECTS = (
     wearers,
     crew_lists,
     devices,
+    contacts,
     users,
     keys,
     audit,
@@ -70,5 +73,6 @@ def create_app(console: Console) -> FastAPI:
     explain_failures(app)
     for module in _SUBJECTS:
         app.include_router(module.router, prefix="/api")
+    app.include_router(link.router)
     app.mount("/", StaticFiles(directory=Path(__file__).with_name("web"), html=True))
     return app

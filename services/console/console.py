@@ -16,6 +16,7 @@ from buddyline.store.registry import Registry
 
 from .fleet import Fleet
 from .imports import Imports
+from .paging import Paging
 from .throttle import Throttle
 
 VIEW_NOTED_FOR_S = 600
@@ -32,6 +33,7 @@ class Console:
         self.transfers_folder = settings.console_folder / "transfers"
         self.partitions = settings.partitions
         self.fleet = Fleet()
+        self.paging = Paging(settings)
         self.sign_ins = Throttle()
         self.imports = Imports(settings, self.history)
         self._views: dict[tuple[str, str, str], float] = {}

@@ -30,6 +30,7 @@ GATHER_MS = 250
 LOST_AFTER_S = 5.0
 LOOK_BACK_S = 30
 START_LOST_AFTER_S = 10
+PAGING_EVERY_S = 2.0
 WEARER_STREAMS = ("signals", "cardiac", "motion")
 
 log = structlog.get_logger()
@@ -63,6 +64,15 @@ async def follow_registry(console: Console) -> None:
                 if isinstance(record, WearerRecord):
                     console.fleet.enrol(record)
         await asyncio.sleep(0.5)
+
+
+async def follow_paging(console: Console) -> None:
+    """Keep the contacts up to date, and show on every page what keeps calls from arriving."""
+    while True:
+        with suppress(RegistryUnavailable):
+            await asyncio.to_thread(console.paging.refresh)
+        console.fleet.paging_faults = console.paging.faults
+        await asyncio.sleep(PAGING_EVERY_S)
 
 
 async def announce_lost_watches(console: Console) -> None:

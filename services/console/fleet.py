@@ -8,9 +8,10 @@ import structlog
 from google.protobuf.message import DecodeError
 from pydantic import BaseModel, Field
 
+from buddyline.paging.faults import Fault
 from buddyline.stage.wearer import PLATFORM
 from buddyline.store.records import WearerRecord
-from buddyline.v1.risk_pb2 import Status
+from buddyline.v1.risk_pb2 import Alert, Status
 
 from .tiles import STATUS_STALE_US, Detail, Tile, describe, for_viewer, in_detail, is_news
 
@@ -22,6 +23,7 @@ class FleetUpdate(BaseModel):
     connected: bool = Field(description="False while the console does not hear from Kafka.")
     complete: bool = Field(description="`tiles` is the whole fleet, and not only what changed.")
     tiles: list[Tile] = Field(description="Notices on the platform are a tile of that `presence`.")
+    paging_faults: list[str] = Field(description="What keeps alerts from reaching contacts.")
 
 
 @dataclass
@@ -40,6 +42,7 @@ class _Entry:
 class Fleet:
     def __init__(self) -> None:
         self.connected = False
+        self.paging_faults: list[Fault] = []
         self.version = 0
         """Rises with each change of a tile."""
         self._removed_at = 0
@@ -81,6 +84,14 @@ class Fleet:
         """The risk service's last word on a wearer. Any thread may ask."""
         with suppress(KeyError, DecodeError):
             return Status.FromString(data) if (data := self._entries[wearer_id].data) else None
+        return None
+
+    def open_alert(self, alert_id: str) -> tuple[WearerRecord, Alert] | None:
+        """An alert that is not cleared, with its wearer. Only a status that names it is decoded."""
+        for wearer_id, entry in self._entries.items():
+            status = self.status(wearer_id) if alert_id.encode() in entry.data else None
+            if status and alert_id in status.open_alerts:
+                return entry.wearer, status.open_alerts[alert_id]
         return None
 
     def detail(self, wearer_id: str, now_us: int) -> Detail | None:
@@ -127,7 +138,13 @@ class Fleet:
                     shown = tile if body_data else for_viewer(tile)
                     entry.texts[body_data] = shown.model_dump_json(exclude_none=True)
                 texts.append(entry.texts[body_data])
-        empty = FleetUpdate(now_us=now_us, connected=self.connected, complete=complete, tiles=[])
+        empty = FleetUpdate(
+            now_us=now_us,
+            connected=self.connected,
+            complete=complete,
+            tiles=[],
+            paging_faults=[text for text, team in self.paging_faults if not team or sees(team)],
+        )
         return empty.model_dump_json().replace('"tiles":[]', f'"tiles":[{",".join(texts)}]')
 
     def _entry(self, wearer_id: str) -> _Entry:

@@ -7,6 +7,8 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from buddyline.paging.links import LINK_PATH
+
 BODY_BYTES = 2**20
 UPLOAD_BYTES = 2**31
 UPLOAD_PATH = "/api/imports"
@@ -45,7 +47,7 @@ class Guard:
 
         async def with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
-                caching = "no-store" if path.startswith("/api/") else "no-cache"
+                caching = "no-store" if path.startswith(("/api/", LINK_PATH)) else "no-cache"
                 MutableHeaders(scope=message).update({**_HEADERS, "Cache-Control": caching})
             await send(message)
 

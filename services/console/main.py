@@ -14,7 +14,7 @@ from buddyline.store.history.arrow import free_memory_promptly
 
 from .app import create_app
 from .console import Console
-from .feeds import announce_lost_watches, follow_registry, follow_status
+from .feeds import announce_lost_watches, follow_paging, follow_registry, follow_status
 
 
 def main(settings: Settings) -> None:
@@ -46,7 +46,7 @@ def main(settings: Settings) -> None:
 
 
 async def _serve(server: uvicorn.Server, console: Console) -> None:
-    feeds = follow_status, follow_registry, announce_lost_watches
+    feeds = follow_status, follow_registry, follow_paging, announce_lost_watches
     work = server.serve(), *(feed(console) for feed in feeds)
     serving, *_ = tasks = [asyncio.create_task(coroutine) for coroutine in work]
     while not (HEALTH.stopping.is_set() or any(task.done() for task in tasks)):

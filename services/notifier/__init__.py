@@ -1,4 +1,4 @@
-"""Calls people by signed webhook when an alert sounds, or when monitoring itself has stopped."""
+"""Calls people and webhooks when an alert sounds, or when monitoring itself has stopped."""
 
 from buddyline.stage.service import Service
 

@@ -3,7 +3,7 @@
 There is no leader to elect or to lose. Every notifier tries to send everything, and claims each
 notice just before it does. `buddyline:paged:1:CONTACT:ALERT`, where 1 is the format's version,
 holds the number of the newest change that was delivered. The same key with `:claim` is there while
-somebody is sending.
+somebody is sending. For an address of Apprise, CONTACT is followed by the address's key.
 """
 
 import secrets
@@ -18,7 +18,8 @@ from buddyline.settings import Settings
 from buddyline.store.connections import connect_redis
 
 CLAIM_MS = 8000
-"""Longer than an endpoint has to answer. After it, a dead notifier's notice is another's."""
+"""After this, a dead notifier's notice is another's."""
+RENEW_EVERY_S = 2.0
 REMEMBERED_S = 7 * 86400
 REDIS_TIMEOUT_S = 0.5
 REDIS_REST_S = 5.0
@@ -41,7 +42,7 @@ if redis.call('GET', KEYS[2]) == ARGV[2] then redis.call('DEL', KEYS[2]) end
 
 
 class Claims:
-    """One notifier's claims for one contact."""
+    """One notifier's claims for one address."""
 
     def __init__(self, settings: Settings, contact: str) -> None:
         self._redis = connect_redis(settings, timeout_s=REDIS_TIMEOUT_S)

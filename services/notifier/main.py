@@ -1,4 +1,4 @@
-"""Runs the notifier. It needs no store: the status topic holds every alert that still sounds."""
+"""Runs the notifier. It keeps no alerts: the status topic holds every one that still sounds."""
 
 import threading
 import time
@@ -11,18 +11,20 @@ from google.protobuf.message import DecodeError
 from prometheus_client import Gauge
 
 from buddyline.health import HEALTH
+from buddyline.paging.contacts import Heartbeat
 from buddyline.settings import Settings
 from buddyline.stage.wearer import PLATFORM
-from buddyline.tables.rows import format_time
+from buddyline.v1.header_pb2 import Header
 from buddyline.v1.risk_pb2 import Alerts, Status
 from buddyline.wall_clock import now_us
 
-from .claims import Claims
-from .contacts import load_contacts
-from .dispatch import Dispatcher
+from .calls import CallLog
+from .courier import Courier, Notice
+from .directory import Directory
 from .reader import News, read_forever
+from .switchboard import Switchboard
 from .watchdog import Watchdog
-from .webhooks import Courier, Notice
+from .webhooks import WebhookChannel, event
 
 MONITORING_DOWN = Gauge("buddyline_monitoring_down", "1 while the risk service is silent.")
 log = structlog.get_logger()
@@ -30,44 +32,43 @@ log = structlog.get_logger()
 
 def main(settings: Settings) -> None:
     """Serve until SIGTERM."""
-    contacts = load_contacts(settings.contacts)
-    if not contacts.contacts:
-        log.warning("no contacts, so alerts are only logged; set BUDDYLINE_CONTACTS")
-    couriers = {
-        name: Courier(name, contact, claims=Claims(settings, name) if settings.redis_url else None)
-        for name, contact in contacts.contacts.items()
-    }
-    heart = Courier("heartbeat", contacts.heartbeat) if contacts.heartbeat else None
-    dispatcher = Dispatcher(contacts, lambda name, notice: couriers[name].send(notice))
+    directory, calls = Directory(settings), CallLog(settings)
+    directory.refresh()
+    if not directory.contacts.contacts:
+        log.warning("no contacts, so alerts are only logged; add some in the console")
+    board, heart = Switchboard(settings, directory, calls.add), _Heart()
     watchdog, batches = Watchdog(now_us()), Queue[News](maxsize=100)
     threading.Thread(target=read_forever, args=(settings, batches), daemon=True).start()
-    beat_at = 0.0
+    threading.Thread(target=directory.refresh_forever, daemon=True).start()
     while not HEALTH.stopping.is_set():
         with suppress(Empty):
-            _take(batches.get(timeout=0.25), dispatcher, watchdog)
+            _take(batches.get(timeout=0.25), board, watchdog)
         if change := watchdog.check(now_us()):
-            dispatcher.see(PLATFORM, change)
+            board.dispatcher.see(Header(wearer_id=PLATFORM), change, board.local_time())
             MONITORING_DOWN.set(watchdog.is_down)
-        if heart and contacts.heartbeat and time.monotonic() >= beat_at:
-            beat_at = time.monotonic() + contacts.heartbeat.every_s
-            heart.send(_heartbeat(monitoring_down=watchdog.is_down))
+        board.work()
+        heart.beat(directory.contacts.heartbeat, monitoring_down=watchdog.is_down)
         HEALTH.beat()
-    for courier in filter(None, (heart, *couriers.values())):
-        courier.close()
+    board.close()
+    calls.close()
 
 
-def _take(news: News, dispatcher: Dispatcher, watchdog: Watchdog) -> None:
+def _take(news: News, board: Switchboard, watchdog: Watchdog) -> None:
+    dispatcher, local = board.dispatcher, board.local_time()
     for record in news.alerts:
         with _passing_over_bad("alerts"):
             message = Alerts.FromString(record.value or b"")
+            message.header.wearer_id = (record.key or b"").decode(errors="replace")
             for alert in () if message.header.backfill else message.results:
-                dispatcher.see((record.key or b"").decode(errors="replace"), alert)
+                dispatcher.see(message.header, alert, local)
     for partition, wearer_id, data in news.statuses:
-        status = Status.FromString(data) if data else None
-        watchdog.hear(partition, wearer_id, status, now_us())
-        for alert in status.open_alerts.values() if status else ():
+        status = Status.FromString(data or b"")
+        watchdog.hear(partition, wearer_id, status if data else None, now_us())
+        status.header.wearer_id = wearer_id
+        for alert in status.open_alerts.values():
             with _passing_over_bad("status"):
-                dispatcher.see(wearer_id, alert)
+                dispatcher.see(status.header, alert, local)
+        dispatcher.note_open(wearer_id, status.open_alerts)
 
 
 @contextmanager
@@ -78,11 +79,22 @@ def _passing_over_bad(stream: str) -> Iterator[None]:
         log.error("a message cannot be read", stream=stream, cause=repr(error))
 
 
-def _heartbeat(*, monitoring_down: bool) -> Notice:
-    time_us = now_us()
-    body = {
-        "type": "heartbeat",
-        "timestamp": format_time(time_us),
-        "data": {"monitoring_down": monitoring_down},
-    }
-    return Notice(f"heartbeat-{time_us}", "heartbeat", body)
+class _Heart:
+    """Sends the heartbeat that the contacts file asks for at the time."""
+
+    def __init__(self) -> None:
+        self._wanted: Heartbeat | None = None
+        self._courier: Courier | None = None
+        self._due_s = 0.0
+
+    def beat(self, wanted: Heartbeat | None, *, monitoring_down: bool) -> None:
+        if wanted != self._wanted:
+            if self._courier:
+                self._courier.close()
+            channel = WebhookChannel(wanted.url, wanted.secret) if wanted else None
+            self._courier = Courier("heartbeat", channel) if channel else None
+            self._wanted, self._due_s = wanted, 0.0
+        if wanted and self._courier and time.monotonic() >= self._due_s:
+            self._due_s, time_us = time.monotonic() + wanted.every_s, now_us()
+            body = event("heartbeat", time_us, {"monitoring_down": monitoring_down})
+            self._courier.send(Notice(f"heartbeat-{time_us}", "heartbeat", body))

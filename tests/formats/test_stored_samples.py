@@ -5,6 +5,7 @@ import shutil
 
 import msgspec
 import pytest
+from buddyline.services.notifier.directory import Directory
 from buddyline.services.risk.baseline import Baseline
 from rigs.bare_redis import empty_stack
 from stored_formats import (
@@ -21,6 +22,7 @@ from stored_formats import (
 
 from buddyline.inference import LocalModels
 from buddyline.offline import Pipeline
+from buddyline.paging.store import PagingStore
 from buddyline.settings import load_settings
 from buddyline.stack.addresses import write_addresses
 from buddyline.stage.driver import Driver
@@ -151,10 +153,25 @@ def test_the_audit_log_opens(sample):
     assert entry[2:] == ("sam", "export", WEARER, "one watch")
 
 
+def check_contacts(stored):
+    assert stored.teams == {"default": ["mate"], "Deck": ["cook", "mate"]}
+    assert stored.contacts["mate"].needs_help_only
+    assert stored.contacts["cook"].notify_urls == ["json://pager.example.org"]
+    assert stored.link_key
+
+
+@versions("contacts")
+def test_contacts_open_from_redis_and_from_a_notifiers_copy(sample):
+    check_contacts(PagingStore(sample).load())
+    check_contacts(Directory(sample).stored)
+
+
 @versions("backup")
-def test_a_backup_restores(sample):
+def test_a_backup_restores(sample, request):
     restore(sample, sample.home / "backup.zip")
 
+    if request.node.callspec.params["sample"] != "backup-1":
+        check_contacts(PagingStore(sample).load())
     check_registry(sample)
     assert Accounts(sample.console_folder).verify("sam", PASSWORD)
     assert len(History(sample.history_folder).open(WEARER).table("cardiac")) == 1

@@ -1,5 +1,6 @@
 """A local endpoint that checks each webhook's signature, as a contact's would."""
 
+import json
 import threading
 import time
 from contextlib import suppress
@@ -14,17 +15,24 @@ SECRET = "whsec_" + "dGVzdCBvbmx5" * 3
 
 
 class Receiver:
-    """It gives `answers` in turn, and then 204. `None` hangs up without an answer."""
+    """It gives `answers` in turn, and then 204. `None` hangs up without an answer.
 
-    def __init__(self, answers=()):
+    Without `is_signed` it takes Apprise's json://.
+    """
+
+    def __init__(self, answers=(), *, is_signed=True, retry_after=None):
         received, answers = Queue(), list(answers)
 
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
                 body = self.rfile.read(int(self.headers["content-length"]))
-                verified = Webhook(SECRET).verify(body, dict(self.headers))
+                verified = json.loads(body)
+                if is_signed:
+                    Webhook(SECRET).verify(body, dict(self.headers))
                 if answer := answers.pop(0) if answers else 204:
                     self.send_response(answer)
+                    if retry_after:
+                        self.send_header("Retry-After", retry_after)
                     self.end_headers()
                 received.put((self.headers["webhook-id"], verified))
 

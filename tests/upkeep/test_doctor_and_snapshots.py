@@ -44,6 +44,24 @@ def test_the_doctor_tells_a_wrong_password_and_does_not_print_it(redis_url, tmp_
     assert "mistyped" not in text
 
 
+def test_the_doctor_reads_the_contacts_and_the_rules(redis_url, tmp_path):
+    settings = empty_stack(redis_url, tmp_path)
+    contacts, rules = tmp_path / "contacts.toml", tmp_path / "rules"
+    rules.mkdir()
+    (rules / "diver.toml").write_text("version = 1\n[limits]\ntachycardia_bpm = 'fast'")
+    contacts.write_text('version = 1\ncontacts.mate.notify = "nothing://me:hunter2@host"')
+    own = {"contacts": contacts, "rules": rules, "gateway": f"127.0.0.1:{free_port()}"}
+
+    text = report(settings.model_copy(update=own))
+
+    assert "contacts.mate: notify URL 1: Apprise cannot use" in text and "hunter2" not in text
+    assert "rules fault" in text and "diver.toml" in text
+    assert "which no phone can open. Set BUDDYLINE_PUBLIC_URL." in text
+    public = own | {"public_url": "https://ship.example.org", "rules": None}
+    assert "rules ok  \n" in (text := report(settings.model_copy(update=public)))
+    assert "links ok" in text
+
+
 def test_a_stopped_service_starts_without_the_erased_wearer(redis_url, tmp_path):
     redis = connect_redis(empty_stack(redis_url, tmp_path))
     outbox = [("buddyline.alerts", wearer_id, b"alert") for wearer_id in ("3", "13")]

@@ -49,6 +49,7 @@ def set_up(settings: Settings, options: argparse.Namespace) -> None:
     shutil.copyfile(POM.with_name("log4j2.properties"), root / "kafka/log4j2.properties")
     _mosquitto(settings, options, mqtt)
     addresses["mqtt_url"] = f"mqtt://{MQTT_USER}:{mqtt}@{options.mqtt}"
+    (settings.home / "notifier").mkdir(exist_ok=True)  # Docker cannot, in a read-only volume.
     (settings.home / "mqtt").mkdir(exist_ok=True)  # The home of the gateway that speaks MQTT.
     write_private(settings.home / "mqtt" / ADDRESSES_FILE, json.dumps(addresses, indent=2))
 

@@ -29,7 +29,7 @@ from buddyline.wall_clock import now_us
 
 OWN = WearerRecord("anna", "Anna Berg", team="Deck")
 OTHER = WearerRecord("zebedee", "Zebedee Quill", team="Engine")
-OPEN_TO_ALL = {"/api/session", "/api/session/link", "/openapi.json", ""}
+OPEN_TO_ALL = {"/api/session", "/api/session/link", "/a/{token}", "/openapi.json", ""}
 
 REACHING_OUT = {
     "add_wearer": [{"id": "new", "team": "Engine"}, {"id": "new"}],

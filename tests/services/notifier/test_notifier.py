@@ -1,160 +1,263 @@
+"""A notifier without Kafka, which pages real mail and web servers from a real Redis."""
+
+import json
+import logging
 import os
 import socket
 import subprocess
 import sys
+import time
+from contextlib import ExitStack, closing
 
+import msgspec
 import pytest
-from buddyline.services.notifier.contacts import Endpoint, load_contacts
-from buddyline.services.notifier.dispatch import Dispatcher
-from buddyline.services.notifier.watchdog import Watchdog
-from buddyline.services.notifier.webhooks import Courier, Notice
+from buddyline.services.notifier import people
+from buddyline.services.notifier.directory import Directory
+from buddyline.services.notifier.switchboard import Switchboard
+from rigs.bare_redis import empty_stack
+from rigs.live_stack import wait_for
+from rigs.mail_server import Mailbox
 from rigs.webhook_receiver import SECRET, Receiver
 
-from buddyline.errors import BuddylineError
-from buddyline.v1.risk_pb2 import Alert, Status
+from buddyline.paging.contacts import Contact
+from buddyline.paging.links import read_token
+from buddyline.paging.services import open_service
+from buddyline.paging.store import PagingStore, Stored
+from buddyline.store.connections import connect_redis
+from buddyline.store.records import WearerRecord
+from buddyline.store.registry import Registry
+from buddyline.v1.header_pb2 import Header
+from buddyline.v1.risk_pb2 import Alert
 
-S = 1_000_000
-CONTACTS = f"""
-version = 1
-[contacts]
-mate = {{ url = "https://example.org/mate", secret = "{SECRET}" }}
-master = {{ url = "https://example.org/master", secret = "{SECRET}", least_priority = "high" }}
-office = {{ url = "https://example.org/office", secret = "{SECRET}" }}
-[teams]
-deck = ["mate", "master", "office"]
-default = ["office"]
-"""
+NAME = "Åse O'Neil <b>*x*</b>"
+ALERT_ID = "0123456789ab"
+ASYSTOLE = {
+    "alert_id": ALERT_ID,
+    "condition": "asystole",
+    "kind": "physiological",
+    "priority": "high",
+    "summary": "No heartbeat.",
+    "action": "Start resuscitation.",
+    "team": "Deck",
+    "input": "cardiac.no_beat_s",
+    "value": 4,
+    "active": True,
+    "sounding": True,
+    "raised_us": 1_700_000_000_000_000,
+}
+
+
+class Site:
+    def __init__(self, settings):
+        self.settings, self.store, self.calls = settings, PagingStore(settings), []
+        self.directory, self._changes = Directory(settings), 0
+        self.board = Switchboard(settings, self.directory, lambda m: self.calls.extend(m.results))
+
+    def call(self, **contacts):
+        def edit(stored):
+            stored.contacts, stored.teams = contacts, {"default": list(contacts)}
+
+        self.store.change(edit)
+        self.directory.refresh()
+        self.board.work()
+
+    def change(self, state, **fields):
+        self._changes += 1
+        alert = Alert(id=f"{ALERT_ID}-{self._changes}", state=state, **ASYSTOLE | fields)
+        self.board.dispatcher.see(Header(wearer_id="ase"), alert, self.board.local_time())
+
+    def recorded(self, count):
+        wait_for(lambda: self.board.work() or len(self.calls) >= count, "the calls' record")
+        return [(c.contact, c.channel, c.purpose, c.delivered, c.cause) for c in self.calls]
 
 
 @pytest.fixture
-def tell(tmp_path):
-    """Shows a dispatcher one change, and returns who hears of it."""
-    (tmp_path / "contacts.toml").write_text(CONTACTS)
-    told = []
-    dispatcher = Dispatcher(load_contacts(tmp_path / "contacts.toml"), lambda n, _: told.append(n))
-
-    def tell(number, **fields):
-        told.clear()
-        fields = {"team": "deck", "priority": "high", "sounding": True} | fields
-        dispatcher.see("ann", Alert(id=f"a-{number}", alert_id="a", **fields))
-        return list(told)
-
-    return tell
+def site(redis_url, tmp_path):
+    own = {"time_zone": "Europe/Oslo", "public_url": "https://ship.example.org"}
+    site = Site(empty_stack(redis_url, tmp_path).model_copy(update=own))
+    Registry(site.settings).add_wearer(WearerRecord("ase", NAME, team="Deck"))
+    with closing(site.board):
+        yield site
 
 
-def test_each_escalation_calls_one_more_contact_and_all_of_them_hear_the_answer(tell):
-    assert tell(1) == ["mate"]
-    assert tell(2, escalation=1) == ["mate", "master"]
-    assert tell(3, escalation=1, sounding=False) == ["mate", "master"]
-    assert tell(4, escalation=9) == ["mate", "master", "office"]
+@pytest.fixture
+def serve():
+    with ExitStack() as stack:
+        yield stack.enter_context
 
 
-def test_a_repeated_or_stale_change_calls_nobody(tell):
-    assert [tell(2), tell(2), tell(1)] == [["mate"], [], []]
+def test_a_mail_says_who_what_and_where_to_answer_and_then_the_rest(site, serve):
+    inbox = serve(Mailbox())
+    site.call(mate=Contact(notify=inbox.url()))
+
+    site.change("raised")
+    page = inbox.next()
+    site.change("acknowledged", sounding=False, by="sam", acknowledged_by="sam", note="On\nit")
+    taken = inbox.next()
+    site.change("cleared", sounding=False, active=False)
+    over = inbox.next()
+
+    assert page.subject == f"{NAME}: No heartbeat."
+    details = "Deck, 14 Nov 23:13 CET, asystole."
+    assert page.lines == [page.subject, page.link, f"{details} Start resuscitation."]
+    site_url, _, token = page.link.partition("/a/")
+    link = read_token(token, site.store.load().link_key, time.time())
+    assert (site_url, link.alert_id, link.contact) == ("https://ship.example.org", ALERT_ID, "mate")
+    assert (page.message["X-Priority"], taken.message["X-Priority"]) == ("1", None)
+    assert page.message.get_content_type() == "text/plain"
+    assert (taken.subject, taken.lines[-1]) == (f"{NAME}: sam has taken the alert.", "Note: On it")
+    assert over.lines == [f"{NAME}: All clear. It was: No heartbeat.", details]
+    assert site.recorded(3) == [
+        ("mate", "E-Mail", purpose, True, "") for purpose in ("page", "taken", "all_clear")
+    ]
+
+
+def test_the_end_of_a_watch_is_no_all_clear(site, serve):
+    inbox = serve(Mailbox())
+    site.call(mate=Contact(notify=inbox.url()))
+    site.change("raised")
+    inbox.next()
+
+    site.change("ended", active=False, note="The watch has ended.")
+
+    mail = inbox.next()
+    assert mail.subject == f"{NAME}: The watch has ended. It was: No heartbeat."
+    assert mail.link and "This is no all-clear. Check on the person" in mail.lines[-1]
+
+
+def test_a_limited_contact_learns_no_condition_on_any_channel(site, serve):
+    phone, hook = serve(Receiver(is_signed=False)), serve(Receiver())
+    notify = phone.url.replace("http", "json")
+    site.call(gate=Contact(hook.url, SECRET, notify, needs_help_only=True))
+
+    site.change("raised")
+    (_, page), (_, raised) = phone.next(), hook.next()
+    site.change("acknowledged", sounding=False, by="sam", note="It is asystole.")
+    told = json.dumps([page, raised, phone.next(), hook.next()])
+
+    assert (page["title"], page["type"]) == (f"{NAME}: Needs help.", "failure")
+    assert [raised["data"][key] for key in ("name", "team", "condition")] == [
+        NAME,
+        "Deck",
+        "needs_help",
+    ]
+    assert not [word for word in ("asystole", "beat", "resuscitation", '"value"') if word in told]
+
+
+def test_a_page_that_fails_goes_on_at_once_and_no_secret_is_told(site, serve, monkeypatch, capsys):
+    monkeypatch.setattr(logging.root, "handlers", [logging.StreamHandler()])
+    monkeypatch.setattr(logging.getLogger("urllib3"), "level", logging.DEBUG)
+    refusing, gone = serve(Receiver([401] * 99, is_signed=False)), serve(Receiver([410] * 99))
+    full, inbox = serve(Mailbox(answer="552 Full")), serve(Mailbox())
+    site.call(
+        mate=Contact(notify=refusing.url.replace("http://", "json://me:hunter2@") + "hunter2"),
+        pager=Contact(gone.url, SECRET),
+        cook=Contact(notify=full.url()),
+        master=Contact(notify=inbox.url()),
+    )
+
+    site.change("raised")
+
+    assert site.recorded(4) == [
+        ("mate", "JSON", "page", False, "status 401"),
+        ("pager", "webhook", "page", False, "status 410, the endpoint says that it is gone"),
+        ("cook", "E-Mail", "page", False, "status 552"),
+        ("master", "E-Mail", "page", True, ""),
+    ]
+    assert [gone.next()[0], gone.next()[0]] == [f"{ALERT_ID}-1"] * 2
+    site.directory.refresh()
+    assert sorted(bool(last.cause) for last in site.store.outcomes().values()) == [0, 1, 1, 1]
+    assert "hunter2" not in "".join(capsys.readouterr())
+
+
+def test_a_contact_who_is_mended_during_an_alert_is_paged_for_it(site, serve):
+    deaf, inbox = serve(socket.socket()), serve(Mailbox())
+    deaf.bind(("127.0.0.1", 0))
+    site.call(mate=Contact(notify=f"json://127.0.0.1:{deaf.getsockname()[1]}"))
+    site.change("raised")
+    assert site.recorded(1) == [("mate", "JSON", "page", False, "no connection")]
+
+    site.call(mate=Contact(notify=inbox.url()))
+
+    assert site.recorded(2)[1] == ("mate", "E-Mail", "page", True, "")
+
+
+def test_nothing_more_is_told_or_recorded_of_an_erased_wearer(site, serve):
+    hook = serve(Receiver())
+    site.call(mate=Contact(hook.url, SECRET))
+    Registry(site.settings).put(WearerRecord("ase", erased=True))
+    site.call(mate=Contact(hook.url, SECRET))
+
+    site.change("raised")
+    other = Alert(id="b-1", **ASYSTOLE | {"alert_id": "b"})
+    site.board.dispatcher.see(Header(wearer_id="bob"), other, site.board.local_time())
+
+    assert hook.next()[0] == "b-1"
+    assert not site.directory.names["ase"]
+
+
+def test_contacts_that_redis_has_lost_are_put_back_with_their_link_key(site):
+    site.call(mate=Contact(notify="json://127.0.0.1"))
+    before = site.store.load()
+    connect_redis(site.settings).flushdb()
+    site.store.reconcile(Stored())  # A notifier that has no copy comes first.
+
+    Directory(site.settings).refresh()
+
+    assert site.store.load() == before
+    assert (site.settings.home / "notifier/contacts.json").stat().st_mode & 0o077 == 0
+
+
+def test_an_edit_of_the_file_needs_no_restart_and_a_broken_one_loses_nobody(site, serve):
+    path = serve(Receiver()).contacts(site.settings.home)
+    directory = Directory(site.settings.model_copy(update={"contacts": path}))
+
+    for text in (path.read_text().replace("mate", "master"), "[broken"):
+        path.write_text(text)
+        directory.refresh()
+        assert directory.contacts.teams == {"default": ["master"]}
 
 
 @pytest.mark.parametrize(
-    ("fields", "called"),
+    ("url", "level", "urgent"),
     [
-        ({"sounding": False}, []),
-        ({"priority": "low", "escalation": 1}, ["mate", "office"]),
-        ({"team": "galley"}, ["office"]),
-        ({"team": "", "kind": "platform"}, ["mate", "office"]),
+        ("ntfy://127.0.0.1/crew?mode=private&priority=low", "priority", "max"),
+        (f"pover://{'u' * 30}@{'t' * 30}", "priority", 2),
+        ("gotify://127.0.0.1/token", "priority", 10),
+        ("bark://127.0.0.1/device", "level", "critical"),
     ],
 )
-def test_who_is_called_follows_team_and_priority(tell, fields, called):
-    assert tell(1, **fields) == called
+def test_an_emergency_has_the_top_level_of_a_service(url, level, urgent):
+    assert getattr(open_service(url), level) != urgent
+    assert getattr(people.open_urgent(url), level) == urgent
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "cause"),
-    [
-        ('default = ["office"]', "", "teams.default"),
-        ('["office"]', '["ofice"]', "'ofice', who is not a contact"),
-        ("https://example.org/mate", "example.org", "url must be"),
-        (SECRET, "hunter2", "secret"),
-        ("least_priority", "priority", "unknown field `priority`"),
-        ("[teams]", "[teams", "line"),
-    ],
-)
-def test_faulty_contacts_are_refused_with_the_cause_but_no_secret(tmp_path, old, new, cause):
-    (tmp_path / "contacts.toml").write_text(CONTACTS.replace(old, new))
+def test_a_short_channel_loses_the_end_and_never_the_link():
+    sms = open_service(f"twilio://AC{'a' * 32}:{'b' * 32}@+15550100000/+15550100001")
+    lines = ["Ann: No heartbeat.", "https://ship.example.org/a/" + "x" * 50, "Deck. " * 20]
 
-    with pytest.raises(BuddylineError, match=cause) as refusal:
-        load_contacts(tmp_path / "contacts.toml")
-    assert "hunter2" not in str(refusal.value) and SECRET not in str(refusal.value)
+    message = people.compose(sms, lines[0], lines)
+
+    assert (message["title"], message["body"]) == ("", "\n".join(lines[:2]))
 
 
-def test_a_webhook_is_signed_and_tried_with_the_same_id_until_it_is_taken():
-    with Receiver(answers=[500, 302, None]) as receiver:
-        courier = Courier("mate", Endpoint(receiver.url, SECRET), first_wait_s=0.01)
-        courier.send(Notice("a-1", "a", {"text": "Mann über Bord"}))
-        received = [receiver.next() for _ in range(4)]
-        courier.send(Notice("b-1", "b", {}))
-        following = receiver.next()
-        courier.close()
+def test_a_name_stays_text_in_a_chat_that_reads_markdown():
+    chat = open_service("mmost://127.0.0.1/" + "a" * 26)
+    lines = ["[Ann](x) @channel: A fall.", "https://ship.example.org/a/x"]
 
-    assert received == [("a-1", {"text": "Mann über Bord"})] * 4
-    assert following == ("b-1", {})
+    body = people.compose(chat, lines[0], lines)["body"]
+
+    assert "[Ann](x)" not in body and "@channel" not in body and f"({lines[1]})" in body
 
 
-def test_a_notice_that_keeps_failing_holds_up_no_other_and_yields_to_its_successor():
-    with Receiver(answers=[400]) as receiver:
-        courier = Courier("mate", Endpoint(receiver.url, SECRET), first_wait_s=30)
-        ids = []
-        for notice in (Notice("a-1", "a", {}), Notice("b-1", "b", {}), Notice("a-2", "a", {})):
-            courier.send(notice)
-            ids.append(receiver.next()[0])
-        courier.close()
-
-    assert ids == ["a-1", "b-1", "a-2"]
-
-
-def hear(watchdog, second, partition=0, wearer_id="_platform", behind_s=0, presence="live"):
-    status = Status(presence=presence, updated_us=(second - behind_s) * S)
-    watchdog.hear(partition, wearer_id, status, second * S)
-    return watchdog.check(second * S)
-
-
-def test_monitoring_down_is_raised_after_15_s_of_silence_escalates_and_clears():
-    watchdog = Watchdog(0)
-    hear(watchdog, 1)
-    changes = {second: watchdog.check(second * S) for second in range(2, 100)}
-    changes[100] = hear(watchdog, 100)
-
-    assert {second: change.state for second, change in changes.items() if change} == {
-        16: "raised",
-        76: "escalated",
-        100: "cleared",
-    }
-
-
-def test_a_risk_service_that_never_starts_is_noticed():
-    watchdog = Watchdog(1000 * S)
-    assert hear(watchdog, 1059, behind_s=500) is None
-    assert watchdog.check(1060 * S).condition == "monitoring_down"
-
-
-@pytest.mark.parametrize(("presence", "is_down"), [("live", True), ("ended", False)])
-def test_one_silent_partition_is_enough_if_somebody_in_it_is_on_watch(presence, is_down):
-    watchdog = Watchdog(0)
-    hear(watchdog, 1, partition=3, wearer_id="ann", presence=presence)
-
-    assert (hear(watchdog, 20) is not None) == is_down
-
-
-def test_statuses_that_come_but_are_far_behind_do_not_count():
-    assert hear(Watchdog(0), 100, behind_s=20).state == "raised"
-
-
-def test_without_kafka_monitoring_down_and_the_heartbeat_still_go_out(tmp_path):
+def test_without_kafka_or_redis_monitoring_down_and_the_heartbeat_still_go_out(tmp_path):
     impatient = (
         "from buddyline.services.notifier import main, watchdog;"
         "from buddyline.settings import load_settings;"
         "watchdog.START_GRACE_US, watchdog.SILENCE_US = 0, 1;"
         "main.main(load_settings())"
     )
-    with Receiver() as mate, Receiver() as switch, socket.socket() as deaf:
+    with Receiver() as mate, Receiver() as switch, Mailbox() as inbox, socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         (tmp_path / "contacts.toml").write_text(
             f"""version = 1
@@ -162,16 +265,21 @@ def test_without_kafka_monitoring_down_and_the_heartbeat_still_go_out(tmp_path):
             heartbeat = {{ url = "{switch.url}", secret = "{SECRET}" }}
             teams.default = ["mate"]"""
         )
+        kept = Stored(contacts={"cook": Contact(notify=inbox.url())}, teams={"Galley": ["cook"]})
+        (tmp_path / "notifier").mkdir()
+        (tmp_path / "notifier/contacts.json").write_bytes(msgspec.json.encode(kept))
         variables = {
+            "BUDDYLINE_REDIS_URL": f"redis://127.0.0.1:{deaf.getsockname()[1]}",
             "BUDDYLINE_HOME": str(tmp_path),
             "BUDDYLINE_CONTACTS": str(tmp_path / "contacts.toml"),
             "BUDDYLINE_KAFKA": f"127.0.0.1:{deaf.getsockname()[1]}",
         }
         with subprocess.Popen([sys.executable, "-c", impatient], env=os.environ | variables) as run:
             try:
-                (_, alert), (_, beat) = mate.next(), switch.next()
+                (_, alert), (_, beat), mail = mate.next(), switch.next(), inbox.next()
             finally:
                 run.kill()
 
     assert (alert["type"], alert["data"]["condition"]) == ("alert.raised", "monitoring_down")
     assert (beat["type"], beat["data"]) == ("heartbeat", {"monitoring_down": True})
+    assert mail.subject.startswith("Monitoring is down") and not mail.link

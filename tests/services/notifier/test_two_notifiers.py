@@ -1,15 +1,17 @@
 """Two notifiers' couriers for one contact, which share a real Redis."""
 
 import socket
+import threading
 import time
 from contextlib import ExitStack, closing
 from queue import Empty
+from types import SimpleNamespace
 
 import pytest
 from buddyline.services.notifier import claims
-from buddyline.services.notifier.contacts import Endpoint
+from buddyline.services.notifier.courier import Courier, Notice, Result
 from buddyline.services.notifier.watchdog import Watchdog
-from buddyline.services.notifier.webhooks import TIMEOUT_S, Courier, Notice
+from buddyline.services.notifier.webhooks import WebhookChannel
 from rigs.bare_redis import empty_stack
 from rigs.webhook_receiver import SECRET, Receiver
 
@@ -34,7 +36,7 @@ def courier(settings, mate):
 
         def start(url=mate.url, settings=settings):
             shared = claims.Claims(settings, "mate")
-            made = Courier("mate", Endpoint(url, SECRET), claims=shared)
+            made = Courier("mate", WebhookChannel(url, SECRET), claims=shared)
             return stack.enter_context(closing(made))
 
         yield start
@@ -70,7 +72,7 @@ def test_a_notifier_that_is_behind_does_not_sound_what_has_been_answered(courier
 
 
 def test_what_one_died_sending_the_other_sends_within_15_s(courier, mate, settings, monkeypatch):
-    assert TIMEOUT_S < claims.CLAIM_MS / 1000 < 15 - TIMEOUT_S
+    assert 2 * claims.RENEW_EVERY_S < claims.CLAIM_MS / 1000 < 10
     monkeypatch.setattr(claims, "CLAIM_MS", 1000)
     claimed_at = time.monotonic()
     assert claims.Claims(settings, "mate").claim("a", 1) == "mine"
@@ -79,6 +81,25 @@ def test_what_one_died_sending_the_other_sends_within_15_s(courier, mate, settin
 
     assert mate.next()[0] == "a-1"
     assert time.monotonic() - claimed_at >= 0.99
+
+
+def test_a_claim_lasts_for_as_long_as_a_slow_channel_takes(settings, monkeypatch):
+    monkeypatch.setattr(claims, "CLAIM_MS", 1500)
+    monkeypatch.setattr("buddyline.services.notifier.courier.RENEW_EVERY_S", 0.1)
+    began, done = threading.Event(), threading.Event()
+
+    def send(_):
+        began.set()
+        done.wait(60)
+        return Result()
+
+    slow = SimpleNamespace(sums_up=False, send=send)
+    with closing(Courier("mate", slow, claims=claims.Claims(settings, "mate"))) as first:
+        first.send(change("a"))
+        began.wait(60)
+        time.sleep(1.6)
+        assert claims.Claims(settings, "mate").claim("a", 1) == "taken"
+        done.set()
 
 
 def test_what_one_cannot_get_through_the_other_sends(courier, mate):

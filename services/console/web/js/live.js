@@ -40,6 +40,7 @@ class Fleet extends EventTarget {
   tiles = new Map();
   /** The tile that holds notices on the whole platform. */
   platform = null;
+  pagingFaults = [];
   loaded = false;
   connected = true;
   #told = new Map();
@@ -80,6 +81,7 @@ class Fleet extends EventTarget {
 
   start(signal) {
     Object.assign(this, { tiles: new Map(), platform: null, loaded: false, connected: true });
+    this.pagingFaults = [];
     [this.#heardAt, this.#serverUs] = [performance.now(), Date.now() * 1000];
     [this.#told, this.#seen] = [new Map(), new Set()];
     follow("live", (update) => this.#take(update), signal);
@@ -93,7 +95,8 @@ class Fleet extends EventTarget {
     listener();
   }
 
-  #take({ now_us, connected, complete, tiles }) {
+  #take({ now_us, connected, complete, tiles, paging_faults }) {
+    this.pagingFaults = paging_faults;
     [this.#heardAt, this.#serverUs] = [performance.now(), now_us];
     Object.assign(this, { connected, loaded: true }, complete && { platform: null });
     if (complete) this.#told = new Map();

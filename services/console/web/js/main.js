@@ -7,6 +7,7 @@ import { keepFocus } from "./focus.js";
 import { fleet } from "./live.js";
 import { alertsPage } from "./pages/alerts.js";
 import { auditPage } from "./pages/audit.js";
+import { contactsPage } from "./pages/contacts.js";
 import { fleetPage } from "./pages/fleet.js";
 import { playerPage } from "./pages/player.js";
 import { recordingsPage } from "./pages/recordings.js";
@@ -27,6 +28,7 @@ const PAGES = new Map([
   ["recordings", [recordingsPage, "supervisor"]],
   ["player", [playerPage, "supervisor"]],
   ["straps", [strapsPage, "supervisor"]],
+  ["contacts", [contactsPage, "administrator"]],
   ["setup", [setupPage, "administrator"]],
   ["audit", [auditPage, "administrator"]],
 ]);

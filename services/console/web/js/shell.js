@@ -14,6 +14,7 @@ const LINKS = [
   ["Alerts", "alerts", "supervisor", ["summary"]],
   ["Recordings", "recordings", "supervisor", ["player"]],
   ["Straps", "straps", "supervisor", []],
+  ["Contacts", "contacts", "administrator", []],
   ["Set-up", "setup", "administrator", []],
   ["Audit", "audit", "administrator", []],
 ];
@@ -22,7 +23,7 @@ export const brand = () => h("span.brand", h("img", { src: "icon.svg", alt: "" }
 
 const pageName = () => location.hash.split("/")[1] ?? "";
 
-const isForTeams = (page) => page !== "audit" || !session.user.teams.length;
+const isForTeams = (page) => !["audit", "contacts"].includes(page) || !session.user.teams.length;
 
 export function shell(main, signal) {
   const [nav, warnings, notices, lost] = [
@@ -61,7 +62,10 @@ export function shell(main, signal) {
     };
     refill(warnings, [isBlocked(), wall.maySleep, call], () => banners(call));
     const { platform } = fleet;
-    refill(notices, platform?.alerts, () => platform?.alerts.map((a) => alertView(platform, a)));
+    refill(notices, [platform?.alerts, fleet.pagingFaults], () => [
+      platform?.alerts.map((a) => alertView(platform, a)),
+      pagingNotice(),
+    ]);
   }
 
   fleet.watch(update, signal);
@@ -74,6 +78,17 @@ export function shell(main, signal) {
 
 const isInView = (tile, page) =>
   ["", "fleet"].includes(page) || location.hash === `#/wearer/${encodeURIComponent(tile.id)}`;
+
+function pagingNotice() {
+  if (!fleet.pagingFaults.length) return null;
+  const text = h(
+    ".alert-text",
+    h("strong", alertIcon("medium"), "Calls may not reach anybody"),
+    h("p", fleet.pagingFaults.join(" ")),
+  );
+  const mayMend = may("administrator") && isForTeams("contacts");
+  return h(".alert.medium", text, mayMend && h("a.button", { href: "#/contacts" }, "Open contacts"));
+}
 
 function describeOutage() {
   const blind = "Nothing on this screen is live, and no new alert can reach it.";
