@@ -8,6 +8,7 @@ from types import SimpleNamespace
 from unittest.mock import patch
 
 from buddyline.gateway import buzzer, ingest, limits, watches
+from buddyline.services.risk import stage as risk
 
 from buddyline.inference import LocalModels
 from buddyline.offline import Pipeline
@@ -63,7 +64,12 @@ def run(story, arrivals, seconds):
         wall = SimpleNamespace(monotonic=lambda: clock.time_s)
         patches.enter_context(patch.object(limits, "time", wall))
         patches.enter_context(patch.object(ingest, "log", SimpleNamespace(info=lambda *_, **__: 0)))
+        patches.enter_context(patch.object(risk, "RuleSets", _rules))
         return asyncio.run(_run(story, arrivals, seconds, clock))
+
+
+_rules = cache(risk.RuleSets)
+"""Reading the rule files anew would take a sixth of a seed's time."""
 
 
 @cache
