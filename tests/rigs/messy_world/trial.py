@@ -25,4 +25,8 @@ def play(story):
 
 
 def try_seed(seed):
-    return play(draw(seed))[0]
+    """A crash is a fault of that seed alone."""
+    try:
+        return play(draw(seed))[0]
+    except Exception as error:  # noqa: BLE001
+        return Outcome(draw(seed), 0, [f"CRASHED: {error!r}"], None, None)

@@ -47,8 +47,8 @@ class Directory:
 
 
 def _handed_over(device):
-    """As the story begins. A clock that is far behind passes for a backlog at first."""
-    return Assignment(START_US if device.skew_s > -25 else 0, WEARER)
+    """As the story begins, unless a slow clock would date a backlog before that."""
+    return Assignment(0 if device.outages or device.skew_s < -25 else START_US, WEARER)
 
 
 def run(story, arrivals, seconds):
