@@ -12,6 +12,7 @@ for name, *options in (
     ["fleet", "--wearers=1000", "--seconds=60"],
     ["backfill"],
     ["console"],
+    ["reports"],
 ):
     print(f"\n## {name} {' '.join(options)}\n", flush=True)
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *options], check=True)

@@ -1,6 +1,7 @@
 """Goes through the histories of many wearers, for a period and a team."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta, tzinfo
 from math import inf
@@ -20,6 +21,8 @@ from buddyline.tables.rows import format_time
 from buddyline.wall_clock import now_us
 
 DEFAULT_DAYS = 7
+_READERS = 2
+"""About half the work is Arrow's, which lets another thread run."""
 _YEARS = range(1970, 3000)
 _LONGEST_DATE = len("2026-03-01")
 
@@ -74,18 +77,22 @@ class Search:
 
     def each(self, read: Callable[[str], _Found], only: str = "") -> list[_Found]:
         """What `read` finds for each wearer who may have been in the team."""
-        found = []
-        known = {*self.history.wearers(), *self.crew.wearers} - {""}
-        for wearer_id in sorted(known & {only} if only else known):
+
+        def attempt(wearer_id: str) -> list[_Found]:
             try:
-                if self.includes(wearer_id) and self._may_have_been_in_team(wearer_id):
-                    found.append(read(wearer_id))
+                is_wanted = self.includes(wearer_id) and self._may_have_been_in_team(wearer_id)
+                return [read(wearer_id)] if is_wanted else []
             except NotRecorded:
-                continue
+                return []
             except (BuddylineError, OSError, pa.ArrowException, msgspec.DecodeError):
                 name = self.crew.name(wearer_id)
                 self.caveats.append(f"The history of {name} cannot be read, and is left out.")
-        return found
+                return []
+
+        known = {*self.history.wearers(), *self.crew.wearers} - {""}
+        with ThreadPoolExecutor(_READERS) as pool:
+            found = pool.map(attempt, sorted(known & {only} if only else known))
+            return [own for some in found for own in some]
 
     def _may_have_been_in_team(self, wearer_id: str) -> bool:
         """Only to save reading the spools of a whole fleet for one team."""

@@ -6,6 +6,7 @@ step. So no file is ever half-written, and no row is there twice.
 
 import os
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -111,21 +112,26 @@ def days(folder: Path) -> Iterator[tuple[int, Path]]:
 def files(folder: Path, start_us: float, end_us: float) -> Iterator[Path]:
     """The files that may hold rows from `start_us` to `end_us`."""
     for day_us, day in days(folder):
-        for path in sorted(day.glob("*.parquet")) if start_us - DAY_US < day_us <= end_us else ():
-            hour_us = day_us + int(path.stem) * HOUR_US if path.stem.isdigit() else None
-            if hour_us is None or start_us - HOUR_US < hour_us <= end_us:
-                yield path
+        yield from files_of_day(day_us, day, start_us, end_us)
+
+
+def files_of_day(day_us: int, day: Path, start_us: float, end_us: float) -> Iterator[Path]:
+    """As `files`, within one of `days`."""
+    for path in sorted(day.glob("*.parquet")) if start_us - DAY_US < day_us <= end_us else ():
+        hour_us = day_us + int(path.stem) * HOUR_US if path.stem.isdigit() else None
+        if hour_us is None or start_us - HOUR_US < hour_us <= end_us:
+            yield path
 
 
 def read(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
     """A file's rows. With `columns`, only those and what `merge` needs."""
-    with pq.ParquetFile(path) as file:
+    with _opened(path) as file:
         return file.read(narrowed(file.schema_arrow.names, columns), use_threads=False)
 
 
 def read_coded(path: Path, columns: Sequence[str]) -> pa.Table:
     """Only these columns. Text stays a dictionary, as it is on disk."""
-    with pq.ParquetFile(path, read_dictionary=columns) as file:
+    with _opened(path, columns) as file:
         return file.read(columns, use_threads=False)
 
 
@@ -139,6 +145,13 @@ def narrowed(names: Sequence[str], columns: Sequence[str] | None) -> list[str]:
     """Those of `names` that are in `columns` or that `merge` needs."""
     needed = {*(columns or names), *KEY_COLUMNS, *_STAMPS, _headline(names), "reason"}
     return [name for name in names if name in needed]
+
+
+@contextmanager
+def _opened(path: Path, as_dictionaries: Sequence[str] | None = None) -> Iterator[pq.ParquetFile]:
+    """Most files are small, so Arrow's look-up of a path and its read-ahead would be felt."""
+    with pa.OSFile(str(path)) as source:
+        yield pq.ParquetFile(source, read_dictionary=as_dictionaries, pre_buffer=False)
 
 
 def _write(path: Path, rows: pa.Table) -> None:

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import chain
 from math import inf
@@ -73,7 +74,7 @@ class Recorded:
         columns: Sequence[str] | None = None,
     ) -> pa.Table | None:
         """The rows from `start_us` to `end_us` in order of time, or `None` if there are none."""
-        parts = self._stored(name, start_us, end_us, partial(parquet.read, columns=columns))
+        parts = list(self._stored(name, start_us, end_us, partial(parquet.read, columns=columns)))
         if (spooled := self._from_spool(name)) is not None:
             parts.append(spooled.select(parquet.narrowed(spooled.schema.names, columns)))
         wanted = []
@@ -109,10 +110,9 @@ class Recorded:
 
         Unlike `table` it neither cuts nor merges: rows may lie outside the stretch, and repeat.
         """
-        read = partial(parquet.read_coded, columns=columns)
-        for day_us, _ in parquet.days(self._folder / name):
-            span = max(start_us, day_us), min(end_us, day_us + parquet.DAY_US - 1)
-            yield from self._stored(name, *span, read) if span[0] <= span[1] else ()
+        yield from self._stored(
+            name, start_us, end_us, partial(parquet.read_coded, columns=columns)
+        )
         if (spooled := self._from_spool(name)) is not None:
             yield parquet.coded(spooled.select(columns))
 
@@ -124,11 +124,15 @@ class Recorded:
 
     def _stored(
         self, name: str, start_us: float, end_us: float, read: Callable[[Path], pa.Table]
-    ) -> list[pa.Table]:
-        for _ in range(_ATTEMPTS):
-            try:
-                paths = parquet.files(self._folder / name, start_us, end_us)
-                return [read(path) for path in paths]
-            except FileNotFoundError:
-                continue  # A day was compacted under us.
-        raise BuddylineError(f"The {name} history of {self.wearer_id!r} keeps changing. Try again.")
+    ) -> Iterator[pa.Table]:
+        for day_us, day in parquet.days(self._folder / name):
+            for _ in range(_ATTEMPTS):
+                with suppress(FileNotFoundError):  # The day was compacted under us.
+                    paths = parquet.files_of_day(day_us, day, start_us, end_us)
+                    parts = [read(path) for path in paths]
+                    break
+            else:
+                raise BuddylineError(
+                    f"The {name} history of {self.wearer_id!r} keeps changing. Try again."
+                )
+            yield from parts
