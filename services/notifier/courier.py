@@ -23,6 +23,8 @@ STORM_MESSAGES, STORM_S = 3, 60.0
 """A person who has had this many lesser messages in this time gets the next ones as a summary."""
 GATHER_S = 10.0
 """How long a storm is left to blow before its first summary."""
+_SUMMARY = "summary"
+"""Claimed while a summary's notices are, so that two notifiers do not each get half of them."""
 
 ATTEMPTS = Counter("buddyline_webhooks", "Attempts to reach a contact.", ["contact", "outcome"])
 log = structlog.get_logger()
@@ -190,11 +192,13 @@ class Courier:
         if self._claims is None:
             return batch, []
         found: dict[str, list[_Waiting]] = {"mine": [], "delivered": [], "taken": []}
+        is_summary = len(batch) > 1 and all(waiting.notice.may_wait for waiting in batch)
+        if is_summary and self._claims.claim(_SUMMARY, 1) != "mine":
+            return [], []
         for waiting in batch:
-            claim = self._claims.claim(waiting.notice.subject, waiting.notice.number)
-            found[claim].append(waiting)
-            if claim == "taken" and not found["mine"]:  # Leave the other its whole summary.
-                break
+            found[self._claims.claim(waiting.notice.subject, waiting.notice.number)].append(waiting)
+        if is_summary:
+            self._claims.release(_SUMMARY, 1, delivered=False)
         return found["mine"], found["delivered"]
 
     def _attempt(self, notices: list[Notice]) -> Result:

@@ -46,7 +46,8 @@ def main(settings: Settings) -> None:
         if change := watchdog.check(now_us()):
             board.dispatcher.see(Header(wearer_id=PLATFORM), change, board.local_time())
             MONITORING_DOWN.set(watchdog.is_down)
-        board.work()
+        with _passing_over_bad("alerts"):
+            board.work()
         heart.beat(directory.contacts.heartbeat, monitoring_down=watchdog.is_down)
         HEALTH.beat()
     board.close()

@@ -4,6 +4,7 @@ import logging
 import re
 from collections.abc import Sequence
 from itertools import accumulate
+from textwrap import shorten
 from typing import Any
 
 from buddyline.paging.services import UNUSABLE, open_service
@@ -18,8 +19,9 @@ _URGENT_LEVELS = ("emergency", "max", "critical", "urgent", "time_sensitive", "h
 """What services call their top level. One that has several of these has them in this order."""
 _URGENT_MAIL = {"X-Priority": "1", "Importance": "high"}
 _LITERAL_TITLES = ("E-Mail", "JSON", "ntfy", "Pushover", "Gotify")
-_SILENT_MARKDOWN = ("Mattermost", "Zulip")
+_SILENT_MARKDOWN = ("Discord", "Guilded", "Mattermost", "Zulip")
 """Apprise sends them plain text, which they read as Markdown."""
+_CUT = "..."
 _MARKUP = re.compile(r"[\\*_`~|<>\[\]@&#]")
 _MENTION = re.compile(r"@(?=(all|channel|everyone|here|room)\b)", re.IGNORECASE)
 _STATUS = re.compile(r"(?:error=|Socket Exception: (?:\{.*?: )?\()(\d{3})\b")
@@ -76,26 +78,38 @@ def open_urgent(url: str) -> Any:
 
 def compose(service: Any, title: str, lines: list[str]) -> dict[str, Any]:
     """Apprise's arguments, such that names stay text and a short channel keeps the link whole."""
-    from apprise.conversion import convert_between
-
-    name, form = str(service.service_name), "text"
-    ends = accumulate(len(line) + 1 for line in lines)
-    lines = lines[: max(2, sum(end <= service.body_maxlen + 1 for end in ends))]
+    name = str(service.service_name)
+    if service.overflow_mode != "split":
+        lines = _cut(lines, service.body_maxlen)
     if name not in _LITERAL_TITLES:
         lines = [_MENTION.sub("@\N{ZERO WIDTH SPACE}", line) for line in lines]
         title = "Buddyline" if _MARKUP.search(title) else title
     is_markdown = service.resolve_format("text") == "markdown"
     if is_markdown or name in _SILENT_MARKDOWN:
-        lines = [
-            f"[{line}]({line})"
-            if re.fullmatch(r"https?://\S+", line)
-            else convert_between("text", "markdown", line)  # type: ignore[no-untyped-call]
-            for line in lines
-        ]
-        form = "markdown" if is_markdown else "text"
+        lines = [_as_markdown(line, marks_links=is_markdown) for line in lines]
+    form = "markdown" if is_markdown else "text"
     body = ("\n\n" if is_markdown else "\n").join(lines)
     # Where there is no title, Apprise would put it before a body that begins with it already.
     return {"title": title[: max(service.title_maxlen, 0)], "body": body, "body_format": form}
+
+
+def _cut(lines: list[str], most: int) -> list[str]:
+    """Some services refuse what is too long. The cut is between words, so it is never in a link."""
+    ends = accumulate(len(line) + 1 for line in lines)
+    kept = lines[: max(2, sum(end <= most + 1 for end in ends))]
+    room = most - len("\n".join(kept)) - 1
+    if len(kept) < len(lines) and room > len(_CUT):
+        kept.append(shorten(lines[len(kept)], room, placeholder=_CUT, break_on_hyphens=False))
+    return kept
+
+
+def _as_markdown(line: str, *, marks_links: bool) -> str:
+    """Apprise's own conversion would put backslashes in the link."""
+    from apprise.conversion import convert_between
+
+    if re.fullmatch(r"https?://\S+", line):
+        return f"[{line}]({line})" if marks_links else line
+    return str(convert_between("text", "markdown", line))  # type: ignore[no-untyped-call]
 
 
 def _cause(said: str) -> str:

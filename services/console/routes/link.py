@@ -90,7 +90,8 @@ async def answer_link(token: str, request: Request, console: Shared) -> HTMLResp
     if now := console.fleet.open_alert(link.alert_id):
         return _alert_page(console, link, *now)
     shown = without_condition(alert) if link.needs_help_only else alert
-    done = _paragraph(f"Acknowledged by {link.contact}.", "done") + _paragraph(shown.action)
+    done = _paragraph(f"Acknowledged by {link.contact}.", "done")
+    done += _paragraph(shown.action, "action") if _name(wearer) else ""
     return _page(headline(_name(wearer), shown), done)
 
 

@@ -238,16 +238,21 @@ def test_a_short_channel_loses_the_end_and_never_the_link():
 
     message = people.compose(sms, lines[0], lines)
 
-    assert (message["title"], message["body"]) == ("", "\n".join(lines[:2]))
+    assert (message["title"], message["body"].splitlines()[:2]) == ("", lines[:2])
+    assert message["body"].endswith("Deck....") and 150 < len(message["body"]) <= 160
+    assert people.compose(sms, "", [*lines[:2], lines[1]])["body"].endswith("x\n...")
 
 
-def test_a_name_stays_text_in_a_chat_that_reads_markdown():
-    chat = open_service("mmost://127.0.0.1/" + "a" * 26)
+@pytest.mark.parametrize(
+    "url", ["mmost://127.0.0.1/token", "workflows://127.0.0.1/id/key", "discord://123456/token"]
+)
+def test_a_name_stays_text_in_a_chat_that_reads_markdown(url):
+    chat = open_service(url)
     lines = ["[Ann](x) @channel: A fall.", "https://ship.example.org/a/x"]
 
     body = people.compose(chat, lines[0], lines)["body"]
 
-    assert "[Ann](x)" not in body and "@channel" not in body and f"({lines[1]})" in body
+    assert "[Ann](x)" not in body and "@channel" not in body and lines[1] in body
 
 
 def test_without_kafka_or_redis_monitoring_down_and_the_heartbeat_still_go_out(tmp_path):

@@ -13,6 +13,7 @@ from buddyline.services.notifier.courier import Courier, Notice, Result
 from buddyline.services.notifier.watchdog import Watchdog
 from buddyline.services.notifier.webhooks import WebhookChannel
 from rigs.bare_redis import empty_stack
+from rigs.live_stack import wait_for
 from rigs.webhook_receiver import SECRET, Receiver
 
 from buddyline.settings import Settings
@@ -60,6 +61,23 @@ def test_what_both_hear_is_sent_once(courier, mate):
             each.send(notice)
 
     assert all_pages(mate, 10) == [notice.id for notice in notices]
+
+
+def test_a_storm_that_both_hear_is_one_summary(settings, monkeypatch):
+    monkeypatch.setattr("buddyline.services.notifier.courier.GATHER_S", 0.2)
+    sent = []
+    phone = SimpleNamespace(
+        sums_up=True, send=lambda notices: sent.append(len(notices)) or Result()
+    )
+    one, other = (Courier("mate", phone, claims=claims.Claims(settings, "mate")) for _ in range(2))
+    with closing(one), closing(other):
+        with one._changed, other._changed:  # Neither begins before both have the whole storm.
+            for number in range(100):
+                for each in (one, other):
+                    each.send(Notice(f"{number}-1", str(number), None, may_wait=True))
+        wait_for(lambda: sum(sent) >= 100, "the summary")
+
+    assert sent == [100]
 
 
 def test_a_notifier_that_is_behind_does_not_sound_what_has_been_answered(courier, mate):

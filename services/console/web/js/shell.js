@@ -83,7 +83,7 @@ function pagingNotice() {
   if (!fleet.pagingFaults.length) return null;
   const text = h(
     ".alert-text",
-    h("strong", alertIcon("medium"), "Calls may not reach anybody"),
+    h("strong", alertIcon("medium"), "A fault in paging"),
     h("p", fleet.pagingFaults.join(" ")),
   );
   const mayMend = may("administrator") && isForTeams("contacts");
