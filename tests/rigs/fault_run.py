@@ -16,7 +16,7 @@ from buddyline.client.subscribe import open_consumer
 from buddyline.simulator.fleet import simulate
 from buddyline.simulator.situation import Scenario
 from buddyline.stack.status import read_processes
-from buddyline.stage.streams import STREAMS, stream_of, topic
+from buddyline.stage.streams import STREAMS, stream_in, stream_of, topic
 from buddyline.tables.rows import row_id, rows_in
 from buddyline.v1.frames_pb2 import Ack, Frame
 
@@ -153,16 +153,21 @@ def flooding(stack, pool, outcome):
 
 
 def read_back(stack, fleet, streams):
-    """The fleet's messages on each stream, in Kafka's order, with the time that it stored them."""
+    """The fleet's messages on each stream, in Kafka's order, with the time that it stored them.
+
+    Under `late` are the frames that an outage held up for so long that they became backfill.
+    """
     consumer, stored = open_consumer(stack.settings), {}
-    for stream in streams:
-        assigned = [TopicPartition(topic(stream), n) for n in range(stack.settings.partitions)]
+    names = {stream: topic(stream) for stream in streams} | {"late": topic("frames", backfill=True)}
+    for stream, name in names.items():
+        assigned = [TopicPartition(name, n) for n in range(stack.settings.partitions)]
         consumer.assign(assigned)
         ends, records = consumer.end_offsets(assigned), []
         while any(consumer.position(tp) < end for tp, end in ends.items()):
             records += [r for batch in consumer.poll(200).values() for r in batch]
         mine = [record for record in records if record.key.decode() in fleet]
-        stored[stream] = [(r.timestamp / 1e3, STREAMS[stream].FromString(r.value)) for r in mine]
+        parse = STREAMS[stream_in(name)].FromString
+        stored[stream] = [(record.timestamp / 1e3, parse(record.value)) for record in mine]
     consumer.close()
     return stored
 
@@ -170,7 +175,8 @@ def read_back(stack, fleet, streams):
 def compare(fleet, seconds, stored, services, outcome):
     """No acknowledged frame may be missing, and no result missing or changed unless degraded."""
     frames = [message for _, message in stored["frames"]]
-    kept = {(m.header.wearer_id, m.frame.sequence): m.frame.channels for m in frames}
+    late = [message for _, message in stored["late"]]
+    kept = {(m.header.wearer_id, m.frame.sequence): m.frame.channels for m in frames + late}
     for wearer_id, wearer in fleet.items():  # The fleet ends only when all are acknowledged.
         for frame in islice(wearer.frames(), seconds):
             outcome.frames += 1
