@@ -1,6 +1,7 @@
 """Beat intervals: which are normal, and the differences between neighbours."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,6 +10,8 @@ from buddyline.dsp.jit import jit
 
 SHORTEST_MS = 250.0
 LONGEST_MS = 3000.0
+UNFIT_RHYTHMS = ("irregular", "paced")
+"""The sinus node does not set these, so their intervals say nothing of stress or sleep."""
 # Time stamps are coarser than the intervals that they carry; no beat fits into this much.
 _ADJACENT_WITHIN_S = 0.1
 _NEIGHBOURS = 5
@@ -33,6 +36,13 @@ def normal_mask(intervals_ms: ArrayLike) -> NDArray[np.bool_]:
         usual_change = (changes[(len(changes) - 1) // 2] + changes[len(changes) // 2]) / 2
         normal[normal] = _fits_rhythm(possible, usual, usual_change)
     return normal
+
+
+def unfit_rhythm(rhythms: Iterable[str]) -> str:
+    """The last of `UNFIT_RHYTHMS` among some seconds' rhythms, if a third of them are such."""
+    names = list(rhythms)
+    unfit = [name for name in names if name in UNFIT_RHYTHMS]
+    return unfit[-1] if unfit and 3 * len(unfit) >= len(names) else ""
 
 
 def adjacent(ends_s: ArrayLike, intervals_ms: ArrayLike) -> NDArray[np.bool_]:

@@ -20,6 +20,14 @@ _HEIGHTS_MV = np.array([0.12, -0.10, 1.10, -0.25, 0.13, 0.20])
 _CENTRES_S = np.array([-0.17, -0.026, 0.0, 0.027, 0.22, 0.28])
 _WIDTHS_S = np.array([0.024, 0.008, 0.0105, 0.010, 0.055, 0.036])
 _FOLLOWS_RATE = np.array([1.0, 0.0, 0.0, 0.0, 1.0, 1.0])
+_WITHOUT_P = np.array([0.0, 1.0, 1.0, 1.0, 1.0, 1.0])
+# A beat that starts in a ventricle is wide, has no P wave, and its T wave points the other way.
+_WIDE_HEIGHTS_MV = np.array([0.0, 0.15, -1.3, -0.3, 0.15, 0.2])
+_WIDE_WIDTHS_S = np.array([0.024, 0.008, 0.021, 0.03, 0.055, 0.04])
+_SPIKE_MV, _SPIKE_LEADS_S = 2.0, 0.07
+_OWN_RATES_BPM = {"ventricular_tachycardia": 130.0, "paced": 70.0, "paced_asystole": 70.0}
+_ECTOPIC_EVERY, _ECTOPIC_EARLY = 4, 0.35
+PULSELESS = ("asystole", "fibrillation", "paced_asystole")
 
 
 class Heart:
@@ -35,27 +43,46 @@ class Heart:
         self._next_beat_s = random.uniform(0.4, 1.0)
         self._coming_s: list[float] = []
         self._wander = self._wave_turns = 0.0
+        self._count = 0
         self.rate_bpm = self._resting_bpm
 
     def beat(self, second: int, situation: Situation, effort: float, lungs: Lungs) -> list[float]:
         """Advance by one second, and return the times of the R peaks in it."""
         reserve_bpm = self._highest_bpm - self._resting_bpm
         own_bpm = self._resting_bpm + effort * reserve_bpm + 25 * situation.stress
-        self.rate_bpm = situation.heart_rate_bpm or own_bpm
+        self.rate_bpm = situation.heart_rate_bpm or _OWN_RATES_BPM.get(situation.rhythm, own_bpm)
         variability = (1 - 0.7 * situation.stress) * min(1.0, (70 / self.rate_bpm) ** 2)
         while self._next_beat_s < second + 1 + _LEAD_S:
             offset_s = self._next_beat_s - second
             filling = lungs.filling_at(offset_s)
             self._wander = 0.85 * self._wander + 0.012 * self._random.standard_normal()
             interval_s = 60 / self.rate_bpm * (1 + variability * (self._wander - 0.035 * filling))
-            if situation.rhythm == "sinus":
-                gain = 1 + 0.06 * filling
-                _draw(self._drawn_mv, self._heights_mv, self._widths_s, offset_s, interval_s, gain)
+            if situation.rhythm not in PULSELESS:
                 self._coming_s.append(self._next_beat_s)
-            self._next_beat_s += interval_s
+            self._next_beat_s += self._add_beat(situation, offset_s, interval_s, 1 + 0.06 * filling)
         beats_s = [time_s for time_s in self._coming_s if time_s < second + 1]
         del self._coming_s[: len(beats_s)]
         return beats_s
+
+    def _add_beat(
+        self, situation: Situation, offset_s: float, interval_s: float, gain: float
+    ) -> float:
+        """Draw the rhythm's next beat, given the sinus node's interval. Returns the next one."""
+        rhythm, heights_mv, widths_s = situation.rhythm, self._heights_mv, self._widths_s
+        self._count = turn = (self._count + 1) % _ECTOPIC_EVERY
+        next_s = 60 / self.rate_bpm if rhythm in _OWN_RATES_BPM else interval_s
+        if rhythm == "atrial_fibrillation":
+            heights_mv = heights_mv * _WITHOUT_P
+            next_s = max(0.3, interval_s * self._random.lognormal(-0.025, 0.22))
+        elif rhythm == "ectopic_beats" and turn < 2:
+            next_s *= 1 + (_ECTOPIC_EARLY if turn else -_ECTOPIC_EARLY)
+        if rhythm in _OWN_RATES_BPM or (rhythm == "ectopic_beats" and turn == 1):
+            heights_mv, widths_s = _WIDE_HEIGHTS_MV, _WIDE_WIDTHS_S
+        if rhythm.startswith("paced"):
+            self._drawn_mv[max(0, round((offset_s - _SPIKE_LEADS_S) * ECG_RATE_HZ))] += _SPIKE_MV
+        if rhythm not in PULSELESS:
+            _draw(self._drawn_mv, heights_mv, widths_s, offset_s, interval_s, gain)
+        return next_s
 
     def ecg_mv(self, situation: Situation, effort: float, chest: _Floats) -> _Floats:
         """The ECG of the second that `beat` has just made. `chest` makes its baseline sway."""

@@ -6,6 +6,16 @@ from itertools import count
 from typing import Any, Literal
 
 Activity = Literal["lying", "sitting", "standing", "walking", "running", "swimming", "falling"]
+Rhythm = Literal[
+    "sinus",
+    "asystole",
+    "fibrillation",
+    "ventricular_tachycardia",
+    "ectopic_beats",
+    "atrial_fibrillation",
+    "paced",
+    "paced_asystole",
+]
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,7 +27,8 @@ class Situation:
     motionless: bool = False
     stress: float = 0.0
     """0 to 1. It raises the heart and breath rates and lowers heart rate variability."""
-    rhythm: Literal["sinus", "asystole", "fibrillation"] = "sinus"
+    rhythm: Rhythm = "sinus"
+    """`fibrillation` is the ventricles'. In `paced_asystole` nothing answers the spikes."""
     heart_rate_bpm: float | None = None
     breathing: Literal["regular", "erratic", "stopped"] = "regular"
     breath_rate_per_min: float | None = None

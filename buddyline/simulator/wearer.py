@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from buddyline.readers.recording import Recording, Track
-from buddyline.simulator.heart import Heart
+from buddyline.simulator.heart import PULSELESS, Heart
 from buddyline.simulator.lungs import Lungs
 from buddyline.simulator.scenarios import find_scenario
 from buddyline.simulator.situation import Activity, Scenario, Situation
@@ -151,6 +151,6 @@ class SimulatedWearer:
             for name, kind in _READINGS.items():
                 if (reading := getattr(situation, name)) is not None:
                     channels[kind] = np.array([reading], float)
-            rate_bpm = heart.rate_bpm if situation.rhythm == "sinus" else 0.0
+            rate_bpm = 0.0 if situation.rhythm in PULSELESS else heart.rate_bpm
             truth = Truth(second + 1, situation, activity, rate_bpm, lungs.rate_per_min, beats_s)
             yield truth, channels if situation.powered else {}

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from buddyline.dsp.beat_window import BeatWindow
+from buddyline.dsp.intervals import unfit_rhythm
 from buddyline.stage.requests import Asking
 from buddyline.stage.step import Step
 from buddyline.v1 import frames_pb2 as pb
@@ -79,6 +80,9 @@ class Senses(msgspec.Struct):
         # Conductance proves contact with skin, also where a cold wrist has lost its pulse.
         if not eda[1] and 2 * sum(second.reason == "not_worn" for second in cardiac) > WINDOW_S:
             return _nothing("not_worn")
+        if rhythm := unfit_rhythm(second.rhythm for second in cardiac):
+            self.beats.forget(end_s)
+            return _nothing(rhythm)
         parts = [
             measures.measure_heart(cardiac),
             measures.measure_beats(self.beats, end_s),

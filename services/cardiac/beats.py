@@ -8,11 +8,12 @@ from buddyline.v1.cardiac_pb2 import Beat
 
 from .features import ECG_HZ
 from .gaps import Gaps
+from .kinds import Verdict
+from .pacing import answer_to, spike_before
 from .rate import Span
 from .window import (
     MISSING,
-    Flags,
-    Floats,
+    Window,
     complex_shape,
     median_slope,
     peak_position,
@@ -33,6 +34,8 @@ FAINTEST_SLOPE_MV, FAINTEST_HEIGHT_MV = 0.2, 0.4
 """A small QRS complex. It is the measure of a line on which no beat has been seen yet."""
 _ABOVE_NOISE = 9.0
 """A faint complex must be this many times as steep as the line's median. Hiss stays under 8."""
+_CAPTURED = 0.3
+"""A paced beat has at least this share of the usual height. A paced P wave has less."""
 _LONGEST_GAPPED_S = 5.0
 _SAME_PACE = 0.15
 _BARE_INTERVAL_S = 1.8
@@ -47,6 +50,7 @@ class Found(msgspec.Struct, array_like=True):
     bridged: bool
     in_gap: bool = False
     """Its samples never arrived, so it is no sign of life."""
+    verdict: Verdict = msgspec.field(default_factory=Verdict)
 
 
 class Complexes(msgspec.Struct):
@@ -65,25 +69,18 @@ class Complexes(msgspec.Struct):
         return msgspec.structs.replace(self, recent=[], last_s=-1e9)
 
     def examine(
-        self,
-        ecg_mv: Floats,
-        blind: Flags,
-        start_s: float,
-        at: int,
-        confidence: float,
-        mass: float,
-        *,
-        wary: bool,
+        self, window: Window, at: int, confidence: float, mass: float, *, wary: bool
     ) -> Found | None:
         """Time the candidate at sample `at` of a window, unless it cannot be a beat.
 
         Be `wary` of a detector that cannot tell a P wave by its shape.
         """
+        ecg_mv, blind, start_s = window.ecg_mv, window.blind, window.start_s
         slope_mv, height_mv, mean_mv, baseline_mv = complex_shape(ecg_mv, at)
         time_s, flags = start_s + at / ECG_HZ, blind.tobytes()
         is_level = height_mv <= 0.03 * self.height_mv
         at_rail = is_level and abs(mean_mv - self.baseline_mv) > 0.7 * self.height_mv > 0
-        at_gap = flags.count(MISSING, at - 18, at + 19) > 2
+        at_gap = window.has_gap and flags.count(MISSING, at - 18, at + 19) > 2
         if at_gap:
             slope_mv = seen_slope(ecg_mv, blind, at)
         in_gap = at_gap and slope_mv <= 0.5 * self.slope_mv
@@ -116,6 +113,18 @@ class Complexes(msgspec.Struct):
             self._learn((slope_mv, height_mv, baseline_mv), lean)
         self.last_s = time_s
         return Found(time_s, confidence, mass, bridged=False)
+
+    def paced_peak(self, window: Window, at: int) -> int | None:
+        """Where the beat of a candidate lies, or `None` if it is a spike that nothing answered."""
+        spike, spike_mv = spike_before(window.spikes, at)
+        if not spike_mv:
+            return at
+        peak, answer_mv = answer_to(window.ecg_mv, spike)
+        least_mv = _CAPTURED * self.height_mv or min(0.12 * spike_mv, FAINTEST_HEIGHT_MV / 2)
+        least_mv = max(least_mv, min(0.2 * spike_mv, self.height_mv / 2))  # A tall one leaves more.
+        if answer_mv < min(least_mv, spike_mv / 2):
+            return None
+        return peak if at - spike < 6 else at
 
     def is_at_rail(self, range_mv: float, mean_mv: float) -> bool:
         """Whether a second is level and far from the baseline. A stopped heart leaves it near.

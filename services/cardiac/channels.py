@@ -14,18 +14,21 @@ FORGET_AFTER_S = 30
 _WORSE: dict[int, int] = {QUALITY_FLAT: 1, QUALITY_LEAD_OFF: 2, QUALITY_GAP: 3}
 
 
-def best_of(channels: list[Samples], seconds: int, rate_hz: int, axes: int = 1) -> Samples:
+def best_of(
+    channels: list[Samples], seconds: int, rate_hz: int, axes: int = 1, rank: int = 0
+) -> Samples:
     """Join channels of one kind, taking each second from the first one that is connected.
 
-    The result is filled up with gaps to `seconds`.
+    A `rank` of 1 takes the next best. The result is filled up with gaps to `seconds`.
     """
-    if len(channels) == 1 and len(channels[0].quality) == seconds:
+    if len(channels) == 1 and not rank and len(channels[0].quality) == seconds:
         return channels[0]
     shape = (seconds * rate_hz, axes) if axes > 1 else (seconds * rate_hz,)
     values, clipped = np.full(shape, np.nan, np.float32), np.zeros(shape[0], np.uint8)
     quality = bytearray(seconds)
-    for second in range(len(channels[0].quality) if channels else 0):
-        best = channels[int(np.argmin([_WORSE.get(c.quality[second], 0) for c in channels]))]
+    for second in range(len(channels[0].quality) if len(channels) > rank else 0):
+        order = sorted((_WORSE.get(c.quality[second], 0), n) for n, c in enumerate(channels))
+        best = channels[order[rank][1]]
         part = slice(second * rate_hz, (second + 1) * rate_hz)
         values[part], quality[second] = best.values[part], best.quality[second]
         if best.clipped is not None:

@@ -13,6 +13,11 @@ from .window import SEARCH_FROM, SEARCH_TO, Floats, range_and_mean
 
 _REMEMBERED = 8
 _SHAPES, _SHAPE_SAMPLES = 4, 41
+_RACE_FROM, _RACE_TO = 150, 600
+_WIDE_LAGS, _WIDE_REACH = (56, 171), 27
+_TWINS_DIFFER, _KIN_DIFFER = 0.06, 0.25
+"""Like waves differ by at most this share of their power. The ends of a run differ more."""
+_LOPSIDED = 0.85
 _AGE, _LAST_PEAK, _INTERVAL, _WAS_SURE, _PEAKS, _SHAPE = 0, 1, 2, 3, 4, 4 + _REMEMBERED
 
 
@@ -161,3 +166,88 @@ def looks_like_fibrillation(ecg_mv: Floats) -> bool:
     """Whether the window is close to one wave of 2.5 to 9 Hz."""
     wave_hz, leakage = _main_wave(ecg_mv)
     return 2.5 <= wave_hz <= 9.1 and leakage < 0.5
+
+
+@jit("int64[::1](float32[::1])")
+def racing_beats(ecg_mv: Floats) -> NDArray[np.int64]:
+    """The sample of each beat in a window, if all are narrow, alike and even, at 215 to 330 bpm.
+
+    The network has learnt no rate above 230, and counts such a rhythm by halves or not at all.
+    """
+    energy, peaks, count = _energy(ecg_mv), np.empty(32, np.int64), 0
+    least = 0.4 * energy[_RACE_FROM:_RACE_TO].max()
+    for at in range(_RACE_FROM, _RACE_TO):
+        is_top = energy[at] > least and energy[at - 1] < energy[at] >= energy[at + 1]
+        if is_top and energy[at - 28 : at].max() < energy[at] >= energy[at : at + 29].max():
+            peaks[count] = at
+            count += 1
+    interval = (peaks[count - 1] - peaks[0]) / (count - 1) if count > 1 else 0.0
+    if not 36 <= interval <= 56 or (count + 1.5) * interval < _RACE_TO - _RACE_FROM:
+        return peaks[:0]
+    for index in range(1, count):
+        before, at = peaks[index - 1], peaks[index]
+        is_apart = energy[before:at].min() < 0.4 * energy[at]
+        is_alike = _likeness(ecg_mv, at, _shape(ecg_mv, before)) > 0.8
+        if abs(at - before - interval) > 0.2 * interval or not (is_apart and is_alike):
+            return peaks[:0]
+    return peaks[:count]
+
+
+@jit("int64(float64[::1], int64, int64, float64)")
+def _twin(wave: NDArray[np.float64], at: int, direction: int, least: float) -> int:
+    """The sample of the next wave in a direction that is just like the one at `at`, or 0."""
+    best = 0
+    for lag in range(_WIDE_LAGS[0], _WIDE_LAGS[1]):
+        other = at + direction * lag
+        if not _WIDE_REACH <= other < len(wave) - _WIDE_REACH or (
+            best and lag > abs(best - at) + 8
+        ):
+            break
+        apart, size = 0.0, 1e-60
+        for offset in range(-_WIDE_REACH, _WIDE_REACH, 3):
+            apart += (wave[at + offset] - wave[other + offset]) ** 2
+            size += wave[at + offset] ** 2
+        if apart / size < least:
+            best, least = other, apart / size
+    return best
+
+
+@jit("int64[::1](float32[::1], float64, float64[::1])")
+def wide_beats(ecg_mv: Floats, least_mv: float, known: NDArray[np.float64]) -> NDArray[np.int64]:
+    """The search range's waves that are one of three like ones in a row, at 70 to 215 bpm.
+
+    The network takes smooth wide waves for artefacts, or for a flutter without beats. A sine is no
+    such wave: it swings as far one way as the other. The waves of `known` beats are left alone.
+    """
+    peaks, count, is_free = np.empty(8, np.int64), 0, np.ones(len(ecg_mv), np.bool_)
+    for beat in known:
+        is_free[max(0, int(beat) - 60) : max(0, int(beat) + 80)] = False
+    low, high = np.inf, -np.inf
+    for at in range(SEARCH_FROM - 20, SEARCH_TO + 20):
+        if is_free[at]:
+            low, high = min(low, ecg_mv[at]), max(high, ecg_mv[at])
+    if high - low < least_mv:
+        return peaks[:0]
+    wave = _band(ecg_mv, 2, 50)
+    for at in range(SEARCH_FROM, SEARCH_TO):
+        size, sign = abs(wave[at]), np.sign(wave[at])
+        if (
+            not is_free[at]
+            or size < least_mv
+            or size <= abs(wave[at - 1])
+            or size < abs(wave[at + 1])
+        ):
+            continue
+        is_top = True
+        for near in range(at - 50, at + 51):
+            is_top &= sign * wave[near] <= size and -sign * wave[near] < _LOPSIDED * size
+        if not is_top or (count and at - peaks[count - 1] < _WIDE_LAGS[0]):
+            continue
+        is_beat = False
+        for direction in (-1, 1):
+            kin = _twin(wave, at, direction, _KIN_DIFFER)
+            is_beat |= kin > 0 and _twin(wave, kin, direction, _TWINS_DIFFER) > 0
+        if is_beat:
+            peaks[count] = at
+            count += 1
+    return peaks[:count]

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 
 import msgspec
 
+from buddyline.stage.requests import Asking
 from buddyline.v1.cardiac_pb2 import Beat
 from buddyline.v1.signals_pb2 import BeatInterval
 
 from .gaps import Gaps
 from .rate import RATE_WINDOW_S, Reading, Span, quick_rate, window_rate
+from .rhythm import Rhythm
 
 _POSSIBLE_MS = (200, 4000)
 _POSSIBLE_BPM = (15, 300)
@@ -24,6 +26,7 @@ class IntervalTrack(msgspec.Struct):
     spans: list[Span] = []
     last_beat_s: float = -1e9
     gaps: Gaps = msgspec.field(default_factory=Gaps)
+    rhythm: Rhythm = msgspec.field(default_factory=Rhythm)
 
     def add(self, intervals: Sequence[BeatInterval]) -> None:
         """Take intervals in order. Those that no heart makes are left out."""
@@ -33,7 +36,7 @@ class IntervalTrack(msgspec.Struct):
                     Span(interval.time_s - interval.interval_ms / 1000, interval.time_s)
                 )
 
-    def read(self, time_s: int) -> Reading:
+    def read(self, time_s: int, model: str) -> Asking[Reading]:
         """Describe the second that ends at `time_s`."""
         beats = []
         while self.waiting and self.waiting[0].start_s <= time_s:
@@ -53,13 +56,15 @@ class IntervalTrack(msgspec.Struct):
                 if self.spans:
                     self.gaps.add(self.spans[-1].end_s, span.start_s)
                 self.spans.append(span)
+                self.rhythm.add(span.end_s, length_ms / 1000)
         self.gaps.forget(time_s)
         rate_bpm, quality = window_rate(self.spans, time_s)
+        rhythm = yield from self.rhythm.read(time_s, model)
         if rate_bpm is None:
             reason = "warming_up" if time_s - self.first_s < RATE_WINDOW_S else "gap"
             return Reading("intervals", reason, beats=tuple(beats))
         quick_bpm = quick_rate(self.spans, time_s, self.gaps)
-        return Reading("intervals", "", rate_bpm, quick_bpm, quality, tuple(beats))
+        return Reading("intervals", "", rate_bpm, quick_bpm, quality, tuple(beats), rhythm)
 
 
 class DeviceRate(msgspec.Struct):

@@ -12,28 +12,34 @@ from buddyline.v1.cardiac_pb2 import Beat
 from buddyline.v1.signals_pb2 import QUALITY_GAP, QUALITY_LEAD_OFF
 
 from .beats import CERTAIN, FAINTEST_HEIGHT_MV, FAINTEST_SLOPE_MV, GUESSED, Chain, Complexes, Found
-from .classical import classical_beats, looks_like_fibrillation, new_classical_memory
+from .chaos import Chaos, judge_chaos
+from .classical import classical_beats, new_classical_memory, racing_beats, wide_beats
 from .features import ECG_HZ
-from .network import RECOVERY_S, NetworkState, Opinion, ask_network, network_beats
+from .kinds import Families
+from .network import RECOVERY_S, Models, NetworkState, Opinion, ask_network, network_beats
+from .pacing import spike_before, without_spikes
 from .rate import RATE_WINDOW_S, Reading, quick_rate, window_rate
+from .rhythm import Rhythm
+from .runs import Run
+from .silence import Silence
 from .window import (
     CLIPPED,
     LOOK_AHEAD_S,
     MISSING,
+    SEARCH_FROM,
+    SEARCH_TO,
     WINDOW_S,
     Flags,
     Floats,
+    Window,
     append_without_gaps,
     median_slope,
     survey_second,
-    tallest_hump,
 )
 
 _KEPT = (WINDOW_S - 1) * ECG_HZ
 _QUIET = 0.4
 """A stretch whose slopes stay under this share of a QRS complex's cannot be hiding one."""
-_STEADY = 0.6
-"""Nor is a silence trusted if the line swings by this share of a complex's height in a second."""
 _LONGEST_BRIDGE_S = 1.2
 _NO_BEATS_S = 4.0
 _MISLED_S = 4
@@ -44,12 +50,16 @@ _STILL = 0.05
 _LIVE_MV = 0.002
 """No amplifier that is connected to a body is quieter than this."""
 _LOWEST_RAIL_MV = 2.0
-_HUMP = 0.03
-"""A P or T wave has at least this share of its QRS complex's height."""
-_HUMP_ABOVE_NOISE = 5
-_HUMP_LASTS_S = 5
-_RESUMING_S = 2
-"""An ECG that begins anew shows this much silence of its own before an earlier one is added."""
+_FINEST = 0.08
+"""The finest fibrillation has this share of a QRS complex's height."""
+_MAY_RACE_S = 0.6
+"""A rhythm that is counted by halves shows intervals shorter than this."""
+_RUN_IS_RHYTHM = 3
+_LIKELY = 0.3
+_REPEATED = 0.9
+"""The confidence in a beat that was found as one of several like waves."""
+_WIDE_SHARE = 0.4
+"""A wide beat has at least this share of the usual height, which no P wave has."""
 
 
 class EcgSecond(NamedTuple):
@@ -61,15 +71,25 @@ class EcgSecond(NamedTuple):
     chaotic_s: float | None = None
     degraded: bool = False
     model_version: int | None = None
+    run_beats: int = 0
+    run_s: float = 0.0
+    """The beats and the length of a ventricular run at over 100 bpm."""
+    unproven_s: float | None = None
+    """The time since the last certain beat, if there has been one."""
+
+    @property
+    def is_ventricular(self) -> bool:
+        return bool(self.chaotic_s) or self.reading.rhythm == "ventricular"
 
 
-class _Window(NamedTuple):
-    ecg_mv: Floats
-    blind: Flags
-    time_s: int
-    """The end of the reported second."""
-    start_s: float
-    """When the first sample happened in the body."""
+class _Survey(NamedTuple):
+    """What the reported second's samples show, whatever their beats."""
+
+    range_mv: float
+    loudness: float
+    """The steepest slope that no beat explains, as a share of a QRS complex's."""
+    is_off: bool
+    is_clipped: bool
 
 
 class EcgTrack(msgspec.Struct):
@@ -94,10 +114,15 @@ class EcgTrack(msgspec.Struct):
     """The last second in which the classical detector met saturation."""
     chaotic_s: int = 0
     degraded_s: int = -(10**9)
-    silent_s: float = 0.0
-    """The time that was seen to hold no beat, since the last beat or doubt. Gaps only pause it."""
-    hump_s: int = -(10**9)
-    """The last second with a P or T wave whose beat was not seen."""
+    silence: Silence = msgspec.field(default_factory=Silence)
+    families: Families = msgspec.field(default_factory=Families)
+    run: Run = msgspec.field(default_factory=Run)
+    rhythm: Rhythm = msgspec.field(default_factory=Rhythm)
+    is_racing: bool = False
+    """The beats come from a search for one repeated wave."""
+    is_plain: bool = False
+    """The newest beats were all certain, and of the wearer's usual shape."""
+    certain_s: float | None = None
 
     def resumed(self, first_s: int) -> "EcgTrack":
         """A track for the same heart after a break, which goes on with what this one knew."""
@@ -107,7 +132,8 @@ class EcgTrack(msgspec.Struct):
             complexes=self.complexes.carried(),
             chain=Chain(interval_s=self.chain.interval_s),
             chaotic_s=self.chaotic_s,
-            silent_s=self.silent_s,
+            silence=Silence(self.silence.length_s),
+            families=self.families,
         )
 
     def advance(
@@ -117,12 +143,9 @@ class EcgTrack(msgspec.Struct):
         clipped: Flags,
         quality: bytes,
         delay_s: float,
-        model: str | None,
+        models: Models,
     ) -> Asking[list[EcgSecond]]:
-        """Take whole seconds of ECG, and describe as many seconds, `LOOK_AHEAD_S` earlier.
-
-        Without a `model`, the classical detector finds the beats.
-        """
+        """Take whole seconds of ECG, and describe as many seconds, `LOOK_AHEAD_S` earlier."""
         if self.sign == 0:
             signs = np.sign(ecg_mv[np.isfinite(ecg_mv) & (ecg_mv != 0)])
             self.sign = float(signs[0]) if len(signs) else 0.0
@@ -139,8 +162,8 @@ class EcgTrack(msgspec.Struct):
             if status == QUALITY_LEAD_OFF:
                 blind[_KEPT + second * ECG_HZ :][:ECG_HZ] = CLIPPED
         opinions: Sequence[Opinion | None] = [None] * len(quality)
-        if model:
-            opinions = yield from ask_network(self.network, model, signal[_KEPT:])
+        if models.beats:
+            opinions = yield from ask_network(self.network, models.beats, signal[_KEPT:])
         quality = self.recent_quality + quality
         self.recent_mv, self.recent_blind = signal[-_KEPT:], blind[-_KEPT:]
         self.recent_quality = quality[-LOOK_AHEAD_S:]
@@ -148,54 +171,150 @@ class EcgTrack(msgspec.Struct):
         for index, opinion in enumerate(opinions):
             time_s = after_s + index + 1 - LOOK_AHEAD_S
             part = slice(index * ECG_HZ, (index + WINDOW_S) * ECG_HZ)
-            window = _Window(signal[part], blind[part], time_s, time_s - 2 - delay_s)
-            if model and opinion is None:
+            cleaned_mv, spikes = without_spikes(signal[part])
+            flags, start_s = blind[part], time_s - 2 - delay_s
+            window = Window(cleaned_mv, flags, time_s, start_s, spikes, MISSING in flags.tobytes())
+            if models.beats and opinion is None:
                 self.degraded_s = time_s
             yield None
-            self._find_beats(window, opinion)
+            yield from self._find_beats(window, opinion, models.kinds)
             yield None
-            seconds.append(self._describe(window, quality[index], opinion))
+            seconds.append((yield from self._describe(window, quality[index], opinion, models)))
         return seconds
 
-    def _find_beats(self, window: _Window, opinion: Opinion | None) -> None:
-        if (opinion is None) == (self.classical is None):  # The detectors' counts do not add up.
+    def _candidates(self, window: Window, opinion: Opinion | None) -> list[list[float]]:
+        """The sample, confidence and running count of what may be beats in the search range."""
+        mass = self.mass
+        has_changed = (opinion is None) == (self.classical is None)
+        if has_changed:
             self.classical = new_classical_memory() if opinion is None else None
-            for early in self.pending:
-                early.confidence = min(early.confidence, GUESSED / 2)
-            self.chain.cut()
         if opinion is not None:
-            picked, self.mass = network_beats(opinion.beat, self.mass)
-            candidates = picked.tolist()
+            picked, self.mass = network_beats(opinion.beat, mass)
+            picks = picked.tolist()
         else:
             assert self.classical is not None
             picks = classical_beats(window.ecg_mv, self.classical).tolist()
-            candidates = [(at, sure, self.mass + n) for n, (at, sure) in enumerate(picks, 1)]
-            self.mass += len(picks)
-        for at, confidence, mass in candidates:
-            found = self.complexes.examine(
-                window.ecg_mv,
-                window.blind,
-                window.start_s,
-                int(at),
-                confidence,
-                mass,
-                wary=opinion is None,
-            )
-            if found and found.time_s > self.first_s:
-                self.pending.append(found)
+        may_race = self.is_racing or not self.is_plain or self.chain.interval_s < _MAY_RACE_S
+        racing = racing_beats(window.ecg_mv).tolist() if may_race or not picks else []
+        if racing:
+            picks = [[at, _REPEATED] for at in racing if SEARCH_FROM <= at < SEARCH_TO]
+        elif opinion is not None:
+            sure = [pick[:2] for pick in picks if pick[1] >= _LIKELY]
+            racing = self._wide_beats(window, [at for at, _ in sure])
+            picks = sorted(sure + [[at, _REPEATED] for at in racing]) if racing else picks
+        if racing or opinion is None:
+            picks = [[at, sure, mass + n] for n, (at, sure) in enumerate(picks, 1)]
+            self.mass = mass + len(picks)
+        self.is_racing = bool(racing)
+        if has_changed:  # The detectors' counts do not add up.
+            for early in self.pending:
+                early.confidence = min(early.confidence, GUESSED / 2)
+            self.chain.cut()
+        return picks  # type: ignore[no-any-return]
 
-    def _describe(self, window: _Window, quality: int, opinion: Opinion | None) -> EcgSecond:
-        time_s, usual, chain = window.time_s, self.complexes, self.chain
+    def _wide_beats(self, window: Window, sure: list[float]) -> list[int]:
+        """Those that are not the P, QRS or T wave of a beat that the network is `sure` of."""
+        usual = self.complexes
+        known = sure if self.is_racing else [(usual.last_s - window.start_s) * ECG_HZ, *sure]
+        least_mv = _WIDE_SHARE * (usual.height_mv or FAINTEST_HEIGHT_MV)
+        found: list[int] = wide_beats(window.ecg_mv, least_mv, np.array(known, float)).tolist()
+        return found
+
+    def _find_beats(self, window: Window, opinion: Opinion | None, model: str) -> Asking[None]:
+        usual, unanswered, is_plain = self.complexes, 0, None
+        for position, confidence, mass in self._candidates(window, opinion):
+            at = usual.paced_peak(window, int(position)) if len(window.spikes) else int(position)
+            if at is None:
+                unanswered += 1
+                continue
+            last_s = usual.last_s
+            found = usual.examine(window, at, confidence, mass - unanswered, wary=opinion is None)
+            if found is None or found.time_s <= self.first_s:
+                continue
+            if not found.bridged:
+                at = round((found.time_s - window.start_s) * ECG_HZ)
+                spike_mv = spike_before(window.spikes, at)[1] if len(window.spikes) else 0.0
+                found.verdict = yield from self.families.judge(
+                    window.ecg_mv, at, found.time_s - last_s, spike_mv, model
+                )
+            is_plain = is_plain is not False and found.verdict.is_usual and confidence >= CERTAIN
+            self.pending.append(found)
+        self.mass -= unanswered
+        if is_plain is not None:
+            self.is_plain = is_plain
+
+    def _describe(
+        self, window: Window, quality: int, opinion: Opinion | None, models: Models
+    ) -> Asking[EcgSecond]:
+        time_s, silence = window.time_s, self.silence
         if time_s <= self.first_s:
             return EcgSecond(Reading("ecg", "warming_up"), "warming_up")
-        seen_s = self._note_gaps(window)
+        survey = self._survey(window, quality)
+        fault = "gap" if quality == QUALITY_GAP else "lead_off" if survey.is_off else ""
+        if survey.is_clipped and opinion is None:
+            self.clipped_s = time_s
+        misled, chaos = time_s - self.clipped_s < _MISLED_S, Chaos()
+        if not fault:
+            chaos = yield from self._judge_chaos(window, opinion, survey, models.fibrillation)
+            self.run.weigh(chaos.ventricular)
+        beats, is_run, run_beats, run_s = self._take_beats(time_s, survey.loudness)
+        if chaos.is_chaotic:
+            self.chaotic_s += 1
+        elif survey.is_off or (self.chaotic_s and not fault and self._ends_chaos(window, beats)):
+            self.chaotic_s = 0
+        is_pulseless = self.chaotic_s >= 2 and (chaos.is_pulseless or self.is_racing)
+
+        no_beat_s = None
+        next_s = self.pending[0].time_s if self.pending else np.inf
+        is_between_beats = time_s - self.last_beat_s > 1.5 and next_s - time_s > 0.2
+        if (
+            survey.is_off
+            or misled
+            or survey.loudness > _QUIET
+            or (is_between_beats and silence.is_doubtful(window, survey.range_mv, self.complexes))
+        ):
+            silence.length_s = 0.0
+        elif not (
+            fault
+            or self.chaotic_s >= 2
+            or silence.may_be_loss(time_s, self.first_s, self.last_beat_s, self.chain)
+        ):
+            no_beat_s = silence.ended_s or silence.length_s
+
+        is_lost = bool(fault) and time_s - self.last_beat_s > 2
+        has_rate = not (is_pulseless or is_lost or silence.length_s >= _NO_BEATS_S)
+        rate_bpm, quick_bpm, certainty = self._rates(time_s) if has_rate else (None, None, 0.0)
+        status = self._status(time_s, fault, rate_bpm is not None, no_beat_s, survey.range_mv)
+        rhythm = yield from self.rhythm.read(time_s, models.rhythm)
+        if status == "chaotic_rhythm" or is_run:
+            rhythm = "ventricular"
+        elif rate_bpm is None:
+            rhythm = ""
+        reason = status if rate_bpm is None else ""
+        return EcgSecond(
+            Reading("ecg", reason, rate_bpm, quick_bpm, certainty, tuple(beats), rhythm),
+            status,
+            no_beat_s,
+            None if fault else self.chaotic_s,
+            time_s - self.degraded_s < RECOVERY_S + RATE_WINDOW_S,
+            opinion.version if opinion else None,
+            run_beats,
+            run_s,
+            None if self.certain_s is None else time_s - self.certain_s,
+        )
+
+    def _survey(self, window: Window, quality: int) -> _Survey:
+        usual, chain, seen_s = self.complexes, self.chain, self._note_gaps(window)
         times_s = [self.last_beat_s, *(found.time_s for found in self.pending if not found.in_gap)]
         beats_at = np.array([(t - window.start_s) * ECG_HZ for t in times_s])
+        if len(window.spikes):  # What is left of them is no noise.
+            beats_at = np.append(beats_at, window.spikes[:, 0])
         unexplained_mv, range_mv, mean_mv, clipped_s, clipped_run_s = survey_second(
             window.ecg_mv, window.blind, beats_at
         )
-        if MISSING in window.blind.tobytes():
-            self._look_for_humps(window, beats_at)
+        self.silence.go_on(seen_s)
+        if window.has_gap:
+            self.silence.look_for_humps(window, beats_at, usual, chain)
         pinned = seen_s > 0 and usual.is_at_rail(range_mv, mean_mv)
         # Until there have been beats to compare it with, only a live line near 0 mV is a silence.
         is_dead = not usual.slope_mv and (range_mv < _LIVE_MV or abs(mean_mv) > _LOWEST_RAIL_MV)
@@ -204,107 +323,87 @@ class EcgTrack(msgspec.Struct):
         chain.loudest = max(chain.loudest, loudness)
         if clipped_run_s > _LONGEST_BRIDGE_S:
             chain.cut()
-        self.silent_s += seen_s
-        beats = self._take_beats(time_s, loudness)
-
         is_off = pinned or quality == QUALITY_LEAD_OFF or (clipped_s == 1 and range_mv == 0)
-        fault = "gap" if quality == QUALITY_GAP else "lead_off" if is_off else ""
-        if clipped_s and opinion is None:
-            self.clipped_s = time_s
-        misled = time_s - self.clipped_s < _MISLED_S
-        if is_off or misled:
-            self.chaotic_s = 0
-        elif not fault:
-            self._count_chaos(window, opinion, beats)
-        swaying = time_s - self.last_beat_s > 1.5 and range_mv > _STEADY * (
-            usual.height_mv or FAINTEST_HEIGHT_MV
-        )
-        no_beat_s = None
-        if is_off or (self.chaotic_s and not fault) or swaying or misled or loudness > _QUIET:
-            self.silent_s = 0.0
-        elif not self._may_have_lost_beats(window) and not fault:
-            no_beat_s = self.silent_s
+        return _Survey(range_mv, loudness, is_off, clipped_s > 0)
 
-        rate_bpm, certainty = window_rate(chain.spans, time_s, chain.gaps)
-        quick_bpm = quick_rate(chain.spans, time_s, chain.gaps)
-        if rate_bpm is None and chain.gaps.between(time_s - RATE_WINDOW_S, time_s):
+    def _rates(self, time_s: int) -> tuple[float | None, float | None, float]:
+        """The rate, the quick rate and their quality."""
+        spans, gaps = self.chain.spans, self.chain.gaps
+        rate_bpm, certainty = window_rate(spans, time_s, gaps)
+        quick_bpm = quick_rate(spans, time_s, gaps)
+        if rate_bpm is None and gaps.between(time_s - RATE_WINDOW_S, time_s):
             rate_bpm, certainty = quick_bpm, _LEAST_QUALITY  # A slow heart needs a longer look.
-        stopped = self.silent_s >= _NO_BEATS_S
-        if stopped or certainty < _LEAST_QUALITY or (fault and time_s - self.last_beat_s > 2):
-            rate_bpm = None
-        status = self._status(time_s, fault, rate_bpm is not None, no_beat_s, range_mv)
-        if rate_bpm is None:
-            reading = Reading("ecg", status, beats=tuple(beats))
-        else:
-            reading = Reading("ecg", "", rate_bpm, quick_bpm, certainty, tuple(beats))
-        degraded = time_s - self.degraded_s < RECOVERY_S + RATE_WINDOW_S
-        version = opinion.version if opinion else None
-        return EcgSecond(
-            reading, status, no_beat_s, None if fault else self.chaotic_s, degraded, version
-        )
+        if rate_bpm is None or certainty < _LEAST_QUALITY:
+            return None, None, 0.0
+        return rate_bpm, quick_bpm, certainty
 
-    def _note_gaps(self, window: _Window) -> float:
+    def _note_gaps(self, window: Window) -> float:
         """Remember what is missing of the reported second, and give how much of it arrived."""
-        gaps, second = self.chain.gaps, window.blind[ECG_HZ : 2 * ECG_HZ]
+        gaps = self.chain.gaps
         gaps.forget(window.time_s)
-        if MISSING not in second.tobytes():
+        if not window.has_gap:
             return 1.0
+        second = window.blind[ECG_HZ : 2 * ECG_HZ]
         edges = np.flatnonzero(np.diff(second == MISSING, prepend=False, append=False))
         for start_s, end_s in (window.start_s + 1 + edges.reshape(-1, 2) / ECG_HZ).tolist():
             gaps.add(start_s, end_s)
         return float(np.mean(second != MISSING))
 
-    def _look_for_humps(self, window: _Window, beats_at: NDArray[np.float64]) -> None:
-        hump_mv = tallest_hump(window.ecg_mv, window.blind, beats_at)
-        least_mv = _HUMP * self.complexes.height_mv
-        noise_mv = _HUMP_ABOVE_NOISE * median_slope(window.ecg_mv, window.blind)
-        if hump_mv > max(least_mv, noise_mv):
-            self.hump_s = window.time_s
-        if self.hump_s == window.time_s or noise_mv > 4 * least_mv:
-            self.chain.wavy_s = window.time_s
-
-    def _take_beats(self, time_s: int, loudness: float) -> list[Beat]:
-        beats = []
+    def _take_beats(self, time_s: int, loudness: float) -> tuple[list[Beat], bool, int, float]:
+        """The second's beats, whether a run shows in it, and the beats and length of a fast one."""
+        beats, run, gaps, reached = [], self.run, self.chain.gaps, (0, 0.0)
+        is_run = False
         while self.pending and self.pending[0].time_s <= time_s:
             found = self.pending.pop(0)
-            beats.append(self.chain.add(found, loudness))
-            if not found.in_gap:
-                self.last_beat_s = found.time_s
-                self.silent_s = time_s - found.time_s - self.chain.gaps.lost_s(found.time_s, time_s)
-        return beats
+            beats.append(beat := self.chain.add(found, loudness))
+            if found.in_gap:
+                continue
+            kind, ventricular, p_likeness, p_height, _ = found.verdict
+            interval_s = beat.interval_ms / 1000
+            if kind == "normal" and self.rhythm.is_early(interval_s):
+                kind = "supraventricular"
+            if found.confidence >= CERTAIN or (kind == "ventricular" and found.confidence > 0.5):
+                beat.kind = kind
+            self.rhythm.add_seen(found.time_s, interval_s, beat.kind, p_likeness, p_height)
+            lost_s = gaps.lost_s(self.last_beat_s, found.time_s)
+            if not found.bridged:
+                ventricular *= 1 if found.confidence >= CERTAIN else 0.6
+                run.add(found.time_s, ventricular, interval_s, lost_s)
+            if run.count >= _RUN_IS_RHYTHM and run.is_credible():
+                is_run = True
+                if run.fast_beats > reached[0]:
+                    reached = run.fast_beats, found.time_s - run.fast_since_s
+            since_s = time_s - found.time_s - gaps.lost_s(found.time_s, time_s)
+            self.silence.end(since_s, is_whole=not lost_s and self.last_beat_s > self.first_s)
+            self.last_beat_s = found.time_s
+            if found.confidence >= CERTAIN:
+                self.certain_s = found.time_s
+        if run.beats:
+            run.expire(time_s, gaps.lost_s(self.last_beat_s, time_s))
+            is_run |= run.count >= _RUN_IS_RHYTHM and run.is_credible()
+            if run.is_new_normal():
+                self.families.forget()
+                run.end()
+        return beats, is_run, *reached
 
-    def _may_have_lost_beats(self, window: _Window) -> bool:
-        """Whether the silence may be the link's: losses can fall in step with the beats.
+    def _judge_chaos(
+        self, window: Window, opinion: Opinion | None, survey: _Survey, model: str
+    ) -> Asking[Chaos]:
+        is_overdue = not self.pending and window.time_s - self.last_beat_s > 2
+        is_odd = not self.is_plain or survey.loudness > _QUIET or is_overdue
+        return judge_chaos(
+            window,
+            opinion,
+            model,
+            was_chaotic=self.chaotic_s > 0,
+            is_odd=is_odd and survey.range_mv > _FINEST * self.complexes.height_mv,
+            is_misled=window.time_s - self.clipped_s < _MISLED_S,
+        )
 
-        Then the gaps lie where beats were due, and P or T waves show between them.
-        """
-        time_s, chain = window.time_s, self.chain
-        if self.last_beat_s < self.first_s and time_s - self.first_s < _RESUMING_S:
+    def _ends_chaos(self, window: Window, beats: list[Beat]) -> bool:
+        """Beside a gap the tests are unsure, so only a certain beat or a still line does."""
+        if not window.has_gap or any(b.confidence >= CERTAIN and not b.bridged for b in beats):
             return True
-        if not chain.gaps.between(self.last_beat_s, time_s):
-            return False
-        if time_s - self.hump_s >= _HUMP_LASTS_S:
-            return False
-        since_s = self.last_beat_s if self.last_beat_s > self.first_s else self.first_s
-        interval_s = chain.interval_s if self.last_beat_s > self.first_s else 0.0
-        return chain.gaps.could_hide_rhythm(since_s, time_s, interval_s)
-
-    def _count_chaos(self, window: _Window, opinion: Opinion | None, beats: list[Beat]) -> None:
-        """Beside a gap, only a certain beat ends a chaotic rhythm: the tests are unsure there."""
-        has_gap = MISSING in window.blind.tobytes()
-        if opinion is None:
-            arrived_mv = window.ecg_mv[window.blind != MISSING] if has_gap else window.ecg_mv
-            is_chaotic = len(arrived_mv) >= 1.5 * ECG_HZ and looks_like_fibrillation(arrived_mv)
-        else:
-            is_chaotic = opinion.chaos > (0.2 if self.chaotic_s else 0.7)
-        if is_chaotic:
-            self.chaotic_s += 1
-        elif self.chaotic_s:
-            has_beat = any(beat.confidence >= CERTAIN and not beat.bridged for beat in beats)
-            if not has_gap or has_beat or self._is_still(window):
-                self.chaotic_s = 0
-
-    def _is_still(self, window: _Window) -> bool:
         usual_mv = self.complexes.slope_mv or FAINTEST_SLOPE_MV
         return median_slope(window.ecg_mv, window.blind) < _STILL * usual_mv
 

@@ -12,8 +12,23 @@ from buddyline.stage.requests import Asking, Request
 from .features import beat_features, new_feature_memory
 from .window import SEARCH_FROM, Floats
 
-MODELS = {"network": "beats", "held_out": "beats_held_out"}
-"""By method: the network that learnt from everyone, and the one that the scores are taken with."""
+
+class Models(NamedTuple):
+    """The heart's models. Only `beats` is on the model server; the others run in the service."""
+
+    beats: str = "beats"
+    """Empty for the classical detector."""
+    kinds: str = "beat_kinds"
+    fibrillation: str = "fibrillation"
+    rhythm: str = "rhythm"
+
+
+MODELS = {
+    "network": Models(),
+    "held_out": Models(*(f"{name}_held_out" for name in Models())),
+    "classical": Models(beats=""),
+}
+"""By method. The scores are taken with `held_out`, and the others have learnt from everyone."""
 STATE_SIZE = 4924
 _ROWS = 50
 _FIRST_ROW = 32  # Of the last two seconds' rows, this one describes the sample `SEARCH_FROM`.

@@ -35,6 +35,9 @@ class Reading(NamedTuple):
     quick_rate_bpm: float | None = None
     quality: float = 0.0
     beats: tuple[Beat, ...] = ()
+    rhythm: str = ""
+    swing: float = 0.0
+    """Of a PPG: how far it moved in the second that has just arrived."""
 
 
 def window_rate(

@@ -1,5 +1,7 @@
 """Feeds a step's ECG and PPG to their trackers, for as long as each is worn."""
 
+from collections.abc import Sequence
+
 import msgspec
 import numpy as np
 
@@ -7,15 +9,22 @@ from buddyline.stage.requests import Asking
 from buddyline.stage.step import Samples, Step
 from buddyline.v1 import frames_pb2 as pb
 from buddyline.v1.cardiac_pb2 import Beat
+from buddyline.v1.signals_pb2 import QUALITY_GAP
 
 from .channels import best_of, worn_runs
 from .ecg import EcgSecond, EcgTrack
 from .features import ECG_HZ
+from .network import Models
 from .ppg import PpgSecond, PpgState, track_ppg
 from .rate import Reading
+from .window import Flags, Floats
 
 _PPG_HZ, _MOTION_HZ = 100, 50
 _ECG_GONE = EcgSecond(Reading("ecg", "gap"), "gap")
+_RECALLED_S = 14
+"""A second lead begins this far back, to learn its beats from before the doubt."""
+_RECALLED = _RECALLED_S * ECG_HZ
+_DOUBTED = ("poor_signal", "no_beats", "chaotic_rhythm")
 
 
 class EcgSource(msgspec.Struct):
@@ -31,7 +40,7 @@ class EcgSource(msgspec.Struct):
         """The source of a new segment or watch of the same wearer."""
         return EcgSource(earlier=self.track.resumed(0) if self.track else self.earlier)
 
-    def read(self, after_s: int, ecg: Samples, model: str | None) -> Asking[list[EcgSecond | None]]:
+    def read(self, after_s: int, ecg: Samples, models: Models) -> Asking[list[EcgSecond | None]]:
         """One entry for each second of `ecg`, describing the second `LOOK_AHEAD_S` before it."""
         was_seen = self.last_seen_s is not None
         runs, self.last_seen_s = worn_runs(ecg.quality, after_s, self.last_seen_s)
@@ -53,8 +62,48 @@ class EcgSource(msgspec.Struct):
                 clipped[part],
                 ecg.quality[first:end],
                 self.delay_s,
-                model,
+                models,
             )
+        return seconds
+
+
+class SecondLead(msgspec.Struct):
+    """Another ECG lead. It is only kept, until the first one is in doubt."""
+
+    recent_mv: Floats = msgspec.field(default_factory=lambda: np.empty(0, np.float32))
+    clipped: Flags = msgspec.field(default_factory=lambda: np.empty(0, np.uint8))
+    quality: bytes = b""
+    track: EcgTrack | None = None
+    wanted_until_s: int = 0
+
+    def read(
+        self, after_s: int, ecg: Samples, first: Sequence[EcgSecond | None], models: Models
+    ) -> Asking[list[EcgSecond | None]]:
+        """Describe the seconds in which the `first` lead is in doubt, and some after them."""
+        clipped = np.zeros(len(ecg.values), np.uint8) if ecg.clipped is None else ecg.clipped
+        values, clipped = np.append(self.recent_mv, ecg.values), np.append(self.clipped, clipped)
+        quality, kept_s = self.quality + ecg.quality, len(self.quality)
+        self.recent_mv, self.clipped = values[-_RECALLED:], clipped[-_RECALLED:]
+        self.quality = quality[-_RECALLED_S:]
+        seconds: list[EcgSecond | None] = []
+        for index, lead in enumerate(first, 1):
+            end, arrived_s = kept_s + index, after_s + index
+            is_doubted = lead and (
+                lead.status in _DOUBTED or lead.chaotic_s or (lead.no_beat_s or 0) > 2
+            )
+            if is_doubted and quality[end - 1] != QUALITY_GAP:
+                self.wanted_until_s = arrived_s + _RECALLED_S
+            if arrived_s >= self.wanted_until_s:
+                self.track = None
+                seconds.append(None)
+                continue
+            start = end - 1 if self.track else max(0, end - _RECALLED_S)
+            from_s, part = arrived_s - (end - start), slice(start * ECG_HZ, end * ECG_HZ)
+            self.track = self.track or EcgTrack(from_s)
+            found = yield from self.track.advance(
+                from_s, values[part], clipped[part], quality[start:end], ecg.delay_s, models
+            )
+            seconds.append(found[-1])
         return seconds
 
 
@@ -91,7 +140,8 @@ class PpgSource(msgspec.Struct):
                 self.track, step.after_s + first, pulse, acc_g, skin_temp_c=skin_temp_c
             )
             readings += [Reading("ppg", "warming_up")] * (end - first - len(found))
-            readings += map(self._reading, found)
+            swings = np.nan_to_num(np.ptp(pulse.reshape(-1, _PPG_HZ), axis=1)).tolist()
+            readings += map(self._reading, found, swings[len(swings) - len(found) :])
         return readings
 
     def _beside(
@@ -100,7 +150,7 @@ class PpgSource(msgspec.Struct):
         near = [channel for channel in channels if channel.site == self.site] or channels
         return best_of(near[:1], seconds, rate_hz, axes) if near else None
 
-    def _reading(self, second: PpgSecond) -> Reading:
+    def _reading(self, second: PpgSecond, swing: float) -> Reading:
         beats = tuple(
             Beat(
                 time_s=time_s,
@@ -112,4 +162,6 @@ class PpgSource(msgspec.Struct):
         )
         reason = "gap" if second.reason == "no_signal" else second.reason
         quick_bpm = None if second.tracked else second.heart_rate_bpm
-        return Reading("ppg", reason, second.heart_rate_bpm, quick_bpm, second.quality, beats)
+        return Reading(
+            "ppg", reason, second.heart_rate_bpm, quick_bpm, second.quality, beats, "", swing
+        )

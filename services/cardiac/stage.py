@@ -17,13 +17,14 @@ from .channels import best_of
 from .devices import DeviceRate, IntervalTrack
 from .ecg import EcgSecond
 from .features import ECG_HZ
-from .hrv import HrvState, add_interval, measure_hrv
+from .hrv import HrvState, add_beat, measure_hrv
 from .hrv.window import WINDOW_S as HRV_WINDOW_S
-from .network import MODELS
+from .network import MODELS, Models
 from .rate import Reading
 from .slow import DEVICE_RATE, STILL, slow_readings
-from .sources import EcgSource, PpgSource
+from .sources import EcgSource, PpgSource, SecondLead
 from .window import LOOK_AHEAD_S
+from .witnesses import Witnesses, running_seconds
 
 HRV_EVERY_S = 30
 _TRUST = {"ecg": 1.0, "intervals": 0.85, "ppg": 0.7, "device": 0.5}
@@ -48,6 +49,9 @@ class CardiacState(msgspec.Struct):
     counting: Counting | None = None
     watch_id: str = ""
     heard_us: int = 0
+    """The end of the last step, or 0 in a recording, which has no sequel."""
+    second_lead: SecondLead | None = None
+    witnesses: Witnesses = msgspec.field(default_factory=Witnesses)
 
 
 class CardiacStage(Stage[CardiacState]):
@@ -62,7 +66,10 @@ class CardiacStage(Stage[CardiacState]):
         state = CardiacState(counting=None if method == "beats" else Counting(method))
         if previous and (
             previous.watch_id == header.watch.id
-            or abs(header.time_us - previous.heard_us) < _STILL_WORN_US
+            or (
+                not header.watch.recording
+                and abs(header.time_us - previous.heard_us) < _STILL_WORN_US
+            )
         ):
             state.ecg = previous.ecg.carried()
         return state
@@ -70,17 +77,16 @@ class CardiacStage(Stage[CardiacState]):
     def step(self, state: CardiacState, step: Step) -> Asking[Outputs]:
         if state.first_s is None:
             state.first_s = step.after_s
-        state.watch_id, state.heard_us = step.header.watch.id, step.header.time_us
+        watch = step.header.watch
+        state.watch_id, state.heard_us = watch.id, 0 if watch.recording else step.header.time_us
         seconds = step.through_s - step.after_s + LOOK_AHEAD_S * step.end
         kinds = step.kinds()
+        models = MODELS["classical" if state.counting else self.methods.get("beats", "network")]
         ecg: Sequence[EcgSecond | None] = [None] * seconds
+        second_lead, running = ecg, [False] * seconds
         if KIND_ECG in kinds or state.ecg.last_seen_s is not None:
-            samples = best_of(step.samples(KIND_ECG), seconds, ECG_HZ)
-            yield None
-            model = None if state.counting else MODELS.get(self.methods.get("beats", "network"))
-            ecg = yield from state.ecg.read(step.after_s, samples, model)
-            if state.counting:
-                ecg = yield from state.counting.replace_rates(step.after_s, samples.values, ecg)
+            ecg, second_lead = yield from _read_leads(state, step, seconds, models)
+            running = running_seconds(step, seconds)
         ppg: Sequence[Reading | None] = [None] * seconds
         if KIND_PPG in kinds or state.ppg.last_seen_s is not None:
             ppg = state.ppg.read(step, seconds)
@@ -98,7 +104,20 @@ class CardiacStage(Stage[CardiacState]):
                 state.intervals = state.intervals or IntervalTrack(arrived_s - 1)
                 state.intervals.add(intervals[arrived_s])
             if time_s > state.first_s:
-                _report_second(state, message, time_s, ecg[index], ppg[index], slow[index])
+                others = (
+                    [(yield from state.intervals.read(time_s, models.rhythm))]
+                    if state.intervals
+                    else []
+                )
+                others = _other_readings(state, time_s, others, ppg[index], slow[index])
+                lead, spare = ecg[index], second_lead[index]
+                if lead:
+                    lead = state.witnesses.weigh(
+                        time_s, lead, spare, others, is_running=running[index]
+                    )
+                if lead and spare and lead.status == "poor_signal" and spare.status == "good":
+                    others.append(spare.reading)
+                _report_second(state, message, time_s, lead, others, slow[index])
                 if time_s % HRV_EVERY_S == 0:
                     yield None
                     _add_hrv(state, message, time_s)
@@ -106,19 +125,37 @@ class CardiacStage(Stage[CardiacState]):
         return [message]
 
 
+def _read_leads(
+    state: CardiacState, step: Step, seconds: int, models: Models
+) -> Asking[tuple[list[EcgSecond | None], Sequence[EcgSecond | None]]]:
+    """Each second of the first lead, and of a second one where that is needed."""
+    leads = step.samples(KIND_ECG)
+    samples = best_of(leads, seconds, ECG_HZ)
+    yield None
+    first = yield from state.ecg.read(step.after_s, samples, models)
+    if state.counting:
+        first = yield from state.counting.replace_rates(step.after_s, samples.values, first)
+    if len(leads) < 2 and state.second_lead is None:
+        return first, [None] * seconds
+    state.second_lead = state.second_lead or SecondLead()
+    spare = best_of(leads, seconds, ECG_HZ, rank=1)
+    return first, (yield from state.second_lead.read(step.after_s, spare, first, models))
+
+
 def _report_second(
     state: CardiacState,
     message: Cardiac,
     time_s: int,
     ecg: EcgSecond | None,
-    ppg: Reading | None,
+    others: list[Reading],
     slow: dict[str, float],
 ) -> None:
-    readings = [ecg.reading] if ecg else []
-    readings += _other_readings(state, time_s, ppg, slow)
+    readings = [ecg.reading, *others] if ecg else others
     row = message.results.add(time_s=time_s, **slow)
     best, best_trust = None, -1.0
-    for reading in readings:
+    # Another source's rate outlasts its last beat, and must not make an arrest look normal.
+    is_arrest = ecg is not None and ecg.status in ("no_beats", "chaotic_rhythm")
+    for reading in readings[:1] if is_arrest else readings:
         trust = _TRUST[reading.source] * reading.quality
         if reading.heart_rate_bpm is not None and trust > best_trust:
             best, best_trust = reading, trust
@@ -129,6 +166,10 @@ def _report_second(
     else:
         reasons = [reading.reason for reading in readings] or ["no_sensor"]
         row.reason = next((reason for reason in reasons if reason != "gap"), "gap")
+    if rhythm := next(
+        (r.rhythm for r in (readings[:1] if is_arrest else readings) if r.rhythm), ""
+    ):
+        row.rhythm = rhythm
     if ecg:
         _add_ecg_findings(row, ecg)
     if row.degraded:
@@ -136,14 +177,17 @@ def _report_second(
         for reading in readings:
             for beat in reading.beats:
                 beat.degraded = True
-    _add_beats(state, message, readings, best)
+    _add_beats(state, message, readings, best, rhythm)
 
 
 def _other_readings(
-    state: CardiacState, time_s: int, ppg: Reading | None, slow: dict[str, float]
+    state: CardiacState,
+    time_s: int,
+    readings: list[Reading],
+    ppg: Reading | None,
+    slow: dict[str, float],
 ) -> list[Reading]:
-    """All readings but the ECG's. Takes the device's own values out of `slow`."""
-    readings = [state.intervals.read(time_s)] if state.intervals else []
+    """Add all readings but the ECG's. Takes the device's own values out of `slow`."""
     readings += [ppg] if ppg else []
     rate_bpm, still = slow.pop(DEVICE_RATE, None), bool(slow.pop(STILL, 0))
     if state.device or rate_bpm is not None:
@@ -163,20 +207,26 @@ def _add_ecg_findings(row: CardiacResult, ecg: EcgSecond) -> None:
         row.no_beat_s = ecg.no_beat_s
     if ecg.chaotic_s is not None:
         row.chaotic_s = ecg.chaotic_s
+    if ecg.run_beats:
+        row.ventricular_beats, row.ventricular_s = ecg.run_beats, ecg.run_s
     if ecg.model_version is not None:
         row.model_version = ecg.model_version
 
 
 def _add_beats(
-    state: CardiacState, message: Cardiac, readings: list[Reading], best: Reading | None
+    state: CardiacState,
+    message: Cardiac,
+    readings: list[Reading],
+    best: Reading | None,
+    rhythm: str,
 ) -> None:
     """Report one source's beats, and let every source keep its own variability."""
     for reading in readings:
         for beat in reading.beats:
-            if beat.interval_ms:
-                if reading.source not in state.hrv:
-                    state.hrv[reading.source] = HrvState()
-                add_interval(state.hrv[reading.source], beat.time_s, beat.interval_ms)
+            window = state.hrv.get(reading.source) or state.hrv.setdefault(
+                reading.source, HrvState()
+            )
+            add_beat(window, beat.time_s, beat.interval_ms, beat.kind, rhythm)
     if best is None or best.source == "device":
         best = next((reading for reading in readings if reading.beats), None)
     for beat in best.beats if best else ():

@@ -5,6 +5,8 @@ Beats are searched a little later than the reported second, so that none is stil
 the filters' delay is taken out of their times.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,9 +22,26 @@ CLIPPED, MISSING = 1, 2
 """Why a sample is blind."""
 _SETTLING = 10
 """For this many samples after a gap, the filters upstream still ring."""
+_CLEAR_OF_NOISE = 10.0
+_SHARP = 0.62
+"""The slope of a narrow QRS complex is over this share of its height, and a P wave's under it."""
 
 Floats = NDArray[np.float32]
 Flags = NDArray[np.uint8]
+
+
+class Window(NamedTuple):
+    """Four seconds of ECG, without a pacemaker's spikes."""
+
+    ecg_mv: Floats
+    blind: Flags
+    time_s: int
+    """The end of the reported second."""
+    start_s: float
+    """When the first sample happened in the body."""
+    spikes: NDArray[np.float64]
+    """The sample and height of each."""
+    has_gap: bool
 
 
 @jit("void(float32[::1], uint8[::1], float32[::1], float32)")
@@ -121,6 +140,19 @@ def median_slope(ecg_mv: Floats, blind: Flags) -> float:
             slopes[count] = _slope(ecg_mv, at)
             count += 1
     return quantile(slopes[:count], 0.5) if count else 0.0
+
+
+@jit("int64(float32[::1], uint8[::1])")
+def count_sharp_waves(ecg_mv: Floats, blind: Flags) -> int:
+    """The waves, however small, that stand far above the noise and are too sharp for P waves."""
+    least_mv, count, at = _CLEAR_OF_NOISE * median_slope(ecg_mv, blind), 0, 24
+    while at < len(ecg_mv) - 40:
+        if _slope(ecg_mv, at) > least_mv > 0 and _is_whole(blind, at - 20, at + 30):
+            height_mv = range_and_mean(ecg_mv, at - 14, at + 24)[0]
+            count += seen_slope(ecg_mv, blind, at + 6) > _SHARP * height_mv
+            at += 50
+        at += 1
+    return count
 
 
 @jit("float64(float32[::1], uint8[::1], float64[::1])")

@@ -11,6 +11,11 @@ TASKS = (
         evaluate=f"{_HERE}.evaluation.ecg:evaluate",
     ),
     Task(
+        "emergencies",
+        "Missed emergencies in real patients, beside false alerts in sport and daily life.",
+        evaluate=f"{_HERE}.evaluation.emergencies:evaluate",
+    ),
+    Task(
         "crew",
         "All alerts per hour for a simulated crew of 40, with strap swaps and link loss.",
         evaluate=f"{_HERE}.evaluation.crew:evaluate",

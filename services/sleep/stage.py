@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from buddyline.dsp.beat_window import BeatWindow
+from buddyline.dsp.intervals import unfit_rhythm
 from buddyline.stage.interface import Outputs, Stage
 from buddyline.stage.requests import Asking, Request
 from buddyline.stage.step import Step
@@ -133,6 +134,8 @@ def _add_epoch(state: SleepState, epoch: Step) -> None:
         values[body.MOVING] = body.moving_share(motion)
         values[body.SKIN_TEMP] = _mean(cardiac, "skin_temp_c")
         values[body.BREATH_RATE] = _mean(epoch.rows(RespirationResult), "breath_rate_per_min")
+        if rhythm := unfit_rhythm(row.rhythm for row in cardiac):
+            state.beats.forget(end_s)
         measures = measure_epoch(*state.beats.between(-math.inf, end_s), end_s)
         if measures is not None:
             values[: len(MEASURES)] = measures
@@ -140,7 +143,7 @@ def _add_epoch(state: SleepState, epoch: Step) -> None:
             settled = _MOVING
         elif measures is None:
             no_sensor = all(row.reason == "no_sensor" for row in cardiac)
-            settled = "no_sensor" if no_sensor else "too_few_beats"
+            settled = rhythm or ("no_sensor" if no_sensor else "too_few_beats")
         else:
             settled = ""
     state.waiting.append((end_s, settled))

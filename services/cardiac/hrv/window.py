@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from buddyline.dsp.interval_spectrum import band_powers, wavelet_lf_hf
-from buddyline.dsp.intervals import SHORTEST_MS, adjacent, normal_mask
+from buddyline.dsp.intervals import SHORTEST_MS, UNFIT_RHYTHMS, adjacent, normal_mask
 
 from .nonlinear import LONG_BOXES, SHORT_BOXES, dfa_alpha, sample_entropy
 from .time_domain import beat_to_beat, geometry, spread
@@ -22,6 +22,7 @@ _MAX_SEGMENTS = 24 * 3600 // WINDOW_S
 _STALE_S = 60
 _MAX_CORRECTED_SHARE = 0.35
 _MIN_PAIRS = 10
+_FOREIGN_KINDS = ("supraventricular", "ventricular", "paced")
 # A measure that needs a window of some length needs this share of it in normal intervals.
 _FILLED = 0.8
 _MIN_SPECTRAL_COVERAGE = 0.7
@@ -34,6 +35,20 @@ class HrvState(msgspec.Struct):
     intervals_ms: list[float] = []
     segment: int = 0
     segment_means_ms: list[float] = []
+    foreign_s: list[float] = []
+    """The ends of the intervals that the sinus node did not set."""
+    follows_foreign: bool = False
+    rhythm: str = ""
+
+
+def add_beat(state: HrvState, time_s: float, interval_ms: float, kind: str, rhythm: str) -> None:
+    """Add a beat of a `kind` in a `rhythm`. Its interval is 0 if that is not known."""
+    is_foreign = kind in _FOREIGN_KINDS
+    if interval_ms:
+        add_interval(state, time_s, interval_ms)
+        if is_foreign or state.follows_foreign or rhythm in UNFIT_RHYTHMS:
+            state.foreign_s.append(time_s)
+    state.follows_foreign, state.rhythm = is_foreign, rhythm or state.rhythm
 
 
 def add_interval(state: HrvState, end_s: float, interval_ms: float) -> None:
@@ -57,6 +72,9 @@ def measure_hrv(state: HrvState, time_s: float) -> dict[str, Any]:
     count = bisect.bisect_right(state.ends_s, time_s)
     ends_s, intervals_ms = np.array(state.ends_s[:count]), np.array(state.intervals_ms[:count])
     normal = normal_mask(intervals_ms)
+    del state.foreign_s[: bisect.bisect_right(state.foreign_s, time_s - WINDOW_S)]
+    if state.foreign_s:
+        normal &= ~np.isin(ends_s, state.foreign_s)
     ends_s, intervals_ms = ends_s[normal], intervals_ms[normal]
     covered_s = float(intervals_ms.sum()) / 1000
     window_s = min(time_s, WINDOW_S)
@@ -69,8 +87,10 @@ def measure_hrv(state: HrvState, time_s: float) -> dict[str, Any]:
     segment_ended = time_s // WINDOW_S > state.segment
     state.segment = int(time_s // WINDOW_S)
 
-    if count > _MIN_PAIRS and row["corrected_share"] > _MAX_CORRECTED_SHARE:
-        row["reason"] = "irregular"
+    if state.rhythm in UNFIT_RHYTHMS and count and time_s - state.ends_s[count - 1] <= _STALE_S:
+        row["reason"] = state.rhythm
+    elif count > _MIN_PAIRS and row["corrected_share"] > _MAX_CORRECTED_SHARE:
+        row["reason"] = "paced" if state.rhythm == "paced" else "irregular"
     elif (
         covered_s < _FILLED * 30
         or adjacent(ends_s, intervals_ms).sum() < _MIN_PAIRS

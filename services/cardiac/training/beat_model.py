@@ -43,9 +43,9 @@ def train(job: Job) -> Table:
         rng = np.random.default_rng(seed)
         weights = weights or initial_weights(rng)
         losses = fit(weights, Batches(data, rng, DELAY_S, without=without), steps, peak_rate)
-        folder = job.version_folder(MODELS[method])
+        folder = job.version_folder(MODELS[method].beats)
         export_beat_network(weights, folder)
         if without:
             keep_off_the_server(folder)
-        rows.append([MODELS[method], steps, *losses])
+        rows.append([MODELS[method].beats, steps, *losses])
     return Table("Final training loss", ("Model", "Steps", "Beats", "Chaos"), rows, decimals=4)

@@ -35,7 +35,7 @@ def add_waves(ecg: Signal, centres: Signal, width: float, height: float) -> None
 
 
 @jit("void(float64[::1], float64[::1], float64[::1], float64[::1], float64, float64)")
-def _paste(
+def paste(
     ecg: Signal, beats: Signal, source: Signal, origins: Signal, reach: float, squeeze: float
 ) -> None:
     """Copy beats to new times. All but the QRS complex is squeezed, as at a fast rate."""
@@ -118,7 +118,7 @@ def retimed_strip(rng: np.random.Generator, person: Person, samples: int) -> Str
     squeeze = max(1.0, rate_bpm / 80) ** rng.uniform(0, 1)
     if rng.random() < 0.3:  # Beats cut short, not laid over each other.
         reach = min(reach, 20 * ECG_HZ / rate_bpm * squeeze)
-    _paste(ecg, beats, source, origins[rng.choice(usable, len(beats))], reach, squeeze)
+    paste(ecg, beats, source, origins[rng.choice(usable, len(beats))], reach, squeeze)
     chaos = 1 if kind == "V" and rate_bpm > 160 else -1 if kind in _WIDE and rate_bpm > 130 else 0
     return Strip(ecg / r_height(ecg, beats), beats, np.full(samples, float(chaos)))
 

@@ -13,6 +13,18 @@ TASKS = (
         evaluate=f"{__package__}.beat_scores:evaluate",
     ),
     Task(
+        "beat_kinds",
+        "The networks for a beat's kind and for fibrillation; scores the kinds",
+        train=f"{__package__}.shape_models:train",
+        evaluate=f"{__package__}.rhythm_scores:evaluate_kinds",
+    ),
+    Task(
+        "rhythm",
+        "Atrial fibrillation, from intervals and from ECG",
+        train=f"{__package__}.rhythm_model:train",
+        evaluate=f"{__package__}.rhythm_scores:evaluate_rhythms",
+    ),
+    Task(
         "underwater",
         "Heart rate under imitated water; trains the thesis's counting networks",
         train=f"{__package__}.counting_models:train",

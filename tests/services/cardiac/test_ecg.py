@@ -116,13 +116,19 @@ def test_a_beat_hidden_by_saturation_is_bridged_and_gives_no_interval():
     assert column(tables["cardiac"], "heart_rate_bpm")[9:] == pytest.approx(75, abs=1.5)
 
 
-def test_without_the_model_results_are_degraded_and_then_recover():
-    calls = count()
+def server_away_for(calls):
+    """Only the beat network is on the model server."""
+    number = count()
 
     def answer(requests):
-        return [None] * len(requests) if 20 <= next(calls) < 30 else MODELS.answer(requests)
+        is_away = requests[0].model == "beats" and next(number) in calls
+        return [None] * len(requests) if is_away else MODELS.answer(requests)
 
-    tables = analyze(ECG, answer=answer, frame_s=1)
+    return answer
+
+
+def test_without_the_model_results_are_degraded_and_then_recover():
+    tables = analyze(ECG, answer=server_away_for(range(20, 30)), frame_s=1)
 
     assert column(tables["beats"], "time_s") == pytest.approx(BEATS_S, abs=0.002)
     assert column(tables["cardiac"], "heart_rate_bpm")[9:] == pytest.approx(75, abs=1.5)
@@ -132,15 +138,9 @@ def test_without_the_model_results_are_degraded_and_then_recover():
 
 
 def test_whatever_is_not_marked_degraded_is_as_if_the_model_had_never_been_away(data):
-    ecg, calls = (
-        load_trial(data("nstdb") / "118e06").ecg_mv[290 * RATE_HZ :][: 360 * RATE_HZ],
-        count(),
-    )
+    ecg = load_trial(data("nstdb") / "118e06").ecg_mv[290 * RATE_HZ :][: 360 * RATE_HZ]
 
-    def answer(requests):
-        return [None] * len(requests) if next(calls) == 3 else MODELS.answer(requests)
-
-    whole, broken = (analyze(ecg, answer=a, frame_s=5) for a in (MODELS.answer, answer))
+    whole, broken = (analyze(ecg, answer=server_away_for(calls), frame_s=5) for calls in ([], [3]))
 
     for table in ("cardiac", "beats", "hrv"):
         sound = [row for row in broken[table] if row["time_s"] > 20 and not row.get("degraded")]

@@ -1,0 +1,99 @@
+"""Takes a pacemaker's spikes out of the ECG, so that only what the heart answers is a beat."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from buddyline.dsp.jit import jit
+from buddyline.dsp.ranks import quantile
+
+from .window import Floats, range_and_mean
+
+_RINGS_BEFORE, _RINGS_AFTER = 28, 50
+"""Mains filters ring for so many samples around a spike."""
+_STUMP = 6
+_SHARPER = 2.2
+"""A spike stands out from its neighbours by this many times the wave that smoothing leaves of it.
+The narrowest QRS complex reaches about 1.4."""
+_ABOVE_NOISE = 10.0
+_LEAST_SHARE = 0.12
+"""Of the window's range."""
+_ANSWER = 36
+"""The heart answers a spike within this many samples."""
+_MOST = 24
+
+
+@jit()
+def _median(ecg_mv: Floats, at: int) -> float:
+    """Of the five samples around one."""
+    a, b, d, e = ecg_mv[at - 2], ecg_mv[at - 1], ecg_mv[at + 1], ecg_mv[at + 2]
+    low, high = max(min(a, b), min(d, e)), min(max(a, b), max(d, e))
+    return float(max(min(low, high), min(max(low, high), ecg_mv[at])))
+
+
+@jit()
+def _body(ecg_mv: Floats, at: int) -> float:
+    """The signal without spikes, and without ringing at 50 or 60 Hz."""
+    total = 0.0
+    for offset in range(-3, 4):
+        total += _median(ecg_mv, at + offset) * min(4 - abs(offset), 3.4)
+    return total / 15.4
+
+
+@jit()
+def _sharpness(ecg_mv: Floats, at: int) -> float:
+    return float(abs(ecg_mv[at] - (ecg_mv[at - 2] + ecg_mv[at + 2]) / 2))
+
+
+@jit("Tuple((float32[::1], float64[:, ::1]))(float32[::1])")
+def without_spikes(ecg_mv: Floats) -> tuple[Floats, NDArray[np.float64]]:
+    """Give a window smoothed around its spikes, and the (sample, height) of each."""
+    spikes, count, cleaned = np.empty((_MOST, 2)), 0, ecg_mv
+    least_mv, noise_mv = _LEAST_SHARE * range_and_mean(ecg_mv, 0, len(ecg_mv))[0], -1.0
+    for at in range(12, len(ecg_mv) - 12):
+        height_mv = _sharpness(ecg_mv, at)
+        if height_mv <= least_mv or count == _MOST:
+            continue
+        is_peak, low, high = True, np.inf, -np.inf
+        for near in range(at - 8, at + 9):
+            is_peak &= _sharpness(ecg_mv, near) <= height_mv
+        if not is_peak:
+            continue
+        for near in range(at - 6, at + 3, 2):
+            body_mv = _body(ecg_mv, near)
+            low, high = min(low, body_mv), max(high, body_mv)
+        if height_mv < _SHARPER * (high - low):
+            continue
+        if noise_mv < 0:
+            some = np.empty(len(ecg_mv) // 13 - 1)
+            for index in range(len(some)):
+                some[index] = _sharpness(ecg_mv, 6 + 13 * index)
+            noise_mv = quantile(some, 0.5)
+        if height_mv < _ABOVE_NOISE * noise_mv:
+            continue
+        cleaned = cleaned if count else ecg_mv.copy()
+        for near in range(max(5, at - _RINGS_BEFORE), min(len(ecg_mv) - 5, at + _RINGS_AFTER)):
+            cleaned[near] = _body(ecg_mv, near)
+        for near in range(
+            at - _STUMP + 1, at + _STUMP
+        ):  # Smoothing leaves a stump of a wide spike.
+            share = (near - at + _STUMP) / (2 * _STUMP)
+            cleaned[near] = (1 - share) * cleaned[at - _STUMP] + share * cleaned[at + _STUMP]
+        if count and at - spikes[count - 1, 0] < _RINGS_AFTER:
+            if height_mv < spikes[count - 1, 1] / 2:
+                continue
+            count -= spikes[count - 1, 1] < height_mv / 2
+        spikes[count, 0], spikes[count, 1] = at, height_mv
+        count += 1
+    return cleaned, spikes[:count]
+
+
+def spike_before(spikes: NDArray[np.float64], at: int) -> tuple[int, float]:
+    """The sample and height of the last spike that may have started the wave at a sample, or 0s."""
+    near = [(int(a), height_mv) for a, height_mv in spikes.tolist() if -10 <= at - a <= _ANSWER]
+    return near[-1] if near else (0, 0.0)
+
+
+def answer_to(cleaned_mv: Floats, spike: int) -> tuple[int, float]:
+    """The sample at which the wave after a spike is largest, and its height."""
+    wave_mv = cleaned_mv[spike - 8 : spike + _ANSWER]
+    return spike - 8 + int(np.abs(wave_mv - wave_mv[0]).argmax()), float(np.ptp(wave_mv))

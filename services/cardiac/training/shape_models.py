@@ -1,0 +1,81 @@
+"""Trains the two small networks that judge a beat's kind, and whether a window fibrillates."""
+
+from pathlib import Path
+from typing import Any
+
+import keras
+
+from buddyline.evaluation.table import Cell, Table
+from buddyline.evaluation.task import Job
+from buddyline.inference.export import export_network
+from buddyline.inference.folders import keep_off_the_server
+
+from ..features import ECG_HZ
+from ..kinds import KINDS
+from ..network import MODELS
+from ..shapes import FACTS, ROWS
+from ..window import WINDOW_S
+from .examples import Examples, Sampler
+from .sources import sources
+from .strips import Source
+
+STRIPS = 100_000
+_BATCH = 128
+# (method, passes over fresh examples, peak learning rate). The second goes on from the first.
+_ROUNDS = (("held_out", 3, 4e-3), ("network", 2, 1.5e-3))
+
+
+def _convolved(x: Any, *widths: int) -> Any:
+    """Each layer halves the rows."""
+    for width in widths:
+        x = keras.layers.Conv1D(width, 5, strides=2, padding="same", use_bias=False)(x)
+        x = keras.layers.ReLU()(keras.layers.BatchNormalization(momentum=0.95)(x))
+    return x
+
+
+def kinds_network() -> Any:
+    """Convolutions over the beat and the usual beat, joined with the facts."""
+    waves, facts = keras.Input((ROWS, 2)), keras.Input((FACTS,))
+    x = keras.layers.Flatten()(_convolved(waves, 16, 24, 32, 32, 32))
+    x = keras.layers.Concatenate()([keras.layers.Dropout(0.15)(x), facts])
+    for width in (64, 32):
+        x = keras.layers.Dense(width, "relu")(x)
+    return keras.Model([waves, facts], keras.layers.Dense(len(KINDS), "softmax")(x))
+
+
+def fibrillation_network() -> Any:
+    """Convolutions whose mean and peak over the window are classified."""
+    waves = keras.Input((WINDOW_S * ECG_HZ // 2, 2))
+    x = _convolved(waves, 12, 16, 24, 32, 40)
+    pooled = [keras.layers.GlobalAveragePooling1D()(x), keras.layers.GlobalMaxPooling1D()(x)]
+    x = keras.layers.Dense(32, "relu")(keras.layers.Concatenate()(pooled))
+    return keras.Model([waves], keras.layers.Dense(3, "softmax")(x))
+
+
+def fit(network: Any, examples: Examples, passes: int, peak_rate: float, folder: Path) -> float:
+    """Improve a network and export it. Gives its last training loss."""
+    steps = passes * len(examples.labels) // _BATCH
+    rate = keras.optimizers.schedules.CosineDecay(0.0, steps, 0.01, "rate", peak_rate, 100)
+    optimizer = keras.optimizers.AdamW(rate, weight_decay=0.05)
+    network.compile(optimizer, "sparse_categorical_crossentropy", steps_per_execution=50)
+    inputs = list(examples.inputs.values())
+    history = network.fit(inputs, examples.labels, _BATCH, passes, verbose=0)
+    example = {name: rows[:8] for name, rows in examples.inputs.items()}
+    keep_off_the_server(export_network(network, folder, example, ["probabilities"]))
+    return float(history.history["loss"][-1])
+
+
+def train(job: Job) -> Table:
+    """Train without the held-out people, keep those networks for scores, and go on with all."""
+    keras.utils.set_random_seed(job.seed)
+    networks = kinds_network(), fibrillation_network()
+    known: list[tuple[str, Source]] = []
+    rows: list[list[Cell]] = []
+    for seed, (method, passes, peak_rate) in enumerate(_ROUNDS, job.seed):
+        known += sources(job, held_out=method != "held_out")
+        both = Sampler(known, job.data("nstdb").parent, seed).examples(STRIPS)
+        names = MODELS[method].kinds, MODELS[method].fibrillation
+        for name, network, examples in zip(names, networks, both, strict=True):
+            loss = fit(network, examples, passes, peak_rate, job.version_folder(name))
+            rows.append([name, len(examples.labels), loss])
+    return Table("Final training loss", ("Model", "Examples", "Loss"), rows)

@@ -1,0 +1,149 @@
+"""Weighs what an ECG says of an arrest against a pulse, a second lead and running.
+
+Chest compressions and convulsions imitate a pulse and running. So a witness counts only while it
+has been heard without a break from before the ECG's finding began.
+"""
+
+from collections.abc import Sequence
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from buddyline.dsp.jit import jit
+from buddyline.stage.step import Step
+from buddyline.v1.frames_pb2 import KIND_ACCELERATION
+
+from .beats import CERTAIN
+from .ecg import EcgSecond
+from .rate import Reading
+from .window import LOOK_AHEAD_S
+
+_TOO_LATE_S = 4
+"""Once a finding has stood for this long, no witness takes it back."""
+_SLOWEST_PULSE_MS, _FASTEST_PULSE_MS = 2000, 400
+_STEADY_RUN_S = 8
+_STRIDE_G = 0.35
+"""The spread of the acceleration's size in a second of running. Walking stays under it."""
+_VANISHED = 0.2
+"""A pulse has vanished when the PPG keeps less than this share of its swing."""
+_GONE_S = 4
+_TOGETHER_S = 8
+_PULSE_WAS_CLEAR_S = 60
+
+
+@jit("boolean[::1](float32[:, ::1], int64)")
+def _strides(acc_g: NDArray[np.float32], rate_hz: int) -> NDArray[np.bool_]:
+    """Whether each second holds two to four hard steps."""
+    found = np.zeros(len(acc_g) // rate_hz, np.bool_)
+    for second in range(len(found)):
+        total, squares, steps, is_up = 0.0, 0.0, 0, True
+        for x, y, z in acc_g[second * rate_hz : (second + 1) * rate_hz]:
+            size_g = np.sqrt(x * x + y * y + z * z)
+            total, squares = total + size_g, squares + size_g * size_g
+            steps += size_g > 1.5 and not is_up
+            is_up = size_g > (1.0 if is_up else 1.5)
+        spread_g = np.sqrt(squares / rate_hz - (total / rate_hz) ** 2)
+        found[second] = spread_g > _STRIDE_G and 2 <= steps + is_up <= 5
+    return found
+
+
+def running_seconds(step: Step, seconds: int) -> list[bool]:
+    """For each second that arrives, whether any sensor shows running in it."""
+    running = [False] * seconds
+    if step.header.behind_s.get("motion", 0) <= LOOK_AHEAD_S:  # Or it tells of an earlier time.
+        for sensor in step.samples(KIND_ACCELERATION):
+            for index, is_running in enumerate(_strides(sensor.values, sensor.rate_hz).tolist()):
+                running[index] |= is_running
+    return running
+
+
+class Witnesses(msgspec.Struct):
+    """What the other sensors have shown of a beating heart."""
+
+    running_s: int = 0
+    alive_s: float = -1e9
+    """When a witness that still counts last showed life."""
+    pulse_s: float = -1e9
+    pulse_swing: float = 0.0
+    """The PPG's, while it had clear pulses."""
+    faded_s: int = 0
+    rated_s: int = 0
+    """The last second in which the ECG had a rate."""
+
+    def weigh(
+        self,
+        time_s: int,
+        ecg: EcgSecond,
+        second_lead: EcgSecond | None,
+        others: Sequence[Reading],
+        *,
+        is_running: bool,
+    ) -> EcgSecond:
+        """The first lead's second, with its findings as the witnesses leave them."""
+        self.running_s = self.running_s + 1 if is_running else 0
+        for reading in others:
+            if reading.source == "ppg":
+                self._follow_pulse(time_s, reading)
+        if ecg.status == "good":
+            self.rated_s = time_s
+        if second_lead and ecg.reading.heart_rate_bpm is None:
+            ecg = _with_second_lead(ecg, second_lead)
+        claimed_s = max(ecg.no_beat_s or 0.0, ecg.chaotic_s or 0.0)
+        if ecg.status == "poor_signal" and self._has_vanished():
+            return _renamed(ecg._replace(no_beat_s=float(self.faded_s)), "no_beats")
+        if ecg.no_beat_s is None and not ecg.chaotic_s:
+            return ecg
+        if min(claimed_s, time_s - self.alive_s) <= _TOO_LATE_S:
+            self._hear(time_s, claimed_s, second_lead, others)
+        unheard_s = max(0.0, time_s - self.alive_s)
+        if unheard_s >= claimed_s or (claimed_s < 2 and not ecg.chaotic_s):
+            return ecg
+        if ecg.chaotic_s:
+            ecg = ecg._replace(chaotic_s=float(int(unheard_s)))
+        else:
+            ecg = ecg._replace(no_beat_s=unheard_s if unheard_s >= 2 else None)
+        is_doubted = unheard_s < 2 and ecg.status in ("no_beats", "chaotic_rhythm")
+        return _renamed(ecg, "poor_signal") if is_doubted else ecg
+
+    def _hear(
+        self,
+        time_s: int,
+        claimed_s: float,
+        second_lead: EcgSecond | None,
+        others: Sequence[Reading],
+    ) -> None:
+        if self.running_s >= _STEADY_RUN_S + min(claimed_s, _TOO_LATE_S):
+            self.alive_s = time_s
+        if second_lead and second_lead.status == "good" and not second_lead.is_ventricular:
+            others = [*others, second_lead.reading]
+        for reading in others:
+            for beat in reading.beats:
+                is_own_pace = _FASTEST_PULSE_MS < beat.interval_ms < _SLOWEST_PULSE_MS
+                if is_own_pace or (beat.source == "ecg" and beat.confidence >= CERTAIN):
+                    self.alive_s = max(self.alive_s, beat.time_s)
+
+    def _follow_pulse(self, time_s: int, ppg: Reading) -> None:
+        if ppg.beats:
+            self.pulse_s = ppg.beats[-1].time_s
+        is_faded = 0 < ppg.swing < _VANISHED * self.pulse_swing and ppg.reason != "not_worn"
+        self.faded_s = self.faded_s + 1 if is_faded else 0
+        if ppg.beats and ppg.quick_rate_bpm and ppg.swing and not is_faded:
+            self.pulse_swing += (ppg.swing - self.pulse_swing) * (0.1 if self.pulse_swing else 1)
+        elif time_s - self.pulse_s > _PULSE_WAS_CLEAR_S:
+            self.pulse_swing = 0.0
+
+    def _has_vanished(self) -> bool:
+        """Whether a clear pulse faded out just as noise began to hide the ECG's beats."""
+        return self.faded_s >= _GONE_S and abs(self.rated_s - self.pulse_s) <= _TOGETHER_S
+
+
+def _with_second_lead(ecg: EcgSecond, other: EcgSecond) -> EcgSecond:
+    """A lead that is too noisy gives way to one that shows an arrest. It must have shown beats."""
+    is_arrest = other.status in ("no_beats", "chaotic_rhythm") and other.unproven_s is not None
+    is_blind = ecg.status == "poor_signal" and (ecg.unproven_s is None or ecg.unproven_s > 2)
+    return other if is_arrest and is_blind else ecg
+
+
+def _renamed(ecg: EcgSecond, status: str) -> EcgSecond:
+    return ecg._replace(status=status, reading=Reading("ecg", status, beats=ecg.reading.beats))
