@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from buddyline.report.findings import MAX_LISTED, Excerpt, Findings
+from buddyline.report.findings import BEAT_MARKS, MAX_LISTED, Excerpt, Findings
 from buddyline.report.page import render
 from buddyline.report.series import BANDS, TRENDS, Plot, Run, channel_label
 from buddyline.stage.streams import StreamMessage
@@ -66,6 +66,7 @@ class Report:
             self._extend_band(plot, time_s, row.get(plot.column, ""))
         if table == "beats":
             found.beats_s.append(time_s)
+            found.beat_marks += BEAT_MARKS.get(row.get("kind", ""), " ").encode()
         elif table in found.reasons:
             found.reasons[table][row.get("reason", "")] += 1
         elif table == "anomalies" and "score" in row:
@@ -108,7 +109,8 @@ class Report:
         found.raised[row.get("priority", "")] += 1
         title = row.get("condition", "")
         is_new = all(excerpt.title != title for excerpt in found.excerpts)
-        if row.get("priority") == "high" and is_new and len(found.excerpts) < MAX_ALERT_EXCERPTS:
+        is_shown = row.get("priority") == "high" or title == "irregular_rhythm"
+        if is_shown and is_new and len(found.excerpts) < MAX_ALERT_EXCERPTS:
             found.excerpts.append(self._excerpt(title, int(row["time_s"]) + 1)[0])
 
     def _try_example(self, through_s: int) -> None:

@@ -13,6 +13,7 @@ from buddyline.v1.header_pb2 import Wearer
 
 MAX_LISTED = 200
 """Rows of one list. The CSV files beside the report hold them all."""
+BEAT_MARKS = {"supraventricular": "S", "ventricular": "V", "paced": "P"}
 
 
 @dataclass
@@ -43,6 +44,8 @@ class Findings:
         default_factory=lambda: {"cardiac": Counter(), "respiration": Counter()}
     )
     beats_s: "array[float]" = field(default_factory=lambda: array("d"))
+    beat_marks: bytearray = field(default_factory=bytearray)
+    """For each beat, its letter in `BEAT_MARKS`, or a space."""
     alerts: list[Row] = field(default_factory=list)
     raised: Counter[str] = field(default_factory=Counter)
     events: list[Row] = field(default_factory=list)

@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from buddyline.report.findings import MAX_LISTED, Excerpt, Findings
-from buddyline.report.series import BANDS, TRENDS, Run, bin_count, envelope
+from buddyline.report.findings import BEAT_MARKS, MAX_LISTED, Excerpt, Findings
+from buddyline.report.series import BANDS, RHYTHM, TRENDS, Run, bin_count, envelope
 from buddyline.report.svg import BINS, Axis, clock
 from buddyline.tables.quality import quality_name
 from buddyline.tables.rows import format_time
@@ -53,7 +53,9 @@ def _figures(found: Findings) -> Iterator[str]:
     def figure(title: str, value: str, detail: str) -> str:
         return f"<div><dt>{title}</dt><dd><b>{value}</b>{escape(detail)}</dd></div>"
 
-    yield figure("Length", clock(found.duration_s), f"{len(found.beats_s):,} beats")
+    odd = ((found.beat_marks.count(mark.encode()), kind) for kind, mark in BEAT_MARKS.items())
+    counts = [f"{len(found.beats_s):,} beats", *(f"{n:,} {kind}" for n, kind in odd if n)]
+    yield figure("Length", clock(found.duration_s), "; ".join(counts))
     for plot in TRENDS[:2]:
         values = np.frombuffer(found.trends[plot])[1::2]
         if len(values):
@@ -125,12 +127,20 @@ def _quality(found: Findings, axis: Axis) -> Iterator[str]:
 
 def _excerpt(found: Findings, excerpt: Excerpt) -> str:
     axis, beats_s = Axis(excerpt.start_s, excerpt.end_s), np.frombuffer(found.beats_s)
-    beats_s = beats_s[(beats_s >= excerpt.start_s) & (beats_s <= excerpt.end_s)]
+    shown = np.flatnonzero((beats_s >= excerpt.start_s) & (beats_s <= excerpt.end_s))
+    beats = [(beats_s[index], chr(found.beat_marks[index]).strip()) for index in shown]
+    letters = {letter for _, letter in beats}
+    legend = ["▼ marks a beat", *(f"{m} a {k} one" for k, m in BEAT_MARKS.items() if m in letters)]
+    episodes = [
+        run
+        for run in found.bands[RHYTHM]
+        if run.value != "regular" and run.end_s > excerpt.start_s and run.start_s < excerpt.end_s
+    ]
     parts = []
     for label, trace in excerpt.traces.items():
-        has_beats = label.startswith(("ecg", "ppg"))
-        if plot := axis.waveform(label, trace, beats_s.tolist() if has_beats else ()):
-            parts.append(_caption(label, "▼ marks a beat" if has_beats else "") + plot)
+        is_heart = label.startswith(("ecg", "ppg"))
+        if plot := axis.waveform(label, trace, *((beats, episodes) if is_heart else ())):
+            parts.append(_caption(label, ", ".join(legend) if is_heart else "") + plot)
     return "".join(parts) + axis.ruler() if parts else ""
 
 

@@ -38,8 +38,10 @@ TRENDS = (
     Plot("cardiac", "skin_temp_c", "Skin temperature", "°C"),
     Plot("cardiac", "depth_m", "Depth", "m"),
 )
+RHYTHM = Plot("cardiac", "rhythm", "Heart rhythm")
 BANDS = (
     Plot("risk", "level", "Risk level"),
+    RHYTHM,
     Plot("motion", "activity", "Activity"),
     Plot("motion", "stroke", "Stroke"),
     Plot("motion", "pose", "Pose"),

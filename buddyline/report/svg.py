@@ -57,14 +57,26 @@ class Axis:
         shapes = f'<path class="range" d="{band}"/><path class="line" d="{line}"/>'
         return _svg(height, title, self._grid(low, high, height) + shapes)
 
-    def waveform(self, title: str, trace: NDArray[Any], beats_s: Iterable[float] = ()) -> str:
-        """Samples shaped (seconds, rate, axes), with a mark above each beat."""
+    def waveform(
+        self,
+        title: str,
+        trace: NDArray[Any],
+        beats: Iterable[tuple[float, str]] = (),
+        episodes: Iterable[Run] = (),
+    ) -> str:
+        """Samples shaped (seconds, rate, axes) over shaded episodes, and a letter or ▼ a beat."""
         samples = trace.reshape(-1, trace.shape[2])
         if not np.isfinite(samples).any():
             return ""
         low, high = _padded(float(np.nanmin(samples)), float(np.nanmax(samples)))
         height, xs = 96, self.x(self.start_s + np.arange(len(samples)) / trace.shape[1])
-        shapes = [f'<path class="beat" d="M{self.x(t):.0f} 7l-4-7h8z"/>' for t in beats_s]
+        shapes = [self._episode(run, height) for run in episodes]
+        shapes += [
+            f'<text class="kind" x="{self.x(t):.0f}" y="9">{letter}</text>'
+            if letter
+            else f'<path class="beat" d="M{self.x(t):.0f} 7l-4-7h8z"/>'
+            for t, letter in beats
+        ]
         for axis, values in enumerate(samples.T):
             ys = _scaled(values, low, high, height)
             line = trace_path(xs, ys)
@@ -93,6 +105,14 @@ class Axis:
                 f'<text class="name" x="{LEFT + WIDTH + 8}" y="{y + 10}">{label}</text>'
             )
         return _svg(15 * len(names) + 2, title, "".join(shapes))
+
+    def _episode(self, run: Run, height: int) -> str:
+        left, right = max(LEFT, self.x(run.start_s)), min(LEFT + WIDTH, self.x(run.end_s))
+        name = escape(run.value)
+        return (
+            f'<path class="episode box {name}" d="M{left:.0f} 0H{right:.0f}v{height}H{left:.0f}z"/>'
+            f'<text x="{left + 4:.0f}" y="{height - 2}">{name}</text>'
+        )
 
     def _grid(self, low: float, high: float, height: int) -> str:
         power = 10 ** np.floor(np.log10((high - low) / 2))

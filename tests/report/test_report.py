@@ -82,3 +82,24 @@ def test_a_run_never_spans_seconds_without_rows():
     found = runs(np.array([1.0, 2, 3, 9, 10]), ["a", "a", None, "a", "a"], 1)
 
     assert found == [Run(0, 2, "a"), Run(8, 10, "a")]
+
+
+def test_beat_kinds_and_rhythm_episodes_are_marked_on_the_ecg(tmp_path):
+    report = Report("run", describe_wearer())
+    ecg = Recording([Track(KIND_ECG, np.sin(np.arange(2400) / 10), 200)])
+    for message in analyze_messages(ecg, services=["conditioning"]):
+        report.add_message(message)
+    for second in range(1, 12):
+        is_run = second > 8
+        report.add_row(
+            "beats", {"time_s": second - 0.5, "kind": "ventricular" if is_run else "normal"}
+        )
+        report.add_row(
+            "cardiac", {"time_s": second, "rhythm": "ventricular" if is_run else "regular"}
+        )
+
+    page = page_of(report, tmp_path)
+
+    assert page.count(">V</text>") == 3
+    assert page.count('class="episode box') == page.count('class="episode box ventricular"') == 1
+    assert "11 beats; 3 ventricular" in page
