@@ -89,6 +89,8 @@ class Witnesses(msgspec.Struct):
             self.rated_s = time_s
         if second_lead and ecg.reading.heart_rate_bpm is None:
             ecg = _with_second_lead(ecg, second_lead)
+        if ecg.run_beats and ecg.status != "good" and self.running_s >= _STEADY_RUN_S + ecg.run_s:
+            ecg = ecg._replace(run_beats=0, run_s=0.0, reading=ecg.reading._replace(rhythm=""))
         claimed_s = max(ecg.no_beat_s or 0.0, ecg.chaotic_s or 0.0)
         if ecg.status == "poor_signal" and self._has_vanished():
             return _renamed(ecg._replace(no_beat_s=float(self.faded_s)), "no_beats")

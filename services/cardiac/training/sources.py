@@ -47,7 +47,9 @@ def conditioned(case: Case, job: Job, *, detect: bool = True) -> Source:
     pieces: dict[str, list[tuple[int, bytes]]] = {}
     beats_s, delay_s, seconds = [], 0.0, int(case.recording.duration_s) + 1
     for message in analyze_messages(case.recording, services=["conditioning"]):
-        for signal in message.signals if isinstance(message, Signals) else ():
+        if not isinstance(message, Signals):
+            continue
+        for signal in message.signals:
             if signal.kind == KIND_ECG:
                 pieces.setdefault(signal.name, []).append((message.start_s, signal.samples))
                 delay_s = signal.delay_s
