@@ -36,7 +36,7 @@ Two WebSockets push JSON, and take the same token:
 
 - `/api/live` (viewer) sends a `FleetUpdate` at least each second: first every tile, then changes.
 - `/api/live/{wearer_id}` (supervisor) sends the wearer's `detail` when it changes, and `signals`,
-  `beats_s`, `motion` and `segments` as they come, beginning some seconds back.
+  `beats_s`, `marks`, `motion` and `segments` as they come, beginning some seconds back.
 
 A socket is closed with the code 4401 when its session ends or its rights change.
 """

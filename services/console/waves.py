@@ -42,6 +42,24 @@ def plain(values: NDArray[Any]) -> Values:
     return numbers
 
 
+class Mark(BaseModel):
+    """A beat that is not normal, or a second of a rhythm that is not regular."""
+
+    time_s: float = Field(description="Of the beat, or of the second's end.")
+    kind: str = ""
+    rhythm: str = ""
+
+
+def heart_marks(
+    beats: Iterable[tuple[float, str | None]], seconds: Iterable[tuple[float, str | None]]
+) -> list[Mark]:
+    """What is worth marking on an ECG, of beats' kinds and seconds' rhythms."""
+    return [
+        *(Mark(time_s=round(t, 3), kind=kind) for t, kind in beats if kind and kind != "normal"),
+        *(Mark(time_s=t, rhythm=name) for t, name in seconds if name and name != "regular"),
+    ]
+
+
 def live_update(messages: Iterable[StreamMessage]) -> dict[str, Any]:
     """The news in a batch of one wearer's messages, of the newest watch among them."""
     messages = list(messages)
@@ -50,7 +68,7 @@ def live_update(messages: Iterable[StreamMessage]) -> dict[str, Any]:
     watch = max((message.header.watch for message in messages), key=lambda watch: watch.start_us)
     own = [message for message in messages if message.header.watch.id == watch.id]
     since_s = max(message.header.through_s for message in own) - LIVE_S
-    update: dict[str, Any] = {"watch_id": watch.id, "signals": [], "beats_s": []}
+    update: dict[str, Any] = {"watch_id": watch.id, "signals": [], "beats_s": [], "marks": []}
     for message in own:
         if message.header.through_s < since_s:  # A fast replay gives more than can be shown.
             continue
@@ -58,6 +76,9 @@ def live_update(messages: Iterable[StreamMessage]) -> dict[str, Any]:
             update["signals"] += _signals(message)
         elif isinstance(message, Cardiac):
             update["beats_s"] += [round(beat.time_s, 3) for beat in message.beats]
+            beats = ((beat.time_s, beat.kind) for beat in message.beats)
+            seconds = ((row.time_s, row.rhythm) for row in message.results)
+            update["marks"] += [mark.model_dump() for mark in heart_marks(beats, seconds)]
         elif isinstance(message, Motion) and message.results:
             update["motion"] = as_row(message.results[-1])
             update["segments"] = {s.site: as_row(s) for s in message.body_segments}

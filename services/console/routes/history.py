@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Annotated, Any
 
 import numpy as np
+import pyarrow as pa
 from fastapi import APIRouter, Depends, Query
 from msgspec.structs import asdict
 from numpy.typing import NDArray
@@ -21,7 +22,7 @@ from buddyline.store.history.samples import read_samples
 from ..access import Shared, Supervisor, keeps_to_teams
 from ..analysis import Analysis, Filter, analyse
 from ..timeline import Alerted, Timeline, alerts_by_watch, read_timeline, series_id
-from ..waves import SLOWEST_WAVE_HZ, Wave, plain
+from ..waves import SLOWEST_WAVE_HZ, Mark, Wave, heart_marks, plain
 
 router = APIRouter(prefix="/history", tags=["history"])
 
@@ -43,6 +44,7 @@ class Watch(BaseModel):
 class Waves(BaseModel):
     waves: list[Wave] = Field(description="As the device sent them, unfiltered.")
     beats_s: list[float]
+    marks: list[Mark]
 
 
 def _find(
@@ -120,7 +122,9 @@ def read_waves(opened: Opened, start_s: Seconds, end_s: Seconds) -> Waves:
         if channel.rate_hz >= SLOWEST_WAVE_HZ or channel.kind == "aux"
     ]
     beats_s, _ = _column(opened, "beats", "time_s", start_s, end_s)
-    return Waves(waves=waves, beats_s=beats_s.round(3).tolist())
+    kinds = _words(opened, "beats", "kind", start_s, end_s)
+    rhythms = _words(opened, "cardiac", "rhythm", start_s, end_s)
+    return Waves(waves=waves, beats_s=beats_s.round(3).tolist(), marks=heart_marks(kinds, rhythms))
 
 
 @router.get("/{wearer_id}/watches/{watch_id}/analysis")
@@ -152,13 +156,26 @@ def analyse_series(
     raise NotRecorded(f"This stretch holds nothing of {series!r}. Choose another.")
 
 
-def _column(
-    opened: Opened, table: str, column: str, start_s: float, end_s: float
-) -> tuple[NDArray[Any], NDArray[Any]]:
+def _rows(opened: Opened, table: str, column: str, start_s: float, end_s: float) -> pa.Table | None:
+    """A column with its times, unless the history is older than the column."""
     recorded, watch = opened
     first_us, last_us = (watch.start_us + t * 1e6 for t in (start_s, end_s))
     rows = recorded.table(table, first_us, last_us, watch_id=watch.id, columns=[column])
-    if rows is None or column not in rows.schema.names:
+    return rows if rows is not None and column in rows.schema.names else None
+
+
+def _words(
+    opened: Opened, table: str, column: str, start_s: float, end_s: float
+) -> list[tuple[float, str | None]]:
+    if (rows := _rows(opened, table, column, start_s, end_s)) is None:
+        return []
+    return list(zip(rows["time_s"].to_pylist(), rows[column].to_pylist(), strict=True))
+
+
+def _column(
+    opened: Opened, table: str, column: str, start_s: float, end_s: float
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    if (rows := _rows(opened, table, column, start_s, end_s)) is None:
         return np.empty(0), np.empty(0)
     return to_numpy(rows["time_s"]), to_numpy(rows[column])
 

@@ -21,6 +21,7 @@ from rigs.histories import alert_change, cardiac, dated_recording, import_heart,
 from rigs.live_stack import wait_for
 
 from buddyline.readers.recording import Track
+from buddyline.simulator.situation import Scenario
 from buddyline.store.labels import Labels
 from buddyline.store.records import WearerRecord
 from buddyline.v1.frames_pb2 import KIND_BREATHING
@@ -260,3 +261,18 @@ def test_a_damaged_file_and_an_erased_id_are_told_of_in_plain_words(page, consol
 
     message = page.get_by_role("dialog").get_by_role("alert")
     expect(message).to_have_text(re.compile(r"^100\.hea: This WFDB record is damaged\. Its header"))
+
+
+def test_ventricular_beats_and_their_rhythm_are_marked_on_the_ecg(page, console):
+    console.fleet.enrol(WearerRecord("vera", "Vera Dahl"))
+    story = Scenario("run", "", {2: {"rhythm": "ectopic_beats"}, 14: {"rhythm": "fibrillation"}})
+    recording = dated_recording(30, story)
+    visit(page, console, f"player/vera/{import_heart(console.history, recording, 'vera').watch.id}")
+    ecg = page.get_by_role("img", name="ECG")
+    expect(page.get_by_role("img", name="Heart rhythm")).to_be_visible()
+
+    for _ in range(3):
+        page.keyboard.press("ArrowRight")
+
+    drawn = "canvas => canvas.texts ?? []"
+    wait_for(lambda: {"V", "ventricular rhythm"} <= set(ecg.evaluate(drawn)), "the marks")

@@ -68,7 +68,7 @@ export async function wearerPage(signal, id) {
       }
       body = { ...body, ...news };
       behind = news.detail ?? behind;
-      waves.add(news.signals ?? [], news.beats_s ?? [], 3 * WINDOW_S);
+      waves.add(news.signals ?? [], news.beats_s ?? [], 3 * WINDOW_S, news.marks);
     },
     signal,
   );

@@ -23,9 +23,9 @@ export function signals(route, playhead, onWaves) {
     loading = true;
     const [start_s, end_s] = [Math.floor(timeS) - 2 * HALF_S, Math.floor(timeS) + AHEAD_S];
     try {
-      const { waves, beats_s } = await get(`${route}/waves`, { start_s, end_s });
+      const { waves, beats_s, marks } = await get(`${route}/waves`, { start_s, end_s });
       view.clear();
-      view.add(waves, beats_s);
+      view.add(waves, beats_s, Infinity, marks);
       loaded = [start_s, end_s];
       setText(problem, "");
       onWaves(waves);

@@ -11,6 +11,9 @@ const MOST_LANES = 5;
 const LEAST_SPANS = { ecg: 0.8, acceleration: 0.5, eda: 0.1 };
 const UNITS = { mv: "mV", us: "µS", c: "°C", deg: "°", "deg/s": "°/s" };
 const AXIS_COLOURS = ["accent", "high", "soft"];
+const BEAT_LETTERS = { supraventricular: "S", ventricular: "V", paced: "P" };
+const HEART_COLOURS = { ventricular: "critical", paced: "unknown" };
+const BEAT_LEGEND = "▼\u00a0beat, V\u00a0ventricular, S\u00a0supraventricular, P\u00a0paced";
 
 const kindOf = (id) => id.split("/")[0];
 const endOf = (wave) => wave.start_s + wave.axes[0].length / wave.rate_hz;
@@ -20,6 +23,7 @@ export class WavesView {
   #pieces = new Map();
   #lanes = new Map();
   #beatsS = [];
+  #marks = [];
   #range = [0, 1];
 
   constructor(whenEmpty) {
@@ -38,10 +42,11 @@ export class WavesView {
   clear() {
     this.#pieces.clear();
     this.#beatsS = [];
+    this.#marks = [];
   }
 
-  /** Take more samples and beats, and forget those that are over `keepS` older. */
-  add(waves, beatsS, keepS = Infinity) {
+  /** Take more samples, beats and marks, and forget those that are over `keepS` older. */
+  add(waves, beatsS, keepS = Infinity, marks = []) {
     for (const wave of waves) {
       const pieces = this.#pieces.get(wave.id) ?? [];
       if (!pieces.length || wave.start_s > pieces.at(-1).start_s) pieces.push(wave);
@@ -52,6 +57,7 @@ export class WavesView {
     }
     const oldestS = this.endS - keepS;
     this.#beatsS = [...this.#beatsS, ...beatsS].filter((timeS) => timeS > oldestS);
+    this.#marks = [...this.#marks, ...marks].filter((mark) => mark.time_s > oldestS);
     const place = (id) => (KINDS.includes(kindOf(id)) ? KINDS.indexOf(kindOf(id)) : KINDS.length);
     const ids = this.ids.sort((a, b) => place(a) - place(b)).slice(0, MOST_LANES);
     refill(this.element, ids, () => {
@@ -77,13 +83,15 @@ export class WavesView {
     const canvas = plot(name, hasBeats ? 104 : 58, (...args) => this.#paint(id, hasBeats, ...args));
     const fault = h("small.fault");
     const { unit } = this.#pieces.get(id).at(-1);
-    const legend = [UNITS[unit] ?? unit, where, hasBeats && "▼ beat"].filter(Boolean).join(" · ");
+    const beats = kindOf(id) === "ecg" ? BEAT_LEGEND : "▼ beat";
+    const legend = [UNITS[unit] ?? unit, where, hasBeats && beats].filter(Boolean).join(" · ");
     return { canvas, fault, element: lane(name, [h("small", legend), fault], canvas) };
   }
 
   #paint(id, hasBeats, pen, width, height) {
     const [startS, endS] = this.#range;
     const x = across(startS, endS, width);
+    if (hasBeats) this.#paintRhythms(pen, x, height);
     for (const second of multiples(startS, endS, 1)) rule(pen, x(second), 0, x(second), height);
     const runs = visibleRuns(this.#pieces.get(id) ?? [], startS, endS);
     const range = extent(
@@ -96,10 +104,41 @@ export class WavesView {
       const at = (index) => x(firstS + index / rateHz);
       axes.forEach((values, axis) => line(pen, values, at, y, AXIS_COLOURS[axis]));
     }
-    pen.fillStyle = colour("ink");
-    for (const timeS of hasBeats ? this.#beatsS : []) {
-      if (startS <= timeS && timeS <= endS) pen.fill(new Path2D(`M${x(timeS)} 9l-4-7h8z`));
+    if (hasBeats) this.#paintBeats(pen, x);
+  }
+
+  #paintBeats(pen, x) {
+    const [startS, endS] = this.#range;
+    const kinds = new Map(this.#marks.filter((m) => m.kind).map((m) => [m.time_s, m.kind]));
+    pen.save();
+    Object.assign(pen, { textAlign: "center", textBaseline: "top", font: `bold ${pen.font}` });
+    for (const timeS of this.#beatsS.filter((atS) => startS <= atS && atS <= endS)) {
+      const kind = kinds.get(timeS);
+      pen.fillStyle = colour(kind ? (HEART_COLOURS[kind] ?? "high") : "ink");
+      if (kind) pen.fillText(BEAT_LETTERS[kind] ?? "?", x(timeS), 1);
+      else pen.fill(new Path2D(`M${x(timeS)} 9l-4-7h8z`));
     }
+    pen.restore();
+  }
+
+  /** Shade each episode, and name it where it begins or comes into view. */
+  #paintRhythms(pen, x, height) {
+    const [startS, endS] = this.#range;
+    const episodes = [];
+    for (const { time_s: toS, rhythm } of this.#marks) {
+      if (!rhythm || toS <= startS || toS - 1 >= endS) continue;
+      const last = episodes.at(-1);
+      if (last?.rhythm === rhythm && toS - last.toS <= 1) last.toS = toS;
+      else episodes.push({ rhythm, fromS: Math.max(startS, toS - 1), toS });
+    }
+    pen.save();
+    for (const { rhythm, fromS, toS } of episodes) {
+      Object.assign(pen, { fillStyle: colour(HEART_COLOURS[rhythm] ?? "high"), globalAlpha: 0.12 });
+      pen.fillRect(x(fromS), 0, x(toS) - x(fromS), height);
+      Object.assign(pen, { globalAlpha: 1, textAlign: "left", textBaseline: "bottom" });
+      pen.fillText(`${rhythm} rhythm`, x(fromS) + 4, height - 1);
+    }
+    pen.restore();
   }
 }
 
