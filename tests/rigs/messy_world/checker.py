@@ -153,6 +153,8 @@ def _check_false_alerts(story, arrivals, changes):
     heart = story.device_with("ecg")
     if story.emergency == "fall" and (heart.dies_s or _has_long_hole(arrivals[heart.name], heart)):
         allowed.add("collapse")  # The pulse was in fact lost, together with a fall.
+    if story.emergency == "bradycardia" and (heart.loss != "none" or heart.reboots):
+        allowed.add("asystole")  # With two of its beats lost, 5 s of samples show none.
     is_flawless = all(device.is_flawless for device in story.devices)
     is_flawless = is_flawless and not (story.emergency or story.watch_changes_s)
     for second, alert in changes:

@@ -48,7 +48,8 @@ class Directory:
 
 def _handed_over(device):
     """As the story begins, unless a slow clock would date a backlog before that."""
-    return Assignment(0 if device.outages or device.skew_s < -25 else START_US, WEARER)
+    may_be_old = device.outages or device.repeat_share or device.skew_s < -25
+    return Assignment(0 if may_be_old else START_US, WEARER)
 
 
 def run(story, arrivals, seconds):
