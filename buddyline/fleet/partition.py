@@ -13,7 +13,8 @@ from buddyline.kafka.places import Place, Places
 from buddyline.stage.driver import Driver
 from buddyline.stage.interface import Stage
 from buddyline.stage.requests import Asking
-from buddyline.stage.streams import STREAMS, StreamMessage, lane_of, stream_in, stream_of, topic
+from buddyline.stage.routing import CannotStart, Drivers, Key
+from buddyline.stage.streams import STREAMS, StreamMessage, stream_in, stream_of, topic
 from buddyline.store.snapshots import Loaded, Progress, SnapshotStore
 from buddyline.v1.commands_pb2 import Command
 from buddyline.v1.header_pb2 import DeadLetter, Header
@@ -25,8 +26,6 @@ UNSAVED = b"this state could not be saved"
 """Takes the place of a wearer's older state, which the newer offsets do not fit."""
 
 log = structlog.get_logger()
-Key = tuple[str, int]
-"""A wearer, and the number of their lane."""
 
 
 class Outgoing(NamedTuple):
@@ -52,14 +51,16 @@ class Partition:
     ) -> None:
         self.store = store
         self.progress = Progress()
-        self.drivers: dict[Key, Driver[Any]] = {}
+        self.drivers = Drivers(stage, inputs, self._stage_failed)
         self.careful = False
         self.has_just_erased = False
         """`buddyline erase` is waiting for the next snapshot."""
         self.must_restate = True
         """Kafka may have lost the last outputs, which the next tick tells the stage."""
         self.saved_at = 0.0
-        self._service, self._number, self._stage, self._inputs = service, number, stage, inputs
+        self._service = service
+        self._number = number
+        self._stage = stage
         self._suspect = ""
         self._due: dict[Key, Driver[Any]] = {}
         """Drivers that may have work to do."""
@@ -76,9 +77,7 @@ class Partition:
         self.careful, self._suspect = loaded.failed_starts >= CAREFUL_AFTER_STARTS, loaded.suspect
         for key, data in loaded.drivers.items():
             try:
-                self.drivers[key] = Driver.restore(
-                    self._stage, data, inputs=self._inputs, on_error=self._stage_failed
-                )
+                self.drivers.restore(key, data)
             except Exception as error:  # noqa: BLE001 - the others must still be watched
                 header = Header(wearer_id=key[0], backfill=bool(key[1]))
                 cause = UNSAVED.decode() if data == UNSAVED else error
@@ -94,7 +93,7 @@ class Partition:
                     raise ValueError("it is not about the wearer whose key it has")
                 key = (wearer_id, False)
                 if key not in self.drivers and (state := self._stage.recover(message)) is not None:
-                    self._add_driver(key, message.header, state)
+                    self.drivers.add(key, message.header, state)
                     self._unsaved.add(key)
             except Exception as error:  # noqa: BLE001 - the others must still be recovered
                 header = Header(wearer_id=wearer_id)
@@ -128,27 +127,23 @@ class Partition:
             except DecodeError as error:
                 self._set_aside(name, record, f"not a {stream} message: {error}")
                 continue
-            header = message.header
-            key = (header.wearer_id, lane_of(header))
-            if not key[0]:
+            wearer_id = message.header.wearer_id
+            if not wearer_id:
                 self._set_aside(name, record, "header.wearer_id is empty")
-            elif key[0] in self.progress.erased:
+            elif wearer_id in self.progress.erased:
                 metrics.DROPPED.labels("erased").inc()
             elif is_command and message.action == Command.ACTION_ERASE:
-                self.erase(key[0])
+                self.erase(wearer_id)
                 self.has_just_erased = True
-            elif not is_command or self._stage.takes_commands:
+            else:
                 try:
-                    driver = self.drivers.get(key) or self._add_driver(key, header)
-                except Exception as error:  # noqa: BLE001 - a stage may refuse a wearer's details
-                    self._set_aside(name, record, f"the stage cannot start: {error!r}")
+                    key = self.drivers.route(stream, message)
+                except CannotStart as error:
+                    self._set_aside(name, record, f"the stage cannot start: {error}")
                     continue
-                self._due[key] = driver
-                self._unsaved.add(key)
-                if is_command:
-                    driver.command(message)
-                else:
-                    driver.receive(stream, message)
+                if key:
+                    self._due[key] = self.drivers[key]
+                    self._unsaved.add(key)
 
     def receive_carefully(self, name: str, record: Any) -> None:
         """As `receive`, but set the record aside if it has killed the process twice on its own."""
@@ -160,16 +155,11 @@ class Partition:
         self.store.note_suspect(f"{place} again" if self._suspect == place else place)
         self.receive(name, [record])
 
-    def live_states(self) -> dict[str, Any]:
-        """The stage's state for each wearer of the live lane."""
-        return {key[0]: driver.state for key, driver in self.drivers.items() if not key[1]}
-
     def tick(self, time_us: int, elapsed_s: float) -> None:
         """Let the wall clock reach every driver."""
         restate, self.must_restate = self.must_restate, False
-        for key, driver in self.drivers.items():
-            if driver.tick(time_us, elapsed_s, restate):
-                self._due[key] = driver
+        for key in self.drivers.tick(time_us, elapsed_s, restate):
+            self._due[key] = self.drivers[key]
 
     def tasks(self) -> list[Asking[None]]:
         """The work that the last records and ticks have made possible."""
@@ -236,12 +226,6 @@ class Partition:
         if verdict == "saved":
             self._saved_records |= records
         return verdict
-
-    def _add_driver(self, key: Key, header: Header, state: Any = None) -> Driver[Any]:
-        driver = self.drivers[key] = Driver(
-            self._stage, header, inputs=self._inputs, on_error=self._stage_failed, state=state
-        )
-        return driver
 
     def erase(self, wearer_id: str) -> None:
         """Drop all that is held of a wearer, and all that may still come."""

@@ -212,7 +212,7 @@ class Runner:
         caught_up = [
             self._partitions[n] for n in self._placed if self._input_topics.is_caught_up(fetch, n)
         ]
-        states = {name: state for p in caught_up for name, state in p.live_states().items()}
+        states = {name: state for p in caught_up for name, state in p.drivers.live_states().items()}
         commands = []
         try:
             for command in self._stage.survey(states, time_us):

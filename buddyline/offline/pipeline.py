@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from buddyline.errors import BuddylineError
-from buddyline.stage.driver import Driver
 from buddyline.stage.interface import Stage
 from buddyline.stage.requests import Answerer, run_together
+from buddyline.stage.routing import Drivers
 from buddyline.stage.service import find_service, installed_services, shipped_model_folders
-from buddyline.stage.streams import StreamMessage, lane_of, stream_of
+from buddyline.stage.streams import StreamMessage, stream_of
 from buddyline.v1.commands_pb2 import Command
 from buddyline.v1.frames_pb2 import StampedFrame
 
@@ -32,14 +32,11 @@ class Pipeline:
         answer: Answerer | None = None,
     ) -> None:
         _check_methods(methods or {})
-        self._stages = _load_stages(services, set(without), methods)
-        produced = {"frames", *(stage.output for stage in self._stages.values())}
-        self._inputs = {
-            name: [stream for stream in stage.inputs if stream in produced]
-            for name, stage in self._stages.items()
-        }
-        self._drivers: dict[str, dict[tuple[str, int], Driver[Any]]] = {
-            name: {} for name in self._stages
+        stages = _load_stages(services, set(without), methods)
+        produced = {"frames", *(stage.output for stage in stages.values())}
+        self._drivers = {
+            name: Drivers(stage, [stream for stream in stage.inputs if stream in produced])
+            for name, stage in stages.items()
         }
         if answer is None:
             from buddyline.inference import LocalModels
@@ -54,40 +51,29 @@ class Pipeline:
     def tick(self, now_us: int, elapsed_s: float = 1.0) -> list[StreamMessage]:
         """Let the wall clock pass, as the fleet's runner does each second."""
         commands: list[StreamMessage] = []
-        for name, drivers in self._drivers.items():
-            live = {key[0]: driver.state for key, driver in drivers.items() if not key[1]}
-            commands += self._stages[name].survey(live, now_us)
-            for driver in drivers.values():
-                driver.tick(now_us, elapsed_s)
+        for drivers in self._drivers.values():
+            commands += drivers.stage.survey(drivers.live_states(), now_us)
+            drivers.tick(now_us, elapsed_s)
         return commands + self._run(commands)
 
     def restart(self) -> None:
         """Pass every wearer through a snapshot, as a restart of the fleet does."""
-        for name, drivers in self._drivers.items():
+        for drivers in self._drivers.values():
             for key, driver in drivers.items():
-                drivers[key] = Driver.restore(
-                    driver.stage, driver.snapshot(), inputs=self._inputs[name]
-                )
+                drivers.restore(key, driver.snapshot())
 
     def state(self, service: str, wearer_id: str, *, backfill: bool = False) -> Any:
         """One wearer's current state in one stage."""
         return self._drivers[service][wearer_id, backfill].state
 
     def _run(self, events: list[StreamMessage]) -> list[StreamMessage]:
-        messages, made, again = list(events), list[StreamMessage](), list[StreamMessage]()
-        for name, stage in self._stages.items():
-            drivers, inputs = self._drivers[name], self._inputs[name]
+        """Run the stages in order. Frames and commands that they make go round again."""
+        messages = list(events)
+        made: list[StreamMessage] = []
+        again: list[StreamMessage] = []
+        for drivers in self._drivers.values():
             for message in messages:
-                stream, header = stream_of(message), message.header
-                is_command = isinstance(message, Command) and stage.takes_commands
-                if stream in inputs or is_command:
-                    key = header.wearer_id, lane_of(header)
-                    if key not in drivers:
-                        drivers[key] = Driver(stage, header, inputs=inputs)
-                    if isinstance(message, Command):
-                        drivers[key].command(message)
-                    else:
-                        drivers[key].receive(stream, message)
+                drivers.route(stream_of(message), message)
             run_together([driver.advance() for driver in drivers.values()], self._answer)
             for driver in drivers.values():
                 for message in driver.take_outputs():

@@ -53,12 +53,13 @@ class Driver(Generic[State]):
         self.outputs: list[StreamMessage] = []
         self._inputs = stage.inputs if inputs is None else inputs
         self._merged = [stream for stream in self._inputs if stream != "frames"]
-        """Frames cover no whole seconds, so no merge may wait for them."""
+        """The inputs that steps wait for. Frames are not cut into seconds, so they are not."""
         self._on_error = on_error
         self._receives = sees_each_arrival(stage)
         self._merge = Merge()
         self._unseen: list[tuple[_Method, Any, Header]] = []
-        """Messages, commands and ticks in their order, each with the stage's method for it."""
+        """What `advance` has yet to show the stage, in order: the hook to call, the message,
+        command or tick to call it with, and the header that its outputs inherit."""
         self._silent_s = dict.fromkeys(self._inputs, 0.0)
 
     def receive(self, stream: str, message: StreamMessage) -> None:
@@ -82,7 +83,11 @@ class Driver(Generic[State]):
         self._unseen.append((self.stage.command, command, command.header))
 
     def tick(self, now_us: int, elapsed_s: float, restate: bool = False) -> bool:
-        """Count time without lag, for the stage to hear of. True if `advance` is due."""
+        """Tell the stage that time has passed. True if `advance` is due.
+
+        The runner ticks only while it has read all its input, so that a backlog of its own is not
+        taken for a wearer's silence.
+        """
         is_spared = self.header.backfill and not self.stage.ticks_in_backfill
         if is_spared or type(self.stage).tick is Stage.tick:
             return self.wait(elapsed_s)
@@ -94,7 +99,7 @@ class Driver(Generic[State]):
         return True
 
     def wait(self, elapsed_s: float) -> bool:
-        """Count time without lag. True if the merge gave up on an input, so `advance` is due."""
+        """Let time pass for the merge alone. True if it gave up on an input: `advance` is due."""
         return self._merge.wait(elapsed_s)
 
     def advance(self) -> Asking[None]:
@@ -166,6 +171,7 @@ class Driver(Generic[State]):
         return outputs
 
     def _send_aside(self, message: StreamMessage, index: int, cause: Header, now_us: int) -> None:
+        """Stamp a message that is no step's result, such as an alert or a command."""
         header = message.header
         if not header.wearer_id:
             _inherit(header, cause)
@@ -180,6 +186,10 @@ class Driver(Generic[State]):
         self.outputs.append(message)
 
     def _send_step(self, segment: Segment, step: Step, outputs: Outputs) -> None:
+        """Stamp a step's results with the seconds that they cover, which is how readers merge them.
+
+        A segment's last step always sends a message, so that readers learn of the end.
+        """
         output_type = STREAMS[self.stage.output]
         if step.end and not any(type(message) is output_type for message in outputs):
             outputs = [*outputs, output_type()]
@@ -204,7 +214,11 @@ class Driver(Generic[State]):
             self._send(message, source, after_s, through_s, "/end" if step.end else "")
 
     def _promise_quiet(self, segment: Segment) -> None:
-        """Or those who merge a slow stage would wait for its first step."""
+        """Tell readers when this stage's first result is due, so that they do not wait for it.
+
+        A stage with 30 s steps says nothing for its first 30 s. Without this empty message, a stage
+        that reads it would hold back its own results until it gave up waiting.
+        """
         message = STREAMS[self.stage.output]()
         message.header.quiet_until_s = segment.due_s(self.stage.step_s) - 1
         self._send(message, segment.header, segment.position_s, segment.position_s)
@@ -246,6 +260,7 @@ def _inherit(header: Header, source: Header) -> None:
 
 
 def _identify(message: StreamMessage, suffix: str = "") -> None:
+    """The id depends only on what is covered, so a message made again after a crash repeats it."""
     header = message.header
     watch, through_s = header.watch, header.through_s
     lane = f"backfill{header.segment_number}/" if header.backfill else ""

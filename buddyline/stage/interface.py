@@ -31,7 +31,20 @@ class Tick:
 class Stage(ABC, Generic[State]):
     """Turns one wearer's state and new events into messages. It knows no socket and no clock.
 
-    Methods change the state in place and return messages, whose type names their stream. The
+    Set `inputs`, `output` and `state_type`. Most stages then need three hooks, or the first two:
+
+    - `start` makes a wearer's state.
+    - `step` turns the next seconds of all inputs into messages.
+    - `migrate` reads an older state, once you have changed its form.
+
+    The others serve a stage that must act sooner, or on more than its inputs:
+
+    - `receive` sees each message as it arrives, before the other inputs have caught up.
+    - `tick` and `survey` notice silence: one wearer's, and that of many at once.
+    - `command` acts on what an operator does.
+    - `records` and `recover` keep what must outlive the snapshots.
+
+    Hooks change the state in place and return messages, whose type names their stream. The
     runner fills in their headers. A stage whose results trail its input sets `header.through_s`
     to the last second that it has completed; it sends no row later than that, and other stages see
     only rows later than its previous `through_s`.
@@ -73,6 +86,10 @@ class Stage(ABC, Generic[State]):
         """Process merged seconds. Write it as a generator to ask models for answers."""
         return ()
 
+    def migrate(self, version: int, data: bytes) -> State:
+        """Read a state that was stored with another `state_version`."""
+        raise ValueError(f"state version {version} is not known to this release")
+
     def receive(self, state: State, message: Any) -> Outputs | Asking[Outputs]:
         """See each input message once, as it arrives and however late, before any merge.
 
@@ -102,10 +119,6 @@ class Stage(ABC, Generic[State]):
     def recover(self, message: Any) -> State | None:
         """Rebuild a wearer's state from their last message on `recovers_from`."""
         return None
-
-    def migrate(self, version: int, data: bytes) -> State:
-        """Read a state that was stored with another `state_version`."""
-        raise ValueError(f"state version {version} is not known to this release")
 
 
 def sees_each_arrival(stage: Stage[Any]) -> bool:

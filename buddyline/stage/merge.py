@@ -12,6 +12,7 @@ from buddyline.stage.streams import keep_rows
 from buddyline.v1.header_pb2 import Header
 
 MAX_STEP_S = 60
+"""A backlog is worked off in steps of at most this, which bounds their memory."""
 MAX_HOLE_S = 3600
 """A longer stretch that no input covers is skipped, and the stage starts afresh."""
 MAX_HELD = 1200
@@ -21,8 +22,10 @@ MAX_TRAIL_S = 3
 PATIENCE_S = 5.0
 """How long an input may trail by more than that without advancing."""
 FAST_PATIENCE_S = 30.0
-"""The same in a recording that comes so fast that waiting for a restart delays nobody's help."""
+"""The same for a recording that is replayed faster than real time. Nobody's help depends on it, so
+it is better to wait for a service to restart than to go on without its results."""
 REMEMBERED_SEGMENTS = 4
+"""Finished segments that are kept, so that a repeat of their messages is known as one."""
 _NOTHING: frozenset[str] = frozenset()
 
 
@@ -30,13 +33,18 @@ class Input(msgspec.Struct, array_like=True):
     """One stream within one segment."""
 
     through_s: int
+    """The last second that the stream has sent."""
     covered_s: int
-    """`through_s`, or later if the stream has promised to be quiet."""
+    """The last second that need not be waited for: `through_s`, or later if the stream has said
+    that it will send nothing before then."""
     held: list[tuple[int, int, Message]] = []
-    """Each message after its `after_s` and `through_s`, which are dear to read again."""
+    """Messages that wait for a step, as (`after_s`, `through_s`, message). The two times are copies
+    from the header, because reading a Protobuf field is slow and each step compares them."""
     ended: bool = False
     given_up: bool = False
+    """It fell behind for too long, so steps go on without it until it catches up."""
     stalled_s: float = 0.0
+    """For how long it has been behind the others without sending anything new."""
 
 
 class Segment(msgspec.Struct, array_like=True):
@@ -45,16 +53,19 @@ class Segment(msgspec.Struct, array_like=True):
     key: tuple[str, int, int]
     header: Header
     position_s: int
+    """Where the last step ended."""
     inputs: dict[str, Input]
     started: bool = False
     finished: bool = False
     sent_s: int = 0
     """The last `through_s` of the stage's own output."""
     leading_s: int = 0
+    """The last second that any input has sent."""
     received_us: int = 0
     ending: bool = False
     """An input has sent its last message, whose header is then kept."""
     announced: bool = False
+    """`announce` has returned it."""
 
     def due_s(self, step_s: int) -> int:
         """Where the next step ends, at the earliest."""
@@ -78,7 +89,7 @@ class Merge(msgspec.Struct, array_like=True):
             source.covered_s = quiet_s
         if source.ended or (through_s <= source.through_s and not ends):
             return False
-        if after_s < source.through_s:  # Sent again after a restart, cut differently.
+        if after_s < source.through_s:  # After a restart, old and new rows may share a message.
             keep_rows(message, source.through_s, inf)
             after_s = header.after_s = source.through_s
         if through_s > source.through_s:
@@ -178,7 +189,8 @@ class Merge(msgspec.Struct, array_like=True):
             self.segments.append(
                 Segment(key, header, start_s, inputs, sent_s=start_s, leading_s=start_s)
             )
-        for earlier in self.segments[:-1]:  # A stream that has moved on has left those for good.
+        # A stream comes in order, so one that has reached the newest segment has ended the rest.
+        for earlier in self.segments[:-1]:
             if stream in earlier.inputs:
                 earlier.inputs[stream].ended = True
         return self.segments[-1]

@@ -90,13 +90,13 @@ def test_a_state_that_cannot_be_saved_is_never_resumed_from_beside_newer_offsets
         assert first.save()
     second = taken()
 
-    assert {name: state.count for name, state in first.live_states().items()} == {
+    assert {name: state.count for name, state in first.drivers.live_states().items()} == {
         "ann": 3,
         "bob": 3,
     }
     assert ["cannot be saved" in reason for reason in reasons(first)] == [True]
     assert second.progress.offsets == {topic("cardiac"): 6}
-    assert second.live_states() == {"bob": Hoard(3)}
+    assert second.drivers.live_states() == {"bob": Hoard(3)}
     assert reasons(second) == ["unreadable snapshot: this state could not be saved"]
 
 
