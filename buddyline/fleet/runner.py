@@ -16,12 +16,12 @@ from kafka.errors import KafkaError as PlainKafkaError
 from buddyline.client.subscribe import latest_values
 from buddyline.fleet import metrics
 from buddyline.fleet.delivery import Delivery
-from buddyline.fleet.group import Group
 from buddyline.fleet.input_topics import InputTopics
 from buddyline.fleet.partition import Outgoing, Partition
 from buddyline.fleet.redis_attempts import REDIS_TIMEOUT_S, RedisAttempts
 from buddyline.health import HEALTH
 from buddyline.kafka.fetcher import Fetch, Fetcher
+from buddyline.kafka.internals.faust_group import Group
 from buddyline.kafka.options import SESSION_TIMEOUT_MS
 from buddyline.kafka.places import Places
 from buddyline.kafka.topics import ensure_topics, partition_of

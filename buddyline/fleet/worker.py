@@ -5,15 +5,14 @@ import os
 import sys
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
-import faust
 import uvloop
 
 from buddyline.fleet import metrics
 from buddyline.fleet.runner import SLOW_STEP_S, Runner
 from buddyline.health import HEALTH
 from buddyline.inference import LocalModels, ServedModels
+from buddyline.kafka.internals.faust_group import bare_app
 from buddyline.kafka.topics import wait_for_topics
 from buddyline.settings import Settings
 from buddyline.stage.requests import Answer, Answerer, Request
@@ -35,31 +34,8 @@ def run_stage(service: Service, settings: Settings) -> None:
         os.nice(10)  # When cores are short, the way to an alert comes first.
 
     async def work() -> None:
-        class Boot(faust.App.BootStrategy):  # type: ignore[misc]
-            def server(self) -> list[Any]:
-                return [runner.group.consumer]
-
-        class App(faust.App):  # type: ignore[misc]
-            BootStrategy = Boot
-
-            async def on_first_start(self) -> None:
-                """Faust would make a data folder for its tables here, and there are none."""
-
-            async def on_started(self) -> None:
-                """Faust would wait for its tables to recover here."""
-
-            async def on_stop(self) -> None:
-                """Faust would stop its own fetcher and producer here, which never started."""
-
-        app = App(
-            f"buddyline.{service.name}",
-            broker=[f"kafka://{server}" for server in settings.kafka.split(",")],
-            web_enabled=False,
-            topic_disable_leader=True,
-            topic_allow_declare=False,
-            stream_wait_empty=False,
-        )
-        runner = Runner(app, settings, partition_count, service.name, stage, inputs, answer)
+        app = bare_app(f"buddyline.{service.name}", settings, lambda: runner.group)
+        runner: Runner = Runner(app, settings, partition_count, service.name, stage, inputs, answer)
         await app.start()
         await runner.run()
         await app.stop()

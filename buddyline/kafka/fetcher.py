@@ -14,12 +14,10 @@ from random import sample
 from typing import Any
 
 import structlog
-from aiokafka import AIOKafkaClient, TopicPartition, errors
-from aiokafka.protocol.fetch import FetchRequest
-from aiokafka.record.memory_records import MemoryRecords
+from aiokafka import TopicPartition, errors
 
-from buddyline.kafka.options import METADATA_AGE_MS, REQUEST_TIMEOUT_MS, kafka_options
-from buddyline.kafka.places import BEYOND, UNCOMMITTED, Place, Places, by_topic, check, report
+from buddyline.kafka.internals.aiokafka_client import Brokers, Fetched, records_from
+from buddyline.kafka.places import BEYOND, Place, Places, check, report
 from buddyline.settings import Settings
 
 PARTITION_BYTES = 2**20
@@ -66,25 +64,20 @@ class Fetcher:
 
     def __init__(self, settings: Settings, topics: Iterable[str]) -> None:
         self._topics = list(topics)
-        self._client = AIOKafkaClient(
-            **kafka_options(settings),
-            metadata_max_age_ms=METADATA_AGE_MS,
-            request_timeout_ms=REQUEST_TIMEOUT_MS,
-        )
+        self._brokers = Brokers(settings)
         self._cursors: _Cursors = {}
         self._resumed = False
         self._asking: dict[int, tuple[_Cursors, asyncio.Task[Any]]] = {}
 
     async def start(self) -> None:
         """Connect, and learn which broker leads which partition."""
-        await self._client.bootstrap()
-        await self._client.set_topics(self._topics)
+        await self._brokers.connect(self._topics)
 
     async def stop(self) -> None:
         """Disconnect."""
         for _, request in self._asking.values():
             request.cancel()
-        await self._client.close()
+        await self._brokers.close()
 
     def go_to(self, places: Places) -> None:
         """Read these partitions from these places. A bare offset that is gone is the oldest."""
@@ -121,78 +114,62 @@ class Fetcher:
         found: dict[int, _Cursors] = defaultdict(dict)
         # In a new order each time, or a full fetch would always leave out the same partitions.
         for tp in sample(list(self._cursors), len(self._cursors)):
-            leader = self._client.cluster.leader_for_partition(tp)
-            if leader in (None, -1):
-                self._client.force_metadata_update()
+            leader = self._brokers.leader_of(tp)
+            if leader is None:
+                self._brokers.seek_leaders()
             elif tp not in skipped:
                 found[leader][tp] = self._cursors[tp]
         return found
 
-    async def _ask(self, broker: int, cursors: _Cursors, wait_s: float) -> tuple[Any, float, float]:
-        """The broker's answer by topic, when it was asked for, and when it came."""
+    async def _ask(
+        self, broker: int, cursors: _Cursors, wait_s: float
+    ) -> tuple[list[Fetched], float, float]:
+        """The broker's answer, when it was asked for, and when it came."""
         stale_at = time.monotonic() - SURE_S
         places = {tp: at.place for tp, at in cursors.items() if at.sure_at > stale_at}
         unsure = {tp: at.place for tp, at in cursors.items() if tp not in places}
         for cursor in cursors.values():  # Until a good answer says otherwise.
             cursor.sure_at = -inf
         try:
-            for tp, place in (await check(self._client, broker, unsure)).items():
+            for tp, place in (await check(self._brokers, broker, unsure)).items():
                 cursors[tp].place = places[tp] = place
                 self._resumed = True
-            wanted = by_topic({tp: (at.offset, PARTITION_BYTES) for tp, at in places.items()})
-            request = FetchRequest(round(wait_s * 1000), 1, FETCH_BYTES, UNCOMMITTED, wanted)
+            offsets = {tp: place.offset for tp, place in places.items()}
             asked_at = time.monotonic()
-            return (await self._client.send(broker, request)).topics, asked_at, time.monotonic()
+            answer = await self._brokers.fetch(
+                broker, offsets, wait_s, PARTITION_BYTES, FETCH_BYTES
+            )
+            return answer, asked_at, time.monotonic()
         except errors.KafkaError as error:
             log.warning("Kafka did not answer a fetch", broker=broker, cause=repr(error))
-            self._client.force_metadata_update()
+            self._brokers.seek_leaders()
             await asyncio.sleep(wait_s)
-            return (), 0.0, 0.0
+            return [], 0.0, 0.0
 
     def _unpack(
-        self, cursors: _Cursors, topics: Any, asked_at: float, heard_at: float
+        self, cursors: _Cursors, answer: list[Fetched], asked_at: float, heard_at: float
     ) -> Iterator[tuple[TopicPartition, list[Any]]]:
-        for name, partitions in topics:
-            for number, code, end, *_, data in partitions:
-                tp = TopicPartition(name, number)
-                cursor = cursors[tp]
-                offset, stamp_ms = cursor.place
-                if self._cursors.get(tp) is not cursor or offset is None:
-                    continue  # It was moved or given up since the request.
-                if code == errors.OffsetOutOfRangeError.errno:
-                    log.warning("an offset is gone; reading what is left", topic=name)
-                    cursor.place = Place(BEYOND if stamp_ms else None, stamp_ms)
-                    cursor.lag = None
-                elif code:
-                    report(self._client, tp, code)
-                else:
-                    try:
-                        records, offset = _records_from(offset, data)
-                    except errors.KafkaError as error:  # The other partitions must go on.
-                        log.error("a batch cannot be read", topic=name, cause=repr(error))
-                        cursor.lag = max(1, end - offset)
-                        continue
-                    latest_ms = max([stamp_ms, *(record.timestamp or 0 for record in records)])
-                    cursor.place = Place(offset, latest_ms)
-                    cursor.lag, cursor.heard_at = max(0, end - offset), heard_at
-                    cursor.sure_at = asked_at
-                    if records:
-                        yield tp, records
-
-
-def _records_from(offset: int, data: bytes | None) -> tuple[list[Any], int]:
-    """The records from `offset` on, and the offset after them. Kafka sends whole batches."""
-    records: list[Any] = []
-    batches = MemoryRecords(data or b"")
-    while batches.has_next():
-        batch = batches.next_batch()
-        if not batch.validate_crc():
-            raise errors.CorruptRecordException(f"the batch at offset {batch.base_offset}")
-        if not batch.is_control_batch:
-            records += batch if batch.base_offset >= offset else _from(offset, batch)
-        offset = max(offset, batch.next_offset)
-    return records, offset
-
-
-def _from(offset: int, batch: Any) -> list[Any]:
-    return [record for record in batch if record.offset >= offset]
+        for tp, code, end, data in answer:
+            cursor = cursors[tp]
+            offset, stamp_ms = cursor.place
+            if self._cursors.get(tp) is not cursor or offset is None:
+                continue  # It was moved or given up since the request.
+            if code == errors.OffsetOutOfRangeError.errno:
+                log.warning("an offset is gone; reading what is left", topic=tp.topic)
+                cursor.place = Place(BEYOND if stamp_ms else None, stamp_ms)
+                cursor.lag = None
+            elif code:
+                report(self._brokers, tp, code)
+            else:
+                try:
+                    records, offset = records_from(offset, data)
+                except errors.KafkaError as error:  # The other partitions must go on.
+                    log.error("a batch cannot be read", topic=tp.topic, cause=repr(error))
+                    cursor.lag = max(1, end - offset)
+                    continue
+                latest_ms = max([stamp_ms, *(record.timestamp or 0 for record in records)])
+                cursor.place = Place(offset, latest_ms)
+                cursor.lag, cursor.heard_at = max(0, end - offset), heard_at
+                cursor.sure_at = asked_at
+                if records:
+                    yield tp, records

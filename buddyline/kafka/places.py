@@ -6,20 +6,19 @@ at whichever offset it now lies. That needs no leader epoch, and also holds for 
 """
 
 import time
-from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import structlog
-from aiokafka import AIOKafkaClient, TopicPartition, errors
-from aiokafka.protocol.offset import OffsetRequest, OffsetResetStrategy
+from aiokafka import TopicPartition, errors
+
+from buddyline.kafka.internals.aiokafka_client import EARLIEST, LATEST, Brokers, committed_offsets
 
 BEYOND = 2**62
 """An offset that no log reaches, so that the stamp alone decides."""
 DOUBT_MS = 600_000
 """If the clock went back in a power cut, time cannot tell where that was. This much is read again,
 which is longer than a machine takes to start."""
-CONSUMER, UNCOMMITTED = -1, 0
 
 log = structlog.get_logger()
 
@@ -41,35 +40,32 @@ Places = dict[TopicPartition, Place]
 
 
 async def committed(consumer: Any, partitions: list[TopicPartition]) -> Places:
-    """The places of a consumer's group. The consumer's own `committed` drops the metadata."""
+    """The places of a consumer's group."""
     places = dict.fromkeys(partitions, Place(None))
-    found = await consumer._coordinator.fetch_committed_offsets(partitions)
+    found = await committed_offsets(consumer, partitions)
     for tp, (offset, metadata) in found.items():
         if offset >= 0:
-            places[tp] = Place(offset, int(metadata) if (metadata or "").isdecimal() else 0)
+            places[tp] = Place(offset, int(metadata) if metadata and metadata.isdecimal() else 0)
     return places
 
 
-async def check(client: AIOKafkaClient, broker: int, places: Places) -> Places:
+async def check(brokers: Brokers, broker: int, places: Places) -> Places:
     """Each place as the log now is. One for which the broker has no answer is left out."""
 
     async def look_up(times_ms: Mapping[TopicPartition, int]) -> dict[TopicPartition, Place]:
         """The offset and timestamp of the first record from each time on, or else -1."""
         if not times_ms:
             return {}
-        wanted = by_topic({tp: (time_ms,) for tp, time_ms in times_ms.items()})
-        answer = await client.send(broker, OffsetRequest(CONSUMER, UNCOMMITTED, wanted))
         found = {}
-        for name, partitions in answer.topics:
-            for number, code, time_ms, offset, *_ in partitions:
-                if code:
-                    report(client, TopicPartition(name, number), code)
-                else:
-                    found[TopicPartition(name, number)] = Place(offset, time_ms)
+        for tp, code, time_ms, offset in await brokers.locate(broker, times_ms):
+            if code:
+                report(brokers, tp, code)
+            else:
+                found[tp] = Place(offset, time_ms)
         return found
 
     unplaced = [tp for tp, place in places.items() if place.offset is None]
-    oldest = await look_up(dict.fromkeys(unplaced, OffsetResetStrategy.EARLIEST))
+    oldest = await look_up(dict.fromkeys(unplaced, EARLIEST))
     checked = {tp: Place(place.offset) for tp, place in oldest.items()}
     placed = {tp: place for tp, place in places.items() if tp not in unplaced}
     checked |= {tp: place for tp, place in placed.items() if not place.stamp_ms}
@@ -85,7 +81,7 @@ async def check(client: AIOKafkaClient, broker: int, places: Places) -> Places:
             stamps_ms[tp] = now_ms - DOUBT_MS
 
     # The ends come first, so that a record which arrives between the two answers is not skipped.
-    ends = await look_up(dict.fromkeys(stamps_ms, OffsetResetStrategy.LATEST))
+    ends = await look_up(dict.fromkeys(stamps_ms, LATEST))
     for tp, unread in (await look_up({tp: stamps_ms[tp] + 1 for tp in ends})).items():
         before = places[tp].offset or 0
         offset = min(before, (ends[tp] if unread.offset == -1 else unread).offset or 0)
@@ -96,16 +92,8 @@ async def check(client: AIOKafkaClient, broker: int, places: Places) -> Places:
     return checked
 
 
-def report(client: AIOKafkaClient, tp: TopicPartition, code: int) -> None:
+def report(brokers: Brokers, tp: TopicPartition, code: int) -> None:
     """Log a broker's error, and look for the partition's leader again."""
     cause = errors.for_code(code).__name__
     log.warning("Kafka refused a fetch", topic=tp.topic, partition=tp.partition, cause=cause)
-    client.force_metadata_update()
-
-
-def by_topic(fields: Mapping[TopicPartition, Any]) -> list[tuple[str, list[Any]]]:
-    """Each partition's fields, as Kafka's requests nest them."""
-    topics = defaultdict(list)
-    for tp, values in fields.items():
-        topics[tp.topic].append((tp.partition, *values))
-    return list(topics.items())
+    brokers.seek_leaders()

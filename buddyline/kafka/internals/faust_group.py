@@ -10,6 +10,7 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 import aiokafka
+import faust
 from aiokafka import TopicPartition
 from faust.transport.drivers import aiokafka as driver
 
@@ -79,3 +80,32 @@ class Group:
         thread = self.consumer._thread
         future = asyncio.run_coroutine_threadsafe(call(thread._consumer), thread.thread_loop)
         return await asyncio.wrap_future(future)
+
+
+def bare_app(name: str, settings: Settings, group: Callable[[], Group]) -> Any:
+    """A Faust application that starts nothing but a group, which is made after it and from it."""
+
+    class Boot(faust.App.BootStrategy):  # type: ignore[misc]
+        def server(self) -> list[Any]:
+            return [group().consumer]
+
+    class App(faust.App):  # type: ignore[misc]
+        BootStrategy = Boot
+
+        async def on_first_start(self) -> None:
+            """Faust would make a data folder for its tables here, and there are none."""
+
+        async def on_started(self) -> None:
+            """Faust would wait for its tables to recover here."""
+
+        async def on_stop(self) -> None:
+            """Faust would stop its own fetcher and producer here, which never started."""
+
+    return App(
+        name,
+        broker=[f"kafka://{server}" for server in settings.kafka.split(",")],
+        web_enabled=False,
+        topic_disable_leader=True,
+        topic_allow_declare=False,
+        stream_wait_empty=False,
+    )
