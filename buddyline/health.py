@@ -1,20 +1,19 @@
-"""What every long-running process shares: logs, probes, metrics and the signal to stop."""
+"""What every long-running process shares: probes, metrics, a watchdog and the signal to stop."""
 
 import ctypes
 import gc
-import logging
 import os
 import platform
 import resource
 import signal
-import sys
 import threading
 import time
 from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-import structlog
 from prometheus_client import CONTENT_TYPE_LATEST, Gauge, generate_latest
+
+from buddyline.logs import log, log_as_json
 
 STUCK_AFTER_S = 60.0
 DRAIN_S = 15.0
@@ -68,7 +67,7 @@ class _Probes(BaseHTTPRequestHandler):
 
 def start_process(name: str, host: str, health_port: int, log_level: str) -> None:
     """Set up JSON logs, probes and a watchdog. SIGTERM and SIGINT set `HEALTH.stopping`."""
-    _configure_logs(name, log_level)
+    log_as_json(name, log_level)
     prepare_for_a_fleet()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: HEALTH.stopping.set())
@@ -97,29 +96,6 @@ def _leave_if_stuck() -> None:
             time.sleep(DRAIN_S)
             break
     try:
-        structlog.get_logger().error("no progress; leaving, so that a fresh process takes over")
+        log.error("no progress; leaving, so that a fresh process takes over")
     finally:  # The log's disk may be full.
         os._exit(1)
-
-
-def _configure_logs(name: str, level: str) -> None:
-    shared: list[structlog.typing.Processor] = [
-        structlog.stdlib.add_log_level,
-        structlog.processors.TimeStamper(fmt="iso", key="time"),
-        structlog.processors.format_exc_info,
-        lambda _logger, _method, event: {**event, "service": name},
-    ]
-    renderer = structlog.processors.JSONRenderer()
-    structlog.configure(
-        processors=[*shared, renderer],
-        wrapper_class=structlog.make_filtering_bound_logger(level),
-        logger_factory=structlog.WriteLoggerFactory(sys.stderr),
-    )
-    handler = logging.StreamHandler()
-    handler.setFormatter(
-        structlog.stdlib.ProcessorFormatter(processor=renderer, foreign_pre_chain=shared)
-    )
-    # Libraries speak only of trouble: their debug lines quote whole messages, body data included.
-    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
-    # kafka-python reports each attempt to reconnect. Its callers report what came of them.
-    logging.getLogger("kafka").setLevel(logging.WARNING if level == "debug" else logging.CRITICAL)

@@ -6,11 +6,11 @@ from contextlib import aclosing, suppress
 from dataclasses import dataclass
 from itertools import chain
 
-import structlog
 from google.protobuf.message import DecodeError
 
 from buddyline.health import HEALTH
 from buddyline.kafka.following import follow
+from buddyline.logs import log
 from buddyline.settings import Settings
 from buddyline.v1.commands_pb2 import Command
 from buddyline.v1.frames_pb2 import Ack, StampedFrame
@@ -24,8 +24,6 @@ WAIT_US = 20_000_000
 """How long a buzz waits for its device's next frame: two of the longest batches."""
 REMEMBERED_COMMANDS = 1000
 GATHER_S = 0.1
-
-log = structlog.get_logger()
 
 
 @dataclass

@@ -4,9 +4,8 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-import structlog
-
 from buddyline.errors import BuddylineError
+from buddyline.logs import log
 from buddyline.store.anchors import AnchorStore
 from buddyline.store.records import DeviceRecord, WearerRecord
 from buddyline.store.registry import Registry, RegistryUnavailable
@@ -17,7 +16,6 @@ REST_S = 2.0
 """How long Redis is left alone after a failure, so that its time-outs do not delay frames."""
 
 _Result = TypeVar("_Result")
-log = structlog.get_logger()
 
 
 class Directory:

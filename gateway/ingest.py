@@ -4,10 +4,10 @@ import asyncio
 from collections import defaultdict, deque
 from functools import partial
 
-import structlog
 from google.protobuf.message import DecodeError
 from prometheus_client import Counter
 
+from buddyline.logs import log
 from buddyline.stage.streams import topic
 from buddyline.stage.wearer import PLATFORM
 from buddyline.store.records import DeviceRecord, WearerRecord
@@ -33,7 +33,6 @@ NOTE_REFUSALS_EACH_US = 1_000_000
 FRAMES = Counter("buddyline_gateway_frames", "Frames answered.", ["status"])
 CLOCK_FAULTS = Counter("buddyline_gateway_clock_faults", "Device clocks found at fault.", ["fault"])
 _STORED, _REFUSED, _RETRY = (FRAMES.labels(status) for status in ("stored", "refused", "retry"))
-log = structlog.get_logger()
 
 
 class Unauthenticated(Exception):

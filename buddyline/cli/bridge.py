@@ -74,8 +74,7 @@ def _bridge(name: str) -> Any:
 def _relay(
     frames: object, kind: str, placement: str, wearer: str | None, token: str | None, end: bool
 ) -> None:
-    import logging
-
+    from buddyline.logs import log_as_text
     from buddyline.settings import load_settings
 
     settings = load_settings()
@@ -88,6 +87,6 @@ def _relay(
         token = enrol_with_device(registry, wearer, f"{kind}-{wearer}", details)
     if not token:
         raise BuddylineError("Give --wearer ID, or a device's token with --token.")
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
+    log_as_text()
     stored = _bridge("relay").run(frames, token, settings, end_watch=end)
     typer.echo(f"Stopped. The gateway stored {stored:,} frames.")

@@ -1,7 +1,6 @@
 """Sends a device's frames to the gateway, again and again until each is acknowledged."""
 
 import asyncio
-import logging
 import threading
 import time
 from collections import deque
@@ -13,6 +12,7 @@ import grpc
 
 from buddyline.client.tcp import NotWelcome, TcpChannel, TcpStream
 from buddyline.errors import BuddylineError
+from buddyline.logs import log
 from buddyline.settings import Settings, load_settings
 from buddyline.v1.frames_pb2 import Ack, Frame
 
@@ -24,8 +24,6 @@ BACKLOG_WINDOW = 32
 BACKLOG_BYTES = 128 * 1024
 """Older frames wait while this much is unanswered, so that no live one queues behind them."""
 RECONNECT_S = 0.5
-
-log = logging.getLogger(__name__)
 
 
 class FrameRefused(BuddylineError):
@@ -141,7 +139,9 @@ class AsyncPublisher:
                 call.cancel()
                 await asyncio.gather(writer, return_exceptions=True)
             if not self._in_outage:
-                log.warning("The gateway is not taking frames; they will be sent again: %s", cause)
+                log.warning(
+                    "The gateway is not taking frames; they will be sent again", cause=str(cause)
+                )
             self._in_outage = True
             await asyncio.sleep(RECONNECT_S)
             self._unsent = asyncio.PriorityQueue()

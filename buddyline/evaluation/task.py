@@ -1,6 +1,5 @@
 """What a service plugs into `buddyline train` and `buddyline evaluate`."""
 
-import logging
 import pkgutil
 import tempfile
 from collections.abc import Callable, Sequence
@@ -10,10 +9,10 @@ from pathlib import Path
 from buddyline.errors import BuddylineError
 from buddyline.evaluation.table import Table
 from buddyline.inference.folders import ModelVersion, find_versions, model_names
+from buddyline.logs import log
 from buddyline.stage.service import installed_services
 
 _EXTRA_OF_PEER = dict.fromkeys(("neurokit2", "sleepecg", "stumpy"), "dev")
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -112,7 +111,7 @@ def installed_tasks() -> dict[str, Task]:
         try:
             offered = pkgutil.resolve_name(service.tasks) if service.tasks else ()
         except (ImportError, AttributeError) as error:
-            _log.warning("The tasks of the %s service do not load: %s", service.name, error)
+            log.warning(f"The tasks of the {service.name} service do not load", cause=str(error))
             continue
         for task in offered:
             if tasks.setdefault(task.name, task) is not task:

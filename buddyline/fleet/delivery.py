@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from typing import Any
 
 import aiokafka
-import structlog
 from aiokafka.errors import KafkaError, MessageSizeTooLargeError
 
 from buddyline.fleet import metrics
@@ -15,6 +14,7 @@ from buddyline.fleet.partition import Outgoing
 from buddyline.health import HEALTH
 from buddyline.kafka.options import METADATA_AGE_MS, REQUEST_TIMEOUT_MS, kafka_options
 from buddyline.kafka.topics import partition_of
+from buddyline.logs import log
 from buddyline.settings import Settings
 from buddyline.stage.streams import topic
 from buddyline.v1.header_pb2 import DeadLetter, Header
@@ -26,8 +26,6 @@ BATCH_BYTES = 512 * 1024
 MAX_MESSAGE_BYTES = 1_000_000
 """Just under what a broker accepts by default."""
 MAX_REASON_LENGTH = 1000
-
-log = structlog.get_logger()
 
 
 class Delivery:

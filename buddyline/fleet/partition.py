@@ -4,12 +4,12 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-import structlog
 from aiokafka import TopicPartition
 from google.protobuf.message import DecodeError
 
 from buddyline.fleet import metrics
 from buddyline.kafka.places import Place, Places
+from buddyline.logs import log
 from buddyline.stage.driver import Driver
 from buddyline.stage.interface import Stage
 from buddyline.stage.requests import Asking
@@ -24,8 +24,6 @@ CAREFUL_AFTER_STARTS = 3
 """After this many starts without a save, inputs are processed one by one to find the deadly one."""
 UNSAVED = b"this state could not be saved"
 """Takes the place of a wearer's older state, which the newer offsets do not fit."""
-
-log = structlog.get_logger()
 
 
 class Outgoing(NamedTuple):

@@ -4,10 +4,10 @@ import time
 from collections.abc import Callable
 from typing import TypeVar, TypeVarTuple
 
-import structlog
 from redis import RedisError
 
 from buddyline.fleet import metrics
+from buddyline.logs import log
 from buddyline.store.registry import RegistryUnavailable
 
 REDIS_TIMEOUT_S = 1.5
@@ -16,7 +16,6 @@ REDIS_REST_S = 10.0
 
 _Result = TypeVar("_Result")
 _Arguments = TypeVarTuple("_Arguments")
-log = structlog.get_logger()
 
 
 class RedisAttempts:

@@ -8,7 +8,6 @@ from heapq import merge
 from math import inf
 from typing import Any
 
-import structlog
 from aiokafka import TopicPartition
 from aiokafka.errors import IllegalStateError, KafkaError
 from kafka.errors import KafkaError as PlainKafkaError
@@ -25,6 +24,7 @@ from buddyline.kafka.internals.faust_group import Group
 from buddyline.kafka.options import SESSION_TIMEOUT_MS
 from buddyline.kafka.places import Places
 from buddyline.kafka.topics import ensure_topics, partition_of
+from buddyline.logs import log
 from buddyline.settings import Settings
 from buddyline.stage.interface import Stage, sees_each_arrival
 from buddyline.stage.requests import Answerer, run_together
@@ -46,8 +46,6 @@ BUSY_CYCLES, BUSY_SNAPSHOTS = 2, 3
 RETAKE_AFTER_S = SESSION_TIMEOUT_MS / 1000 + 4
 COMMIT_REST_S = 15.0
 """Commits pause this long after a failure, so that a silent coordinator holds up no results."""
-
-log = structlog.get_logger()
 
 
 class Runner:

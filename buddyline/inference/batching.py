@@ -1,14 +1,12 @@
 """Joins many wearers' requests into one call per model, and splits the result again."""
 
-import logging
 from collections.abc import Callable, Sequence
 from itertools import accumulate, pairwise
 
 import numpy as np
 
+from buddyline.logs import log
 from buddyline.stage.requests import Answer, Request
-
-_log = logging.getLogger(__name__)
 
 
 def answer_in_batches(
@@ -27,7 +25,7 @@ def answer_in_batches(
             key += name, shape[1:]
             lengths.add(shape[:1])
         if len(lengths) != 1 or () in lengths:
-            _log.error("A request for %r has no batch axis that all inputs share.", request.model)
+            log.error("A request has no batch axis that all inputs share", model=request.model)
         else:
             groups.setdefault(tuple(key), []).append(index)
 
@@ -51,7 +49,7 @@ def _answer_group(
     if (whole := call(Request(model, inputs))) is None:
         return []
     if any(array.shape[:1] != inputs[names[0]].shape[:1] for array in whole.outputs.values()):
-        _log.error("%r does not give one output row per input row.", model)
+        log.error("A model does not give one output row per input row", model=model)
         return []
     edges = [0, *accumulate(len(request.inputs[names[0]]) for request in requests)]
     answers = [Answer({}, whole.version) for _ in requests]

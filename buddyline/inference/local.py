@@ -1,6 +1,5 @@
 """Answers requests in this process, from each model's ONNX copy."""
 
-import logging
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -9,13 +8,13 @@ from typing import TYPE_CHECKING
 
 from buddyline.inference.batching import answer_in_batches
 from buddyline.inference.folders import ModelVersion, find_versions
+from buddyline.logs import log
 from buddyline.stage.requests import Answer, Request
 
 if TYPE_CHECKING:
     from buddyline.inference.onnx_model import OnnxModel
 
 RESCAN_S = 2.0
-_log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -55,7 +54,7 @@ class LocalModels:
                     return Answer(model.run(batch.inputs), version.number)
                 except Exception as error:  # noqa: BLE001 - ONNX Runtime has no base error
                     if not known.reported:
-                        _log.error("%s cannot answer: %s", version.path, error)
+                        log.error(f"{version.path} cannot answer", cause=str(error))
                     known.reported = True
                     return None
         return None
@@ -86,5 +85,5 @@ def _load(version: ModelVersion) -> "OnnxModel | None":
     try:
         return OnnxModel(version.path)
     except Exception as error:  # noqa: BLE001 - ONNX Runtime has no base error
-        _log.error("Skipping %s, which does not load: %s", version.path, error)
+        log.error(f"Skipping {version.path}, which does not load", cause=str(error))
         return None

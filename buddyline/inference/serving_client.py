@@ -1,11 +1,11 @@
 """A client for TensorFlow Serving that does not import TensorFlow."""
 
-import logging
 from collections.abc import Callable
 
 import grpc
 
 from buddyline.inference.tensors import decode_tensor, encode_tensor
+from buddyline.logs import log
 from buddyline.stage.requests import Answer, Request
 from buddyline.v1 import serving_pb2
 
@@ -21,7 +21,6 @@ _CHANNEL_OPTIONS = (
     ("grpc.dns_min_time_between_resolutions_ms", 2000),  # A new container has a new address.
     ("grpc.enable_http_proxy", 0),
 )
-_log = logging.getLogger(__name__)
 
 
 class ServingClient:
@@ -62,8 +61,8 @@ class ServingClient:
             outputs = {name: decode_tensor(tensor) for name, tensor in response.outputs.items()}
         except grpc.RpcError as error:
             if error.code() in _OUTAGES:
-                _log.warning(
-                    "No answer from the model server at %s: %s", self._address, error.details()
+                log.warning(
+                    f"No answer from the model server at {self._address}", cause=error.details()
                 )
                 self._next_probe_s = self._clock()
             else:
@@ -97,11 +96,11 @@ class ServingClient:
             if error.code() in _OUTAGES:
                 self._next_probe_s = self._clock() + _PROBE_EVERY_S
                 return False
-        _log.info("The model server at %s answers again.", self._address)
+        log.info(f"The model server at {self._address} answers again.")
         self._next_probe_s = None
         return True
 
     def _report(self, name: str, cause: str | None) -> None:
         if name not in self._refused:
-            _log.error("The model server cannot run %r: %s", name, cause)
+            log.error("The model server cannot run a model", model=name, cause=str(cause))
         self._refused.add(name)

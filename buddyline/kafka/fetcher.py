@@ -13,11 +13,11 @@ from math import inf
 from random import sample
 from typing import Any
 
-import structlog
 from aiokafka import TopicPartition, errors
 
 from buddyline.kafka.internals.aiokafka_client import Brokers, Fetched, records_from
 from buddyline.kafka.places import BEYOND, Place, Places, check, report
+from buddyline.logs import log
 from buddyline.settings import Settings
 
 PARTITION_BYTES = 2**20
@@ -29,8 +29,6 @@ FRESH_S = 3.0
 SURE_S = 3.0
 """No broker can die and be back within this. After a longer pause, a place is checked again."""
 _GRACE_S = 0.2
-
-log = structlog.get_logger()
 
 
 @dataclass

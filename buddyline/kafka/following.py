@@ -6,20 +6,18 @@ from collections import defaultdict
 from collections.abc import AsyncGenerator, Mapping
 from typing import NamedTuple
 
-import structlog
 from aiokafka import TopicPartition
 
 from buddyline.health import HEALTH
 from buddyline.kafka.fetcher import Fetch, Fetcher
 from buddyline.kafka.places import BEYOND, Place
+from buddyline.logs import log
 from buddyline.settings import Settings
 from buddyline.stage.streams import is_sound, topic
 
 CONNECT_S = 15.0
 """Long enough to get past a first broker that does not answer."""
 WAIT_S = 1.0
-
-log = structlog.get_logger()
 
 
 async def follow(

@@ -9,18 +9,16 @@ import time
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import structlog
 from aiokafka import TopicPartition, errors
 
 from buddyline.kafka.internals.aiokafka_client import EARLIEST, LATEST, Brokers, committed_offsets
+from buddyline.logs import log
 
 BEYOND = 2**62
 """An offset that no log reaches, so that the stamp alone decides."""
 DOUBT_MS = 600_000
 """If the clock went back in a power cut, time cannot tell where that was. This much is read again,
 which is longer than a machine takes to start."""
-
-log = structlog.get_logger()
 
 
 class Place(NamedTuple):

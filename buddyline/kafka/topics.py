@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-import structlog
 from kafka import KafkaAdminClient
 from kafka.admin import ConfigResource, ConfigResourceType
 from kafka.errors import KafkaError, NoError, TopicAlreadyExistsError, for_code
@@ -17,6 +16,7 @@ from buddyline.errors import BuddylineError
 from buddyline.health import HEALTH
 from buddyline.kafka.admin import topic_configs
 from buddyline.kafka.options import kafka_options
+from buddyline.logs import log
 from buddyline.settings import Settings
 from buddyline.stage.streams import STREAMS, topic
 
@@ -24,8 +24,6 @@ DEAD_LETTER_RETENTION_HOURS = 14 * 24
 IN_SYNC = "min.insync.replicas"
 REFUSED_FOR_S = 20.0
 """A cluster that is starting may be short of brokers, or of its users' rights, for this long."""
-
-log = structlog.get_logger()
 
 
 class TopicRefused(BuddylineError, KafkaError):  # type: ignore[misc]

@@ -1,7 +1,6 @@
 """The audit log: who did what, and who looked at whose body data."""
 
 import getpass
-import logging
 import os
 import sqlite3
 import time
@@ -10,6 +9,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import NamedTuple
 
+from buddyline.logs import log
 from buddyline.store.database import transaction
 
 _FORMAT_1 = """
@@ -58,7 +58,7 @@ class Audit:
         try:
             self._add(user, acts)
         except (OSError, sqlite3.Error) as error:
-            logging.getLogger(__name__).warning("The audit log misses this change: %s", error)
+            log.warning("The audit log misses this change", cause=str(error))
 
     def newest(
         self,

@@ -1,7 +1,6 @@
 """Any strap with Bluetooth's standard Heart Rate service. Untried on hardware."""
 
 import asyncio
-import logging
 import struct
 import time
 from collections.abc import Callable
@@ -14,6 +13,7 @@ from bleak import BleakClient, BleakScanner
 from bleak.exc import BleakError
 
 from buddyline.errors import BuddylineError
+from buddyline.logs import log
 from buddyline.v1 import frames_pb2 as pb
 
 from . import polar_streams
@@ -34,8 +34,6 @@ DOUBTFUL_PACKETS = 10
 _WIDE_RATE, _CONTACT, _TELLS_CONTACT, _ENERGY, _INTERVALS = (1 << bit for bit in range(5))
 _RATE = Stream(pb.KIND_HEART_RATE, 1.0)
 _BEATS = Stream(pb.KIND_BEAT_INTERVAL)
-
-log = logging.getLogger(__name__)
 
 
 class _Notification(NamedTuple):
@@ -134,7 +132,7 @@ class Strap:
                 else:
                     frames = _plain_frames(packets, framer)
                 await listen(MEASUREMENT)
-                log.info("Connected to the strap %s.", self.address)
+                log.info(f"Connected to the strap {self.address}.")
                 async for frame in frames:
                     yield frame
         except (BleakError, OSError, EOFError) as error:

@@ -1,10 +1,10 @@
 """A client of Empatica's E4 streaming server, which relays wristbands as lines of text over TCP."""
 
 import asyncio
-import logging
 from dataclasses import dataclass
 
 from buddyline.errors import BuddylineError
+from buddyline.logs import log
 from buddyline.readers.clock import UNIX_YEARS_S
 from buddyline.readers.e4 import COUNTS_PER_G
 from buddyline.stage.channels import AXES
@@ -31,8 +31,6 @@ _STREAMS = {
     "E4_Battery": (Stream(pb.KIND_BATTERY, 1, "wrist"), 100.0),
 }
 """Each with the scale to its default unit. `E4_Hr` is left out: it only restates `E4_Ibi`."""
-
-log = logging.getLogger(__name__)
 
 
 def take_line(line: str, framer: Framer) -> list[pb.Frame] | None:
@@ -78,7 +76,7 @@ class Wristband:
                 reader, writer = await asyncio.open_connection(self.host, self.port)
             server = _Server(reader, writer)
             await self._subscribe(server)
-            log.info("Connected to the wristband %s.", self.device_id)
+            log.info(f"Connected to the wristband {self.device_id}.")
             clock = asyncio.get_running_loop().time
             heard_at = clock()
             while clock() - heard_at < self.silent_s:
@@ -89,7 +87,7 @@ class Wristband:
                 elif line is None or line.startswith(("R connection lost", "R device ")):
                     frames = framer.flush()
                 if line and line.startswith(("R connection", "R device ")):
-                    log.warning("The streaming server says: %r", line[2:200])
+                    log.warning(f"The streaming server says: {line[2:200]!r}")
                 for frame in frames or ():
                     yield frame
             raise LinkLost(f"The wristband {self.device_id} sends nothing.")

@@ -1,7 +1,6 @@
 """Keeps a device connected, and publishes its frames until it is told to stop."""
 
 import asyncio
-import logging
 import secrets
 import signal
 from collections.abc import AsyncGenerator, Callable
@@ -10,6 +9,7 @@ from itertools import count
 
 from buddyline.client.publish import AsyncPublisher, open_channel
 from buddyline.errors import BuddylineError
+from buddyline.logs import log
 from buddyline.settings import Settings
 from buddyline.v1.frames_pb2 import Ack, Frame
 
@@ -22,8 +22,6 @@ HELD_FRAMES = 4 * 3600
 FIRST_RETRY_S = 0.5
 LONGEST_RETRY_S = 10.0
 LAST_WAIT_S = 5.0
-
-log = logging.getLogger(__name__)
 
 
 class LinkLost(Exception):
@@ -41,7 +39,7 @@ async def reconnecting(connect: Callable[[Framer], Frames], first_retry_s: float
                     yield frame
         except LinkLost as loss:
             if str(loss) != last_cause:
-                log.warning("%s Trying again until it is back.", loss)
+                log.warning(f"{loss} Trying again until it is back.")
             last_cause = str(loss)
         for frame in framer.flush():
             yield frame
@@ -61,7 +59,7 @@ async def relay(
         nonlocal unanswered, last_refusal
         unanswered -= 1
         if ack.error and ack.error != last_refusal:
-            log.warning("The gateway refuses frames, which are lost: %s", ack.error)
+            log.warning("The gateway refuses frames, which are lost", cause=ack.error)
         last_refusal = ack.error
 
     async def send(frame: Frame) -> None:

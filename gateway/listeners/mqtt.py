@@ -16,10 +16,10 @@ from math import inf
 from urllib.parse import unquote, urlsplit
 
 import aiomqtt
-import structlog
 from google.protobuf.message import DecodeError
 
 from buddyline.errors import BuddylineError
+from buddyline.logs import log
 from buddyline.settings import Settings
 from buddyline.v1.frames_pb2 import Ack
 from buddyline.v1.ingest_pb2 import Envelope
@@ -39,8 +39,6 @@ _THROWN_OFF = (
     "client id: give them a listener without use_username_as_clientid."
 )
 _FIRST_REFUSAL = 0x80
-
-log = structlog.get_logger()
 
 
 @asynccontextmanager

@@ -6,13 +6,13 @@ import sqlite3
 from collections.abc import Mapping
 from typing import Any
 
-import structlog
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from kafka.errors import KafkaError
 
 from buddyline.errors import BuddylineError
+from buddyline.logs import log
 from buddyline.store.conflicts import Conflict
 from buddyline.store.history.reading import NotRecorded
 from buddyline.store.registry import RegistryUnavailable
@@ -55,7 +55,7 @@ def unreachable(error: Exception) -> str | None:
 
 async def _explain(_: Request, error: Exception) -> JSONResponse:
     if server := unreachable(error):
-        structlog.get_logger().warning("a request failed", cause=str(error))
+        log.warning("a request failed", cause=str(error))
         return JSONResponse({"detail": _UNCONFIRMED.format(server)}, 503)
     if isinstance(error, Conflict):
         return JSONResponse({"detail": str(error)}, 409)

@@ -7,7 +7,6 @@ from contextlib import aclosing, asynccontextmanager, suppress
 from typing import Any
 
 import aiokafka
-import structlog
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 from google.protobuf.message import DecodeError
@@ -17,6 +16,7 @@ from buddyline.health import HEALTH
 from buddyline.kafka.following import LastStatuses, follow
 from buddyline.kafka.options import kafka_options
 from buddyline.kafka.topics import partition_of
+from buddyline.logs import log
 from buddyline.settings import Settings
 from buddyline.stage.streams import STREAMS, StreamMessage, stream_in, topic
 from buddyline.store.records import WearerRecord
@@ -32,8 +32,6 @@ LOOK_BACK_S = 30
 START_LOST_AFTER_S = 10
 PAGING_EVERY_S = 2.0
 WEARER_STREAMS = ("signals", "cardiac", "motion")
-
-log = structlog.get_logger()
 
 
 async def follow_status(console: Console) -> None:

@@ -4,18 +4,16 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-import structlog
 from google.protobuf.message import DecodeError
 from pydantic import BaseModel, Field
 
+from buddyline.logs import log
 from buddyline.paging.faults import Fault
 from buddyline.stage.wearer import PLATFORM
 from buddyline.store.records import WearerRecord
 from buddyline.v1.risk_pb2 import Alert, Status
 
 from .tiles import STATUS_STALE_US, Detail, Tile, describe, for_viewer, in_detail, is_news
-
-log = structlog.get_logger()
 
 
 class FleetUpdate(BaseModel):

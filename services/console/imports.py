@@ -13,11 +13,11 @@ from subprocess import PIPE
 from typing import Literal
 
 import msgspec
-import structlog
 from fastapi import Request
 from pydantic import BaseModel, Field
 
 from buddyline.errors import BuddylineError
+from buddyline.logs import log
 from buddyline.offline.importing import ImportProgress
 from buddyline.settings import Settings
 from buddyline.store.history import History
@@ -27,7 +27,6 @@ from buddyline.store.history.reading import NotRecorded
 LONGEST_LINE_BYTES = 2**24
 """The last line of the command's output holds all of the reader's notes."""
 
-log = structlog.get_logger()
 
 Key = tuple[str, str]
 """The user's name, and their id for the import."""

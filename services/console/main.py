@@ -4,11 +4,11 @@ import asyncio
 import gc
 import shutil
 
-import structlog
 import uvicorn
 
 from buddyline.health import HEALTH
 from buddyline.kafka.topics import wait_for_topics
+from buddyline.logs import log
 from buddyline.settings import Settings
 from buddyline.store.history.arrow import free_memory_promptly
 
@@ -23,9 +23,7 @@ def main(settings: Settings) -> None:
     console = Console(settings)
     shutil.rmtree(console.transfers_folder, ignore_errors=True)
     if not console.accounts.all():
-        structlog.get_logger().warning(
-            "nobody can sign in yet; run `buddyline user add NAME --role administrator`"
-        )
+        log.warning("nobody can sign in yet; run `buddyline user add NAME --role administrator`")
     console.partitions = wait_for_topics(settings).partitions
     config = uvicorn.Config(
         create_app(console),

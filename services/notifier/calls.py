@@ -5,9 +5,8 @@ import uuid
 from collections import deque
 from contextlib import suppress
 
-import structlog
-
 from buddyline.kafka.admin import publish
+from buddyline.logs import log
 from buddyline.settings import Settings
 from buddyline.stage.streams import topic
 from buddyline.v1.calls_pb2 import Calls
@@ -76,6 +75,6 @@ class CallLog:
         try:
             publish(self._settings, messages)
         except Exception as error:  # noqa: BLE001 - whatever it was, they are tried again
-            structlog.get_logger().warning("calls are not recorded yet", cause=repr(error))
+            log.warning("calls are not recorded yet", cause=repr(error))
             return False
         return True

@@ -11,9 +11,9 @@ import time
 from math import inf
 from typing import Any
 
-import structlog
 from redis import RedisError
 
+from buddyline.logs import log
 from buddyline.settings import Settings
 from buddyline.store.connections import connect_redis
 
@@ -66,6 +66,6 @@ class Claims:
         try:
             return self._redis.eval(script, 2, key, f"{key}:claim", number, self._token, kept_for)
         except RedisError as error:
-            structlog.get_logger().warning("Redis failed; every notifier calls", cause=str(error))
+            log.warning("Redis failed; every notifier calls", cause=str(error))
             self._failed_at = time.monotonic()
             return None

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any, NamedTuple, Protocol
 
-import structlog
 from prometheus_client import Counter
+
+from buddyline.logs import log
 
 from .claims import RENEW_EVERY_S, Claims
 
@@ -27,7 +28,6 @@ _SUMMARY = "summary"
 """Claimed while a summary's notices are, so that two notifiers do not each get half of them."""
 
 ATTEMPTS = Counter("buddyline_webhooks", "Attempts to reach a contact.", ["contact", "outcome"])
-log = structlog.get_logger()
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import msgspec
-import structlog
 
 from buddyline.errors import BuddylineError
 from buddyline.health import HEALTH
+from buddyline.logs import log
 from buddyline.paging.contacts import Address
 from buddyline.paging.file import ContactsFile
 from buddyline.paging.store import Outcome, PagingStore, Stored, Test, decode_stored
@@ -21,8 +21,6 @@ from buddyline.wall_clock import now_us
 from .channels import open_channel, test_notice
 
 REFRESH_EVERY_S = 0.5
-
-log = structlog.get_logger()
 
 
 class Directory:

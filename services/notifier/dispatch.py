@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
 
-import structlog
-
+from buddyline.logs import log
 from buddyline.paging.contacts import Address, Contacts
 from buddyline.v1.header_pb2 import Header
 from buddyline.v1.risk_pb2 import Alert
@@ -16,8 +15,6 @@ REMEMBERED_ALERTS = 50_000
 PATIENCE_S = 10.0
 """An emergency goes on to the next contact after this, though a slow channel may yet take it."""
 _SOUNDS_ANEW = ("worsened", "unshelved")
-
-log = structlog.get_logger()
 
 
 class Telling(NamedTuple):

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from queue import Empty, Queue
 
-import structlog
 from google.protobuf.message import DecodeError
 from prometheus_client import Gauge
 
 from buddyline.health import HEALTH
+from buddyline.logs import log
 from buddyline.paging.contacts import Heartbeat
 from buddyline.settings import Settings
 from buddyline.stage.wearer import PLATFORM
@@ -27,7 +27,6 @@ from .watchdog import Watchdog
 from .webhooks import WebhookChannel, event
 
 MONITORING_DOWN = Gauge("buddyline_monitoring_down", "1 while the risk service is silent.")
-log = structlog.get_logger()
 
 
 def main(settings: Settings) -> None:

@@ -5,11 +5,10 @@ from contextlib import aclosing
 from queue import Queue
 from typing import Any, NamedTuple
 
-import structlog
-
 from buddyline.health import HEALTH
 from buddyline.kafka.following import LastStatus, LastStatuses, follow
 from buddyline.kafka.topics import wait_for_topics
+from buddyline.logs import log
 from buddyline.settings import Settings
 from buddyline.stage.streams import topic
 
@@ -26,7 +25,7 @@ def read_forever(settings: Settings, into: Queue[News]) -> None:
         try:
             asyncio.run(_read(settings, wait_for_topics(settings).partitions, into))
         except Exception as error:  # noqa: BLE001 - whatever it was, alerts must flow again
-            structlog.get_logger().warning("Kafka failed; trying again", cause=repr(error))
+            log.warning("Kafka failed; trying again", cause=repr(error))
             HEALTH.ready = False
             HEALTH.stopping.wait(1)
 

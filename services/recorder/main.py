@@ -9,7 +9,6 @@ from contextlib import suppress
 from typing import Any
 
 import aiokafka
-import structlog
 from aiokafka.errors import IllegalStateError, KafkaError
 from prometheus_client import Counter, Gauge
 
@@ -18,6 +17,7 @@ from buddyline.kafka.fetcher import Fetch, Fetcher
 from buddyline.kafka.options import group_options
 from buddyline.kafka.places import Places, committed
 from buddyline.kafka.topics import all_topics, wait_for_topics
+from buddyline.logs import log
 from buddyline.settings import Settings
 from buddyline.stage.streams import stream_in
 from buddyline.store.history import History
@@ -35,7 +35,6 @@ LAST_WORK_S = 3.0
 
 RECORDED = Counter("buddyline_recorder_messages", "Messages taken from Kafka.")
 LAG = Gauge("buddyline_recorder_lag_messages", "Messages still in Kafka.")
-log = structlog.get_logger()
 
 
 def main(settings: Settings) -> None:

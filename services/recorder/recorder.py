@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from math import inf
 from typing import Protocol
 
-import structlog
 from google.protobuf.message import DecodeError
 from prometheus_client import Counter
 
 from buddyline.errors import BuddylineError
+from buddyline.logs import log
 from buddyline.store.history import History, spool
 from buddyline.store.history.folders import Erased
 from buddyline.v1.commands_pb2 import Command
@@ -25,7 +25,6 @@ TIDY_EVERY_S = 3600.0
 RETRY_S = 300.0
 
 FAILURES = Counter("buddyline_recorder_failures", "Work that had to be put off.", ["work"])
-log = structlog.get_logger()
 
 
 class Record(Protocol):

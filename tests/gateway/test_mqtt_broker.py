@@ -12,7 +12,6 @@ from buddyline.gateway.ingest import Unauthenticated
 from buddyline.gateway.listeners import mqtt
 from rigs.device_rigs import lacking
 from rigs.mqtt_broker import Mosquitto, running_mosquitto
-from structlog.testing import capture_logs
 
 from buddyline.settings import Settings
 from buddyline.v1.ingest_pb2 import Envelope
@@ -49,18 +48,23 @@ def device(broker, name, client_id):
     return aiomqtt.Client("127.0.0.1", broker.devices_port, **options)
 
 
-def logs_of(broker, scenario):
-    with running_mosquitto(broker.folder, broker.gateways_port), capture_logs() as logs:
-        asyncio.run(asyncio.wait_for(scenario(logs), 60))
-    return logs
+@pytest.fixture(autouse=True)
+def _all_lines(caplog):
+    caplog.set_level("INFO", "buddyline")
+
+
+def logs_of(broker, scenario, caplog):
+    with running_mosquitto(broker.folder, broker.gateways_port):
+        asyncio.run(asyncio.wait_for(scenario(caplog), 60))
+    return [record for record in caplog.records if record.name == "buddyline"]
 
 
 async def until(logs, text, times=1):
-    while sum(text in str(entry) for entry in logs) < times:
+    while sum(text in line for line in logs.messages) < times:
         await asyncio.sleep(0.05)
 
 
-def test_two_gateways_share_the_frames_and_no_device_pushes_another_off(broker):
+def test_two_gateways_share_the_frames_and_no_device_pushes_another_off(broker, caplog):
     ingests = [Counting(), Counting()]
 
     async def scenario(logs):
@@ -75,21 +79,23 @@ def test_two_gateways_share_the_frames_and_no_device_pushes_another_off(broker):
                 await ann.publish("buddyline/ann/frames", Envelope(token="x").SerializeToString())
                 await anext(ann.messages)
 
-    logs = logs_of(broker, scenario)
+    logs = logs_of(broker, scenario, caplog)
 
     assert [ingest.messages for ingest in ingests] == [5, 5]
-    assert [entry["event"] for entry in logs] == [SUBSCRIBED] * 2
+    assert [entry.message for entry in logs] == [SUBSCRIBED] * 2
 
 
-def test_gateways_that_throw_each_other_off_the_devices_listener_say_why(broker):
+def test_gateways_that_throw_each_other_off_the_devices_listener_say_why(broker, caplog):
     async def scenario(logs):
         async with gateway(broker, broker.devices_port), gateway(broker, broker.devices_port):
             await until(logs, "same client id")
 
-    assert any("use_username_as_clientid" in str(entry) for entry in logs_of(broker, scenario))
+    assert any(
+        "use_username_as_clientid" in entry.message for entry in logs_of(broker, scenario, caplog)
+    )
 
 
-def test_a_refused_subscription_is_named_and_not_taken_for_a_working_one(broker):
+def test_a_refused_subscription_is_named_and_not_taken_for_a_working_one(broker, caplog):
     plugin = next(Path("/usr/lib").glob("*/mosquitto_dynamic_security.so"), None)
     plugin = plugin or lacking("needs the dynamic security plugin of Debian's mosquitto")
     (broker.folder / "rights.json").write_text(
@@ -103,7 +109,7 @@ def test_a_refused_subscription_is_named_and_not_taken_for_a_working_one(broker)
         async with gateway(broker, broker.gateways_port):
             await until(logs, "MQTT broker")
 
-    (entry,) = logs_of(broker, scenario)
+    (entry,) = logs_of(broker, scenario, caplog)
 
-    assert entry["log_level"] == "warning"
-    assert f"refuses the subscription to {mqtt.FRAMES}" in entry["cause"]
+    assert entry.levelname == "WARNING"
+    assert f"refuses the subscription to {mqtt.FRAMES}" in entry.message

@@ -1,7 +1,6 @@
 """Serve networks: `python -m buddyline.inference.server --port PORT FOLDER...`."""
 
 import argparse
-import logging
 import os
 import signal
 import sys
@@ -13,11 +12,11 @@ from buddyline.health import prepare_for_a_fleet
 from buddyline.inference.server.api import start_server
 from buddyline.inference.server.network import Network
 from buddyline.inference.server.shelf import ModelShelf
+from buddyline.logs import log, log_as_text
 
 _RESCAN_S = 2.0
 _UNUSED_PACKAGES = ("h5py", "jax", "keras", "pandas", "scipy", "tensorboard")
 """TensorFlow imports these if it finds them, which triples the start-up time of this server."""
-_log = logging.getLogger(__package__)
 
 
 def choose_runtime() -> type[Network]:
@@ -31,9 +30,9 @@ def choose_runtime() -> type[Network]:
     except ImportError as error:
         from buddyline.inference.server.on_onnx import OnnxNetwork
 
-        _log.info("Running the ONNX twins, without TensorFlow (%s).", error)
+        log.info("Running the ONNX twins, without TensorFlow", cause=str(error))
         return OnnxNetwork
-    _log.info("Running the SavedModels on TensorFlow.")
+    log.info("Running the SavedModels on TensorFlow.")
     return TensorFlowNetwork
 
 
@@ -45,8 +44,7 @@ def main() -> None:
     arguments = parser.parse_args()
     if not 0 <= arguments.port <= 65535:
         parser.error("--port must be between 0 and 65535")
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
-    logging.getLogger("buddyline").setLevel(logging.INFO)
+    log_as_text()
 
     prepare_for_a_fleet()
     shelf = ModelShelf(arguments.folders, choose_runtime().load)

@@ -1,14 +1,12 @@
 """Keeps the newest good version of every network loaded."""
 
-import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from buddyline.inference.folders import ModelVersion, find_versions, model_names
 from buddyline.inference.server.network import Network
-
-_log = logging.getLogger(__name__)
+from buddyline.logs import log
 
 
 @dataclass(frozen=True)
@@ -56,11 +54,9 @@ class ModelShelf:
             try:
                 network = self._load(version.path)
             except Exception as error:  # noqa: BLE001 - a damaged model can raise anything
-                _log.error("Skipping %s, which does not load: %s", version.path, error)
+                log.error(f"Skipping {version.path}, which does not load", cause=str(error))
                 failures[version] = str(error)
             else:
-                _log.info(
-                    "Serving %s version %d from %s", version.name, version.number, version.path
-                )
+                log.info(f"Serving {version.name} version {version.number} from {version.path}")
                 return Servable(version, network, failures)
         return Servable(failures=failures)

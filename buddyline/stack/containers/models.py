@@ -11,12 +11,11 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-import structlog
-
 from buddyline.health import HEALTH, start_process
 from buddyline.inference.folders import ModelVersion, model_names, publishing
 from buddyline.inference.server.on_onnx import NoTwin, OnnxNetwork
 from buddyline.inference.server.shelf import ModelShelf
+from buddyline.logs import log
 from buddyline.settings import load_settings
 from buddyline.stack.addresses import write_private
 from buddyline.stage.service import shipped_model_folders
@@ -24,8 +23,6 @@ from buddyline.stage.service import shipped_model_folders
 CONFIG_FILE = "models.config"
 RESCAN_S = 5.0
 """Longer than the server's polling of the config, so that it has seen each one before the next."""
-
-log = structlog.get_logger()
 
 
 class Mirror:

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import structlog
 from google.protobuf.descriptor import Descriptor
 from google.protobuf.descriptor import FieldDescriptor as Field
 from google.protobuf.message import DecodeError
 from numpy.typing import NDArray
 
+from buddyline.logs import log
 from buddyline.stage.channels import AXES, UNITS, channel_values, kind_name
 from buddyline.stage.streams import STREAMS
 from buddyline.store.history.arrow import (
@@ -45,7 +45,6 @@ _NUMBER_TYPES: dict[int, Any] = {
     Field.CPPTYPE_UINT64: np.uint64,
     Field.CPPTYPE_BOOL: np.bool_,
 }
-_log = structlog.get_logger()
 
 Columns = dict[str, Any]
 
@@ -85,7 +84,7 @@ class Batch:
                 try:
                     decoded.append(STREAMS[stream].FromString(data))
                 except DecodeError:
-                    _log.warning("a message does not decode", stream=stream, size=len(data))
+                    log.warning("a message does not decode", stream=stream, size=len(data))
         return self._decoded[stream]
 
     def stamps(self, stream: str) -> tuple[Any, ...]:
@@ -202,7 +201,7 @@ def _frame_columns(messages: list[Any]) -> tuple[Columns, list[int]]:
             try:
                 samples.append(channel_values(channel).ravel())
             except ValueError:
-                _log.warning("a channel's samples do not fit its axes", device=stamped.device_id)
+                log.warning("a channel's samples do not fit its axes", device=stamped.device_id)
                 continue
             rows.append((start_us + channel.offset_us, *_describe(channel), *source))
         counts.append(len(rows) - before)
