@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL ?= $(BIN)/python -m pip install
 
-.PHONY: demo test lint lint-js protos bench
+.PHONY: demo test lint lint-js test-js protos bench
 
 demo: $(VENV)/.installed
 	$(BIN)/buddyline demo $(if $(FILE),--file "$(FILE)")
@@ -20,6 +20,9 @@ lint: $(VENV)/.developing
 lint-js: node_modules/.installed
 	node_modules/.bin/biome check --error-on-warnings --no-errors-on-unmatched
 	$(PYTHON) .ci/check_types.py
+
+test-js: node_modules/.installed
+	node --test tests/services/console/js/*.test.js
 
 protos: $(VENV)/.developing
 	$(BIN)/python protos/generate.py
