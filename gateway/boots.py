@@ -10,10 +10,13 @@ from .clock import JUMP_US, STEADY_FOR_US, WRONG_US, Clock
 
 EARLY_FRAMES = 16
 """So many of a start's first frames are remembered, to tell a resend from a new start."""
+REMEMBERED_STARTS = 8
+"""A device that numbers no frame seems to start at each, so this must be bounded."""
 _UNKNOWN = -1
 """The fingerprint of a start that was noticed without its first frame."""
 
-SyncByName = Callable[[str, dict[int, int]], dict[int, int] | None]
+SyncByName = Callable[..., dict[int, int] | None]
+"""`Directory.sync_anchors` for one device."""
 
 
 class Boots:
@@ -110,7 +113,10 @@ class Boots:
         return began_us - self._old_since[0] >= STEADY_FOR_US
 
     def _exchange(self, proposed: dict[int, int]) -> None:
-        self._starts |= proposed | (self._sync(f"{self._boot_id}:starts", proposed) or {})
+        old = sorted(self._starts)[:-REMEMBERED_STARTS]
+        stored = self._sync(f"{self._boot_id}:starts", proposed, old)
+        starts = self._starts | proposed | (stored or {})
+        self._starts = {number: starts[number] for number in starts.keys() - old}
         if (number := max(self._starts, default=0)) != self._number:
             self._number = number
             self._id = self._id_of(number)

@@ -1,7 +1,7 @@
 """The gateway's copy of the registry, which keeps it working while Redis is down."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from buddyline.errors import BuddylineError
@@ -51,10 +51,10 @@ class Directory:
             change(self.wearers[wearer_id])
 
     def sync_anchors(
-        self, device_id: str, boot: str, proposed: dict[int, int]
+        self, device_id: str, boot: str, proposed: dict[int, int], dropped: Sequence[int] = ()
     ) -> dict[int, int] | None:
         """See `AnchorStore.sync`. `None` while Redis is down."""
-        return self._try(lambda: self._anchors.sync(device_id, boot, proposed))
+        return self._try(lambda: self._anchors.sync(device_id, boot, proposed, dropped))
 
     def _refresh(self) -> None:
         while self._unwritten:

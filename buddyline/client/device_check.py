@@ -22,6 +22,7 @@ from buddyline.v1 import frames_pb2 as pb
 from buddyline.wall_clock import now_us
 
 COLUMNS = ("channel", "stated Hz", "measured Hz", "sent as", "read as", "least", "most", "missing")
+MOST_STARTS = 2
 RATE_TOLERANCE = 0.02
 USUAL_SIZES: dict[int, tuple[float, float]] = {
     pb.KIND_ECG: (0.02, 30),
@@ -86,6 +87,11 @@ def judge(frames: Sequence[pb.StampedFrame], refusals: Sequence[str] = ()) -> De
         report.faults.append(
             "Different frames share a boot_id and sequence, and only the first counts. "
             "Number each frame, and take a new boot_id at each start."
+        )
+    elif (starts := len({boot_id for boot_id, _ in by_id})) > MOST_STARTS:
+        report.faults.append(
+            f"It seems to have started {starts} times. If it has not, keep its boot_id, and "
+            "number each frame."
         )
     _judge_clock(distinct, report)
     groups = defaultdict(list)

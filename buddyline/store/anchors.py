@@ -6,6 +6,7 @@ version. Each is written once, so every gateway gives a resent frame the same ti
 id, each with a fingerprint of its first frame.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 from buddyline.store.registry import reachable
@@ -19,13 +20,17 @@ class AnchorStore:
     def __init__(self, redis: Any) -> None:
         self._redis = redis
 
-    def sync(self, device_id: str, boot: int | str, proposed: dict[int, int]) -> dict[int, int]:
+    def sync(
+        self, device_id: str, boot: int | str, proposed: dict[int, int], dropped: Sequence[int] = ()
+    ) -> dict[int, int]:
         """Store the proposed anchors unless another gateway was first, and return all of them."""
         key = f"buddyline:clock:1:{device_id}:{boot}"
         with reachable():
             pipe = self._redis.pipeline()
             for sequence, offset_us in proposed.items():
                 pipe.hsetnx(key, sequence, offset_us)
+            if dropped:
+                pipe.hdel(key, *dropped)
             pipe.expire(key, KEPT_FOR_S)
             pipe.hgetall(key)
             stored = pipe.execute()[-1]

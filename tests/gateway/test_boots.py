@@ -13,8 +13,8 @@ NOW_US = 1_900_000_000 * S
 def sync():
     stored = defaultdict(dict)
 
-    def exchange(name, proposed):
-        stored[name] = proposed | stored[name]
+    def exchange(name, proposed, dropped=()):
+        stored[name] = {n: v for n, v in (proposed | stored[name]).items() if n not in dropped}
         return dict(stored[name])
 
     return exchange
@@ -86,3 +86,12 @@ def test_stored_frames_of_the_start_before_keep_their_id_and_time(sync):
     late = place(boots, ((f, NOW_US + 46 * S) for f, _ in frames(0, "utc", 70, range(10, 30))))
 
     assert late == [(1, second) for second in range(10, 30)]
+
+
+def test_a_device_that_numbers_no_frame_loses_none_and_fills_no_store(sync):
+    boots = Boots(1, sync)
+
+    placed = [place(boots, frames(n, "utc", 70, [0]))[0] for n in range(50)]
+
+    assert len(dict(placed)) == 50
+    assert len(sync("1:starts", {})) <= 10

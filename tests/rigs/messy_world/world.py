@@ -39,7 +39,7 @@ class Directory:
     def update_wearer(self, wearer_id, change):
         change(self.wearers[wearer_id])
 
-    def sync_anchors(self, device_id, boot, proposed):
+    def sync_anchors(self, device_id, boot, proposed, _dropped=()):
         stored = self._anchors[device_id, boot] = proposed | self._anchors.get(
             (device_id, boot), {}
         )
