@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from buddyline.stage.service import installed_services
+
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
 
@@ -41,3 +43,14 @@ def test_import_linter_refuses_an_import_against_the_layers(tmp_path, path, line
 
     assert done.returncode == 1
     assert path.removesuffix(".py").replace("/", ".") in done.stdout
+
+
+def test_every_service_trains_and_scores_in_its_training_folder():
+    listed = {name: service.tasks for name, service in installed_services().items()}
+    users = (ROOT / "services").rglob("*.py")
+    users = [path for path in users if "buddyline.evaluation" in path.read_text()]
+
+    assert {tasks for tasks in listed.values() if tasks} == {
+        f"buddyline.services.{path.parent.parent.name}.training.tasks:TASKS" for path in users
+    }
+    assert [path for path in users if path.parent.name != "training"] == []

@@ -5,6 +5,6 @@ from buddyline.stage.service import Service
 SERVICE = Service(
     "risk",
     stage=f"{__name__}.stage:RiskStage",
-    tasks=f"{__name__}.tasks:TASKS",
+    tasks=f"{__name__}.training.tasks:TASKS",
     limits=f"{__name__}.rule_set:limits_in_force",
 )

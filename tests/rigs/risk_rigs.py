@@ -1,7 +1,7 @@
 """Two ways to drive the risk stage with a clock: on made-up results, and on a simulated strap."""
 
-from buddyline.services.risk.evaluation.crew import START_US, arrivals
 from buddyline.services.risk.stage import RiskStage
+from buddyline.services.risk.training.crew_scores import START_US, arrivals
 
 from buddyline.offline import Pipeline
 from buddyline.simulator import SimulatedWearer

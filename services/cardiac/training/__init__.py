@@ -1,1 +1,1 @@
-"""Training and evaluation of the cardiac models."""
+"""Trains and scores the cardiac models and methods. The stage never imports this."""

@@ -2,9 +2,6 @@
 
 from buddyline.evaluation.task import Task
 
-from ..hrv.tasks import TASKS as HRV_TASKS
-from ..ppg.tasks import TASKS as PPG_TASKS
-
 TASKS = (
     Task(
         "beats",
@@ -30,6 +27,14 @@ TASKS = (
         train=f"{__package__}.counting_models:train",
         evaluate=f"{__package__}.underwater_scores:evaluate",
     ),
-    *PPG_TASKS,
-    *HRV_TASKS,
+    Task(
+        "ppg",
+        "Heart rate from PPG, at rest on BIDMC and from the wrist in exercise",
+        evaluate=f"{__package__}.ppg_scores:evaluate",
+    ),
+    Task(
+        "hrv",
+        "RMSSD and SDNN after the cleaning of intervals, on MIT-BIH and GUDB",
+        evaluate=f"{__package__}.hrv_scores:evaluate",
+    ),
 )

@@ -1,7 +1,7 @@
 import pytest
-from buddyline.services.risk.evaluation.ecg import LOOK_AHEAD_S, load_ecg
-from buddyline.services.risk.evaluation.splices import ONSET_S, SPLICES, spliced
 from buddyline.services.risk.rule_set import RuleSets
+from buddyline.services.risk.training.alert_scores import LOOK_AHEAD_S, load_ecg
+from buddyline.services.risk.training.splices import ONSET_S, SPLICES, spliced
 from rigs.risk_rigs import play
 
 from buddyline.offline import analyze_tables

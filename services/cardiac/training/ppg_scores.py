@@ -15,7 +15,7 @@ from buddyline.offline import analyze_tables
 from buddyline.readers.recording import Recording, Track
 from buddyline.v1.frames_pb2 import KIND_ACCELERATION, KIND_PPG
 
-from .pulses import WINDOW_S
+from ..ppg.pulses import WINDOW_S
 
 Series = NDArray[np.float64]
 _MISSED_MARK_RATIO = 1.6

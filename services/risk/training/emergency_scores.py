@@ -15,7 +15,7 @@ from buddyline.stage.wearer import describe_wearer
 from buddyline.tables.rows import Row
 from buddyline.v1.header_pb2 import Wearer
 
-from .ecg import LOOK_AHEAD_S
+from .alert_scores import LOOK_AHEAD_S
 
 EMERGENCIES = (
     "asystole",

@@ -14,7 +14,7 @@ from buddyline.offline import analyze_tables
 from buddyline.readers.recording import Recording, Track
 from buddyline.v1.frames_pb2 import KIND_BEAT_INTERVAL
 
-from .window import WINDOW_S
+from ..hrv.window import WINDOW_S
 
 Series = NDArray[np.float64]
 _SINUS, _OTHER_BEATS = list("NLR"), list("AaJSVEFejfQ/")

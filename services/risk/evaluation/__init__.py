@@ -1,1 +1,0 @@
-"""Scores the alerts, through the path that users run."""

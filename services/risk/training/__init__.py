@@ -1,0 +1,1 @@
+"""Scores the alerts, through the path that users run. The stage never imports this."""
