@@ -59,7 +59,8 @@ class Ingest:
         """Check a token, with or without `Bearer`. Returns the credential that `submit` takes."""
         credential = hash_token(token.removeprefix("Bearer ").strip())
         if self.directory.device(credential) is None:
-            self.directory.refresh()  # It may have been made within the last milliseconds.
+            # The token may be newer than our copy of the registry.
+            self.directory.refresh()
         self._device(credential)
         return credential
 
@@ -88,7 +89,8 @@ class Ingest:
             return answer
         header = stamped.header
         if header.backfill and _identity(stamped.frame) in self._stored_live[device.id]:
-            # The link broke before its answer. The backfill lane could not know it for a repeat.
+            # This frame was stored live, but the device missed the answer and sends it again, now
+            # late. The backfill lane has not seen it, and would analyse it twice.
             self._answer(answer, ack, stamped, None)
             return answer
         self._sink.send(

@@ -215,7 +215,8 @@ class Partition:
                         records[f"buddyline:{name}:{wearer_id}"] = value
                 self._unsavable.discard(key)
             except Exception as error:  # noqa: BLE001 - the others must still be saved
-                # A reset would blind a stage that still works, and perhaps at every snapshot.
+                # The stage still works, so its state is kept. Resetting it would lose what it knows
+                # of the wearer, perhaps again at every snapshot.
                 if key not in self._unsavable:
                     self._unsavable.add(key)
                     reason = f"the wearer is watched, but cannot be saved: {error!r}"

@@ -139,8 +139,10 @@ class Runner:
         fetch = await self._fetcher.fetch(self._skipped, TICK_S / 2)
         if fetch.records:  # The next cycle lets input gather from now on.
             self._fetched_at = time.monotonic()
-        await self._check_ownership()  # The process may have been frozen, and woken up replaced.
-        # A tick tells of the moment of the fetch, however long the work on that takes.
+        # If this process was frozen during the fetch, another may own its partitions by now.
+        await self._check_ownership()
+        # The time is read before the work. Otherwise a slow cycle would count as silence from
+        # devices whose frames came meanwhile.
         time_us, elapsed_s = now_us(), time.monotonic() - self._ticked_at
         self._process(fetch)
         self._advance()
@@ -155,7 +157,9 @@ class Runner:
 
     async def _take(self, numbers: set[int]) -> None:
         """Load the partitions that are not still ours, and read each from where its state is."""
-        recent_at = time.monotonic() - RETAKE_AFTER_S  # The group will soon say where those went.
+        # A partition that another instance has just taken is left alone for a while, because the
+        # rebalance that confirms its new owner is on its way.
+        recent_at = time.monotonic() - RETAKE_AFTER_S
         unloaded = [n for n in numbers - self._partitions.keys() if self._lost_at[n] < recent_at]
         if unloaded and (erased := self._with_redis(self._registry.erased)) is not None:
             for number in unloaded:

@@ -22,7 +22,8 @@ from buddyline.stage.service import Service, chosen_services, shipped_model_fold
 def run_stage(service: Service, settings: Settings) -> None:
     """Run a service's stage for its share of the fleet, until SIGTERM."""
     stage = service.load_stage()
-    if jit := sys.modules.get("buddyline.dsp.jit"):  # A stage that needs none is spared Numba.
+    if jit := sys.modules.get("buddyline.dsp.jit"):
+        # Looked up and not imported, so that a stage without compiled code never loads Numba.
         jit.compile_imported()
     running = {"frames", *(s.stream or s.name for s in chosen_services(settings.services))}
     inputs = [stream for stream in stage.inputs if stream in running]

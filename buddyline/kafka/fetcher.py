@@ -126,7 +126,8 @@ class Fetcher:
         stale_at = time.monotonic() - SURE_S
         places = {tp: at.place for tp, at in cursors.items() if at.sure_at > stale_at}
         unsure = {tp: at.place for tp, at in cursors.items() if tp not in places}
-        for cursor in cursors.values():  # Until a good answer says otherwise.
+        for cursor in cursors.values():
+            # If this request fails, the broker may have restarted, so the place is checked again.
             cursor.sure_at = -inf
         try:
             for tp, place in (await check(self._brokers, broker, unsure)).items():

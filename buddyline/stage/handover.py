@@ -30,6 +30,7 @@ class Reached(msgspec.Struct, array_like=True):
             return None
         by_s = round((self.start_us - header.watch.start_us) / 1e6)
         break_s = (header.segment_s if first_s is None else first_s) - self.through_s - by_s
-        # Live, an earlier time is a corrected clock. In backfill it is an earlier stretch.
+        # Time may go back live, when a device's clock is corrected, and the state still applies. In
+        # backfill it means older data, to which it does not.
         earliest_s = -1 if header.backfill else -LONGEST_HANDOVER_S
         return by_s if earliest_s <= break_s <= LONGEST_HANDOVER_S else None

@@ -19,7 +19,7 @@ from buddyline.store.accounts import (
 
 PREFIX = "blk_"
 _NOTE_USE_EVERY_US = 300_000_000
-"""Not on each request, which would make every read a write."""
+"""A key's last use is noted at most this often, so that most requests write nothing."""
 
 
 class Key(NamedTuple):

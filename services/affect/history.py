@@ -78,7 +78,8 @@ def _moments(values: NDArray[np.float32]) -> tuple[float, float]:
     return total / count, math.sqrt(max(squares / count - (total / count) ** 2, 1e-6))
 
 
-@jit("f8(f4[::1], i8, i8)")  # Or it is compiled again for each pair of constants.
+# Without a signature, Numba would compile it again for each pair of constant arguments.
+@jit("f8(f4[::1], i8, i8)")
 def _mean(values: NDArray[np.float32], length: int, ago: int) -> float:
     """The mean of `length` windows that ended `ago`, or of the oldest if the history is shorter."""
     stop = max(len(values) - ago, min(length, len(values)))

@@ -11,14 +11,112 @@ from buddyline.dsp.ranks import push, quantile, recent_quantile
 from .features import ECG_HZ
 from .window import SEARCH_FROM, SEARCH_TO, Floats, range_and_mean
 
+# Lengths without a unit are in samples, of 5 ms each. "Energy" is that of the QRS band, `_energy`.
+
 _REMEMBERED = 8
-_SHAPES, _SHAPE_SAMPLES = 4, 41
-_RACE_FROM, _RACE_TO = 150, 600
-_WIDE_LAGS, _WIDE_REACH = (56, 171), 27
-_TWINS_DIFFER, _KIN_DIFFER = 0.06, 0.25
+"""The usual energy of a beat is the median of this many."""
+_SHAPES = 4
+"""A wave is compared with this many recent ones."""
+_SHAPE_SAMPLES = 41
+"""0.2 s, which holds a wide QRS."""
+
+# Where each thing lies in the detector's memory.
+_AGE = 0
+_LAST_PEAK = 1
+_INTERVAL = 2
+_WAS_SURE = 3
+_PEAKS = 4
+_SHAPE = _PEAKS + _REMEMBERED
+
+# Which peaks of energy are beats. The level is the usual energy, or the highest nearby if lower.
+_REFRACTORY = 40
+"""A heart cannot beat twice within 0.2 s, so a beat is the highest peak that far to each side."""
+_USUAL_FOR_S = 3
+"""After so long without a beat the signal may have changed, so the usual energy is not trusted."""
+_MIN_SHARE = 0.36
+"""A beat has at least this share of the level."""
+_MIN_DUE_SHARE = 0.25
+"""Less is enough once a beat is due, so that a small one is found without searching back."""
+_DUE_AFTER = 0.85
+"""A beat is due after this share of the usual interval."""
+_INTERVAL_GAIN = 0.25
+"""The usual interval moves this far towards each new one, so one odd beat hardly changes it."""
+_LONGEST_INTERVAL = 3 * ECG_HZ
+"""A longer pause counts as only this long in the usual interval."""
+_T_WAVE_S = 0.4
+_T_WAVE_SHARE = 0.45
+"""A peak within `_T_WAVE_S` of a beat, and below this share of it, is that beat's T wave."""
+_MAX_LEVELS = 1.5
+"""In that test a beat counts as at most this many levels, so an artefact hides no next beat."""
+_P_WAVE_LEAD = 70
+_P_WAVE_SHARE = 0.5
+"""A peak below this share of one that follows within `_P_WAVE_LEAD` is that beat's P wave."""
+_MIN_CONTRAST = 1.8
+"""A QRS has this many times the energy of the quiet signal around it: its lower quartile."""
+_FAINT_SHARE = 0.25
+"""A peak below this share of the usual energy is faint."""
+_MIN_FAINT_CONTRAST = 8
+"""A faint peak needs more, and a familiar shape, because noise makes such peaks too."""
+_CLEAR_CONTRAST = 3
+"""Below this, only a peak that is `_ALIKE` is a beat."""
+_MIN_SHARPNESS = 0.015
+"""The least energy for each mV of a wave's height. A slow swing of the baseline has less."""
+_SINE_LEAKAGE = 0.12
+"""A window that leaks less is one smooth wave, as flutter is, and its crests are not beats."""
+
+# Correlations of a wave with a recent beat.
+_FAMILIAR = 0.8
+_ALIKE = 0.85
+_SAME = 0.93
+
+# Which beats are certain, besides those of the `_SAME` shape.
+_SURE_CONTRAST = 25
+"""Enough whatever the shape."""
+_SURE_FAMILIAR_CONTRAST = 12
+"""Enough for a `_FAMILIAR` shape."""
+_ODD_CONTRAST = 8
+_ODD_SHARE = 0.5
+"""Enough, together, just after a certain beat: an ectopic beat looks like none before it."""
+_SURE = 0.9
+_DOUBTFUL = 0.01
+"""The two confidences that are given, on the scale of the network's."""
+
+# Fibrillation.
+_SLOWEST_FIBRILLATION_HZ = 2.5
+_FASTEST_FIBRILLATION_HZ = 9.1
+"""150 to 550 waves a minute. A half period of 11 samples is 9.09 Hz, and is to count."""
+_FIBRILLATION_LEAKAGE = 0.5
+"""Fibrillation is near enough to one wave to leak less. Separate beats leak more."""
+
+# Racing beats.
+_RACE_FROM = 150
+_RACE_TO = 600
+"""The part of the window that must be full of them."""
+_SHORTEST_RACE_INTERVAL = 36
+_LONGEST_RACE_INTERVAL = 56
+"""330 and 215 bpm."""
+_RACE_REFRACTORY = 28
+"""Shorter than `_REFRACTORY`, because these beats may come closer than that."""
+_RACE_SHARE = 0.4
+"""Each has this share of the highest one's energy."""
+_RACE_TROUGH = 0.4
+"""Between narrow beats the energy falls below this share. In flutter it does not."""
+_RACE_JITTER = 0.2
+"""No interval differs from their mean by more than this share."""
+
+# Wide beats.
+_WIDE_LAGS = (56, 171)
+"""Their intervals: 215 to 70 bpm."""
+_WIDE_REACH = 27
+"""Two waves are compared this far to each side of their tops."""
+_TWINS_DIFFER = 0.06
+_KIN_DIFFER = 0.25
 """Like waves differ by at most this share of their power. The ends of a run differ more."""
 _LOPSIDED = 0.85
-_AGE, _LAST_PEAK, _INTERVAL, _WAS_SURE, _PEAKS, _SHAPE = 0, 1, 2, 3, 4, 4 + _REMEMBERED
+"""A beat swings less than this share as far the other way. A sine swings just as far."""
+_KNOWN_BEFORE = 60
+_KNOWN_AFTER = 80
+"""How far a known beat's P and T waves reach. They are not to be taken for wide beats."""
 
 
 def new_classical_memory() -> NDArray[np.float64]:
@@ -120,42 +218,54 @@ def classical_beats(ecg_mv: Floats, memory: NDArray[np.float64]) -> NDArray[np.f
     """
     energy, peaks, shapes = _energy(ecg_mv), memory[_PEAKS:_SHAPE], memory[_SHAPE:]
     found, count = np.empty((8, 2)), 0
-    is_sine, around = _main_wave(ecg_mv)[1] < 0.12, np.empty(80)
+    is_sine, around = _main_wave(ecg_mv)[1] < _SINE_LEAKAGE, np.empty(80)
     for at in range(SEARCH_FROM, SEARCH_TO):
         memory[_AGE] += 1
         peak = energy[at]
         if is_sine or peak <= energy[at - 1] or peak < energy[at + 1] or peak < 1e-9:
             continue
-        if peak <= energy[at - 40 : at].max() or peak < energy[at : at + 41].max():
+        if (
+            peak <= energy[at - _REFRACTORY : at].max()
+            or peak < energy[at : at + _REFRACTORY + 1].max()
+        ):
             continue
         age_s, usual = memory[_AGE] / ECG_HZ, recent_quantile(peaks, 0.49)
         level = energy[at - ECG_HZ :].max()
-        if usual and age_s < 3:
+        if usual and age_s < _USUAL_FOR_S:
             level = min(level, usual)
-        is_due = peaks[-3] > 0 and memory[_AGE] > 0.85 * memory[_INTERVAL]
-        is_t_wave = age_s < 0.4 and peak < 0.45 * min(memory[_LAST_PEAK], 1.5 * level)
-        is_p_wave = peak < 0.5 * min(energy[at : at + 70].max(), level)
-        if is_t_wave or is_p_wave or peak < (0.25 if is_due else 0.36) * level:
+        is_due = peaks[-3] > 0 and memory[_AGE] > _DUE_AFTER * memory[_INTERVAL]
+        last_peak = min(memory[_LAST_PEAK], _MAX_LEVELS * level)
+        is_t_wave = age_s < _T_WAVE_S and peak < _T_WAVE_SHARE * last_peak
+        is_p_wave = peak < _P_WAVE_SHARE * min(energy[at : at + _P_WAVE_LEAD].max(), level)
+        if is_t_wave or is_p_wave or peak < (_MIN_DUE_SHARE if is_due else _MIN_SHARE) * level:
             continue
-        for index in range(len(around)):
+        for index in range(len(around)):  # Every fourth sample, for 0.8 s to each side.
             around[index] = energy[at - 160 + 4 * index]
-        contrast, is_faint = peak / (quantile(around, 0.25) + 1e-12), peak < 0.25 * usual
+        contrast, is_faint = peak / (quantile(around, 0.25) + 1e-12), peak < _FAINT_SHARE * usual
         range_mv = range_and_mean(ecg_mv, at - 50, at + 50)[0]
-        if contrast < (8 if is_faint else 1.8) or peak < 0.015 * range_mv:
+        min_contrast = _MIN_FAINT_CONTRAST if is_faint else _MIN_CONTRAST
+        if contrast < min_contrast or peak < _MIN_SHARPNESS * range_mv:
             continue
         likeness = _likeness(ecg_mv, at, shapes)
-        if is_faint and likeness < 0.8:
+        if is_faint and likeness < _FAMILIAR:
             continue
         for slope in _shape(ecg_mv, at):
             push(shapes, slope)
-        if likeness < 0.85 and contrast < 3:
+        if likeness < _ALIKE and contrast < _CLEAR_CONTRAST:
             continue
-        is_sure = likeness > 0.93 or contrast > 25 or (likeness > 0.8 and contrast > 12)
-        is_odd_beat = contrast > 8 and peak > 0.5 * level and memory[_WAS_SURE] > 0
-        found[count, 0], found[count, 1] = at, 0.9 if is_sure or is_odd_beat else 0.01
+        is_sure = (
+            likeness > _SAME
+            or contrast > _SURE_CONTRAST
+            or (likeness > _FAMILIAR and contrast > _SURE_FAMILIAR_CONTRAST)
+        )
+        is_odd_beat = (
+            contrast > _ODD_CONTRAST and peak > _ODD_SHARE * level and memory[_WAS_SURE] > 0
+        )
+        found[count, 0], found[count, 1] = at, _SURE if is_sure or is_odd_beat else _DOUBTFUL
         memory[_WAS_SURE] = is_sure
         count += 1
-        memory[_INTERVAL] += 0.25 * (min(memory[_AGE], 3 * ECG_HZ) - memory[_INTERVAL])
+        interval = min(memory[_AGE], _LONGEST_INTERVAL)
+        memory[_INTERVAL] += _INTERVAL_GAIN * (interval - memory[_INTERVAL])
         memory[_AGE], memory[_LAST_PEAK] = 0, peak
         push(peaks, peak)
     return found[:count]
@@ -165,7 +275,8 @@ def classical_beats(ecg_mv: Floats, memory: NDArray[np.float64]) -> NDArray[np.f
 def looks_like_fibrillation(ecg_mv: Floats) -> bool:
     """Whether the window is close to one wave of 2.5 to 9 Hz."""
     wave_hz, leakage = _main_wave(ecg_mv)
-    return 2.5 <= wave_hz <= 9.1 and leakage < 0.5
+    is_in_band = _SLOWEST_FIBRILLATION_HZ <= wave_hz <= _FASTEST_FIBRILLATION_HZ
+    return is_in_band and leakage < _FIBRILLATION_LEAKAGE
 
 
 @jit("int64[::1](float32[::1])")
@@ -175,20 +286,26 @@ def racing_beats(ecg_mv: Floats) -> NDArray[np.int64]:
     The network has learnt no rate above 230, and counts such a rhythm by halves or not at all.
     """
     energy, peaks, count = _energy(ecg_mv), np.empty(32, np.int64), 0
-    least = 0.4 * energy[_RACE_FROM:_RACE_TO].max()
+    least = _RACE_SHARE * energy[_RACE_FROM:_RACE_TO].max()
     for at in range(_RACE_FROM, _RACE_TO):
         is_top = energy[at] > least and energy[at - 1] < energy[at] >= energy[at + 1]
-        if is_top and energy[at - 28 : at].max() < energy[at] >= energy[at : at + 29].max():
+        if (
+            is_top
+            and energy[at - _RACE_REFRACTORY : at].max()
+            < energy[at]
+            >= energy[at : at + _RACE_REFRACTORY + 1].max()
+        ):
             peaks[count] = at
             count += 1
     interval = (peaks[count - 1] - peaks[0]) / (count - 1) if count > 1 else 0.0
-    if not 36 <= interval <= 56 or (count + 1.5) * interval < _RACE_TO - _RACE_FROM:
+    is_racing = _SHORTEST_RACE_INTERVAL <= interval <= _LONGEST_RACE_INTERVAL
+    if not is_racing or (count + 1.5) * interval < _RACE_TO - _RACE_FROM:
         return peaks[:0]
     for index in range(1, count):
         before, at = peaks[index - 1], peaks[index]
-        is_apart = energy[before:at].min() < 0.4 * energy[at]
-        is_alike = _likeness(ecg_mv, at, _shape(ecg_mv, before)) > 0.8
-        if abs(at - before - interval) > 0.2 * interval or not (is_apart and is_alike):
+        is_apart = energy[before:at].min() < _RACE_TROUGH * energy[at]
+        is_alike = _likeness(ecg_mv, at, _shape(ecg_mv, before)) > _FAMILIAR
+        if abs(at - before - interval) > _RACE_JITTER * interval or not (is_apart and is_alike):
             return peaks[:0]
     return peaks[:count]
 
@@ -221,7 +338,7 @@ def wide_beats(ecg_mv: Floats, least_mv: float, known: NDArray[np.float64]) -> N
     """
     peaks, count, is_free = np.empty(8, np.int64), 0, np.ones(len(ecg_mv), np.bool_)
     for beat in known:
-        is_free[max(0, int(beat) - 60) : max(0, int(beat) + 80)] = False
+        is_free[max(0, int(beat) - _KNOWN_BEFORE) : max(0, int(beat) + _KNOWN_AFTER)] = False
     low, high = np.inf, -np.inf
     for at in range(SEARCH_FROM - 20, SEARCH_TO + 20):
         if is_free[at]:

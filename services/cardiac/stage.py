@@ -194,7 +194,9 @@ def _other_readings(
         state.device = state.device or DeviceRate()
         readings.append(state.device.read(time_s, rate_bpm, slow.get("skin_temp_c"), still=still))
     for reading in readings:
-        if reading.reason == "not_worn":  # Whatever else such a device says, it says of a table.
+        if reading.reason == "not_worn":
+            # A device that has been taken off goes on measuring whatever it lies on. Its oxygen
+            # and temperature are not the wearer's, and could raise a false alert.
             slow.pop("spo2_percent", None)
             slow.pop("skin_temp_c", None)
             return [reading]

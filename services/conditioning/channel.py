@@ -79,7 +79,8 @@ class ChannelState(msgspec.Struct, array_like=True):
                 signal.clipped = (self.marks[:count] & resample.CLIPPED).tobytes()
         if self.next_s is not None and self.next_s > message.start_s + seconds + 1e-6:
             quality.shift(self.grid, self.marks, count)
-        elif seconds > 2:  # Nothing is left, and snapshots should stay small.
+        elif seconds > 2:
+            # All of a long buffer has been sent. Free it, or it would swell every snapshot.
             self.grid, self.marks = self.grid[:0].copy(), self.marks[:0].copy()
         else:
             quality.shift(self.grid, self.marks, len(self.grid))

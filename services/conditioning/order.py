@@ -80,7 +80,8 @@ class Order(msgspec.Struct, array_like=True):
     def _is_of_earlier_boot(self, stamped: StampedFrame) -> bool:
         if self.boot_id not in self.seen:
             return False
-        if stamped.frame.HasField("playback"):  # A fast one leaves its times in the future.
+        if stamped.frame.HasField("playback"):
+            # Times cannot order playbacks: a fast one has dated its frames in the future.
             boots = list(self.seen)
             return boots.index(stamped.frame.boot_id) < boots.index(self.boot_id)
         return stamped.start_us < self.last_start_us
@@ -89,7 +90,8 @@ class Order(msgspec.Struct, array_like=True):
         first, last = self.held[0], self.held[-1]
         if first.frame.sequence == self.next_sequence or len(self.held) > MAX_HELD:
             return True
-        if first.frame.HasField("playback"):  # Its sender resends until nothing is missing.
+        if first.frame.HasField("playback"):
+            # A playback resends whatever is lost, so a missing frame is worth a longer wait.
             return last.header.received_us - first.header.received_us > RESEND_US
         return (
             last.start_us + frame_duration_us(last.frame) - first.start_us >= WAIT_US

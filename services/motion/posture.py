@@ -96,7 +96,9 @@ def across_gap(state: Posture, samples: Floats, moves: Floats) -> Floats:
         return moves
     now = mean_vector(samples, NOW - RATE_HZ, NOW + RATE_HZ)
     if state.up is not None and angle_deg(now, state.up) > _WALKING_TILT_DEG:
-        state.walked_s = 0  # Or somebody who fell in the gap would teach it a new upright.
+        # This walk must not teach us which way is up: the wearer may have fallen while data was
+        # missing, and lying would then pass for standing.
+        state.walked_s = 0
         return moves
     bridged = moves.copy()
     bridged[1] += moves[0] + moves[4] + moves[5]

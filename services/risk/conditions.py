@@ -120,7 +120,9 @@ def follow(
         elif term:
             track = tracks.setdefault(name, ConditionTrack(time_s))
             _approach(condition, track, term, values, time_s, scene)
-        elif track:  # A second of doubt takes one back; a second that is clearly fine takes all.
+        elif track:
+            # The condition has not held in this second. A borderline value takes one second off its
+            # count, and a clearly normal one ends it.
             track.count_s -= not _keeps_its_count(condition, values)
             if track.count_s <= 0 or match(condition.clears, values):
                 del tracks[name]

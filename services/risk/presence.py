@@ -95,7 +95,8 @@ class Presence(msgspec.Struct, array_like=True):
         if has_hole or self.state in ("silent", "submerged"):
             self.unheard, self.heard_s = (self.reach_s - 1, start_s + 1), 0.0
         self.reach_s = max(self.reach_s, start_s + length_s)
-        if watch.recording:  # It is sent at any speed.
+        if watch.recording:
+            # A recording may be sent at any speed, so its pace says nothing of the wearer.
             length_s = (received_us - self.frame_us) / 1e6 if self.frame_us else 1.0
             pause_s = min(length_s, 2 * self.frame_s, LONGEST_RECORDING_PAUSE_S)
             self.frame_s = self.results_s = max(pause_s, 1.0)
@@ -205,7 +206,8 @@ class Presence(msgspec.Struct, array_like=True):
             priority = rules.conditions[self.trouble].entry.priority
             return book.worsen(self.trouble, at, "The cardiac service is silent too.", priority)
         is_taken_off = "lead_off" in active and "lead_off" not in book.shelves
-        if self.trouble == "device_silent" and is_taken_off:  # And switched off: one episode.
+        if self.trouble == "device_silent" and is_taken_off:
+            # A strap that is taken off and then switched off is one event, and gets one alert.
             was_said, self.joined_lead_off = self.joined_lead_off, True
             return [] if was_said else book.worsen("lead_off", at, "The device is silent too.")
         onset_us = at.time_us - round((self.trouble_s + STALE_S) * 1e6)

@@ -16,7 +16,8 @@ from buddyline.v1 import serving_pb2 as pb
 _THREADS = 8
 _OPTIONS = (
     ("grpc.max_receive_message_length", 256 * 2**20),
-    ("grpc.so_reuseport", 0),  # Or a second server would silently take half of the calls.
+    # If the port could be shared, a second server would silently take half of the calls.
+    ("grpc.so_reuseport", 0),
 )
 _SIGNATURES_TYPE = "type.googleapis.com/tensorflow.serving.SignatureDefMap"
 

@@ -62,7 +62,9 @@ class Group:
         """Raise the group's errors. A member that does not ask for minutes leaves the group."""
 
         async def attend(kafka: Any) -> None:
-            with suppress(TimeoutError):  # In a rebalance it waits for its end, and so for us.
+            with suppress(TimeoutError):
+                # During a rebalance `getmany` waits for its end, and the rebalance waits for our
+                # runner. The time-out breaks that circle.
                 await asyncio.wait_for(kafka.getmany(), 0.2)
 
         await self._on_thread(attend)

@@ -1,11 +1,12 @@
 """Fit the beat network: Muon on the kernels, Adam on the rest."""
 
-import logging
 from typing import Any
 
 import numpy as np
 import tensorflow as tf
 from numpy.typing import NDArray
+
+from buddyline.logs import log
 
 from .batches import Batches
 from .network import STATE_SIZE, forward
@@ -14,7 +15,6 @@ Weights = dict[str, NDArray[np.float32]]
 BATCH = 20
 _REPORT_STEPS = 500
 _DECAY_SHARE = 0.6
-_log = logging.getLogger(__name__)
 
 
 def _orthogonal(matrix: Any) -> Any:
@@ -63,6 +63,6 @@ def fit(weights: Weights, batches: Batches, steps: int, peak_rate: float) -> lis
         rate = peak_rate * min(done / 100, 1.0, 0.01 + (1 - done / steps) / _DECAY_SHARE)
         losses.append(step(*batches.batch(BATCH), tf.constant(rate, tf.float32)).numpy())
         if done % _REPORT_STEPS == 0:
-            _log.info("Step %d of %d: loss %s", done, steps, np.mean(losses[-_REPORT_STEPS:], 0))
+            log.info(f"Step {done} of {steps}", loss=np.mean(losses[-_REPORT_STEPS:], 0))
     weights.update({name: value.numpy() for name, value in variables.items()})
     return list(map(float, np.mean(losses[-_REPORT_STEPS:], 0)))
