@@ -1,7 +1,7 @@
 """What the console and the notifiers tell each other through the registry's Redis.
 
 Each key begins with `buddyline:paging:1:`. `contacts` is a `Stored` in JSON, and the only one worth
-a backup. `outcomes` has each address's last `Outcome`, `tests` the tests that wait for a notifier,
+a backup. `outcomes` has each address's last `TryResult`, `tests` the tests that await a notifier,
 `test:ID` a test's result, and `alive` is there while a notifier runs. None of them names a wearer.
 """
 
@@ -52,7 +52,7 @@ class Stored(msgspec.Struct):
         return Contacts(1, everybody, teams, file.heartbeat)
 
 
-class Outcome(msgspec.Struct):
+class TryResult(msgspec.Struct):
     """How a try to reach an address went."""
 
     channel: str
@@ -109,13 +109,13 @@ class PagingStore:
         stored = self.load()
         return stored if is_current(stored) else self._write(lambda s: s if is_current(s) else copy)
 
-    def outcomes(self) -> dict[str, Outcome]:
+    def outcomes(self) -> dict[str, TryResult]:
         """By `Address.key`."""
         with reachable():
             found = self._redis.hgetall(_OUTCOMES)
-        return {key.decode(): msgspec.json.decode(v, type=Outcome) for key, v in found.items()}
+        return {key.decode(): msgspec.json.decode(v, type=TryResult) for key, v in found.items()}
 
-    def report(self, outcomes: Mapping[str, Outcome]) -> None:
+    def report(self, outcomes: Mapping[str, TryResult]) -> None:
         """Say that a notifier runs, and what has come of its tries."""
         with reachable():
             self._redis.set(_ALIVE, 1, ex=ALIVE_S)
@@ -126,7 +126,7 @@ class PagingStore:
         with reachable():
             return bool(self._redis.exists(_ALIVE))
 
-    def run_test(self, contact: str, by: str) -> list[Outcome]:
+    def run_test(self, contact: str, by: str) -> list[TryResult]:
         """Have a notifier send the test, because it is the notifier's network that counts."""
         test = Test(secrets.token_hex(8), contact, by)
         request, deadline = msgspec.json.encode(test), time.monotonic() + TEST_WAIT_S
@@ -134,7 +134,7 @@ class PagingStore:
             self._redis.pipeline().rpush(_TESTS, request).expire(_TESTS, TEST_WAIT_S).execute()
             while time.monotonic() < deadline:
                 if result := self._redis.get(f"{_PREFIX}test:{test.id}"):
-                    return msgspec.json.decode(result, type=list[Outcome])
+                    return msgspec.json.decode(result, type=list[TryResult])
                 time.sleep(0.2)
             self._redis.lrem(_TESTS, 0, request)
         raise BuddylineError(
@@ -146,7 +146,7 @@ class PagingStore:
             request = self._redis.lpop(_TESTS)
         return msgspec.json.decode(request, type=Test) if request else None
 
-    def finish_test(self, test: Test, outcomes: Mapping[str, Outcome]) -> None:
+    def finish_test(self, test: Test, outcomes: Mapping[str, TryResult]) -> None:
         self.report(outcomes)
         result = msgspec.json.encode(list(outcomes.values()))
         with reachable():

@@ -10,7 +10,7 @@ import numpy as np
 
 from buddyline.report.findings import BEAT_MARKS, MAX_LISTED, Excerpt, Findings
 from buddyline.report.page import render
-from buddyline.report.series import BANDS, TRENDS, Plot, Run, channel_label
+from buddyline.report.series import BANDS, TRENDS, Plot, ValueRun, channel_label
 from buddyline.stage.streams import StreamMessage
 from buddyline.tables.rows import Row
 from buddyline.v1 import frames_pb2 as pb
@@ -98,7 +98,7 @@ class Report:
 
     def _close_band(self, plot: Plot) -> None:
         if (run := self._open.pop(plot, None)) and run[2]:
-            self._found.bands[plot].append(Run(*run))
+            self._found.bands[plot].append(ValueRun(*run))
 
     def _add_alert(self, row: Row) -> None:
         found = self._found

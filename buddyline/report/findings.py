@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from buddyline.report.series import Plot, Run
+from buddyline.report.series import Plot, ValueRun
 from buddyline.tables.rows import Row
 from buddyline.v1.header_pb2 import Wearer
 
@@ -37,7 +37,7 @@ class Findings:
         default_factory=lambda: defaultdict(lambda: array("d"))
     )
     """Time and value by turns."""
-    bands: dict[Plot, list[Run]] = field(default_factory=lambda: defaultdict(list))
+    bands: dict[Plot, list[ValueRun]] = field(default_factory=lambda: defaultdict(list))
     quality: dict[str, list[tuple[int, bytes]]] = field(default_factory=dict)
     """For each channel: a first second, and one `Quality` for each second from there."""
     reasons: dict[str, Counter[str]] = field(

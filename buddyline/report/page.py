@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from buddyline.report.findings import BEAT_MARKS, MAX_LISTED, Excerpt, Findings
-from buddyline.report.series import BANDS, RHYTHM, TRENDS, Run, bin_count, envelope
+from buddyline.report.series import BANDS, RHYTHM, TRENDS, ValueRun, bin_count, envelope
 from buddyline.report.svg import BINS, Axis, clock
 from buddyline.tables.quality import quality_name
 from buddyline.tables.rows import format_time
@@ -104,17 +104,17 @@ def _quality(found: Findings, axis: Axis) -> Iterator[str]:
         stretches, reached_s = [], 0.0
         for start_s, verdicts in chunks:
             if start_s > reached_s:
-                stretches.append(Run(reached_s, start_s, "gap"))
+                stretches.append(ValueRun(reached_s, start_s, "gap"))
             codes = np.frombuffer(verdicts, np.uint8)
             edges = [0, *(np.flatnonzero(np.diff(codes)) + 1).tolist(), len(codes)]
             stretches += [
-                Run(start_s + first, start_s + stop, quality_name(verdicts[first]))
+                ValueRun(start_s + first, start_s + stop, quality_name(verdicts[first]))
                 for first, stop in pairwise(edges)
                 if first < stop
             ]
             reached_s = start_s + len(codes)
         if reached_s < found.duration_s:
-            stretches.append(Run(reached_s, found.duration_s, "gap"))
+            stretches.append(ValueRun(reached_s, found.duration_s, "gap"))
         yield _band(axis, label, stretches)
     if found.quality:
         yield axis.ruler()
@@ -167,7 +167,7 @@ def _events(found: Findings) -> Iterator[str]:
         yield _table(("Time", "Channel", "Score"), rows, "anomalies.csv")
 
 
-def _band(axis: Axis, title: str, stretches: Sequence[Run]) -> str:
+def _band(axis: Axis, title: str, stretches: Sequence[ValueRun]) -> str:
     seconds: Counter[str] = Counter()
     for run in stretches:
         seconds[run.value] += round(run.end_s - run.start_s)

@@ -49,7 +49,7 @@ BANDS = (
 )
 
 
-class Envelope(NamedTuple):
+class BinnedRange(NamedTuple):
     """Per bin: its middle, and the least, mean and greatest value. NaN where it holds none."""
 
     times_s: Floats
@@ -58,7 +58,7 @@ class Envelope(NamedTuple):
     high: Floats
 
 
-class Run(NamedTuple):
+class ValueRun(NamedTuple):
     start_s: float
     end_s: float
     value: str
@@ -66,7 +66,7 @@ class Run(NamedTuple):
 
 def envelope(
     times_s: NDArray[Any], values: NDArray[Any], start_s: float, end_s: float, bins: int
-) -> Envelope:
+) -> BinnedRange:
     """Thin values to equal bins. The extremes are kept, so that a brief spike still shows."""
     keep = np.isfinite(values) & (times_s > start_s) & (times_s <= end_s)
     width_s = max(end_s - start_s, 1e-9) / bins
@@ -79,7 +79,7 @@ def envelope(
     mean = np.bincount(index, known, bins) / np.maximum(counts, 1)
     for column in (low, mean, high):
         column[counts == 0] = np.nan
-    return Envelope(start_s + (np.arange(bins) + 0.5) * width_s, low, mean, high)
+    return BinnedRange(start_s + (np.arange(bins) + 0.5) * width_s, low, mean, high)
 
 
 def bin_count(span_s: float, step_s: float, most: int) -> int:
@@ -87,7 +87,7 @@ def bin_count(span_s: float, step_s: float, most: int) -> int:
     return max(1, min(most, int(span_s / step_s)))
 
 
-def runs(times_s: NDArray[Any], values: Sequence[str | None], step_s: float) -> list[Run]:
+def runs(times_s: NDArray[Any], values: Sequence[str | None], step_s: float) -> list[ValueRun]:
     """Stretches of one value, from rows that each describe the `step_s` before their time."""
     if not len(times_s):
         return []
@@ -95,7 +95,7 @@ def runs(times_s: NDArray[Any], values: Sequence[str | None], step_s: float) -> 
     breaks = (names[1:] != names[:-1]) | (np.diff(times_s) > 1.5 * step_s)
     starts = [0, *(np.flatnonzero(breaks) + 1).tolist()]
     return [
-        Run(float(times_s[first] - step_s), float(times_s[stop - 1]), names[first])
+        ValueRun(float(times_s[first] - step_s), float(times_s[stop - 1]), names[first])
         for first, stop in zip(starts, [*starts[1:], len(names)], strict=True)
         if names[first]
     ]

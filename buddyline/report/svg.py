@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from buddyline.report.series import Envelope, Run
+from buddyline.report.series import BinnedRange, ValueRun
 
 LEFT, WIDTH = 52, 900
 _WHOLE_WIDTH = LEFT + WIDTH + 96
@@ -44,7 +44,7 @@ class Axis:
         labels = (f'<text x="{self.x(t):.0f}" y="14">{label(t)}</text>' for t in self._ticks_s)
         return _svg(20, "Time from the start", f'<g class="ruler">{"".join(labels)}</g>')
 
-    def trend(self, title: str, thin: Envelope, span: tuple[float, float] | None) -> str:
+    def trend(self, title: str, thin: BinnedRange, span: tuple[float, float] | None) -> str:
         """The mean as a line, in a band from the least to the greatest value."""
         low, high = span or _padded(float(np.nanmin(thin.low)), float(np.nanmax(thin.high)))
         height, xs = 96, self.x(thin.times_s)
@@ -62,7 +62,7 @@ class Axis:
         title: str,
         trace: NDArray[Any],
         beats: Iterable[tuple[float, str]] = (),
-        episodes: Iterable[Run] = (),
+        episodes: Iterable[ValueRun] = (),
     ) -> str:
         """Samples shaped (seconds, rate, axes) over shaded episodes, and a letter or ▼ a beat."""
         samples = trace.reshape(-1, trace.shape[2])
@@ -83,7 +83,7 @@ class Axis:
             shapes.append(f'<path class="line axis{axis}" d="{line}"/>')
         return _svg(height, title, self._grid(low, high, height) + "".join(shapes))
 
-    def band(self, title: str, stretches: Sequence[Run], names: Sequence[str]) -> str:
+    def band(self, title: str, stretches: Sequence[ValueRun], names: Sequence[str]) -> str:
         """A lane for each name, filled where it holds. Position, not colour, tells them apart."""
         names = sorted(names, key=lambda name: _LANES.index(name) if name in _LANES else 0)
         shapes = []
@@ -106,7 +106,7 @@ class Axis:
             )
         return _svg(15 * len(names) + 2, title, "".join(shapes))
 
-    def _episode(self, run: Run, height: int) -> str:
+    def _episode(self, run: ValueRun, height: int) -> str:
         left, right = max(LEFT, self.x(run.start_s)), min(LEFT + WIDTH, self.x(run.end_s))
         name = escape(run.value)
         return (

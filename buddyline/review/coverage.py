@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from buddyline.report.series import Run, runs
+from buddyline.report.series import ValueRun, runs
 from buddyline.store.history import Recorded, RecordedWatch
 from buddyline.store.history.arrow import to_numpy
 
@@ -55,7 +55,7 @@ class Coverage:
         counts = np.bincount(self._codes, minlength=len(self._names)).tolist()
         return +Counter(dict(zip(self._names, counts, strict=True)))
 
-    def gaps(self) -> list[Run]:
+    def gaps(self) -> list[ValueRun]:
         """The unwatched stretches in seconds of the watch, each with its reason."""
         names = [None if name == WATCHED else name for name in self._names]
         ends_s = self.first_s + 1 + np.arange(len(self))

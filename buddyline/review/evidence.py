@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from buddyline.report.series import BANDS, TRENDS, Plot, Run, bin_count, envelope, runs
+from buddyline.report.series import BANDS, TRENDS, Plot, ValueRun, bin_count, envelope, runs
 from buddyline.report.svg import BINS, Axis
 from buddyline.review import markup
 from buddyline.review.alerts import PastAlert, read_rows
 from buddyline.review.coverage import NOT_RECORDED, Coverage, fill
 from buddyline.review.paper import HEIGHT_MM, WIDTH_MM, Paper
-from buddyline.review.wording import Table, length, local, title, words
+from buddyline.review.wording import TextTable, length, local, title, words
 from buddyline.store.history import Recorded, RecordedWatch
 from buddyline.store.history.samples import RecordedSamples, read_samples
 from buddyline.tables.rows import Row
@@ -88,7 +88,7 @@ class Evidence:
             "The dashed line is the alert. A dash, or a hole in a plot, means that the value is "
             "not known, not that all was well."
         )
-        values_table = markup.table(Table("", ["Vital sign", *columns], readings, note=note))
+        values_table = markup.table(TextTable("", ["Vital sign", *columns], readings, note=note))
         return f'{values_table}{"".join(drawn)}<div class="marked">{ruler}</div>'
 
     def waveforms(self) -> str:
@@ -112,22 +112,24 @@ class Evidence:
         )
         return markup.paragraph(note, "aside") + heart + "".join(others)
 
-    def gaps(self) -> Table:
+    def gaps(self) -> TextTable:
         coverages = [Coverage(watch, *self.span_us) for watch in self._watches]
         fill(self._recorded, coverages)
-        found: list[Run] = []
+        found: list[ValueRun] = []
         reached_s = float(self._start_s)
         for coverage in coverages:
             by_s = (coverage.watch.start_us - self.watch.start_us) / 1e6
             if coverage.first_s + by_s > reached_s + 1:
-                found.append(Run(reached_s, coverage.first_s + by_s, "Not on watch"))
+                found.append(ValueRun(reached_s, coverage.first_s + by_s, "Not on watch"))
             for first_s, last_s, reason in coverage.gaps():
                 is_newest = first_s + by_s >= self.watch.duration_s - _ANALYSED_WITHIN_S
                 if not (is_newest and reason == NOT_RECORDED):
-                    found.append(Run(first_s + by_s, last_s + by_s, f"Unwatched: {words(reason)}"))
+                    found.append(
+                        ValueRun(first_s + by_s, last_s + by_s, f"Unwatched: {words(reason)}")
+                    )
             reached_s = coverage.first_s + len(coverage) + by_s
         if self._end_s > reached_s + 1:
-            found.append(Run(reached_s, self._end_s, "Nothing recorded"))
+            found.append(ValueRun(reached_s, self._end_s, "Nothing recorded"))
         found += self._faults()
         nearest = sorted(found, key=self._distance_s)[:MOST_GAPS]
         rows = [
@@ -139,9 +141,9 @@ class Evidence:
         if len(found) > MOST_GAPS:
             note += f" Of {len(found)} gaps, the {MOST_GAPS} nearest to the alert are listed."
         columns = ["From", "To", "Length", "What was missing"]
-        return Table("", columns, rows, f"There was none {span}.", note)
+        return TextTable("", columns, rows, f"There was none {span}.", note)
 
-    def _faults(self) -> Iterator[Run]:
+    def _faults(self) -> Iterator[ValueRun]:
         channels: dict[str, list[Row]] = {}
         for row in self._rows("signal_faults"):
             site = f" ({words(row['site'])})" if row.get("site") else ""
@@ -150,7 +152,7 @@ class Evidence:
             times_s = np.array([row["time_us"] - self.watch.start_us for row in rows]) / 1e6
             yield from runs(times_s, [f"{channel}: {words(row['quality'])}" for row in rows], 1)
 
-    def _distance_s(self, run: Run) -> float:
+    def _distance_s(self, run: ValueRun) -> float:
         return max(run.start_s - self._alert.raised_s, self._alert.raised_s - run.end_s, 0)
 
     def _rows(self, table: str) -> list[Row]:

@@ -9,8 +9,8 @@ from buddyline.review import markup
 from buddyline.review.alerts import read_alerts, read_rows
 from buddyline.review.crew import Crew
 from buddyline.review.evidence import Evidence
-from buddyline.review.lookup import Found
-from buddyline.review.wording import Table, date_and_time, length, local, title, words
+from buddyline.review.lookup import FoundAlert
+from buddyline.review.wording import TextTable, date_and_time, length, local, title, words
 from buddyline.store.history import History
 from buddyline.store.history.parquet import HOUR_US
 from buddyline.store.history.samples import LONGEST_FRAME_S
@@ -30,18 +30,22 @@ _SOURCES = {"wearer": "set for this person", "age": "from their age", "profile":
 _BEHIND = "The history is behind, so the newest changes of this alert are missing."
 
 
-class _Step(NamedTuple):
+class _TimelineRow(NamedTuple):
     time_us: int
     cells: list[str]
 
 
-def incident_page(history: History, found: Found, crew: Crew, zone: tzinfo | None, by: str) -> str:
+def incident_page(
+    history: History, found: FoundAlert, crew: Crew, zone: tzinfo | None, by: str
+) -> str:
     """`by` is who asked for it."""
     return _Incident(history, found, crew, zone).page(found.is_current, by)
 
 
 class _Incident:
-    def __init__(self, history: History, found: Found, crew: Crew, zone: tzinfo | None) -> None:
+    def __init__(
+        self, history: History, found: FoundAlert, crew: Crew, zone: tzinfo | None
+    ) -> None:
         self._history, self._changes, self._crew, self._zone = history, found.changes, crew, zone
         alert = self._alert = found.alert
         recorded = self._recorded = history.open(alert.wearer_id)
@@ -146,7 +150,7 @@ class _Incident:
         statuses = read_rows(self._recorded, "status", *span_us, ["limits"], watch_id=watch_id)
         yield "Limits in force", _listed(statuses[-1].get("limits")) if statuses else ""
 
-    def _steps(self) -> Table:
+    def _steps(self) -> TextTable:
         steps, attended_by = [], None
         for row in self._changes:
             state = row.get("state", "")
@@ -159,13 +163,15 @@ class _Incident:
                 quiet = f"quiet until {self._time(row['shelved_until_us'])}"
                 what += f", {'shelved and ' * (state == 'raised')}{quiet}"
             attended_by = row.get("attended_by")
-            steps.append(_Step(row["time_us"], [what, row.get("by", ""), row.get("note", "")]))
+            steps.append(
+                _TimelineRow(row["time_us"], [what, row.get("by", ""), row.get("note", "")])
+            )
         for verdict in self._verdicts:
             what = f"Outcome: {verdict.outcome}"
-            steps.append(_Step(verdict.time_us, [what, verdict.by, verdict.note]))
+            steps.append(_TimelineRow(verdict.time_us, [what, verdict.by, verdict.note]))
         return self._timed("What happened", ["Event", "By", "Note"], steps)
 
-    def _calls(self) -> Table:
+    def _calls(self) -> TextTable:
         alert, steps = self._alert, []
         since_us = self._evidence.watch.start_us if self._evidence else alert.raised_us
         calls = read_rows(self._recorded, "calls", since_us - HOUR_US, alert_id=alert.alert_id)
@@ -174,7 +180,7 @@ class _Incident:
             purpose += ", in a summary" * row["in_summary"]
             arrived = "Yes" if row["delivered"] else f"NO. {row.get('cause', '')}"
             cells = [row.get("contact", "Nobody to call"), row.get("channel", ""), purpose, arrived]
-            steps.append(_Step(row["called_us"], cells))
+            steps.append(_TimelineRow(row["called_us"], cells))
         table = self._timed("Who was called", ["Contact", "By", "Message", "Arrived"], steps)
         table.when_empty = "No call is on record."
         table.note += " Arrived means that the channel's server took it, not that it was read."
@@ -188,9 +194,9 @@ class _Incident:
         ]
         return "\n".join(lines) or "None was raised in the time that this report covers."
 
-    def _timed(self, heading: str, columns: list[str], steps: list[_Step]) -> Table:
+    def _timed(self, heading: str, columns: list[str], steps: list[_TimelineRow]) -> TextTable:
         """If there are too many, the first and the last are kept."""
-        table = Table(heading, ["Time", "After", *columns], [])
+        table = TextTable(heading, ["Time", "After", *columns], [])
         if len(steps) > MOST_STEPS:
             table.note = f"Of {len(steps):,} entries, the middle ones are left out."
             steps = steps[: MOST_STEPS // 2] + steps[-MOST_STEPS // 2 :]

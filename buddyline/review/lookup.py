@@ -26,14 +26,14 @@ _RECENT_DAYS = 2
 """Most alerts that are asked for are recent, and years of history are slow to search."""
 
 
-class Found(NamedTuple):
+class FoundAlert(NamedTuple):
     alert: PastAlert
     changes: list[Row]
     is_current: bool
     """False if the risk service knows of later changes."""
 
 
-def await_alert(history: History, wearer_id: str, alert_id: str, live: Status | None) -> Found:
+def await_alert(history: History, wearer_id: str, alert_id: str, live: Status | None) -> FoundAlert:
     """A wearer's alert, once the history has caught up with their `live` status."""
     give_up_at = time.monotonic() + PATIENCE_S
     now = live.open_alerts.get(alert_id) if live else None
@@ -52,12 +52,12 @@ def await_alert(history: History, wearer_id: str, alert_id: str, live: Status | 
             f"The alert {alert_id} has not reached the history. "
             "See whether `buddyline status` shows the recorder as ready, and try again."
         )
-    return Found(join(wearer_id, changes), changes, is_current)
+    return FoundAlert(join(wearer_id, changes), changes, is_current)
 
 
 def find_alert(
     settings: Settings, history: History, alert_id: str, wearer_id: str | None = None
-) -> Found:
+) -> FoundAlert:
     """Anybody's alert. It needs no stack, and asks one only about an alert that is not closed."""
     everybody = [wearer_id] if wearer_id else history.wearers()
     owner = _whose(history, alert_id, everybody, now_us() - _RECENT_DAYS * DAY_US)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from html import escape
 from importlib.resources import files
 
-from buddyline.review.wording import Table
+from buddyline.review.wording import TextTable
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 _CONTROLS = dict.fromkeys([*range(9), *range(0x202A, 0x202F), *range(0x2066, 0x206A)], "\ufffd")
@@ -51,7 +51,7 @@ def facts(pairs: Iterable[tuple[str, str]]) -> str:
     return f'<table class="facts">{"".join(rows)}</table>'
 
 
-def table(content: Table) -> str:
+def table(content: TextTable) -> str:
     if not content.rows:
         return paragraph(content.when_empty)
     head = "".join(f"<th>{escape(column)}</th>" for column in content.columns)

@@ -4,7 +4,7 @@ from datetime import tzinfo
 
 from buddyline.review import markup
 from buddyline.review.summary import Noise, Summary, Tally
-from buddyline.review.wording import Table, date_and_time, length, title, words
+from buddyline.review.wording import TextTable, date_and_time, length, title, words
 from buddyline.store.outcomes import OUTCOMES, UNMARKED
 from buddyline.wall_clock import now_us
 
@@ -33,7 +33,7 @@ def headline(summary: Summary) -> list[tuple[str, str, str]]:
     ]
 
 
-def tables(summary: Summary) -> list[Table]:
+def tables(summary: Summary) -> list[TextTable]:
     outcomes = [title(outcome) for outcome in (*OUTCOMES, UNMARKED)]
     answers = [
         [
@@ -49,14 +49,14 @@ def tables(summary: Summary) -> list[Table]:
         for reason, hours in summary.unwatched_hours_by_reason.items()
     ]
     return [
-        Table(
+        TextTable(
             "Alerts by condition",
             ["Condition", "Alerts", "Per 100 h", *outcomes, "Share false"],
             [_tally(own) for own in summary.conditions],
             "No alert was raised.",
             "Wearer-hours are all hours on watch, watched or not.",
         ),
-        Table(
+        TextTable(
             "Times to acknowledge",
             [
                 "Priority",
@@ -71,20 +71,20 @@ def tables(summary: Summary) -> list[Table]:
             "No alert sounded.",
             "The times leave out unanswered alerts, which ended by themselves or are still open.",
         ),
-        Table(
+        TextTable(
             "Why people were unwatched",
             ["Reason", "Time", "Share"],
             reasons,
             "No time on watch was unwatched.",
         ),
-        Table(
+        TextTable(
             "Straps that cause most noise",
             ["Strap", "Noise", "Of alerts", "Wearers", "Mostly"],
             [[*_noise(own), words(own.commonest)] for own in summary.straps],
             "None.",
             _NOISE,
         ),
-        Table(
+        TextTable(
             "Rules that cause most noise",
             ["Rule", "Noise", "Of alerts", "Wearers"],
             [_noise(own) for own in summary.rules],

@@ -7,7 +7,7 @@ _SPELT = {"sos": "SOS", "ecg": "ECG", "ppg": "PPG", "eda": "EDA"}
 
 
 @dataclass
-class Table:
+class TextTable:
     """Plain text, which a terminal, a page and the console each lay out."""
 
     title: str

@@ -8,9 +8,9 @@ from buddyline.v1.cardiac_pb2 import Beat
 
 from .features import ECG_HZ
 from .gaps import Gaps
-from .kinds import Verdict
+from .kinds import BeatVerdict
 from .pacing import answer_to, spike_before
-from .rate import Span
+from .rate import BeatSpan
 from .window import (
     MISSING,
     Window,
@@ -50,7 +50,7 @@ class Found(msgspec.Struct, array_like=True):
     bridged: bool
     in_gap: bool = False
     """Its samples never arrived, so it is no sign of life."""
-    verdict: Verdict = msgspec.field(default_factory=Verdict)
+    verdict: BeatVerdict = msgspec.field(default_factory=BeatVerdict)
 
 
 class Complexes(msgspec.Struct):
@@ -150,7 +150,7 @@ class Complexes(msgspec.Struct):
 class Chain(msgspec.Struct):
     """Links each certain beat to the one before it."""
 
-    spans: list[Span] = []
+    spans: list[BeatSpan] = []
     anchor: Found | None = None
     previous: Found | None = None
     doubt: float = 0.0
@@ -193,7 +193,7 @@ class Chain(msgspec.Struct):
     def _is_beside_gap(self, found: Found) -> bool:
         return bool(self.gaps.between(found.time_s - 0.1, found.time_s + 0.1))
 
-    def _span(self, first: Found, last: Found) -> Span | None:
+    def _span(self, first: Found, last: Found) -> BeatSpan | None:
         length_s, mass = last.time_s - first.time_s, last.mass - first.mass
         if self.gaps.lost_s(first.time_s, last.time_s):
             intervals, is_sure = self._count_across_gaps(first, last)
@@ -207,7 +207,7 @@ class Chain(msgspec.Struct):
             return None
         if is_sure:
             self.interval_s = length_s / intervals
-        return Span(first.time_s, last.time_s, intervals, 1 - doubt)
+        return BeatSpan(first.time_s, last.time_s, intervals, 1 - doubt)
 
     def _count_across_gaps(self, first: Found, last: Found) -> tuple[int, bool]:
         """The intervals between two beats, or 0, and whether no other number is possible.

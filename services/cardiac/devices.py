@@ -9,7 +9,7 @@ from buddyline.v1.cardiac_pb2 import Beat
 from buddyline.v1.signals_pb2 import BeatInterval
 
 from .gaps import Gaps
-from .rate import RATE_WINDOW_S, Reading, Span, quick_rate, window_rate
+from .rate import RATE_WINDOW_S, BeatSpan, Reading, quick_rate, window_rate
 from .rhythm import Rhythm
 
 _POSSIBLE_MS = (200, 4000)
@@ -22,8 +22,8 @@ class IntervalTrack(msgspec.Struct):
     """A device's beat intervals. They never prove asystole: a loose strap is silent too."""
 
     first_s: int
-    waiting: list[Span] = []
-    spans: list[Span] = []
+    waiting: list[BeatSpan] = []
+    spans: list[BeatSpan] = []
     last_beat_s: float = -1e9
     gaps: Gaps = msgspec.field(default_factory=Gaps)
     rhythm: Rhythm = msgspec.field(default_factory=Rhythm)
@@ -33,7 +33,7 @@ class IntervalTrack(msgspec.Struct):
         for interval in intervals:
             if _POSSIBLE_MS[0] <= interval.interval_ms <= _POSSIBLE_MS[1]:
                 self.waiting.append(
-                    Span(interval.time_s - interval.interval_ms / 1000, interval.time_s)
+                    BeatSpan(interval.time_s - interval.interval_ms / 1000, interval.time_s)
                 )
 
     def read(self, time_s: int, model: str) -> Asking[Reading]:

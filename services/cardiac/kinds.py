@@ -24,7 +24,7 @@ _ON_TIME = 0.85
 _NO_SHAPE = np.zeros(BEFORE + AFTER, np.float32)
 
 
-class Verdict(NamedTuple):
+class BeatVerdict(NamedTuple):
     """What one beat is, and what it shows of the atria."""
 
     kind: str = ""
@@ -62,7 +62,7 @@ class Families(msgspec.Struct):
 
     def judge(
         self, ecg_mv: Floats, at: int, interval_s: float, spike_mv: float, model: str
-    ) -> Asking[Verdict]:
+    ) -> Asking[BeatVerdict]:
         """Take the beat at a sample of a window, `interval_s` after the one before it."""
         family, likeness, at = self._nearest(ecg_mv, at)
         usual = self.known[0] if self.known and self.known[0].members > 1 else None
@@ -82,7 +82,7 @@ class Families(msgspec.Struct):
             waves, facts = describe_beat(ecg_mv, at, shape_mv, interval_s, usual_s, spike_mv)
             answer = yield Request(model, {"waves": waves[None], "facts": facts[None]})
             if answer is None:
-                return Verdict()
+                return BeatVerdict()
             odds = answer.outputs["probabilities"][0].tolist()
             family = family or self._found(odds)
             share = max(0.15, 1 / (family.members + 1))
@@ -96,8 +96,8 @@ class Families(msgspec.Struct):
         surest = max(odds)
         kind = KINDS[odds.index(surest)] if surest > 0.5 else ""
         if family.members < _KNOWN:
-            return Verdict(kind, odds[1])
-        return Verdict(kind, odds[1], p_likeness, p_height, likeness > _ALIKE and odds[1] < 0.1)
+            return BeatVerdict(kind, odds[1])
+        return BeatVerdict(kind, odds[1], p_likeness, p_height, likeness > _ALIKE and odds[1] < 0.1)
 
     def forget(self) -> None:
         """Let the next beats become the usual ones."""

@@ -17,7 +17,7 @@ _QUICK_CERTAINTY = 0.7
 _NO_GAPS = Gaps()
 
 
-class Span(msgspec.Struct, array_like=True):
+class BeatSpan(msgspec.Struct, array_like=True):
     """From one certain beat to the next, with any hidden ones between them counted."""
 
     start_s: float
@@ -41,7 +41,7 @@ class Reading(NamedTuple):
 
 
 def window_rate(
-    spans: list[Span], time_s: int, gaps: Gaps = _NO_GAPS
+    spans: list[BeatSpan], time_s: int, gaps: Gaps = _NO_GAPS
 ) -> tuple[float | None, float]:
     """The rate over the preceding 10 s and its quality. Old spans are removed from the list.
 
@@ -70,7 +70,7 @@ def window_rate(
     return 60 / interval_s, certain_s / possible_s
 
 
-def quick_rate(spans: list[Span], time_s: int, gaps: Gaps = _NO_GAPS) -> float | None:
+def quick_rate(spans: list[BeatSpan], time_s: int, gaps: Gaps = _NO_GAPS) -> float | None:
     """The rate of the newest few beats, if they are recent, certain and broken only by gaps."""
     if not spans or _is_stale(spans[-1], time_s, gaps):
         return None
@@ -86,7 +86,7 @@ def quick_rate(spans: list[Span], time_s: int, gaps: Gaps = _NO_GAPS) -> float |
     return None
 
 
-def _cost_s(gaps: Gaps, from_s: float, to_s: float, near: Span) -> float:
+def _cost_s(gaps: Gaps, from_s: float, to_s: float, near: BeatSpan) -> float:
     """How much of a stretch without spans is owed to gaps. Each spoils an interval at both ends."""
     interval_s = (near.end_s - near.start_s) / near.intervals
     return min(
@@ -94,7 +94,7 @@ def _cost_s(gaps: Gaps, from_s: float, to_s: float, near: Span) -> float:
     )
 
 
-def _is_stale(newest: Span, time_s: int, gaps: Gaps) -> bool:
+def _is_stale(newest: BeatSpan, time_s: int, gaps: Gaps) -> bool:
     age_s = time_s - newest.end_s
     if age_s <= _STALE_S:
         return False

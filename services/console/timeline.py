@@ -9,7 +9,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
-from buddyline.report.series import BANDS, TRENDS, Plot, Run, bin_count, envelope, runs
+from buddyline.report.series import BANDS, TRENDS, Plot, ValueRun, bin_count, envelope, runs
 from buddyline.store.history import Recorded, RecordedWatch
 from buddyline.store.history.arrow import (
     from_numpy,
@@ -142,9 +142,9 @@ def series_id(plot: Plot) -> str:
     return f"{plot.table}.{plot.column}"
 
 
-def _joined(stretches: list[Run], within_s: float) -> list[Run]:
+def _joined(stretches: list[ValueRun], within_s: float) -> list[ValueRun]:
     """Join the runs of a value that lie within a bin of each other. None is dropped."""
-    joined: list[Run] = []
+    joined: list[ValueRun] = []
     last_of: dict[str, int] = {}
     for run in stretches:
         index = last_of.get(run.value)

@@ -6,13 +6,13 @@ from buddyline.paging.wording import one_line
 from buddyline.settings import Settings
 from buddyline.wall_clock import now_us
 
-from .courier import Channel, Notice
+from .courier import ChannelRules, Notice
 from .pages import Page
 from .people import AppriseChannel
 from .webhooks import WebhookChannel, event
 
 
-def open_channel(address: Address, settings: Settings) -> Channel:
+def open_channel(address: Address, settings: Settings) -> ChannelRules:
     if address.secret:
         return WebhookChannel(address.url, address.secret)
     return AppriseChannel(address.url, settings.link_url)

@@ -53,7 +53,7 @@ class Result(NamedTuple):
     retry_after_s: float = 0.0
 
 
-class Report(NamedTuple):
+class CallReport(NamedTuple):
     notice: Notice
     cause: str
     in_summary: bool = False
@@ -61,7 +61,7 @@ class Report(NamedTuple):
     """False if another notifier delivered it."""
 
 
-class Channel(Protocol):
+class ChannelRules(Protocol):
     sums_up: bool
     """It is read by a person, and makes one message of several notices."""
     most_urgent_at_once: int
@@ -87,8 +87,8 @@ class Courier:
     def __init__(
         self,
         name: str,
-        channel: Channel,
-        report: Callable[[Report], object] = lambda _: None,
+        channel: ChannelRules,
+        report: Callable[[CallReport], object] = lambda _: None,
         claims: Claims | None = None,
         first_wait_s: float = 1.0,
     ) -> None:
@@ -136,10 +136,10 @@ class Courier:
                 for waiting in batch:
                     waiting.due_s = now_s + LOOK_AGAIN_S
                 for waiting in elsewhere:
-                    self._settle(waiting, Report(waiting.notice, "", is_own=False), now_s)
+                    self._settle(waiting, CallReport(waiting.notice, "", is_own=False), now_s)
                 for waiting in mine:
                     self._settle(
-                        waiting, Report(waiting.notice, result.cause, len(mine) > 1), now_s
+                        waiting, CallReport(waiting.notice, result.cause, len(mine) > 1), now_s
                     )
                 arrived = elsewhere if result.cause else mine + elsewhere
                 self._count_lesser(sum(waiting.notice.may_wait for waiting in arrived), now_s)
@@ -231,7 +231,7 @@ class Courier:
         done.set()
         renewer.join()
 
-    def _settle(self, waiting: _Waiting, report: Report, now_s: float) -> None:
+    def _settle(self, waiting: _Waiting, report: CallReport, now_s: float) -> None:
         if not report.cause or report.cause != waiting.cause:
             self._report(report)
         waiting.cause = report.cause
@@ -251,7 +251,7 @@ class Courier:
             waiting.due_s = max(waiting.due_s, self._rest_until_s)
             if not waiting.cause:
                 waiting.cause = self._rest_cause
-                self._report(Report(waiting.notice, waiting.cause))
+                self._report(CallReport(waiting.notice, waiting.cause))
 
     def _drop(self, waiting: _Waiting) -> None:
         del self._waiting[waiting.notice.subject]

@@ -11,7 +11,7 @@ from buddyline.health import HEALTH
 from buddyline.logs import log
 from buddyline.paging.contacts import Address
 from buddyline.paging.file import ContactsFile
-from buddyline.paging.store import Outcome, PagingStore, Stored, Test, decode_stored
+from buddyline.paging.store import PagingStore, Stored, Test, TryResult, decode_stored
 from buddyline.settings import Settings
 from buddyline.stack.addresses import write_private
 from buddyline.store.records import WearerRecord
@@ -23,7 +23,7 @@ from .channels import open_channel, test_notice
 REFRESH_EVERY_S = 0.5
 
 
-class Directory:
+class ContactDirectory:
     """One thread refreshes it, and any may read it. The stored contacts are also kept on disk."""
 
     def __init__(self, settings: Settings) -> None:
@@ -36,7 +36,7 @@ class Directory:
         self.contacts = self.stored.with_file(self._file.contacts)
         self.names: dict[str, str] = {}
         self.erased: set[str] = set()
-        self.outcomes: dict[str, Outcome] = {}
+        self.outcomes: dict[str, TryResult] = {}
         """By `Address.key`, until Redis has them."""
         self._registry_at, self._trouble = 0, ""
         has_redis = settings.redis_url or settings.registry_url
@@ -86,13 +86,13 @@ class Directory:
             self._write_copy()
 
     def _test(self, store: PagingStore, test: Test) -> None:
-        def attempt(address: Address) -> Outcome:
+        def attempt(address: Address) -> TryResult:
             notice = test_notice(address, test, self._settings)
             try:
                 cause = open_channel(address, self._settings).send([notice]).cause
             except Exception as error:  # noqa: BLE001 - its text may quote the address
                 cause = type(error).__name__
-            return Outcome(address.channel, now_us(), cause)
+            return TryResult(address.channel, now_us(), cause)
 
         addresses = [own for own in self.contacts.addresses() if own.contact == test.contact]
         with ThreadPoolExecutor() as pool, suppress(BuddylineError):

@@ -20,7 +20,7 @@ from buddyline.wall_clock import now_us
 
 from .calls import CallLog
 from .courier import Courier, Notice
-from .directory import Directory
+from .directory import ContactDirectory
 from .reader import News, read_forever
 from .switchboard import Switchboard
 from .watchdog import Watchdog
@@ -31,11 +31,11 @@ MONITORING_DOWN = Gauge("buddyline_monitoring_down", "1 while the risk service i
 
 def main(settings: Settings) -> None:
     """Serve until SIGTERM."""
-    directory, calls = Directory(settings), CallLog(settings)
+    directory, calls = ContactDirectory(settings), CallLog(settings)
     directory.refresh()
     if not directory.contacts.contacts:
         log.warning("no contacts, so alerts are only logged; add some in the console")
-    board, heart = Switchboard(settings, directory, calls.add), _Heart()
+    board, heart = Switchboard(settings, directory, calls.add), _HeartbeatSender()
     watchdog, batches = Watchdog(now_us()), Queue[News](maxsize=100)
     threading.Thread(target=read_forever, args=(settings, batches), daemon=True).start()
     threading.Thread(target=directory.refresh_forever, daemon=True).start()
@@ -79,7 +79,7 @@ def _passing_over_bad(stream: str) -> Iterator[None]:
         log.error("a message cannot be read", stream=stream, cause=repr(error))
 
 
-class _Heart:
+class _HeartbeatSender:
     """Sends the heartbeat that the contacts file asks for at the time."""
 
     def __init__(self) -> None:

@@ -7,7 +7,7 @@ from queue import SimpleQueue
 
 from buddyline.paging.contacts import Address
 from buddyline.paging.links import LINK_PATH, Link, make_token
-from buddyline.paging.store import Outcome
+from buddyline.paging.store import TryResult
 from buddyline.paging.wording import without_condition
 from buddyline.settings import Settings
 from buddyline.stage.wearer import PLATFORM
@@ -18,8 +18,8 @@ from buddyline.wall_clock import now_us
 from .calls import describe_call
 from .channels import open_channel
 from .claims import Claims
-from .courier import Courier, Notice, Report
-from .directory import Directory
+from .courier import CallReport, Courier, Notice
+from .directory import ContactDirectory
 from .dispatch import Dispatcher, Telling, change_number
 from .pages import write_page
 from .webhooks import event
@@ -31,13 +31,13 @@ class Switchboard:
     """It is used from one thread."""
 
     def __init__(
-        self, settings: Settings, directory: Directory, record: Callable[[Calls], None]
+        self, settings: Settings, directory: ContactDirectory, record: Callable[[Calls], None]
     ) -> None:
         self._settings, self._directory, self._record = settings, directory, record
         self._contacts = directory.contacts
         self.dispatcher = Dispatcher(self._contacts, self._tell)
         self._couriers: dict[Address, Courier] = {}
-        self._reports = SimpleQueue[tuple[Address, Report]]()
+        self._reports = SimpleQueue[tuple[Address, CallReport]]()
         self._forgotten = set(directory.erased)
         self._review_at_s = 0.0
         self._connect()
@@ -124,10 +124,10 @@ class Switchboard:
         token = make_token(link, stored.link_key)
         return token and f"{self._settings.link_url}{LINK_PATH}{token}"
 
-    def _take(self, address: Address, report: Report) -> None:
+    def _take(self, address: Address, report: CallReport) -> None:
         telling: Telling = report.notice.about
         self.dispatcher.hear(telling, address, arrived=not report.cause)
-        self._directory.outcomes[address.key] = Outcome(address.channel, now_us(), report.cause)
+        self._directory.outcomes[address.key] = TryResult(address.channel, now_us(), report.cause)
         if report.is_own and telling.header.wearer_id not in self._forgotten:
             call = describe_call(telling, address.channel, report.cause)
             call.results[0].in_summary = report.in_summary

@@ -33,7 +33,7 @@ class Moment(NamedTuple):
         return cls(header, time_s, header.watch.start_us + round(time_s * 1e6))
 
 
-class OpenAlert(msgspec.Struct, array_like=True):
+class BookEntry(msgspec.Struct, array_like=True):
     """An open alert."""
 
     alert: Alert
@@ -45,7 +45,7 @@ class OpenAlert(msgspec.Struct, array_like=True):
 
 
 class Book(msgspec.Struct, array_like=True):
-    open: dict[str, OpenAlert] = {}
+    open: dict[str, BookEntry] = {}
     shelves: dict[str, Shelf] = {}
     acts: list[Act] = []
     episodes: list[tuple[str, int, int]] = []
@@ -70,7 +70,7 @@ class Book(msgspec.Struct, array_like=True):
         seed = f"{at.header.wearer_id}/{watch_id}/{alert.condition}/{at.time_us}"
         alert.alert_id = hashlib.sha256(f"{seed}/{at.header.backfill}".encode()).hexdigest()[:12]
         alert.raised_us = at.time_us
-        entry = self.open[alert.condition] = OpenAlert(alert, watch_id, ended_us=at.time_us)
+        entry = self.open[alert.condition] = BookEntry(alert, watch_id, ended_us=at.time_us)
         if shelf := self.shelves.get(alert.condition):
             alert.shelved_until_us = shelf.until_us
         self._sound(entry, at)
@@ -215,17 +215,17 @@ class Book(msgspec.Struct, array_like=True):
         episode = (alert.condition, alert.onset_us, end_us)
         self.episodes = [*self.episodes, episode][-REMEMBERED_EPISODES:]
 
-    def _sound(self, entry: OpenAlert, at: Moment) -> None:
+    def _sound(self, entry: BookEntry, at: Moment) -> None:
         entry.alert.sounding = entry.alert.condition not in self.shelves and not at.header.backfill
         entry.due_us = 0
 
-    def _close(self, entry: OpenAlert, at: Moment, note: str = "") -> Alerts:
+    def _close(self, entry: BookEntry, at: Moment, note: str = "") -> Alerts:
         del self.open[entry.alert.condition]
         entry.alert.active = entry.alert.sounding = False
         return self._change(entry, "cleared", at, note=note)
 
     def _change(
-        self, entry: OpenAlert, state: str, at: Moment, by: str = "", note: str = ""
+        self, entry: BookEntry, state: str, at: Moment, by: str = "", note: str = ""
     ) -> Alerts:
         alert, source = entry.alert, at.header
         entry.changes += 1

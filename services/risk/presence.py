@@ -96,7 +96,7 @@ class Presence(msgspec.Struct, array_like=True):
             self.unheard, self.heard_s = (self.reach_s - 1, start_s + 1), 0.0
         self.reach_s = max(self.reach_s, start_s + length_s)
         if watch.recording:
-            # A recording may be sent at any speed, so its pace says nothing of the wearer.
+            # A recording may be sent at any speed, so the time between its frames is measured.
             length_s = (received_us - self.frame_us) / 1e6 if self.frame_us else 1.0
             pause_s = min(length_s, 2 * self.frame_s, LONGEST_RECORDING_PAUSE_S)
             self.frame_s = self.results_s = max(pause_s, 1.0)

@@ -7,7 +7,7 @@ from buddyline.v1 import risk_pb2 as pb
 from buddyline.v1.header_pb2 import Header
 
 from .baseline import Baseline, Learner
-from .book import OpenAlert
+from .book import BookEntry
 from .levels import grade
 from .outage import PlatformState
 from .rule_set import VITALS, RuleSet
@@ -90,7 +90,7 @@ def recover(status: pb.Status) -> RiskState:
     book, presence = state.book, state.presence
     for alert in status.open_alerts.values():
         changes = int(alert.id.rpartition("-")[2])
-        book.open[alert.condition] = OpenAlert(alert, watch_id, changes, alert.changed_us)
+        book.open[alert.condition] = BookEntry(alert, watch_id, changes, alert.changed_us)
         if alert.wearers and alert.active:
             state.notice = PlatformState()
             state.notice.take(pb.Alert(condition=alert.missing[0], wearers=alert.wearers))

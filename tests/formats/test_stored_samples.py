@@ -5,7 +5,7 @@ import shutil
 
 import msgspec
 import pytest
-from buddyline.services.notifier.directory import Directory
+from buddyline.services.notifier.directory import ContactDirectory
 from buddyline.services.risk.baseline import Baseline
 from rigs.bare_redis import empty_stack
 from stored_formats import (
@@ -163,7 +163,7 @@ def check_contacts(stored):
 @versions("contacts")
 def test_contacts_open_from_redis_and_from_a_notifiers_copy(sample):
     check_contacts(PagingStore(sample).load())
-    check_contacts(Directory(sample).stored)
+    check_contacts(ContactDirectory(sample).stored)
 
 
 @versions("backup")

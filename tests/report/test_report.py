@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from buddyline.offline import analyze_messages
 from buddyline.readers.recording import Recording, Track
 from buddyline.report import Report
-from buddyline.report.series import Run, envelope, runs
+from buddyline.report.series import ValueRun, envelope, runs
 from buddyline.stage.wearer import describe_wearer
 from buddyline.v1.frames_pb2 import KIND_ECG
 from buddyline.v1.signals_pb2 import Signals
@@ -81,7 +81,7 @@ def test_thinning_keeps_the_extremes(values, bins):
 def test_a_run_never_spans_seconds_without_rows():
     found = runs(np.array([1.0, 2, 3, 9, 10]), ["a", "a", None, "a", "a"], 1)
 
-    assert found == [Run(0, 2, "a"), Run(8, 10, "a")]
+    assert found == [ValueRun(0, 2, "a"), ValueRun(8, 10, "a")]
 
 
 def test_beat_kinds_and_rhythm_episodes_are_marked_on_the_ecg(tmp_path):

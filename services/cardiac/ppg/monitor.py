@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from . import motion, tracker
 from .elgendi import RATE_HZ
 from .pulses import DELAY_S, WINDOW_S, Pulse, PulseState, find_pulses, has_signal
-from .rhythm import Rhythm, is_trustworthy, judge
+from .rhythm import PulseRhythm, is_trustworthy, judge
 
 _ACC_RATE_HZ = 50
 _NO_ACC = np.full((_ACC_RATE_HZ, 3), np.nan)
@@ -162,7 +162,9 @@ def _result(state: PpgState, time_s: int, new: list[Pulse]) -> PpgSecond:
     return PpgSecond(time_s, None, min(rhythm.quality, 0.3), reason, beats_s, intervals_ms)
 
 
-def _is_sure(state: PpgState, found: tracker.TrackerState, rhythm: Rhythm, time_s: int) -> bool:
+def _is_sure(
+    state: PpgState, found: tracker.TrackerState, rhythm: PulseRhythm, time_s: int
+) -> bool:
     """At rest the tracker only bridges between counted rates, and stops when the pulse does."""
     if found.confidence < _MIN_CONFIDENCE:
         return False
@@ -191,7 +193,7 @@ def _trust(pulses: list[Pulse], new: int) -> tuple[tuple[float, ...], tuple[floa
     return tuple(beats_s), tuple(intervals_ms)
 
 
-def _is_off_the_skin(state: PpgState, time_s: int, rhythm: Rhythm) -> bool:
+def _is_off_the_skin(state: PpgState, time_s: int, rhythm: PulseRhythm) -> bool:
     """No one sign is enough: divers are cold, sleepers are still, and a pulse can be lost.
 
     A warm, still wrist without a pulse is never "not worn", because it may be a cardiac arrest.

@@ -18,7 +18,7 @@ _LATEST_DICROTIC_S = 0.44
 _MIN_JITTER_S = 0.003
 
 
-class Rhythm(NamedTuple):
+class PulseRhythm(NamedTuple):
     """What the pulses of one window say."""
 
     rate_bpm: float | None = None
@@ -33,11 +33,11 @@ class Rhythm(NamedTuple):
     """They are a pulse whose timing varies, as no machine's does."""
 
 
-def judge(pulses: Sequence[Pulse]) -> Rhythm:
+def judge(pulses: Sequence[Pulse]) -> PulseRhythm:
     """Give 60 / the mean interval of `pulses`, if they deserve it, and how far they do."""
     timed = [pulse for pulse in pulses if math.isfinite(pulse.interval_s)]
     if not timed:
-        return Rhythm()
+        return PulseRhythm()
     likeness = median(pulse.likeness for pulse in timed)
     changes_s = [abs(b.interval_s - a.interval_s) for a, b in pairwise(timed)]
     usual_s = median(pulse.interval_s for pulse in timed)
@@ -45,10 +45,10 @@ def judge(pulses: Sequence[Pulse]) -> Rhythm:
     steady = sum(change < 0.12 * usual_s for change in changes_s) / max(len(changes_s), 4)
     score = likeness + 0.2 * (steady - 0.35)
     if likeness < _CLEAN + 0.04 and (len(timed) < 4 or score < _MIN_SCORE):
-        return Rhythm(quality=max(0.0, min(0.3, likeness - 0.5)))
+        return PulseRhythm(quality=max(0.0, min(0.3, likeness - 0.5)))
     # Noise alone adds overtones, so a rougher wave needs more of them.
     if median(pulse.overtone for pulse in timed) < min(0.16, 0.04 + 3.5 * (1 - likeness)):
-        return Rhythm(is_sine=True)
+        return PulseRhythm(is_sine=True)
 
     beats, counted_s = _count(pulses, usual_s, clean=likeness >= _CLEAN)
     ambiguous = _is_ambiguous(timed)
@@ -56,7 +56,7 @@ def judge(pulses: Sequence[Pulse]) -> Rhythm:
     quality = min(1.0, (likeness - 0.5) / 0.5) * math.sqrt(
         min(1.0, counted_s / (WINDOW_S - usual_s))
     )
-    return Rhythm(
+    return PulseRhythm(
         rate_bpm=60 * beats / counted_s if enough else None,
         quality=quality if enough else min(quality, 0.3),
         is_pulse=True,

@@ -10,7 +10,7 @@ from ..features import ECG_HZ, FEATURE_DELAY_S, MAXIMA, beat_features, new_featu
 from . import artefacts, rhythms
 from .artefacts import Signal
 from .people import bidmc_people, mitdb_people, recorded_noise
-from .rhythms import Strip
+from .rhythms import CleanStrip
 
 WINDOW_S = 20
 _SAMPLES = WINDOW_S * ECG_HZ
@@ -26,7 +26,7 @@ class Batches:
         self.people = mitdb_people(data, without) * 3 + bidmc_people(data)
         self.noises = {name: recorded_noise(data, name) for name in ("em", "ma", "bw")}
 
-    def _rhythm(self, shares: tuple[float, ...]) -> Strip:
+    def _rhythm(self, shares: tuple[float, ...]) -> CleanStrip:
         rng = self.rng
         person, kind = self.people[rng.integers(len(self.people))], rng.choice(5, p=shares)
         if kind > 2:
@@ -67,7 +67,7 @@ class Batches:
             ecg = artefacts.overload(rng, ecg, rail)
         return artefacts.saturate(rng, ecg, rail, rng.uniform(0.5, 1.7))
 
-    def _no_ecg(self) -> Strip:
+    def _no_ecg(self) -> CleanStrip:
         rng, kind, chaos = self.rng, self.rng.integers(5), 0.0
         if kind == 0:
             rate_hz = np.exp(rng.uniform(np.log(0.3), np.log(30)))
@@ -80,9 +80,9 @@ class Batches:
             ecg = np.cumsum(ecg) if rng.random() < 0.2 else ecg
         else:
             ecg = self._noise(("em", "em", "ma")[kind - 2])
-        return Strip(ecg, np.empty(0), np.full(_SAMPLES, chaos))
+        return CleanStrip(ecg, np.empty(0), np.full(_SAMPLES, chaos))
 
-    def strip(self) -> Strip:
+    def strip(self) -> CleanStrip:
         """One window of ECG as a sensor might deliver it."""
         rng = self.rng
         if rng.random() < 0.05:
@@ -106,7 +106,7 @@ class Batches:
             ecg = ecg + 0.3 * rng.random() ** 2 * self._noise("bw")
         if rng.random() < 0.6:
             ecg = ecg + np.exp(rng.uniform(-6, -2.7)) * rng.standard_normal(_SAMPLES)
-        return Strip(ecg * rng.choice((-1, 1)), strip.beats, strip.chaos)
+        return CleanStrip(ecg * rng.choice((-1, 1)), strip.beats, strip.chaos)
 
     def batch(self, size: int) -> tuple[NDArray[np.float32], ...]:
         """Features, and the beat and chaos targets as late as the network gives them."""

@@ -9,13 +9,13 @@ from buddyline.evaluation.table import Cell, Table
 from buddyline.evaluation.task import Job
 
 from .people import HELD_OUT
-from .trials import PEERS, Outcome, Trial, load_trial, run_buddyline, run_peer
+from .trials import PEERS, Detections, EcgTrial, load_trial, run_buddyline, run_peer
 
 NOISE_RECORDS = ("118e24", "118e18", "118e12", "118e06", "118e00", "118e_6")
 _OURS = {"Beat network": "held_out", "Classical fallback": "classical"}
 _LASTING_S = 4
 
-Pairs = Sequence[tuple[Trial, Outcome]]
+Pairs = Sequence[tuple[EcgTrial, Detections]]
 
 
 def f1(pairs: Pairs) -> float:

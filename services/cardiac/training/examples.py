@@ -15,7 +15,7 @@ from . import strips
 from .artefacts import Signal, drift
 from .people import recorded_noise
 from .rhythms import standstill
-from .strips import NO_BEAT, NORMAL, SAMPLES, UNKNOWN, VENTRICULAR, Labels, Source, Strip
+from .strips import NO_BEAT, NORMAL, SAMPLES, UNKNOWN, VENTRICULAR, LabelledRecord, Labels, Strip
 
 # (set, what the strip is centred on, share of the strips)
 _MIX = (
@@ -48,7 +48,7 @@ class Examples(NamedTuple):
     labels: Labels
 
 
-def _centres(source: Source, what: str) -> Labels:
+def _centres(source: LabelledRecord, what: str) -> Labels:
     if what == "fibrillation":
         return np.flatnonzero(source.classes == strips.FIBRILLATION) * ECG_HZ // 10
     if what == "ventricular":
@@ -64,13 +64,15 @@ def _centres(source: Source, what: str) -> Labels:
 class Sampler:
     """Holds the sources and the recorded noise."""
 
-    def __init__(self, sources: Iterable[tuple[str, Source]], data: Path, seed: int) -> None:
+    def __init__(
+        self, sources: Iterable[tuple[str, LabelledRecord]], data: Path, seed: int
+    ) -> None:
         self._rng = np.random.default_rng(seed)
         self._noise = {name: recorded_noise(data, name) for name in ("em", "ma", "bw")}
         self._stranger = np.zeros(BEFORE + AFTER)
         usable = [pair for pair in sources if pair[1].leads.shape[1] > 1.3 * SAMPLES]
         self._choices: dict[
-            tuple[str, str], tuple[list[tuple[Source, Labels]], NDArray[np.float64]]
+            tuple[str, str], tuple[list[tuple[LabelledRecord, Labels]], NDArray[np.float64]]
         ] = {}
         for name, what, _ in _MIX:
             found = [(s, at) for n, s in usable if n == name and len(at := _centres(s, what))]

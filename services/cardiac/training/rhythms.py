@@ -15,7 +15,7 @@ _WIDE = list("LRVFE/fQ")
 
 
 @dataclass
-class Strip:
+class CleanStrip:
     """ECG with an R wave of about 1, its beats in samples, and whether it is fast and wide.
 
     `chaos` is 1 for yes, 0 for no and -1 where either answer would do.
@@ -59,7 +59,7 @@ def r_height(ecg: Signal, beats: Signal) -> float:
 
 def _real(
     rng: np.random.Generator, person: Person, samples: int, stretch: float, odd: bool
-) -> tuple[Strip, NDArray[np.str_]]:
+) -> tuple[CleanStrip, NDArray[np.str_]]:
     beats, span = person.beats, samples / stretch
     centre = rng.integers(len(beats))
     if odd:  # Of many beats, take one that differs from its neighbour in kind or in timing.
@@ -80,10 +80,10 @@ def _real(
     for first, last in np.clip((person.flutter - start) * stretch, 0, samples).astype(int):
         chaos[first:last] = 1 if stretch < 1.4 else -1
     ecg /= r_height(ecg, moved) if len(moved) else 1
-    return Strip(ecg, moved, chaos), person.symbols[inside]
+    return CleanStrip(ecg, moved, chaos), person.symbols[inside]
 
 
-def real_strip(rng: np.random.Generator, person: Person, samples: int) -> Strip:
+def real_strip(rng: np.random.Generator, person: Person, samples: int) -> CleanStrip:
     """A recorded stretch in a random mix of its leads, played faster or slower."""
     low, high = ((0.85, 1.2), (0.6, 1.8), (0.38, 3.0))[rng.choice(3, p=(0.5, 0.43, 0.07))]
     stretch = np.exp(rng.uniform(np.log(low), np.log(high)))
@@ -102,7 +102,7 @@ def _beat_train(rng: np.random.Generator, samples: int, rate_bpm: float) -> Sign
     return np.asarray(beats[beats < samples])
 
 
-def retimed_strip(rng: np.random.Generator, person: Person, samples: int) -> Strip:
+def retimed_strip(rng: np.random.Generator, person: Person, samples: int) -> CleanStrip:
     """A person's beats at 18 to 230 bpm. Fast ventricular beats make a ventricular tachycardia."""
     real, symbols = _real(rng, person, 10 * ECG_HZ, rng.uniform(0.85, 1.15), odd=True)
     source, origins = real.ecg, real.beats
@@ -120,10 +120,10 @@ def retimed_strip(rng: np.random.Generator, person: Person, samples: int) -> Str
         reach = min(reach, 20 * ECG_HZ / rate_bpm * squeeze)
     paste(ecg, beats, source, origins[rng.choice(usable, len(beats))], reach, squeeze)
     chaos = 1 if kind == "V" and rate_bpm > 160 else -1 if kind in _WIDE and rate_bpm > 130 else 0
-    return Strip(ecg / r_height(ecg, beats), beats, np.full(samples, float(chaos)))
+    return CleanStrip(ecg / r_height(ecg, beats), beats, np.full(samples, float(chaos)))
 
 
-def drawn_strip(rng: np.random.Generator, samples: int) -> Strip:
+def drawn_strip(rng: np.random.Generator, samples: int) -> CleanStrip:
     """Beats drawn from Gaussian waves, as simulators and test generators make them."""
     rate_bpm = rng.uniform(20, 220)
     beats, ecg = _beat_train(rng, samples, rate_bpm), np.zeros(samples)
@@ -136,10 +136,10 @@ def drawn_strip(rng: np.random.Generator, samples: int) -> Strip:
         (rng.uniform(45, 65) * pace, rng.uniform(7, 14) * pace, rng.uniform(-0.2, 0.5)),
     ):
         add_waves(ecg, beats + offset, wave_width, height)
-    return Strip(ecg, beats, np.zeros(samples))
+    return CleanStrip(ecg, beats, np.zeros(samples))
 
 
-def fibrillation(rng: np.random.Generator, samples: int) -> Strip:
+def fibrillation(rng: np.random.Generator, samples: int) -> CleanStrip:
     """Ventricular flutter or fibrillation: a wave of 2.7 to 8 Hz that wavers in pace and height."""
     disorder = rng.random()
     pace = 1 + 0.9 * disorder * (drift(rng, samples, rng.uniform(0.1, 0.6)) - 0.5)
@@ -150,19 +150,19 @@ def fibrillation(rng: np.random.Generator, samples: int) -> Strip:
     if rng.random() < 0.4:
         ecg += disorder * np.sin(phase * rng.uniform(0.7, 1.4))
     ecg *= 1 - 0.9 * disorder * drift(rng, samples, rng.uniform(0.2, 1.5))
-    return Strip(ecg * rng.uniform(0.15, 1.1), np.empty(0), np.ones(samples))
+    return CleanStrip(ecg * rng.uniform(0.15, 1.1), np.empty(0), np.ones(samples))
 
 
-def standstill(rng: np.random.Generator, samples: int) -> Strip:
+def standstill(rng: np.random.Generator, samples: int) -> CleanStrip:
     """No beats: a flat line, or P waves that nothing answers."""
     ecg = np.full(samples, rng.normal(0, 0.15) * (rng.random() < 0.4))
     if rng.random() < 0.5:
         waves = _beat_train(rng, samples, rng.uniform(45, 120))
         add_waves(ecg, waves, rng.uniform(3.8, 7), rng.uniform(0.04, 0.25))
-    return Strip(ecg, np.empty(0), np.zeros(samples))
+    return CleanStrip(ecg, np.empty(0), np.zeros(samples))
 
 
-def reshape_waves(rng: np.random.Generator, strip: Strip) -> None:
+def reshape_waves(rng: np.random.Generator, strip: CleanStrip) -> None:
     """Make T waves tall, P waves peaked or blocked, and single beats larger or smaller."""
     ecg, beats = strip.ecg, strip.beats
     if len(beats) < 3:
@@ -181,10 +181,10 @@ def reshape_waves(rng: np.random.Generator, strip: Strip) -> None:
         ecg *= np.interp(np.arange(len(ecg)), beats, gains)
 
 
-def splice(first: Strip, second: Strip, at: int) -> Strip:
+def splice(first: CleanStrip, second: CleanStrip, at: int) -> CleanStrip:
     """Change from one rhythm to another, clear of the first one's QRS complexes."""
     close = first.beats[np.abs(first.beats - at) < 20]
     at = int(close[0]) + 24 if len(close) else at
     beats = np.concatenate([first.beats[first.beats < at], second.beats[second.beats >= at]])
     ecg = np.concatenate([first.ecg[:at], second.ecg[at:]])
-    return Strip(ecg, beats, np.concatenate([first.chaos[:at], second.chaos[at:]]))
+    return CleanStrip(ecg, beats, np.concatenate([first.chaos[:at], second.chaos[at:]]))

@@ -17,7 +17,7 @@ from ..shapes import FACTS, ROWS
 from ..window import WINDOW_S
 from .examples import Examples, Sampler
 from .sources import sources
-from .strips import Source
+from .strips import LabelledRecord
 
 STRIPS = 100_000
 _BATCH = 128
@@ -69,7 +69,7 @@ def train(job: Job) -> Table:
     """Train without the held-out people, keep those networks for scores, and go on with all."""
     keras.utils.set_random_seed(job.seed)
     networks = kinds_network(), fibrillation_network()
-    known: list[tuple[str, Source]] = []
+    known: list[tuple[str, LabelledRecord]] = []
     rows: list[list[Cell]] = []
     for seed, (method, passes, peak_rate) in enumerate(_ROUNDS, job.seed):
         known += sources(job, held_out=method != "held_out")

@@ -29,8 +29,8 @@ from .strips import (
     TACHYCARDIA,
     UNKNOWN,
     VENTRICULAR,
+    LabelledRecord,
     Labels,
-    Source,
 )
 
 _KIND_OF_SYMBOL = dict.fromkeys("NLRAaJSej", NORMAL) | {
@@ -42,7 +42,7 @@ _CALM = ("N", "BI", "SVTA", "SBR", "NOD", "AFIB")
 Times = NDArray[np.float64]
 
 
-def conditioned(case: Case, job: Job, *, detect: bool = True) -> Source:
+def conditioned(case: Case, job: Job, *, detect: bool = True) -> LabelledRecord:
     """The leads as the cardiac stage gets them, and the beats that it finds, not yet labelled."""
     pieces: dict[str, list[tuple[int, bytes]]] = {}
     beats_s, delay_s, seconds = [], 0.0, int(case.recording.duration_s) + 1
@@ -69,14 +69,16 @@ def conditioned(case: Case, job: Job, *, detect: bool = True) -> Source:
     if not detect:
         first = leads[0].astype(np.float32)
         beats = np.array([round(peak_position(first, at, 0.0)[0]) for at in beats])
-    return Source(leads, beats, np.full(len(beats), UNKNOWN), np.full(10 * seconds, UNKNOWN))
+    return LabelledRecord(
+        leads, beats, np.full(len(beats), UNKNOWN), np.full(10 * seconds, UNKNOWN)
+    )
 
 
-def _times_s(source: Source) -> tuple[Times, Times]:
+def _times_s(source: LabelledRecord) -> tuple[Times, Times]:
     return source.beats / ECG_HZ, np.arange(len(source.classes)) / 10
 
 
-def _likeness(source: Source, among: NDArray[np.bool_]) -> Times:
+def _likeness(source: LabelledRecord, among: NDArray[np.bool_]) -> Times:
     """Each beat's correlation with the median of some."""
     waves = source.leads[0][source.beats[:, None] + np.arange(QRS_FROM, QRS_TO)]
     waves -= waves.mean(axis=1, keepdims=True)
@@ -85,7 +87,7 @@ def _likeness(source: Source, among: NDArray[np.bool_]) -> Times:
     return np.asarray(waves @ usual / (np.linalg.norm(usual) + 1e-12))
 
 
-def _has_spike(source: Source) -> NDArray[np.bool_]:
+def _has_spike(source: LabelledRecord) -> NDArray[np.bool_]:
     lead = np.pad(source.leads[0], 400, "edge").astype(np.float32)
     found = (spike_before(without_spikes(lead[at : at + 800])[1], 400)[1] for at in source.beats)
     return np.fromiter(found, bool, len(source.beats))
@@ -95,7 +97,7 @@ def _intervals_s(beats: Labels) -> Times:
     return np.diff(beats, prepend=-ECG_HZ) / ECG_HZ
 
 
-def _mitdb(case: Case, job: Job) -> Source:
+def _mitdb(case: Case, job: Job) -> LabelledRecord:
     source = conditioned(case, job, detect=False)
     source.kinds[:] = [_KIND_OF_SYMBOL.get(symbol, UNKNOWN) for symbol in case.symbols]
     tenths_s = _times_s(source)[1]
@@ -104,7 +106,7 @@ def _mitdb(case: Case, job: Job) -> Source:
     return source
 
 
-def _vfdb(case: Case, job: Job) -> Source:
+def _vfdb(case: Case, job: Job) -> LabelledRecord:
     source = conditioned(case, job)
     beats_s, tenths_s = _times_s(source)
     calm = case.within(beats_s, *_CALM)
@@ -116,7 +118,7 @@ def _vfdb(case: Case, job: Job) -> Source:
     return source
 
 
-def _cudb(case: Case, job: Job) -> Source:
+def _cudb(case: Case, job: Job) -> LabelledRecord:
     """What precedes the first episode is taken as organised, where it is slow."""
     source = conditioned(case, job)
     beats_s, tenths_s = _times_s(source)
@@ -131,7 +133,7 @@ def _cudb(case: Case, job: Job) -> Source:
     return source
 
 
-def _cinc2015(case: Case, job: Job) -> Source:
+def _cinc2015(case: Case, job: Job) -> LabelledRecord:
     source = conditioned(case, job)
     beats_s, tenths_s = _times_s(source)
     likeness, is_last = _likeness(source, beats_s < ALARM_S - 15), beats_s > ALARM_S - 12
@@ -148,7 +150,7 @@ def _cinc2015(case: Case, job: Job) -> Source:
     return source
 
 
-def _cinc2017(case: Case, job: Job) -> Source:
+def _cinc2017(case: Case, job: Job) -> LabelledRecord:
     source = conditioned(case, job)
     is_usual = _likeness(source, source.beats > 0) > 0.85
     source.kinds[(is_usual & (case.label != "~")) | (case.label == "N")] = NORMAL
@@ -156,13 +158,13 @@ def _cinc2017(case: Case, job: Job) -> Source:
     return source
 
 
-def _nsrdb(case: Case, job: Job) -> Source:
+def _nsrdb(case: Case, job: Job) -> LabelledRecord:
     source = conditioned(case, job)
     source.kinds[:], source.classes[:] = NORMAL, ORGANISED
     return source
 
 
-_SETS: dict[str, Callable[[Case, Job], Source]] = {
+_SETS: dict[str, Callable[[Case, Job], LabelledRecord]] = {
     "mitdb": _mitdb,
     "vfdb": _vfdb,
     "cudb": _cudb,
@@ -172,7 +174,7 @@ _SETS: dict[str, Callable[[Case, Job], Source]] = {
 }
 
 
-def sources(job: Job, *, held_out: bool) -> Iterator[tuple[str, Source]]:
+def sources(job: Job, *, held_out: bool) -> Iterator[tuple[str, LabelledRecord]]:
     """Those of the held-out people, or of the others, each with its set's name."""
     for name, label in _SETS.items():
         for case in getattr(heart_sets, name)(job.data(name)):

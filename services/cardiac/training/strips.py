@@ -20,7 +20,7 @@ _AROUND = np.arange(-BEFORE, AFTER)
 
 
 @dataclass
-class Source:
+class LabelledRecord:
     """A recording's leads, the sample and kind of each beat, and the class of each tenth second."""
 
     leads: NDArray[np.float64]
@@ -47,7 +47,7 @@ class Strip:
     usual_s: float
 
 
-def recorded(rng: np.random.Generator, source: Source, centre: int) -> Strip:
+def recorded(rng: np.random.Generator, source: LabelledRecord, centre: int) -> Strip:
     """The stretch around a sample, in a random mix of its leads, played faster or slower."""
     stretch = np.exp(np.clip(rng.normal(0, 0.11), -0.25, 0.22))
     span = int(SAMPLES / stretch) + 2
@@ -69,7 +69,7 @@ def recorded(rng: np.random.Generator, source: Source, centre: int) -> Strip:
 
 
 def _usual_beat(
-    rng: np.random.Generator, source: Source, first: int, mix: Signal
+    rng: np.random.Generator, source: LabelledRecord, first: int, mix: Signal
 ) -> tuple[Signal, float]:
     """The mean of some normal or paced beats before the beat `first`, or else after it."""
     beats, usable = source.beats, source.ordinary

@@ -21,7 +21,7 @@ Series = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
-class Trial:
+class EcgTrial:
     """One lead, its true beats, and the (start, end) of each episode of flutter."""
 
     ecg_mv: Series
@@ -50,7 +50,7 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Detections:
     """A method's beats, and its row for each second."""
 
     beats_s: Series
@@ -61,20 +61,20 @@ class Outcome:
         return np.array([row.get(name, np.nan) for row in self.rows], float)
 
 
-def load_trial(record: Path) -> Trial:
+def load_trial(record: Path) -> EcgTrial:
     """The first lead of a WFDB record."""
     signal, (beats_s, _, flutter_s) = wfdb.rdrecord(str(record), channels=[0]), annotations(record)
-    return Trial(signal.p_signal[:, 0], signal.fs, beats_s, flutter_s)
+    return EcgTrial(signal.p_signal[:, 0], signal.fs, beats_s, flutter_s)
 
 
-def run_buddyline(trial: Trial, job: Job, **methods: str) -> Outcome:
+def run_buddyline(trial: EcgTrial, job: Job, **methods: str) -> Detections:
     """Analyse a trial as `buddyline analyze` does."""
     recording = Recording([Track(KIND_ECG, trial.ecg_mv, trial.rate_hz)])
     tables = analyze_tables(
         recording, services=["cardiac"], methods=methods, model_folders=job.model_folders
     )
     beats_s = np.array([row["time_s"] for row in tables["beats"]], float)
-    return Outcome(beats_s, tables["cardiac"][: len(trial.seconds)])
+    return Detections(beats_s, tables["cardiac"][: len(trial.seconds)])
 
 
 def _neurokit(ecg_mv: Series, rate_hz: int) -> Any:
@@ -102,7 +102,9 @@ PEERS: dict[str, Callable[[Series, int], Any]] = {
 }
 
 
-def run_peer(trial: Trial, name: str) -> Outcome:
+def run_peer(trial: EcgTrial, name: str) -> Detections:
     """A peer library's beats over the whole recording, and the rates that follow from them."""
     beats_s = np.asarray(PEERS[name](trial.ecg_mv, trial.rate_hz), float) / trial.rate_hz
-    return Outcome(beats_s, [{"heart_rate_bpm": r} for r in rate_per_min(beats_s, trial.seconds)])
+    return Detections(
+        beats_s, [{"heart_rate_bpm": r} for r in rate_per_min(beats_s, trial.seconds)]
+    )

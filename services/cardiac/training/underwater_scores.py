@@ -13,7 +13,7 @@ from ..features import ECG_HZ
 from .artefacts import under_water
 from .people import HELD_OUT, mitdb_person
 from .rhythms import r_height
-from .trials import PEERS, Outcome, Series, Trial, run_buddyline, run_peer
+from .trials import PEERS, Detections, EcgTrial, Series, run_buddyline, run_peer
 
 TESTS = ("harsh", "overloads", "strokes")
 _FROM_S, _TO_S = 300, 1500  # Record 207 has its flutter before and after.
@@ -29,7 +29,7 @@ _COUNTERS = {
 }
 
 
-def underwater_trials(mitdb: Path, test: str, seed: int) -> list[Trial]:
+def underwater_trials(mitdb: Path, test: str, seed: int) -> list[EcgTrial]:
     """Twenty minutes of each held-out person's first lead, with one test's artefacts."""
     rng, trials = np.random.default_rng([seed, TESTS.index(test)]), []
     for name in HELD_OUT:
@@ -38,7 +38,7 @@ def underwater_trials(mitdb: Path, test: str, seed: int) -> list[Trial]:
         beats = person.beats - _FROM_S * ECG_HZ
         beats = beats[(beats >= 0) & (beats < len(ecg))]
         wet = under_water(rng, ecg / r_height(ecg, beats), test)
-        trials.append(Trial(wet, ECG_HZ, beats / ECG_HZ, np.empty((0, 2))))
+        trials.append(EcgTrial(wet, ECG_HZ, beats / ECG_HZ, np.empty((0, 2))))
     return trials
 
 
@@ -46,11 +46,11 @@ def _counts(beats_s: Series) -> Series:
     return np.histogram(beats_s, np.arange(0, _TO_S - _FROM_S + 1, 10))[0].astype(float)
 
 
-def _rates(outcomes: Sequence[Outcome]) -> Series:
+def _rates(outcomes: Sequence[Detections]) -> Series:
     return np.concatenate([outcome.column("heart_rate_bpm")[9::10] / 6 for outcome in outcomes])
 
 
-def score_rates(trials: Sequence[Trial], outcomes: Sequence[Outcome]) -> Errors:
+def score_rates(trials: Sequence[EcgTrial], outcomes: Sequence[Detections]) -> Errors:
     """Compare with a sixth of the true rate, at the end of each 10 s."""
     return errors(_rates(outcomes), np.concatenate([t.true_rates()[9::10] / 6 for t in trials]))
 

@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 
 from buddyline.errors import BuddylineError
 from buddyline.paging.contacts import DEFAULT_TEAM, Contact, Priority, spelling_of
-from buddyline.paging.store import Outcome, Stored
+from buddyline.paging.store import Stored, TryResult
 from buddyline.store.conflicts import check_version, version_of
 from buddyline.store.records import MAX_TEXT_LENGTH, refuse_twin
 
@@ -245,7 +245,7 @@ def _version(stored: Stored, contact: Contact) -> str:
     return version_of(stored.link_key, contact)
 
 
-def _channel(kind: str, last: Outcome | None) -> Channel:
+def _channel(kind: str, last: TryResult | None) -> Channel:
     if last is None:
         return Channel(channel=kind, time_us=None, cause="")
     return Channel(channel=kind, time_us=last.time_us, cause=last.cause)

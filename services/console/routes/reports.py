@@ -11,11 +11,11 @@ from buddyline.review.alerts import PastAlert
 from buddyline.review.crew import Crew
 from buddyline.review.incident import incident_page
 from buddyline.review.listing import narrowed, sheet
-from buddyline.review.lookup import Found, await_alert
+from buddyline.review.lookup import FoundAlert, await_alert
 from buddyline.review.search import Search, parse_period
 from buddyline.review.summary import Summary, summarise
 from buddyline.review.summary_page import headline, summary_page, tables
-from buddyline.review.wording import Table
+from buddyline.review.wording import TextTable
 from buddyline.store.outcomes import Outcomes, check_outcome
 
 from ..access import Shared, Supervisor, keeps_to_teams
@@ -48,7 +48,7 @@ class NewOutcome(Body):
 class ShownSummary(BaseModel):
     figures: Summary
     headline: list[tuple[str, str, str]] = Field(description="Name, value and detail, in words.")
-    tables: list[Table]
+    tables: list[TextTable]
 
 
 def _search(
@@ -158,7 +158,7 @@ def download_summary(summary: Summarised, account: Supervisor, console: Shared) 
     return _page("summary.html", summary_page(summary, console.settings.zone, account.name))
 
 
-def _find(console: Console, wearer_id: str, alert_id: str) -> Found:
+def _find(console: Console, wearer_id: str, alert_id: str) -> FoundAlert:
     return await_alert(console.history, wearer_id, alert_id, console.fleet.status(wearer_id))
 
 

@@ -45,7 +45,7 @@ _SETTLED_S = 5
 """From here on the level must not be normal. Before it, the rate is still that of earlier beats."""
 
 
-class Outcome(NamedTuple):
+class CaseResult(NamedTuple):
     """What the platform made of a case."""
 
     case: Case
@@ -70,7 +70,7 @@ class Outcome(NamedTuple):
         return [row["level"] for row in self.risk if from_s < row["time_s"] <= to_s]
 
 
-def run(case: Case, job: Job, wearer: Wearer | None = None, method: str = "held_out") -> Outcome:
+def run(case: Case, job: Job, wearer: Wearer | None = None, method: str = "held_out") -> CaseResult:
     """Analyse a case as `buddyline analyze --method beats=held_out` does."""
     tables = analyze_tables(
         case.recording,
@@ -80,7 +80,7 @@ def run(case: Case, job: Job, wearer: Wearer | None = None, method: str = "held_
         methods={"beats": method},
         model_folders=job.model_folders,
     )
-    return Outcome(case, tables["alerts"], tables["risk"])
+    return CaseResult(case, tables["alerts"], tables["risk"])
 
 
 def challenge_patient() -> Wearer:
@@ -133,7 +133,7 @@ def fibrillation_onsets_s(case: Case) -> list[float]:
     return [float(first) for first, end in edges if end - first >= CRITICAL_WITHIN_S]
 
 
-def score_fibrillation(outcomes: list[Outcome]) -> list[Cell]:
+def score_fibrillation(outcomes: list[CaseResult]) -> list[Cell]:
     """Episodes, those missed, the median time to `critical`, and those that were ever `normal`."""
     delays_s, normal = [], 0
     for outcome in outcomes:
@@ -145,7 +145,7 @@ def score_fibrillation(outcomes: list[Outcome]) -> list[Cell]:
     return [len(delays_s), int(np.isinf(delays_s).sum()), float(np.median(delays_s)), normal]
 
 
-def score_well(outcomes: list[Outcome]) -> list[Cell]:
+def score_well(outcomes: list[CaseResult]) -> list[Cell]:
     """Hours, the heart emergencies raised, those an hour, and the share of time with a rate."""
     false = Counter(alert["condition"] for outcome in outcomes for alert in outcome.raised())
     rated = ["reason" not in row for outcome in outcomes for row in outcome.risk]
@@ -153,13 +153,13 @@ def score_well(outcomes: list[Outcome]) -> list[Cell]:
     return [hours, listed or "0", false.total() / hours, 100 * float(np.mean(rated))]
 
 
-def sounded(outcome: Outcome) -> bool:
+def sounded(outcome: CaseResult) -> bool:
     """Whether a condition that answers the monitor's alarm held when it sounded, or just before."""
     held = outcome.active(ALARM_S - _ALARM_LOOKS_BACK_S, ALARM_S)
     return bool(held.intersection(ALARMS[outcome.case.label]))
 
 
-def score_alarms(outcomes: list[Outcome]) -> list[list[Cell]]:
+def score_alarms(outcomes: list[CaseResult]) -> list[list[Cell]]:
     """The challenge's score counts the right verdicts, and a missed true alarm five times."""
     rows: list[list[Cell]] = []
     for alarm in (*ALARMS, "All"):
@@ -176,5 +176,5 @@ def score_alarms(outcomes: list[Outcome]) -> list[list[Cell]]:
     return rows
 
 
-def _of(outcomes: Iterable[Outcome], held_out: bool) -> list[Outcome]:
+def _of(outcomes: Iterable[CaseResult], held_out: bool) -> list[CaseResult]:
     return [outcome for outcome in outcomes if outcome.case.held_out == held_out]

@@ -12,7 +12,7 @@ from rigs.bare_redis import empty_stack
 from rigs.webhook_receiver import SECRET
 
 from buddyline.paging.links import GOOD_FOR_S, Link, make_token
-from buddyline.paging.store import Outcome
+from buddyline.paging.store import TryResult
 from buddyline.stage.wearer import PLATFORM
 from buddyline.store.records import WearerRecord
 from buddyline.v1.risk_pb2 import Alert, Status
@@ -104,7 +104,7 @@ def test_what_keeps_pages_from_arriving_is_told_with_the_fleet(admin, console):
 
     assert faults() == ["No notifier is running, so nobody is called."]
     webhook = console.paging.contacts.addresses()[0]
-    console.paging.store.report({webhook.key: Outcome("webhook", now_us(), "status 410")})
+    console.paging.store.report({webhook.key: TryResult("webhook", now_us(), "status 410")})
     in_three_days = time.strftime("%a", time.localtime(time.time() + 3 * 86400))
     admin.patch("/api/contacts/Mate Ø", json={"hours": [in_three_days]})
     admin.put("/api/call-order", json={"team": "Deck", "contacts": ["Mate Ø"]})

@@ -12,7 +12,7 @@ from contextlib import ExitStack, closing
 import msgspec
 import pytest
 from buddyline.services.notifier import people
-from buddyline.services.notifier.directory import Directory
+from buddyline.services.notifier.directory import ContactDirectory
 from buddyline.services.notifier.switchboard import Switchboard
 from rigs.bare_redis import empty_stack
 from rigs.live_stack import wait_for
@@ -50,7 +50,7 @@ ASYSTOLE = {
 class Site:
     def __init__(self, settings):
         self.settings, self.store, self.calls = settings, PagingStore(settings), []
-        self.directory, self._changes = Directory(settings), 0
+        self.directory, self._changes = ContactDirectory(settings), 0
         self.board = Switchboard(settings, self.directory, lambda m: self.calls.extend(m.results))
 
     def call(self, **contacts):
@@ -202,7 +202,7 @@ def test_contacts_that_redis_has_lost_are_put_back_with_their_link_key(site):
     connect_redis(site.settings).flushdb()
     site.store.reconcile(Stored())  # A notifier that has no copy comes first.
 
-    Directory(site.settings).refresh()
+    ContactDirectory(site.settings).refresh()
 
     assert site.store.load() == before
     assert (site.settings.home / "notifier/contacts.json").stat().st_mode & 0o077 == 0
@@ -210,7 +210,7 @@ def test_contacts_that_redis_has_lost_are_put_back_with_their_link_key(site):
 
 def test_an_edit_of_the_file_needs_no_restart_and_a_broken_one_loses_nobody(site, serve):
     path = serve(Receiver()).contacts(site.settings.home)
-    directory = Directory(site.settings.model_copy(update={"contacts": path}))
+    directory = ContactDirectory(site.settings.model_copy(update={"contacts": path}))
 
     for text in (path.read_text().replace("mate", "master"), "[broken"):
         path.write_text(text)
