@@ -8,7 +8,7 @@ import pytest
 from buddyline.services.notifier.directory import ContactDirectory
 from buddyline.services.risk.baseline import Baseline
 from rigs.bare_redis import empty_stack
-from stored_formats import (
+from rigs.stored_formats import (
     DEVICE,
     PASSWORD,
     SAMPLES,

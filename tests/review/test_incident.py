@@ -8,7 +8,7 @@ import threading
 import numpy as np
 import pytest
 from rigs.incidents import MARKUP, arrest, call, changed, episode
-from stored_formats import SAMPLES
+from rigs.stored_formats import SAMPLES
 from typer.testing import CliRunner
 
 from buddyline.cli import build_app

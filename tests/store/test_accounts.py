@@ -3,7 +3,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from stored_formats import SAMPLES
+from rigs.stored_formats import SAMPLES
 
 from buddyline.errors import BuddylineError
 from buddyline.store.accounts import LINK_S, SESSION_S, Accounts

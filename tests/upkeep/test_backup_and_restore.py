@@ -4,7 +4,7 @@ import zipfile
 
 import pytest
 from rigs.bare_redis import empty_stack
-from stored_formats import DEVICE, PASSWORD, WATCH, WEARER, enrol, spool_second
+from rigs.stored_formats import DEVICE, PASSWORD, WATCH, WEARER, enrol, spool_second
 
 from buddyline.errors import BuddylineError
 from buddyline.store.accounts import Accounts
