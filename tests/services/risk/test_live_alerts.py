@@ -50,7 +50,9 @@ def alerted(stack, wearer_id, condition):
     return status, find(status)
 
 
-def test_a_stopped_device_and_a_stopped_cardiac_service_are_unknown_and_alerted_in_15_s(stack):
+def test_a_stopped_device_and_a_stopped_cardiac_service_are_unknown_and_alerted_in_15_s(
+    stack, tmp_path
+):
     ann, bob = stack.new_id("ann"), stack.new_id("bob")
     with strap(stack, ann) as stop_anns_strap, strap(stack, bob):
         for wearer_id in (ann, bob):
@@ -66,7 +68,12 @@ def test_a_stopped_device_and_a_stopped_cardiac_service_are_unknown_and_alerted_
         rows = stack.rows_until("risk", bob, lambda row: row.get("reason") == "service_silent")
         assert rows[-1]["level"] == "unknown"
 
-        stack.run("alerts", "acknowledge", found[0][1].alert_id, "--note", "Called her.")
+        alert_id, report = found[0][1].alert_id, tmp_path / "incident.html"
+        stack.run(
+            "alerts", "acknowledge", alert_id, "--note", "Called her.", "--outcome", "equipment"
+        )
+        stack.run("report", "incident", alert_id, "--out", report)
+        assert "Called her." in report.read_text() and "Outcome: equipment" in report.read_text()
         stack.run("alerts", "shelve", ann, "device_silent", "--note", "Flat battery.")
         listed = json.loads(stack.run("alerts", "--wearer", ann, "--json").stdout)
         assert listed["acknowledged_by"] and listed["shelved_until_us"] and not listed["sounding"]
