@@ -64,6 +64,9 @@ KNOWN = {
     "a lost impact": story("fall", strap(), motion(reboots=[(29, 33)])),
     "a reused boot id": story("asystole", strap(reboots=[(20, 22)])),
     "the same, on a count": story("asystole", strap(reboots=[(20, 22)], clock="count")),
+    "an older, calmer heart sensor": story(
+        "bradycardia", strap(frame_s=30), replace(FLAWLESS, sensors=["pulse"]), motion(), onset_s=35
+    ),
     "noise on somebody still": story("signal_lost", strap(), motion()),
 }
 

@@ -27,7 +27,9 @@ def printable(value: object) -> str:
 
 def stop_on_sigterm() -> None:
     """Treat SIGTERM as Ctrl-C, so that the command tidies up."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # An event loop takes SIGINT over, to cancel its work in order, so SIGTERM must lead there.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
 
 
 def audit(action: str, wearer_id: str = "", detail: str = "") -> None:

@@ -14,6 +14,7 @@ from buddyline.v1.signals_pb2 import BeatInterval
 
 from .alternatives import Counting
 from .channels import best_of
+from .delays import Newest, beside_the_ecg
 from .devices import DeviceRate, IntervalTrack
 from .ecg import EcgSecond
 from .features import ECG_HZ
@@ -52,6 +53,7 @@ class CardiacState(msgspec.Struct):
     """The end of the last step, or 0 in a recording, which has no sequel."""
     second_lead: SecondLead | None = None
     witnesses: Witnesses = msgspec.field(default_factory=Witnesses)
+    newest: Newest = msgspec.field(default_factory=Newest)
 
 
 class CardiacStage(Stage[CardiacState]):
@@ -97,6 +99,7 @@ class CardiacStage(Stage[CardiacState]):
 
         yield None
         message = Cardiac()
+        behind_s = step.header.behind_s
         for index in range(seconds):
             arrived_s = step.after_s + index + 1
             time_s = arrived_s - LOOK_AHEAD_S
@@ -112,11 +115,19 @@ class CardiacStage(Stage[CardiacState]):
                 others = _other_readings(state, time_s, others, ppg[index], slow[index])
                 lead, spare = ecg[index], second_lead[index]
                 if lead:
+                    beside = beside_the_ecg(others, behind_s) if behind_s else others
                     lead = state.witnesses.weigh(
-                        time_s, lead, spare, others, is_running=running[index]
+                        time_s, lead, spare, beside, is_running=running[index]
                     )
                 if lead and spare and lead.status == "poor_signal" and spare.status == "good":
                     others.append(spare.reading)
+                if lead and behind_s:
+                    first, *others = state.newest.overrule(
+                        [lead.reading, *others], behind_s, time_s
+                    )
+                    lead = lead._replace(reading=first)
+                elif behind_s:
+                    others = state.newest.overrule(others, behind_s, time_s)
                 _report_second(state, message, time_s, lead, others, slow[index])
                 if time_s % HRV_EVERY_S == 0:
                     yield None
