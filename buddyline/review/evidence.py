@@ -183,7 +183,9 @@ class Evidence:
         centred = {s: own.values for s, own in cut.items()}
         if kind != "acceleration":  # Gravity stays, because it shows how the person lies.
             centred = dict(zip(cut, _centred(list(centred.values())), strict=True))
-        mm_per_unit = _fitting(np.concatenate(list(centred.values())), gains)
+        # An impact is a few samples, and must show whole. A stray spike in an ECG need not.
+        percent = 100 if kind == "acceleration" else 99.9
+        mm_per_unit = _fitting(np.concatenate(list(centred.values())), percent, gains)
         paper = Paper(mm_per_s, mm_per_unit, bool(gains), self._clock)
         events = [(self._alert.raised_s, "Alert")]
         events += [(self._alert.onset_s, "Onset")] * (self._alert.onset_s != self._alert.raised_s)
@@ -249,9 +251,9 @@ def _centred(strips: list[NDArray[Any]]) -> list[NDArray[Any]]:
     return [own - middle for own in level]
 
 
-def _fitting(values: NDArray[Any], gains: tuple[float, ...]) -> float:
-    """The greatest of `gains` at which nearly all fits on the paper. Without any, what does."""
+def _fitting(values: NDArray[Any], percent: float, gains: tuple[float, ...]) -> float:
+    """The greatest of `gains` at which `percent` of the values fit. Without any, what does."""
     known = np.abs(values[np.isfinite(values)])
-    reach = float(np.percentile(known, 99.9)) if len(known) else 0.0
+    reach = float(np.percentile(known, percent)) if len(known) else 0.0
     most = HEIGHT_MM / 2 / max(reach, 1e-9)
     return next((gain for gain in gains if gain <= most), gains[-1]) if gains else 0.85 * most

@@ -18,6 +18,8 @@ from buddyline.store.records import WatchRecord
 from buddyline.wall_clock import now_us
 
 MOST_NOISY = 10
+_RECORDED_WITHIN_US = 10_000_000
+"""A running watch's newest seconds are still on their way, and count as nothing yet."""
 _NOT_A_STRAPS = ("service_silent", "overdue")
 """Conditions for which no strap is to blame."""
 
@@ -156,7 +158,8 @@ def _as_meant(recorded: list[RecordedWatch], enrolled: list[WatchRecord]) -> lis
         blank = RecordedWatch(meant.id, meant.start_us, meant.start_us, "", "", False, 0)
         watch = watches.setdefault(meant.id, blank)
         if not meant.recording and "risk" not in watch.ended:
-            watch.end_us = max(watch.end_us, meant.ended_us or now_us())
+            running_us = now_us() - _RECORDED_WITHIN_US
+            watch.end_us = max(watch.end_us, meant.ended_us) if meant.ended_us else running_us
     return list(watches.values())
 
 

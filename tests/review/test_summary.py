@@ -17,6 +17,7 @@ from buddyline.store.history.folders import Erased
 from buddyline.store.history.parquet import DAY_US
 from buddyline.store.outcomes import Outcomes
 from buddyline.store.records import Assignment, DeviceRecord, WatchRecord, WearerRecord
+from buddyline.wall_clock import now_us
 
 ANNA, BEN = WearerRecord("anna", "Anna", team="Deck"), WearerRecord("ben", team="Engine")
 STRAPS = [
@@ -93,6 +94,17 @@ def test_a_watch_that_the_recorder_missed_is_unwatched(history):
     summary = summarise(search(history, "Galley", crew=[cleo]))
 
     assert (summary.watched_hours, unwatched_s(summary)) == (0, {"not_recorded": 1800})
+
+
+def test_a_running_watch_is_unwatched_since_its_record_stopped(history):
+    start_us = now_us() - 3600 * 1_000_000
+    history.append("cleo", [risk(1, 600, watch_id="c1", start_us=start_us, team="Galley")])
+    cleo = WearerRecord("cleo", team="Galley", watches=[WatchRecord("c1", start_us)])
+
+    summary = summarise(Search(history, Crew([cleo]), start_us, team="Galley"))
+
+    assert summary.watched_hours * 3600 == 600
+    assert unwatched_s(summary)["not_recorded"] == pytest.approx(3000, abs=120)
 
 
 @pytest.mark.parametrize("keeps_teams", [True, False])
