@@ -90,8 +90,10 @@ class Search:
                 return []
 
         known = {*self.history.wearers(), *self.crew.wearers} - {""}
+        if only and only not in known:
+            raise NotRecorded(f"No wearer is called {only!r}.")
         with ThreadPoolExecutor(_READERS) as pool:
-            found = pool.map(attempt, sorted(known & {only} if only else known))
+            found = pool.map(attempt, [only] if only else sorted(known))
             return [own for some in found for own in some]
 
     def _may_have_been_in_team(self, wearer_id: str) -> bool:

@@ -15,6 +15,7 @@ from buddyline.simulator import SimulatedWearer
 from buddyline.store.history import History, watches
 from buddyline.store.history.folders import Erased
 from buddyline.store.history.parquet import DAY_US
+from buddyline.store.history.reading import NotRecorded
 from buddyline.store.outcomes import Outcomes
 from buddyline.store.records import Assignment, DeviceRecord, WatchRecord, WearerRecord
 from buddyline.wall_clock import now_us
@@ -149,6 +150,8 @@ def test_outcomes_go_with_their_watch_and_with_an_erased_person(history):
 
     assert search(history, "").alerts() == []
     assert Outcomes(history, "anna", "w1").all() == Outcomes(history, "ben", "w1").all() == []
+    with pytest.raises(NotRecorded):  # A request that succeeded would put the id in the audit log.
+        search(history, "", crew=[ANNA]).alerts("ben")
     with pytest.raises(Erased):
         Outcomes(history, "ben", "w1").give("b1", "real", by="sam")
 
