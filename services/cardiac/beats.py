@@ -1,14 +1,12 @@
 """Turns a detector's candidates into timed beats, and beats into counted spans."""
 
-from statistics import median
-
 import msgspec
 
 from buddyline.v1.cardiac_pb2 import Beat
 
 from .features import ECG_HZ
 from .gaps import Gaps
-from .kinds import BeatVerdict
+from .kinds import NO_VERDICT, BeatVerdict
 from .pacing import answer_to, spike_before
 from .rate import BeatSpan
 from .window import (
@@ -50,7 +48,7 @@ class Found(msgspec.Struct, array_like=True):
     bridged: bool
     in_gap: bool = False
     """Its samples never arrived, so it is no sign of life."""
-    verdict: BeatVerdict = msgspec.field(default_factory=BeatVerdict)
+    verdict: BeatVerdict = NO_VERDICT
 
 
 class Complexes(msgspec.Struct):
@@ -139,9 +137,10 @@ class Complexes(msgspec.Struct):
     def _learn(self, shape: tuple[float, float, float], lean: float) -> None:
         self.recent = [*self.recent[1 - _REMEMBERED :], shape]
         if len(self.recent) >= 3:
-            self.slope_mv, self.height_mv, self.baseline_mv = map(
-                median, zip(*self.recent, strict=True)
-            )
+            slopes, heights, baselines = map(sorted, zip(*self.recent, strict=True))
+            middle = len(slopes) // 2
+            self.slope_mv, self.height_mv = slopes[middle], heights[middle]
+            self.baseline_mv = baselines[middle]
         self.lean += 0.1 * (lean - self.lean)
         if self.polarity == 0 or self.lean * self.polarity < -0.15:
             self.polarity = 1.0 if self.lean >= 0 else -1.0

@@ -1,6 +1,6 @@
 """Decides whether a second of ECG is fast and wide, or chaotic."""
 
-from typing import NamedTuple
+import msgspec
 
 from buddyline.stage.requests import Asking, Request
 
@@ -10,7 +10,7 @@ from .network import Opinion
 from .shapes import describe_window
 from .window import MISSING, Window
 
-_SUSPECT = 0.1
+SUSPECT = 0.1
 _BEGINS, _GOES_ON = 0.7, 0.2
 """For the beat network's own output, which learnt from imitations."""
 _FIBRILLATES, _STILL_FIBRILLATES = 0.8, 0.4
@@ -19,7 +19,7 @@ _AGREES, _STILL_AGREES = 0.15, 0.05
 _NO_PULSE = 0.6
 
 
-class Chaos(NamedTuple):
+class Chaos(msgspec.Struct, frozen=True, gc=False):
     is_chaotic: bool = False
     is_pulseless: bool = False
     """Whatever passes for beats in it gives no rate."""
@@ -47,7 +47,7 @@ def judge_chaos(
         chaos = float(len(arrived_mv) >= 1.5 * ECG_HZ and looks_like_fibrillation(arrived_mv))
     else:
         chaos = opinion.chaos
-    if not (was_chaotic or is_odd or chaos > _SUSPECT):
+    if not (was_chaotic or is_odd or chaos > SUSPECT):
         return Chaos()
     is_flagged = chaos > (_GOES_ON if was_chaotic else _BEGINS)
     answer = yield Request(model, {"waves": describe_window(window.ecg_mv)[None]})

@@ -13,6 +13,8 @@ from .window import SEARCH_FROM, SEARCH_TO, Floats, range_and_mean
 
 # Lengths without a unit are in samples, of 5 ms each. "Energy" is that of the QRS band, `_energy`.
 
+LIKELY = 0.3
+"""A beat of the network with this confidence is not searched for again."""
 _REMEMBERED = 8
 """The usual energy of a beat is the median of this many."""
 _SHAPES = 4
@@ -329,16 +331,21 @@ def _twin(wave: NDArray[np.float64], at: int, direction: int, least: float) -> i
     return best
 
 
-@jit("int64[::1](float32[::1], float64, float64[::1])")
-def wide_beats(ecg_mv: Floats, least_mv: float, known: NDArray[np.float64]) -> NDArray[np.int64]:
+@jit("int64[::1](float32[::1], float64, float64[:, ::1], float64)")
+def wide_beats(
+    ecg_mv: Floats, least_mv: float, picked: NDArray[np.float64], last_at: float
+) -> NDArray[np.int64]:
     """The search range's waves that are one of three like ones in a row, at 70 to 215 bpm.
 
     The network takes smooth wide waves for artefacts, or for a flutter without beats. A sine is no
-    such wave: it swings as far one way as the other. The waves of `known` beats are left alone.
+    such wave: it swings as far one way as the other. The waves of the last beat, and of those
+    that the network has `picked`, are left alone.
     """
     peaks, count, is_free = np.empty(8, np.int64), 0, np.ones(len(ecg_mv), np.bool_)
-    for beat in known:
-        is_free[max(0, int(beat) - _KNOWN_BEFORE) : max(0, int(beat) + _KNOWN_AFTER)] = False
+    for row in range(len(picked) + 1):
+        if row == len(picked) or picked[row, 1] >= LIKELY:
+            beat = int(last_at if row == len(picked) else picked[row, 0])
+            is_free[max(0, beat - _KNOWN_BEFORE) : max(0, beat + _KNOWN_AFTER)] = False
     low, high = np.inf, -np.inf
     for at in range(SEARCH_FROM - 20, SEARCH_TO + 20):
         if is_free[at]:

@@ -59,12 +59,15 @@ class IntervalTrack(msgspec.Struct):
                 self.rhythm.add(span.end_s, length_ms / 1000)
         self.gaps.forget(time_s)
         rate_bpm, quality = window_rate(self.spans, time_s)
-        rhythm = yield from self.rhythm.read(time_s, model)
+        if self.rhythm.is_due(time_s):
+            yield from self.rhythm.judge(time_s, model)
         if rate_bpm is None:
             reason = "warming_up" if time_s - self.first_s < RATE_WINDOW_S else "gap"
             return Reading("intervals", reason, beats=tuple(beats))
         quick_bpm = quick_rate(self.spans, time_s, self.gaps)
-        return Reading("intervals", "", rate_bpm, quick_bpm, quality, tuple(beats), rhythm)
+        return Reading(
+            "intervals", "", rate_bpm, quick_bpm, quality, tuple(beats), self.rhythm.name
+        )
 
 
 class DeviceRate(msgspec.Struct):

@@ -1,7 +1,6 @@
 """Follows one ECG: its beats, its rate, and whether a silence means that the heart has stopped."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -12,12 +11,12 @@ from buddyline.v1.cardiac_pb2 import Beat
 from buddyline.v1.signals_pb2 import QUALITY_GAP, QUALITY_LEAD_OFF
 
 from .beats import CERTAIN, FAINTEST_HEIGHT_MV, FAINTEST_SLOPE_MV, GUESSED, Chain, Complexes, Found
-from .chaos import Chaos, judge_chaos
-from .classical import classical_beats, new_classical_memory, racing_beats, wide_beats
+from .chaos import SUSPECT, Chaos, judge_chaos
+from .classical import LIKELY, classical_beats, new_classical_memory, racing_beats, wide_beats
 from .features import ECG_HZ
 from .kinds import Families
 from .network import RECOVERY_S, Models, NetworkState, Opinion, ask_network, network_beats
-from .pacing import spike_before, without_spikes
+from .pacing import has_new_spike, spike_before, without_spikes
 from .rate import RATE_WINDOW_S, Reading, quick_rate, window_rate
 from .rhythm import Rhythm
 from .runs import Run
@@ -38,6 +37,8 @@ from .window import (
 )
 
 _KEPT = (WINDOW_S - 1) * ECG_HZ
+_NO_SPIKES = np.empty((0, 2))
+_NO_CHAOS = Chaos()
 _QUIET = 0.4
 """A stretch whose slopes stay under this share of a QRS complex's cannot be hiding one."""
 _LONGEST_BRIDGE_S = 1.2
@@ -55,14 +56,13 @@ _FINEST = 0.08
 _MAY_RACE_S = 0.6
 """A rhythm that is counted by halves shows intervals shorter than this."""
 _RUN_IS_RHYTHM = 3
-_LIKELY = 0.3
 _REPEATED = 0.9
 """The confidence in a beat that was found as one of several like waves."""
 _WIDE_SHARE = 0.4
 """A wide beat has at least this share of the usual height, which no P wave has."""
 
 
-class EcgSecond(NamedTuple):
+class EcgSecond(msgspec.Struct, frozen=True, gc=False):
     """The ECG's reading for one second, and what only an ECG can tell."""
 
     reading: Reading
@@ -82,7 +82,7 @@ class EcgSecond(NamedTuple):
         return bool(self.chaotic_s) or self.reading.rhythm == "ventricular"
 
 
-class _Survey(NamedTuple):
+class _Survey(msgspec.Struct, frozen=True, gc=False):
     """What the reported second's samples show, whatever their beats."""
 
     range_mv: float
@@ -123,6 +123,7 @@ class EcgTrack(msgspec.Struct):
     is_plain: bool = False
     """The newest beats were all certain, and of the wearer's usual shape."""
     certain_s: float | None = None
+    spiky_until_s: int = -(10**9)
 
     def resumed(self, first_s: int) -> "EcgTrack":
         """A track for the same heart after a break, which goes on with what this one knew."""
@@ -171,7 +172,10 @@ class EcgTrack(msgspec.Struct):
         for index, opinion in enumerate(opinions):
             time_s = after_s + index + 1 - LOOK_AHEAD_S
             part = slice(index * ECG_HZ, (index + WINDOW_S) * ECG_HZ)
-            cleaned_mv, spikes = without_spikes(signal[part])
+            cleaned_mv, spikes = signal[part], _NO_SPIKES
+            if time_s < self.spiky_until_s or has_new_spike(cleaned_mv):
+                cleaned_mv, spikes = without_spikes(cleaned_mv)
+                self.spiky_until_s = time_s + 2 * bool(len(spikes))
             flags, start_s = blind[part], time_s - 2 - delay_s
             window = Window(cleaned_mv, flags, time_s, start_s, spikes, MISSING in flags.tobytes())
             if models.beats and opinion is None:
@@ -198,10 +202,9 @@ class EcgTrack(msgspec.Struct):
         racing = racing_beats(window.ecg_mv).tolist() if may_race or not picks else []
         if racing:
             picks = [[at, _REPEATED] for at in racing if SEARCH_FROM <= at < SEARCH_TO]
-        elif opinion is not None:
-            sure = [pick[:2] for pick in picks if pick[1] >= _LIKELY]
-            racing = self._wide_beats(window, [at for at, _ in sure])
-            picks = sorted(sure + [[at, _REPEATED] for at in racing]) if racing else picks
+        elif opinion is not None and (racing := self._wide_beats(window, picked)):
+            likely = [pick[:2] for pick in picks if pick[1] >= LIKELY]
+            picks = sorted(likely + [[at, _REPEATED] for at in racing])
         if racing or opinion is None:
             picks = [[at, sure, mass + n] for n, (at, sure) in enumerate(picks, 1)]
             self.mass = mass + len(picks)
@@ -212,12 +215,12 @@ class EcgTrack(msgspec.Struct):
             self.chain.cut()
         return picks  # type: ignore[no-any-return]
 
-    def _wide_beats(self, window: Window, sure: list[float]) -> list[int]:
-        """Those that are not the P, QRS or T wave of a beat that the network is `sure` of."""
+    def _wide_beats(self, window: Window, picked: NDArray[np.float64]) -> list[int]:
+        """Those that are not the P, QRS or T wave of a beat that the network has `picked`."""
         usual = self.complexes
-        known = sure if self.is_racing else [(usual.last_s - window.start_s) * ECG_HZ, *sure]
+        last_at = -1e3 if self.is_racing else (usual.last_s - window.start_s) * ECG_HZ
         least_mv = _WIDE_SHARE * (usual.height_mv or FAINTEST_HEIGHT_MV)
-        found: list[int] = wide_beats(window.ecg_mv, least_mv, np.array(known, float)).tolist()
+        found: list[int] = wide_beats(window.ecg_mv, least_mv, picked, last_at).tolist()
         return found
 
     def _find_beats(self, window: Window, opinion: Opinion | None, model: str) -> Asking[None]:
@@ -253,9 +256,18 @@ class EcgTrack(msgspec.Struct):
         fault = "gap" if quality == QUALITY_GAP else "lead_off" if survey.is_off else ""
         if survey.is_clipped and opinion is None:
             self.clipped_s = time_s
-        misled, chaos = time_s - self.clipped_s < _MISLED_S, Chaos()
+        misled, chaos = time_s - self.clipped_s < _MISLED_S, _NO_CHAOS
+        is_odd = self._is_odd(time_s, survey)
+        if not fault and (is_odd or self.chaotic_s or opinion is None or opinion.chaos > SUSPECT):
+            chaos = yield from judge_chaos(
+                window,
+                opinion,
+                models.fibrillation,
+                was_chaotic=self.chaotic_s > 0,
+                is_odd=is_odd,
+                is_misled=misled,
+            )
         if not fault:
-            chaos = yield from self._judge_chaos(window, opinion, survey, models.fibrillation)
             self.run.weigh(chaos.ventricular)
         beats, is_run, run_beats, run_s = self._take_beats(time_s, survey.loudness)
         if chaos.is_chaotic:
@@ -285,7 +297,9 @@ class EcgTrack(msgspec.Struct):
         has_rate = not (is_pulseless or is_lost or silence.length_s >= _NO_BEATS_S)
         rate_bpm, quick_bpm, certainty = self._rates(time_s) if has_rate else (None, None, 0.0)
         status = self._status(time_s, fault, rate_bpm is not None, no_beat_s, survey.range_mv)
-        rhythm = yield from self.rhythm.read(time_s, models.rhythm)
+        if self.rhythm.is_due(time_s):
+            yield from self.rhythm.judge(time_s, models.rhythm)
+        rhythm = self.rhythm.name
         if status == "chaotic_rhythm" or is_run:
             rhythm = "ventricular"
         elif rate_bpm is None:
@@ -340,7 +354,8 @@ class EcgTrack(msgspec.Struct):
     def _note_gaps(self, window: Window) -> float:
         """Remember what is missing of the reported second, and give how much of it arrived."""
         gaps = self.chain.gaps
-        gaps.forget(window.time_s)
+        if gaps.recent:
+            gaps.forget(window.time_s)
         if not window.has_gap:
             return 1.0
         second = window.blind[ECG_HZ : 2 * ECG_HZ]
@@ -358,13 +373,16 @@ class EcgTrack(msgspec.Struct):
             beats.append(beat := self.chain.add(found, loudness))
             if found.in_gap:
                 continue
-            kind, ventricular, p_likeness, p_height, _ = found.verdict
-            interval_s = beat.interval_ms / 1000
+            verdict, interval_s = found.verdict, beat.interval_ms / 1000
+            kind, ventricular = verdict.kind, verdict.ventricular
             if kind == "normal" and self.rhythm.is_early(interval_s):
                 kind = "supraventricular"
-            if found.confidence >= CERTAIN or (kind == "ventricular" and found.confidence > 0.5):
-                beat.kind = kind
-            self.rhythm.add_seen(found.time_s, interval_s, beat.kind, p_likeness, p_height)
+            if found.confidence < (0.5 if kind == "ventricular" else CERTAIN):
+                kind = ""
+            beat.kind = kind
+            self.rhythm.add_seen(
+                found.time_s, interval_s, kind, verdict.p_likeness, verdict.p_height
+            )
             lost_s = gaps.lost_s(self.last_beat_s, found.time_s)
             if not found.bridged:
                 ventricular *= 1 if found.confidence >= CERTAIN else 0.6
@@ -386,19 +404,11 @@ class EcgTrack(msgspec.Struct):
                 run.end()
         return beats, is_run, *reached
 
-    def _judge_chaos(
-        self, window: Window, opinion: Opinion | None, survey: _Survey, model: str
-    ) -> Asking[Chaos]:
-        is_overdue = not self.pending and window.time_s - self.last_beat_s > 2
+    def _is_odd(self, time_s: int, survey: _Survey) -> bool:
+        """Whether the second holds waves that are not just the wearer's usual beats."""
+        is_overdue = not self.pending and time_s - self.last_beat_s > 2
         is_odd = not self.is_plain or survey.loudness > _QUIET or is_overdue
-        return judge_chaos(
-            window,
-            opinion,
-            model,
-            was_chaotic=self.chaotic_s > 0,
-            is_odd=is_odd and survey.range_mv > _FINEST * self.complexes.height_mv,
-            is_misled=window.time_s - self.clipped_s < _MISLED_S,
-        )
+        return is_odd and survey.range_mv > _FINEST * self.complexes.height_mv
 
     def _ends_chaos(self, window: Window, beats: list[Beat]) -> bool:
         """Beside a gap the tests are unsure, so only a certain beat or a still line does."""

@@ -1,7 +1,5 @@
 """Tells ventricular and paced beats from a wearer's usual ones."""
 
-from typing import NamedTuple
-
 import msgspec
 import numpy as np
 
@@ -19,12 +17,12 @@ _SAME_SIZE = 1.5
 _FADE = 0.985
 """A family's weight halves in 45 beats without a member."""
 _KNOWN = 4
-_ASK_EVERY = 24
+_ASK_EVERY = 100
 _ON_TIME = 0.85
 _NO_SHAPE = np.zeros(BEFORE + AFTER, np.float32)
 
 
-class BeatVerdict(NamedTuple):
+class BeatVerdict(msgspec.Struct, frozen=True, gc=False, array_like=True):
     """What one beat is, and what it shows of the atria."""
 
     kind: str = ""
@@ -34,6 +32,9 @@ class BeatVerdict(NamedTuple):
     p_height: float = np.nan
     is_usual: bool = False
     """It is just like the wearer's other normal beats."""
+
+
+NO_VERDICT = BeatVerdict()
 
 
 class Family(msgspec.Struct, array_like=True):
@@ -82,7 +83,7 @@ class Families(msgspec.Struct):
             waves, facts = describe_beat(ecg_mv, at, shape_mv, interval_s, usual_s, spike_mv)
             answer = yield Request(model, {"waves": waves[None], "facts": facts[None]})
             if answer is None:
-                return BeatVerdict()
+                return NO_VERDICT
             odds = answer.outputs["probabilities"][0].tolist()
             family = family or self._found(odds)
             share = max(0.15, 1 / (family.members + 1))

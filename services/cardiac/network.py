@@ -49,7 +49,7 @@ class NetworkState(msgspec.Struct):
     """After an outage, the seconds until the network has seen enough to take over again."""
 
 
-class Opinion(NamedTuple):
+class Opinion(msgspec.Struct, frozen=True, gc=False):
     """The network's view of one second."""
 
     beat: Floats

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from buddyline.dsp.jit import jit
 from buddyline.dsp.ranks import quantile
 
+from .features import ECG_HZ
 from .window import Floats, range_and_mean
 
 _RINGS_BEFORE, _RINGS_AFTER = 28, 50
@@ -85,6 +86,12 @@ def without_spikes(ecg_mv: Floats) -> tuple[Floats, NDArray[np.float64]]:
         spikes[count, 0], spikes[count, 1] = at, height_mv
         count += 1
     return cleaned, spikes[:count]
+
+
+@jit("boolean(float32[::1])")
+def has_new_spike(ecg_mv: Floats) -> bool:
+    """Whether the part of a window that was not searched a second ago has one."""
+    return len(without_spikes(ecg_mv[-ECG_HZ - 30 :])[1]) > 0
 
 
 def spike_before(spikes: NDArray[np.float64], at: int) -> tuple[int, float]:

@@ -1,7 +1,5 @@
 """Heart rate from stretches of time in which the number of beats is known."""
 
-from typing import NamedTuple
-
 import msgspec
 
 from buddyline.v1.cardiac_pb2 import Beat
@@ -26,7 +24,7 @@ class BeatSpan(msgspec.Struct, array_like=True):
     certainty: float = 1.0
 
 
-class Reading(NamedTuple):
+class Reading(msgspec.Struct, frozen=True, gc=False):
     """What one source says about one second."""
 
     source: str

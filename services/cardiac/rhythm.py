@@ -1,5 +1,6 @@
 """Names the rhythm of the last half minute: regular, irregular or paced."""
 
+from bisect import bisect_right
 from math import isnan, log, nan, sqrt
 
 import msgspec
@@ -158,17 +159,20 @@ class Rhythm(msgspec.Struct):
         recent_s = sorted(filter(None, self.beats[_INTERVAL::_COLUMNS][-_EARLY_AFTER:]))
         return self.name != "irregular" and interval_s < _EARLY * recent_s[(len(recent_s) - 1) // 2]
 
-    def read(self, time_s: int, model: str) -> Asking[str]:
-        """The rhythm's name in a second, or nothing if it is not sure."""
+    def is_due(self, time_s: int) -> bool:
+        """Whether to `judge` in a second."""
+        return time_s % EVERY_S == 0 or (not self.name and self.log_odds is None)
+
+    def judge(self, time_s: int, model: str) -> Asking[None]:
+        """Bring `name` up to date. It is empty when the rhythm is not sure."""
         if not self.beats or time_s - self.beats[-_COLUMNS] > _STALE_S:
             self.beats, self.name, self.log_odds = [], "", None
-        elif time_s % EVERY_S == 0 or (not self.name and self.log_odds is None):
-            while self.beats[0] <= time_s - WINDOW_S:
-                del self.beats[:_COLUMNS]
-            self.name = yield from self._judge(self.rows(), model)
-        return self.name
+            return
+        old = bisect_right(self.beats[::_COLUMNS], time_s - WINDOW_S)
+        del self.beats[: old * _COLUMNS]
+        self.name = yield from self._name(self.rows(), model)
 
-    def _judge(self, beats: Values, model: str) -> Asking[str]:
+    def _name(self, beats: Values, model: str) -> Asking[str]:
         if len(beats) > _LEAST_PAIRS and 2 * sum(self.beats[_PACED::_COLUMNS]) > len(beats):
             self.log_odds = None
             return "paced"

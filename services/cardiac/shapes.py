@@ -20,7 +20,7 @@ _P_FROM, _P_TO = -54, -14
 _SHIFT = 4
 
 
-@jit()
+@jit(fastmath=True)
 def _likeness(ecg_mv: Floats, at: int, shape: Floats, first: int, end: int) -> tuple[float, float]:
     """The correlation of part of a beat with a mean beat, and the ratio of their sizes.
 
@@ -39,7 +39,7 @@ def _likeness(ecg_mv: Floats, at: int, shape: Floats, first: int, end: int) -> t
     return (xy - x * y / count - xt * yt / tt) / sqrt(xx * yy), sqrt(xx / yy)
 
 
-@jit("Tuple((float64, float64, int64))(float32[::1], int64, float32[::1])")
+@jit("Tuple((float64, float64, int64))(float32[::1], int64, float32[::1])", fastmath=True)
 def compare(ecg_mv: Floats, at: int, shape: Floats) -> tuple[float, float, int]:
     """How like a mean beat the QRS complex near a sample is, their sizes' ratio, and its sample."""
     best, best_size, best_at = -2.0, 1.0, at
@@ -50,7 +50,7 @@ def compare(ecg_mv: Floats, at: int, shape: Floats) -> tuple[float, float, int]:
     return best, best_size, best_at
 
 
-@jit("UniTuple(float64, 2)(float32[::1], int64, float32[::1], float64)")
+@jit("UniTuple(float64, 2)(float32[::1], int64, float32[::1], float64)", fastmath=True)
 def blend(ecg_mv: Floats, at: int, shape: Floats, share: float) -> tuple[float, float]:
     """Move a mean beat towards the one at a sample.
 

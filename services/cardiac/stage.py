@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import msgspec
+from msgspec.structs import replace
 
 from buddyline.stage.interface import Outputs, Stage
 from buddyline.stage.requests import Asking
@@ -25,7 +26,7 @@ from .rate import Reading
 from .slow import DEVICE_RATE, STILL, slow_readings
 from .sources import EcgSource, PpgSource, SecondLead
 from .window import LOOK_AHEAD_S
-from .witnesses import Witnesses, running_seconds
+from .witnesses import Witnesses
 
 HRV_EVERY_S = 30
 _TRUST = {"ecg": 1.0, "intervals": 0.85, "ppg": 0.7, "device": 0.5}
@@ -85,10 +86,9 @@ class CardiacStage(Stage[CardiacState]):
         kinds = step.kinds()
         models = MODELS["classical" if state.counting else self.methods.get("beats", "network")]
         ecg: Sequence[EcgSecond | None] = [None] * seconds
-        second_lead, running = ecg, [False] * seconds
+        second_lead = ecg
         if KIND_ECG in kinds or state.ecg.last_seen_s is not None:
             ecg, second_lead = yield from _read_leads(state, step, seconds, models)
-            running = running_seconds(step, seconds)
         ppg: Sequence[Reading | None] = [None] * seconds
         if KIND_PPG in kinds or state.ppg.last_seen_s is not None:
             ppg = state.ppg.read(step, seconds)
@@ -107,25 +107,22 @@ class CardiacStage(Stage[CardiacState]):
                 state.intervals = state.intervals or IntervalTrack(arrived_s - 1)
                 state.intervals.add(intervals[arrived_s])
             if time_s > state.first_s:
-                others = (
-                    [(yield from state.intervals.read(time_s, models.rhythm))]
-                    if state.intervals
-                    else []
-                )
+                others = []
+                if state.intervals:
+                    others.append((yield from state.intervals.read(time_s, models.rhythm)))
                 others = _other_readings(state, time_s, others, ppg[index], slow[index])
                 lead, spare = ecg[index], second_lead[index]
                 if lead:
+                    state.witnesses.follow_running(step, index)
                     beside = beside_the_ecg(others, behind_s) if behind_s else others
-                    lead = state.witnesses.weigh(
-                        time_s, lead, spare, beside, is_running=running[index]
-                    )
+                    lead = state.witnesses.weigh(time_s, lead, spare, beside)
                 if lead and spare and lead.status == "poor_signal" and spare.status == "good":
-                    others.append(spare.reading)
+                    lead = replace(lead, reading=spare.reading)
                 if lead and behind_s:
                     first, *others = state.newest.overrule(
                         [lead.reading, *others], behind_s, time_s
                     )
-                    lead = lead._replace(reading=first)
+                    lead = replace(lead, reading=first)
                 elif behind_s:
                     others = state.newest.overrule(others, behind_s, time_s)
                 _report_second(state, message, time_s, lead, others, slow[index])
@@ -163,10 +160,11 @@ def _report_second(
 ) -> None:
     readings = [ecg.reading, *others] if ecg else others
     row = message.results.add(time_s=time_s, **slow)
-    best, best_trust = None, -1.0
+    best, best_trust, rhythm = None, -1.0, ""
     # Another source's rate outlasts its last beat, and must not make an arrest look normal.
     is_arrest = ecg is not None and ecg.status in ("no_beats", "chaotic_rhythm")
     for reading in readings[:1] if is_arrest else readings:
+        rhythm = rhythm or reading.rhythm
         trust = _TRUST[reading.source] * reading.quality
         if reading.heart_rate_bpm is not None and trust > best_trust:
             best, best_trust = reading, trust
@@ -177,9 +175,7 @@ def _report_second(
     else:
         reasons = [reading.reason for reading in readings] or ["no_sensor"]
         row.reason = next((reason for reason in reasons if reason != "gap"), "gap")
-    if rhythm := next(
-        (r.rhythm for r in (readings[:1] if is_arrest else readings) if r.rhythm), ""
-    ):
+    if rhythm:
         row.rhythm = rhythm
     if ecg:
         _add_ecg_findings(row, ecg)
@@ -235,11 +231,10 @@ def _add_beats(
 ) -> None:
     """Report one source's beats, and let every source keep its own variability."""
     for reading in readings:
+        if reading.beats and reading.source not in state.hrv:
+            state.hrv[reading.source] = HrvState()
         for beat in reading.beats:
-            window = state.hrv.get(reading.source) or state.hrv.setdefault(
-                reading.source, HrvState()
-            )
-            add_beat(window, beat.time_s, beat.interval_ms, beat.kind, rhythm)
+            add_beat(state.hrv[reading.source], beat.time_s, beat.interval_ms, beat.kind, rhythm)
     if best is None or best.source == "device":
         best = next((reading for reading in readings if reading.beats), None)
     for beat in best.beats if best else ():

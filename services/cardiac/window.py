@@ -5,8 +5,7 @@ Beats are searched a little later than the reported second, so that none is stil
 the filters' delay is taken out of their times.
 """
 
-from typing import NamedTuple
-
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -30,7 +29,7 @@ Floats = NDArray[np.float32]
 Flags = NDArray[np.uint8]
 
 
-class Window(NamedTuple):
+class Window(msgspec.Struct, frozen=True, gc=False):
     """Four seconds of ECG, without a pacemaker's spikes."""
 
     ecg_mv: Floats

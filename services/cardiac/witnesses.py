@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from buddyline.dsp.jit import jit
@@ -23,6 +24,7 @@ _TOO_LATE_S = 4
 """Once a finding has stood for this long, no witness takes it back."""
 _SLOWEST_PULSE_MS, _FASTEST_PULSE_MS = 2000, 400
 _STEADY_RUN_S = 8
+_LOOK_EVERY_S = 5
 _STRIDE_G = 0.35
 """The spread of the acceleration's size in a second of running. Walking stays under it."""
 _VANISHED = 0.2
@@ -32,30 +34,17 @@ _TOGETHER_S = 8
 _PULSE_WAS_CLEAR_S = 60
 
 
-@jit("boolean[::1](float32[:, ::1], int64)")
-def _strides(acc_g: NDArray[np.float32], rate_hz: int) -> NDArray[np.bool_]:
-    """Whether each second holds two to four hard steps."""
-    found = np.zeros(len(acc_g) // rate_hz, np.bool_)
-    for second in range(len(found)):
-        total, squares, steps, is_up = 0.0, 0.0, 0, True
-        for x, y, z in acc_g[second * rate_hz : (second + 1) * rate_hz]:
-            size_g = np.sqrt(x * x + y * y + z * z)
-            total, squares = total + size_g, squares + size_g * size_g
-            steps += size_g > 1.5 and not is_up
-            is_up = size_g > (1.0 if is_up else 1.5)
-        spread_g = np.sqrt(squares / rate_hz - (total / rate_hz) ** 2)
-        found[second] = spread_g > _STRIDE_G and 2 <= steps + is_up <= 5
-    return found
-
-
-def running_seconds(step: Step, seconds: int) -> list[bool]:
-    """For each second that arrives, whether any sensor shows running in it."""
-    running = [False] * seconds
-    if step.header.behind_s.get("motion", 0) <= LOOK_AHEAD_S:  # Or it tells of an earlier time.
-        for sensor in step.samples(KIND_ACCELERATION):
-            for index, is_running in enumerate(_strides(sensor.values, sensor.rate_hz).tolist()):
-                running[index] |= is_running
-    return running
+@jit("boolean(float32[:, ::1])")
+def _is_striding(acc_g: NDArray[np.float32]) -> bool:
+    """Whether a second holds two to four hard steps."""
+    total, squares, steps, is_up = 0.0, 0.0, 0, True
+    for at in range(len(acc_g)):
+        size_g = np.sqrt(acc_g[at, 0] ** 2 + acc_g[at, 1] ** 2 + acc_g[at, 2] ** 2)
+        total, squares = total + size_g, squares + size_g * size_g
+        steps += size_g > 1.5 and not is_up
+        is_up = size_g > (1.0 if is_up else 1.5)
+    spread_g = np.sqrt(squares / len(acc_g) - (total / len(acc_g)) ** 2)
+    return bool(spread_g > _STRIDE_G and 2 <= steps + is_up <= 5)
 
 
 class Witnesses(msgspec.Struct):
@@ -71,29 +60,40 @@ class Witnesses(msgspec.Struct):
     rated_s: int = 0
     """The last second in which the ECG had a rate."""
 
+    def follow_running(self, step: Step, index: int) -> None:
+        """Take a step's second. Until a run begins, a look every few seconds is enough."""
+        if not self.running_s and (step.after_s + index) % _LOOK_EVERY_S:
+            return
+        is_late = step.header.behind_s.get("motion", 0) > LOOK_AHEAD_S
+        is_running = not is_late and any(
+            _is_striding(sensor.values[index * sensor.rate_hz : (index + 1) * sensor.rate_hz])
+            for sensor in step.samples(KIND_ACCELERATION)
+            if index < len(sensor.quality)
+        )
+        self.running_s = self.running_s + 1 if is_running else 0
+
     def weigh(
         self,
         time_s: int,
         ecg: EcgSecond,
         second_lead: EcgSecond | None,
         others: Sequence[Reading],
-        *,
-        is_running: bool,
     ) -> EcgSecond:
         """The first lead's second, with its findings as the witnesses leave them."""
-        self.running_s = self.running_s + 1 if is_running else 0
         for reading in others:
             if reading.source == "ppg":
                 self._follow_pulse(time_s, reading)
         if ecg.status == "good":
             self.rated_s = time_s
+            if not ecg.chaotic_s and (ecg.no_beat_s or 0) < 1:
+                return ecg
         if second_lead and ecg.reading.heart_rate_bpm is None:
             ecg = _with_second_lead(ecg, second_lead)
         if ecg.run_beats and ecg.status != "good" and self.running_s >= _STEADY_RUN_S + ecg.run_s:
-            ecg = ecg._replace(run_beats=0, run_s=0.0, reading=ecg.reading._replace(rhythm=""))
+            ecg = replace(ecg, run_beats=0, run_s=0.0, reading=replace(ecg.reading, rhythm=""))
         claimed_s = max(ecg.no_beat_s or 0.0, ecg.chaotic_s or 0.0)
         if ecg.status == "poor_signal" and self._has_vanished():
-            return _renamed(ecg._replace(no_beat_s=float(self.faded_s)), "no_beats")
+            return _renamed(replace(ecg, no_beat_s=float(self.faded_s)), "no_beats")
         if ecg.no_beat_s is None and not ecg.chaotic_s:
             return ecg
         if min(claimed_s, time_s - self.alive_s) <= _TOO_LATE_S:
@@ -102,9 +102,9 @@ class Witnesses(msgspec.Struct):
         if unheard_s >= claimed_s or (claimed_s < 2 and not ecg.chaotic_s):
             return ecg
         if ecg.chaotic_s:
-            ecg = ecg._replace(chaotic_s=float(int(unheard_s)))
+            ecg = replace(ecg, chaotic_s=float(int(unheard_s)))
         else:
-            ecg = ecg._replace(no_beat_s=unheard_s if unheard_s >= 2 else None)
+            ecg = replace(ecg, no_beat_s=unheard_s if unheard_s >= 2 else None)
         is_doubted = unheard_s < 2 and ecg.status in ("no_beats", "chaotic_rhythm")
         return _renamed(ecg, "poor_signal") if is_doubted else ecg
 
@@ -148,4 +148,4 @@ def _with_second_lead(ecg: EcgSecond, other: EcgSecond) -> EcgSecond:
 
 
 def _renamed(ecg: EcgSecond, status: str) -> EcgSecond:
-    return ecg._replace(status=status, reading=Reading("ecg", status, beats=ecg.reading.beats))
+    return replace(ecg, status=status, reading=Reading("ecg", status, beats=ecg.reading.beats))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from buddyline.stage.requests import Asking
 
@@ -41,7 +42,7 @@ class Counting(msgspec.Struct):
                 if self.count and second.status not in ("gap", "lead_off", "no_beats"):
                     rate_bpm = 60 * self.count / RATE_WINDOW_S
                     reading = Reading("ecg", "", rate_bpm, None, 0.5, old.beats)
-                second = second._replace(reading=reading)
+                second = replace(second, reading=reading)
             replaced.append(second)
         return replaced
 
