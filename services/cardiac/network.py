@@ -25,10 +25,10 @@ class Models(NamedTuple):
 
 MODELS = {
     "network": Models(),
-    "held_out": Models(*(f"{name}_held_out" for name in Models())),
+    "held_out": Models(beats="beats_held_out"),
     "classical": Models(beats=""),
 }
-"""By method. The scores are taken with `held_out`, and the others have learnt from everyone."""
+"""By method. The scores are taken with `held_out`, whose beat network has not seen everyone."""
 STATE_SIZE = 4924
 _ROWS = 50
 _FIRST_ROW = 32  # Of the last two seconds' rows, this one describes the sample `SEARCH_FROM`.

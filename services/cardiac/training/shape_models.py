@@ -21,8 +21,8 @@ from .strips import LabelledRecord
 
 STRIPS = 100_000
 _BATCH = 128
-# (method, passes over fresh examples, peak learning rate). The second goes on from the first.
-_ROUNDS = (("held_out", 3, 4e-3), ("network", 2, 1.5e-3))
+_PASSES = 3
+_PEAK_RATE = 4e-3
 
 
 def _convolved(x: Any, *widths: int) -> Any:
@@ -66,16 +66,11 @@ def fit(network: Any, examples: Examples, passes: int, peak_rate: float, folder:
 
 
 def train(job: Job) -> Table:
-    """Train without the held-out people, keep those networks for scores, and go on with all."""
+    """Train both networks, without the held-out people."""
     keras.utils.set_random_seed(job.seed)
-    networks = kinds_network(), fibrillation_network()
-    known: list[tuple[str, LabelledRecord]] = []
+    networks = {Models().kinds: kinds_network(), Models().fibrillation: fibrillation_network()}
+    both = Sampler(sources(job), job.data("nstdb").parent, job.seed).examples(STRIPS)
     rows: list[list[Cell]] = []
-    for seed, (method, passes, peak_rate) in enumerate(_ROUNDS, job.seed):
-        known += sources(job, held_out=method != "held_out")
-        both = Sampler(known, job.data("nstdb").parent, seed).examples(STRIPS)
-        names = MODELS[method].kinds, MODELS[method].fibrillation
-        for name, network, examples in zip(names, networks, both, strict=True):
-            loss = fit(network, examples, passes, peak_rate, job.version_folder(name))
-            rows.append([name, len(examples.labels), loss])
+    for (name, network), examples in zip(networks.items(), both, strict=True):
+        rows.append([name, len(examples.labels), fit(network, examples, job.version_folder(name))])
     return Table("Final training loss", ("Model", "Examples", "Loss"), rows)
