@@ -16,7 +16,7 @@ from buddyline.inference.export_sklearn import export_classifier
 from buddyline.offline import analyze_tables
 from buddyline.stage.service import shipped_model_folders
 
-from ..network import MODELS
+from ..network import Models
 from ..rhythm import ECG_FEATURES, WINDOW_S, Rhythm, is_unsteady, rhythm_features
 
 Times = NDArray[np.float64]
@@ -73,7 +73,7 @@ def imitated_sinus_beats_s(rng: np.random.Generator) -> Times:
 
 def _of_ecg(case: Case, models: LocalModels) -> Iterator[Example]:
     """What the stage asks about a recording with one rhythm, with and without the ECG's part."""
-    capture = Capture({MODELS["held_out"].rhythm: (2,)}, models.answer)
+    capture = Capture({Models().rhythm: (2,)}, models.answer)
     options = {"services": ["cardiac"], "methods": {"beats": "held_out"}, "answer": capture.answer}
     analyze_tables(first_lead(case.recording), **options)  # type: ignore[arg-type]
     weight = min(1.0, 30 / max(len(capture.asked), 1))
@@ -85,23 +85,22 @@ def _of_ecg(case: Case, models: LocalModels) -> Iterator[Example]:
             yield from_intervals, case.label == "A", 0.5 * weight
 
 
-def examples(job: Job, *, held_out: bool) -> Iterator[Example]:
-    """Those of the held-out people, or of the others and of imitations."""
-    rng = np.random.default_rng(job.seed + held_out)
+def examples(job: Job) -> Iterator[Example]:
+    """Those of the people who are not held out, and imitations."""
+    rng = np.random.default_rng(job.seed)
     models = LocalModels([job.out, *job.model_folders, *shipped_model_folders()])
     for case in heart_sets.ltafdb(job.data("ltafdb")):
-        yield from _of_intervals(case, _WINDOWS_A_DAY * (case.held_out == held_out), rng)
+        yield from () if case.held_out else _of_intervals(case, _WINDOWS_A_DAY, rng)
     for case in heart_sets.gudb(job.data("gudb-rpeaks")):
-        yield from _of_intervals(case, 40 * (case.held_out == held_out), rng)
+        yield from () if case.held_out else _of_intervals(case, 40, rng)
     for case in heart_sets.mitdb(job.data("mitdb")):
-        if case.held_out == held_out:
+        if not case.held_out:
             yield from _of_intervals(case, 200, rng)
             if all(span.label not in ("AFIB", "AFL") for span in case.spans):
                 yield from _of_ecg(case, models)
     for case in (*heart_sets.cinc2017(job.data("cinc2017")), *heart_sets.nsrdb(job.data("nsrdb"))):
-        if case.held_out == held_out:
-            yield from _of_ecg(case, models)
-    for _ in range(0 if held_out else _IMITATIONS):
+        yield from () if case.held_out else _of_ecg(case, models)
+    for _ in range(_IMITATIONS):
         yield from _described(imitated_sinus_beats_s(rng), False, rng)
 
 
@@ -122,12 +121,10 @@ def fit(found: list[Example], seed: int) -> HistGradientBoostingClassifier:
 
 
 def train(job: Job) -> Table:
-    """Fit once without the held-out people, for the scores, and once with everyone."""
-    found: list[Example] = []
-    rows: list[list[Cell]] = []
-    for method in ("held_out", "network"):
-        found += examples(job, held_out=method == "network")
-        sample = np.array([features for features, _, _ in found[::100]])
-        export_classifier(fit(found, job.seed), job.version_folder(MODELS[method].rhythm), sample)
-        rows.append([MODELS[method].rhythm, len(found), sum(label for _, label, _ in found)])
-    return Table("Examples", ("Model", "Windows", "In fibrillation"), rows)
+    """Fit the trees, without the held-out people."""
+    found = list(examples(job))
+    name = Models().rhythm
+    sample = np.array([features for features, _, _ in found[::100]])
+    export_classifier(fit(found, job.seed), job.version_folder(name), sample)
+    row: list[Cell] = [name, len(found), sum(label for _, label, _ in found)]
+    return Table("Examples", ("Model", "Windows", "In fibrillation"), [row])

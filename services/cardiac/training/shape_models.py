@@ -12,12 +12,11 @@ from buddyline.inference.folders import keep_off_the_server
 
 from ..features import ECG_HZ
 from ..kinds import KINDS
-from ..network import MODELS
+from ..network import Models
 from ..shapes import FACTS, ROWS
 from ..window import WINDOW_S
 from .examples import Examples, Sampler
 from .sources import sources
-from .strips import LabelledRecord
 
 STRIPS = 100_000
 _BATCH = 128
@@ -52,14 +51,14 @@ def fibrillation_network() -> Any:
     return keras.Model([waves], keras.layers.Dense(3, "softmax")(x))
 
 
-def fit(network: Any, examples: Examples, passes: int, peak_rate: float, folder: Path) -> float:
-    """Improve a network and export it. Gives its last training loss."""
-    steps = passes * len(examples.labels) // _BATCH
-    rate = keras.optimizers.schedules.CosineDecay(0.0, steps, 0.01, "rate", peak_rate, 100)
+def fit(network: Any, examples: Examples, folder: Path) -> float:
+    """Train a network and export it. Gives its last training loss."""
+    steps = _PASSES * len(examples.labels) // _BATCH
+    rate = keras.optimizers.schedules.CosineDecay(0.0, steps, 0.01, "rate", _PEAK_RATE, 100)
     optimizer = keras.optimizers.AdamW(rate, weight_decay=0.05)
     network.compile(optimizer, "sparse_categorical_crossentropy", steps_per_execution=50)
     inputs = list(examples.inputs.values())
-    history = network.fit(inputs, examples.labels, _BATCH, passes, verbose=0)
+    history = network.fit(inputs, examples.labels, _BATCH, _PASSES, verbose=0)
     example = {name: rows[:8] for name, rows in examples.inputs.items()}
     keep_off_the_server(export_network(network, folder, example, ["probabilities"]))
     return float(history.history["loss"][-1])

@@ -174,9 +174,9 @@ _SETS: dict[str, Callable[[Case, Job], LabelledRecord]] = {
 }
 
 
-def sources(job: Job, *, held_out: bool) -> Iterator[tuple[str, LabelledRecord]]:
-    """Those of the held-out people, or of the others, each with its set's name."""
+def sources(job: Job) -> Iterator[tuple[str, LabelledRecord]]:
+    """Those of the people who are not held out, each with its set's name."""
     for name, label in _SETS.items():
         for case in getattr(heart_sets, name)(job.data(name)):
-            if case.held_out == held_out:
+            if not case.held_out:
                 yield name, label(case, job)
