@@ -69,6 +69,8 @@ class Boots:
         sequence = frame.sequence
         if self._newest is None or sequence > self._newest[0] + 1:
             self._exchange({})  # Another gateway may have seen it start again.
+        if frame.from_earlier_boot and not self._starts:  # What comes unmarked is of a later start.
+            self._exchange({0: _UNKNOWN, 1: _UNKNOWN})
         if frame.from_earlier_boot or self._predates_this_start(frame):
             return max(self._number - 1, 0)
         fingerprint = _fingerprint(frame) if sequence < EARLY_FRAMES else _UNKNOWN

@@ -67,6 +67,9 @@ KNOWN = {
     "an older, calmer heart sensor": story(
         "bradycardia", strap(frame_s=30), replace(FLAWLESS, sensors=["pulse"]), motion(), onset_s=35
     ),
+    "a fall, then a new watch that waits for a heart": story(
+        "fall", strap(frame_s=60), motion(), onset_s=65, watch_changes_s=[76]
+    ),
     "noise on somebody still": story("signal_lost", strap(), motion()),
 }
 

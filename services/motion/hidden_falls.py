@@ -25,7 +25,10 @@ _ON_THEIR_FEET_S = 3
 
 
 class Hidden(msgspec.Struct):
-    """The last time that the wearer was upright, and a report that waits for its second."""
+    """The last time that the wearer was upright, and a report that waits for its second.
+
+    Its times are those in the body, which rows trail by `behind_s`.
+    """
 
     upright_s: float | None = None
     """`None` once they have been seen lying."""
@@ -35,6 +38,7 @@ class Hidden(msgspec.Struct):
     had_gap: bool = False
     reported_s: float | None = None
     is_report_unseen: bool = False
+    behind_s: int = 0
 
     def shift(self, by_s: float) -> None:
         """Move to the seconds of another watch."""
@@ -49,7 +53,7 @@ def take_report(
     """Note a fall in stored frames. The live ones may have shown nothing but the person lying."""
     if len(report.up_g) != 3:  # They got up again.
         state.reported_s = None
-        if falls.fell_s is not None and falls.fell_s < time_s:
+        if falls.fell_s is not None and falls.fell_s - state.behind_s < time_s:
             falls.fell_s = None
         return
     state.reported_s, state.is_report_unseen = time_s, report.unseen
@@ -70,7 +74,7 @@ def notice_hidden_fall(
     row: MotionResult,
 ) -> None:
     """Call it for each second in which `up` is known. `has_gap` is of the seconds around it."""
-    time_s = row.time_s
+    time_s = row.time_s - state.behind_s
     if state.upright_s is not None and state.had_gap:
         up = state.up  # What came after the gap may have misled the posture.
     tilt_deg = angle_deg(mean_vector(samples, NOW - RATE_HZ, NOW), up)
@@ -89,12 +93,12 @@ def notice_hidden_fall(
     if state.reported_s is not None and time_s >= state.reported_s:
         if state.upright_s is None or state.upright_s < state.reported_s + SAME_FALL_S:
             if not state.is_report_unseen:
-                falls.note_down(state.reported_s, up, is_unseen=False)
+                falls.note_down(state.reported_s + state.behind_s, up, is_unseen=False)
             elif falls.fell_s is None:
-                falls.note_down(time_s, up, is_unseen=True)
+                falls.note_down(row.time_s, up, is_unseen=True)
         state.reported_s = None
     elif falls.fell_s is None and _went_down_in_a_gap(state, profile, time_s):
-        falls.note_down(time_s, up, is_unseen=True)
+        falls.note_down(row.time_s, up, is_unseen=True)
     state.upright_s = None
 
 

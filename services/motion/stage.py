@@ -124,6 +124,7 @@ class MotionStage(Stage[MotionState]):
         message, wearer = Motion(), step.header.wearer
         profile = wearer.profile
         state.reached.note(step.header, step.through_s)
+        state.hidden.behind_s = step.header.behind_s.get("motion", 0)
         if state.first_s is None:
             state.first_s = step.after_s + 1
         depths = step.samples(KIND_DEPTH) if profile == "diver" else []

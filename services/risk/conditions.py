@@ -132,7 +132,10 @@ def _keeps_its_count(condition: Condition, values: Values) -> bool:
     """A lost second is no evidence against anything, nor one fault of a sensor against another."""
     if condition.entry.kind == "technical" and condition.entry.hard:
         return True
-    return "gap" in (values.get("cardiac.reason"), values.get("motion.reason"))
+    return "is_blank" in values or "gap" in (
+        values.get("cardiac.reason"),
+        values.get("motion.reason"),
+    )
 
 
 def _approach(

@@ -159,7 +159,8 @@ class Scorer(msgspec.Struct, array_like=True):
         elif values.get("cardiac.reason") != "gap":
             self.rateless_s += 1
         values["wearer.rateless_s"] = self.rateless_s
-        if self.heart_seen_s is not None:
+        # In a new watch, a heart sensor with long frames is not lost. It is yet to be heard.
+        if self.heart_seen_s is not None and values.get("cardiac.reason") != "no_sensor":
             values["wearer.heart_lost_s"] = time_s - self.heart_seen_s
 
     def _conditions(
@@ -207,4 +208,6 @@ def _news(
             no_news.append(name)
     if values.get("cardiac.reason") == "warming_up" and values["wearer.rateless_s"] <= WARM_UP_S:
         no_news.append("cardiac.reason")
-    return {name: values[name] for name in values.keys() - no_news} if no_news else values
+    if not no_news:
+        return values
+    return {name: values[name] for name in values.keys() - no_news} | {"is_blank": True}

@@ -95,3 +95,14 @@ def test_a_device_that_numbers_no_frame_loses_none_and_fills_no_store(sync):
 
     assert len(dict(placed)) == 50
     assert len(sync("1:starts", {})) <= 10
+
+
+def test_a_start_that_is_only_heard_of_afterwards_lends_the_next_one_no_clock(sync):
+    boots = Boots(1, sync)
+    ((stored, _),) = frames(0, "count", 70, [0])
+    stored.from_earlier_boot = True
+    place(boots, [(stored, NOW_US + 20 * S)])
+
+    after = place(boots, frames(40, "count", 80))
+
+    assert [second for _, second in after] == list(range(40, 70))
