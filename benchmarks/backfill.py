@@ -39,7 +39,8 @@ async def wear(
     async def send(index: int) -> None:
         frame = Frame()
         frame.CopyFrom(frames[index])
-        frame.boot_id, frame.device_time_us = boot_id, start_us + (index - BACKLOG_S) * S
+        frame.boot_id = boot_id
+        frame.device_time_us = start_us + (index - BACKLOG_S) * S
         frame.waited_us = max(0, now_us() - frame.device_time_us - S)
         frame.end_of_stream = index == len(frames) - 1
         await publisher.send(frame)
@@ -56,7 +57,9 @@ async def wear(
 def measure(settings: Settings, divers: int, others: int, seconds: int) -> float:
     """Print the latencies, and return the most that the backlog added to the worst of them."""
     frames = list(islice(SimulatedWearer().frames(), BACKLOG_S + QUIET_S + seconds))
-    registry, run, tokens = Registry(settings), secrets.token_hex(2), {}
+    registry = Registry(settings)
+    run = secrets.token_hex(2)
+    tokens = {}
     for index in range(divers + others):
         name = f"{'diver' if index < divers else 'other'}-{run}-{index}"
         tokens[name] = enrol_with_device(registry, name, name)

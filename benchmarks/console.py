@@ -59,8 +59,10 @@ OPEN = """(hash) => new Promise((done) => {
 
 
 def analysed_messages() -> list[Any]:
-    recording, pipeline = SimulatedWearer(1).recording(ANALYSED_S), Pipeline()
-    recording.name, recording.start_us = "night", now_us() - HOURS * 3_600_000_000
+    recording = SimulatedWearer(1).recording(ANALYSED_S)
+    pipeline = Pipeline()
+    recording.name = "night"
+    recording.start_us = now_us() - HOURS * 3_600_000_000
     frames = stamp_recording(recording, frame_s=1)
     return [message for frame in frames for message in (frame, *pipeline.push(frame))]
 
@@ -86,7 +88,8 @@ def fetches_of(messages: list[Any]) -> Iterator[list[tuple[str, list[Any]]]]:
 
 def record_hours(console: Console, messages: list[Any]) -> None:
     """It ends as a running watch is: with its newest minutes still in the spool."""
-    recorder, cpu_s = Recorder(console.history, console.settings.history_seal_s), np.zeros(2)
+    recorder = Recorder(console.history, console.settings.history_seal_s)
+    cpu_s = np.zeros(2)
     for second, batch in zip(count(0, FETCH_S), fetches_of(messages)):
         began = time.thread_time()
         recorder.take(batch, second)
@@ -102,7 +105,8 @@ async def feed_fleet(console: Console, status: Status) -> None:
     random = np.random.default_rng(0)
     for number in range(WEARERS):
         console.fleet.enrol(WearerRecord(f"w{number}", f"Wearer {number}", team=f"T{number % 9}"))
-    console.fleet.connected, status.presence = True, "live"
+    console.fleet.connected = True
+    status.presence = "live"
     while True:
         for numbers in np.array_split(np.arange(WEARERS), 4 * STATUS_EVERY_S):
             for number in numbers:
@@ -138,9 +142,11 @@ def time_fleet(page: Page, url: str) -> None:
     page.locator(".tile").nth(WEARERS - 1).wait_for(state="attached")
     page.wait_for_timeout(STATUS_EVERY_S * 1000)
     busy_s = thread_clock(page)
-    before_s, server_s = busy_s(), time.process_time()
+    before_s = busy_s()
+    server_s = time.process_time()
     page.wait_for_timeout(SCROLL_S * 1000)
-    still_s, server_s = busy_s(), time.process_time() - server_s
+    still_s = busy_s()
+    server_s = time.process_time() - server_s
     gaps_ms = np.diff(page.evaluate(SCROLL, SCROLL_S))
     scrolling_s = busy_s() - still_s
     print(f"Fleet of {WEARERS}: the page's thread is {(still_s - before_s) / SCROLL_S:.0%} busy")
@@ -156,7 +162,8 @@ def time_player(page: Page, url: str) -> None:
     page.goto(f"{url}/#/fleet")
     page.wait_for_selector(".tile")
     busy_s = thread_clock(page)
-    page_s, server_s = busy_s(), time.process_time()
+    page_s = busy_s()
+    server_s = time.process_time()
     open_s = page.evaluate(OPEN, "#/player/night/night")
     print(
         f"{HOURS} hours open in {open_s:.2f} s, with {time.process_time() - server_s:.2f} s of CPU "
@@ -167,7 +174,8 @@ def time_player(page: Page, url: str) -> None:
 def main() -> None:
     print(f"Load average {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores")
     with tempfile.TemporaryDirectory() as home, socket.create_server(("127.0.0.1", 0)) as listener:
-        console, messages = Console(load_settings(Path(home))), analysed_messages()
+        console = Console(load_settings(Path(home)))
+        messages = analysed_messages()
         console.accounts.add("bench", "supervisor")
         record_hours(console, messages)
         status = [m for m in messages if isinstance(m, Status) and m.presence == "live"][-1]

@@ -45,7 +45,8 @@ def read_stack(processes: list[Any], simulator_pid: int) -> Reading:
     memory_mb = {
         name: psutil.Process(pid).memory_full_info().pss / 1e6 for name, pid in pids.items()
     }
-    consumed, lag = {}, 0.0
+    consumed = {}
+    lag = 0.0
     for process in (process for process in processes if process.name not in SERVERS):
         page = HTTP.get(f"http://127.0.0.1:{process.port}/metrics")
         for family in text_string_to_metric_families(page.text):
@@ -88,7 +89,8 @@ def cores(first: Reading, last: Reading) -> float:
 
 
 def report(readings: list[Reading], wearers: int, peer_s: float, timed: Any) -> None:
-    first, last = readings[0], readings[-1]
+    first = readings[0]
+    last = readings[-1]
     wearer_s = wearers * (last.at_s - first.at_s)
     cost_us = {name: (last.cpu_s[name] - first.cpu_s[name]) / wearer_s * 1e6 for name in last.cpu_s}
     print(
@@ -128,7 +130,8 @@ def main() -> None:
     options = parser.parse_args()
     peer_s = neurokit_cpu_s_per_s()
     with tempfile.TemporaryDirectory() as name:
-        home, began_s = Path(name), time.time()
+        home = Path(name)
+        began_s = time.time()
         start_stack(load_settings(home), lambda _: None, detach=False)
         print(f"Ready after {time.time() - began_s:.0f} s\n")
         try:

@@ -41,26 +41,34 @@ LEAD_OFF_S = 120
 def past_watch(start_us: int, chance: random.Random) -> Iterator[Entry]:
     """A result for each second, and some alerts for a loose lead, each of them acknowledged."""
     header = Header(through_s=WATCH_S, time_us=start_us + WATCH_S * 1_000_000)
-    header.watch.id, header.watch.start_us, header.wearer.team = str(start_us), start_us, TEAM
+    header.watch.id = str(start_us)
+    header.watch.start_us = start_us
+    header.wearer.team = TEAM
     risk = Risk(header=header)
     for second in range(1, WATCH_S + 1):
         risk.results.add(time_s=second, score=chance.random() * 20, level="normal")
     for raised_s in chance.sample(range(0, WATCH_S, 2 * LEAD_OFF_S), ALERTS_IN_A_WATCH):
         for row in risk.results[raised_s : raised_s + LEAD_OFF_S]:
-            row.level, row.reason = "unknown", "lead_off"
-        alert_id, alerts = f"{chance.getrandbits(48):012x}", Alerts(header=header)
+            row.level = "unknown"
+            row.reason = "lead_off"
+        alert_id = f"{chance.getrandbits(48):012x}"
+        alerts = Alerts(header=header)
         steps = ("raised", 0), ("acknowledged", chance.randint(5, 90)), ("cleared", LEAD_OFF_S)
         for number, (state, after_s) in enumerate(steps, 1):
             change = alerts.results.add(id=f"{alert_id}-{number}", alert_id=alert_id, state=state)
-            change.time_s, change.sounding = raised_s + after_s, state == "raised"
-            change.condition, change.kind, change.priority = "lead_off", "technical", "medium"
+            change.time_s = raised_s + after_s
+            change.sounding = state == "raised"
+            change.condition = "lead_off"
+            change.kind = "technical"
+            change.priority = "medium"
             change.team = TEAM
         yield "alerts", alerts.SerializeToString()
     yield "risk", risk.SerializeToString()
 
 
 def running_watch(start_us: int) -> Iterator[Entry]:
-    wearer, pipeline = SimulatedWearer(1), Pipeline()
+    wearer = SimulatedWearer(1)
+    pipeline = Pipeline()
     recording = wearer.recording(SPOOLED_S)
     recording.start_us = start_us
     for frame in stamp_recording(recording, wearer.details, 1):
@@ -71,7 +79,8 @@ def running_watch(start_us: int) -> Iterator[Entry]:
 
 
 def write_history(history: History, wearers: int, start_us: int) -> None:
-    chance, end_us = random.Random(0), start_us + WATCHES * WATCH_S * 1_000_000
+    chance = random.Random(0)
+    end_us = start_us + WATCHES * WATCH_S * 1_000_000
     for watch_us in range(start_us, end_us, WATCH_S * 1_000_000):
         history.add("w0", past_watch(watch_us, chance))
     history.tidy("w0", end_us)

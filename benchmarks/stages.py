@@ -35,7 +35,8 @@ def stamped_frames(seed: int) -> Any:
 
 def record_traffic(wearers: int) -> list[list[tuple[str, bytes]]]:
     """For each second, every message on every stream."""
-    pipeline, traffic = Pipeline(answer=MODELS.answer), []
+    pipeline = Pipeline(answer=MODELS.answer)
+    traffic = []
     seconds = zip(*map(stamped_frames, range(wearers)), strict=True)
     for second, frames in enumerate(islice(seconds, WARM_UP_S + MEASURED_S), 1):
         messages = [*frames, *pipeline.push(*frames), *pipeline.tick(second * 1_000_000)]
@@ -44,7 +45,8 @@ def record_traffic(wearers: int) -> list[list[tuple[str, bytes]]]:
 
 
 def measure_stage(name: str, traffic: list[list[tuple[str, bytes]]]) -> str:
-    stage, drivers = installed_services()[name].load_stage(), dict[str, Driver[Any]]()
+    stage = installed_services()[name].load_stage()
+    drivers = dict[str, Driver[Any]]()
     spent_s: dict[str, float] = defaultdict(float)
 
     def answer(requests: Any) -> Any:
@@ -73,13 +75,15 @@ def measure_stage(name: str, traffic: list[list[tuple[str, bytes]]]) -> str:
     size_bytes = sum(len(driver.snapshot()) for driver in drivers.values())
     snapshot_us = (time.process_time() - began_s) / len(drivers) * 1e6
     each_us = 1e6 / MEASURED_S / len(drivers)
-    own_us, models_us = (spent_s["all"] - spent_s["models"]) * each_us, spent_s["models"] * each_us
+    own_us = (spent_s["all"] - spent_s["models"]) * each_us
+    models_us = spent_s["models"] * each_us
     size_kb = size_bytes / len(drivers) / 1e3
     return f"| {name} | {own_us:.0f} | {models_us:.0f} | {size_kb:.1f} | {snapshot_us:.0f} |"
 
 
 def measure_day(names: list[str], hours: int) -> None:
-    pipeline, frames = Pipeline(answer=MODELS.answer), stamped_frames(0)
+    pipeline = Pipeline(answer=MODELS.answer)
+    frames = stamped_frames(0)
     print("\n| Hour | State of all stages, kB | Process, MB |\n|---|---|---|")
     for hour in range(1, hours + 1):
         for _ in range(60):
@@ -97,7 +101,8 @@ def main() -> None:
     prepare_for_a_fleet()
     names = [name for name, service in installed_services().items() if service.stage]
     traffic = record_traffic(options.wearers)
-    counts, sizes = Counter[str](), Counter[str]()
+    counts = Counter[str]()
+    sizes = Counter[str]()
     for stream, value in (item for second in traffic[WARM_UP_S:] for item in second):
         counts[stream] += 1
         sizes[stream] += len(value)

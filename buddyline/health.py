@@ -18,7 +18,8 @@ from buddyline.logs import log, log_as_json
 STUCK_AFTER_S = 60.0
 DRAIN_S = 15.0
 """How long a stop may take. Leaving earlier loses nothing: the next process does the work again."""
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
 _REUSED_BYTES = 16 * 2**20
 
 
@@ -49,9 +50,11 @@ Gauge("buddyline_ready", "1 while /readyz says yes.").set_function(lambda: HEALT
 
 class _Probes(BaseHTTPRequestHandler):
     def do_GET(self) -> None:
-        status, body = 404, b"Try /livez, /readyz or /metrics.\n"
+        status = 404
+        body = b"Try /livez, /readyz or /metrics.\n"
         if self.path == "/metrics":
-            status, body = 200, generate_latest()
+            status = 200
+            body = generate_latest()
         elif self.path in ("/livez", "/readyz"):
             good = HEALTH.alive if self.path == "/livez" else HEALTH.serving
             status, body = (200, b"yes\n") if good else (503, b"no\n")

@@ -15,7 +15,8 @@ from buddyline.simulator.situation import Scenario
 ADVICE_EVERY_S = 10
 SILENT_AFTER_S = 30
 TARGET_SPEEDS = {"ease_off": 0.4, "hold": 1.0, "give_more": 1.2}
-SLOWING, QUICKENING = 0.3, 0.05
+SLOWING = 0.3
+QUICKENING = 0.05
 PARTS_PER_MIN = 12
 
 SHIFT = Scenario(
@@ -61,7 +62,8 @@ def main() -> None:
     """Print a line for each piece of advice."""
     parser = argparse.ArgumentParser(description="A robot that follows Buddyline's advice.")
     parser.add_argument("--wearer", help="Follow this live wearer in place of a simulated one.")
-    wearer_id, robot = parser.parse_args().wearer, Robot()
+    wearer_id = parser.parse_args().wearer
+    robot = Robot()
     for row in live_rows(wearer_id) if wearer_id else simulated_rows():
         robot.follow(row)
         state = "no advice"

@@ -48,7 +48,8 @@ class Boots:
         sequence = frame.sequence
         is_next = self._newest is not None and sequence == self._newest[0] + 1
         if is_next and sequence >= EARLY_FRAMES and not frame.from_earlier_boot:
-            number, self._old_since = self._number, None
+            number = self._number
+            self._old_since = None
         else:
             number = self._start_of(frame, finished_us - duration_us)
         start_us, fault = self._clock(number).place(

@@ -46,7 +46,8 @@ class Buzzer:
 
     def order(self, command: Command, sent_us: int) -> None:
         """Take a buzz command that Kafka stored at `sent_us`."""
-        header, time_us = command.header, now_us()
+        header = command.header
+        time_us = now_us()
         if time_us >= sent_us + WAIT_US or (header.id and header.id in self._seen):
             return
         self._seen.append(header.id)
@@ -72,7 +73,8 @@ class Buzzer:
                 del self.sounds[device_id]
                 return
             if not sound.begun:
-                sound.begun, sound.until_us = True, time_us + sound.duration_us
+                sound.begun = True
+                sound.until_us = time_us + sound.duration_us
             ack.buzz_ms = (sound.until_us - time_us) // 1000
 
 

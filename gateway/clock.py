@@ -63,7 +63,8 @@ class Clock:
         newest = self._newest
         if newest is None or sequence > newest.sequence + 1 or self._unstored:
             self._exchange()  # Another gateway may have seen the frames in between.
-        device_end_us, fault = device_us + duration_us, ""
+        device_end_us = device_us + duration_us
+        fault = ""
         by_arrival_us = finished_us - device_end_us
         if not self._sequences:
             trusted = -WRONG_US <= by_arrival_us <= OLDEST_TRUSTED_US
@@ -93,7 +94,8 @@ class Clock:
 
     def _follow(self, sequence: int, device_us: int, by_arrival_us: int, now_us: int) -> str:
         """Add an anchor if the newest frame shows that the last one no longer holds."""
-        offset_us, newest = self.offset_us(sequence), self._newest
+        offset_us = self.offset_us(sequence)
+        newest = self._newest
         lag_us = by_arrival_us - offset_us
         if newest is None:
             return self._anchor(sequence, by_arrival_us, "jump") if lag_us < -WRONG_US else ""
@@ -118,7 +120,9 @@ class Clock:
         began_us, least_us = self._window or (now_us, lag_us)
         self._window = began_us, min(least_us, lag_us)
         if now_us - began_us >= DRIFT_WINDOW_US:
-            self._window, before_us, self._least_before_us = None, self._least_before_us, least_us
+            self._window = None
+            before_us = self._least_before_us
+            self._least_before_us = least_us
             # Frames that come in batches have no steady lag, but the last of each batch has.
             if abs(least_us) > WRONG_US and abs(least_us - before_us) < JUMP_US:
                 return self._anchor(sequence, offset_us + least_us, "wrong")

@@ -25,7 +25,8 @@ class Directory:
         self.loaded = False
         self.wearers: dict[str, WearerRecord] = {}
         self.devices: dict[str, DeviceRecord] = {}
-        self._registry, self._anchors = registry, AnchorStore(registry.redis)
+        self._registry = registry
+        self._anchors = AnchorStore(registry.redis)
         self._by_token: dict[str, DeviceRecord] = {}
         self._change = 0
         self._unwritten: list[tuple[str, Callable[[WearerRecord], object]]] = []

@@ -46,8 +46,11 @@ class Ingest:
     """Shared by all listeners, on one event loop."""
 
     def __init__(self, directory: Directory, sink: KafkaSink, rounds: Rounds) -> None:
-        self.directory, self.buzzer, self.rounds = directory, Buzzer(directory), rounds
-        self._sink, self._watches = sink, Watches(directory)
+        self.directory = directory
+        self.buzzer = Buzzer(directory)
+        self.rounds = rounds
+        self._sink = sink
+        self._watches = Watches(directory)
         self._boots: defaultdict[str, dict[int, Boots]] = defaultdict(dict)
         self._offsets_us: defaultdict[str, int] = defaultdict(int)
         self._allowances: defaultdict[str, Allowance] = defaultdict(Allowance)
@@ -82,7 +85,8 @@ class Ingest:
         ack = Ack()
         try:
             frame = _decode(data)
-            ack.boot_id, ack.sequence = frame.boot_id, frame.sequence
+            ack.boot_id = frame.boot_id
+            ack.sequence = frame.sequence
             stamped = self._stamp(device, frame, check_frame(frame, size_bytes), received_us)
         except Refusal as refusal:
             answer.set_result(self.refuse(credential, ack, str(refusal)))
@@ -103,8 +107,10 @@ class Ingest:
 
     def refuse(self, credential: str, ack: Ack, error: str) -> Ack:
         """Make `ack` a refusal, and leave a dead letter for `buddyline device check`."""
-        device_id, time_us = self._device(credential).id, now_us()
-        ack.status, ack.error = Ack.STATUS_REFUSED, error
+        device_id = self._device(credential).id
+        time_us = now_us()
+        ack.status = Ack.STATUS_REFUSED
+        ack.error = error
         _REFUSED.inc()
         self.buzzer.fill(device_id, ack)
         if time_us - self._refusal_noted_us.get(device_id, 0) >= NOTE_REFUSALS_EACH_US:
@@ -134,7 +140,8 @@ class Ingest:
         if frame.HasField("playback"):
             if not device.sends_recordings:
                 raise Refusal("playback: this device is not enrolled to send recordings")
-            start_us, fault = frame.playback.start_us + frame.device_time_us, ""
+            start_us = frame.playback.start_us + frame.device_time_us
+            fault = ""
             wearer = self._wearer(device, received_us)
             watch, off_watch = self._watches.of_recording(wearer, frame)
             backfill = False
@@ -152,11 +159,14 @@ class Ingest:
         if fault:
             CLOCK_FAULTS.labels(fault).inc()
             log.info("device clock", device_id=device.id, fault=fault)
-        stamped.start_us, stamped.clock_fault, stamped.off_watch = start_us, fault, off_watch
+        stamped.start_us = start_us
+        stamped.clock_fault = fault
+        stamped.off_watch = off_watch
         header = stamped.header
         header.CopyFrom(wearer.header(watch))
         header.id = f"{device.id}/{frame.boot_id}/{frame.sequence}"
-        header.time_us, header.received_us = start_us + duration_us, received_us
+        header.time_us = start_us + duration_us
+        header.received_us = received_us
         header.backfill = backfill
         return stamped
 
@@ -183,9 +193,12 @@ class Ingest:
     def _answer(
         self, answer: asyncio.Future[Ack], ack: Ack, stamped: StampedFrame, failure: str | None
     ) -> None:
-        header, frame = stamped.header, stamped.frame
+        header = stamped.header
+        frame = stamped.frame
         if failure:
-            ack.status, ack.error, ack.retry_after_ms = Ack.STATUS_RETRY, failure, RETRY_AFTER_MS
+            ack.status = Ack.STATUS_RETRY
+            ack.error = failure
+            ack.retry_after_ms = RETRY_AFTER_MS
             _RETRY.inc()
         else:
             ack.status = Ack.STATUS_STORED

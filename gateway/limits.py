@@ -67,14 +67,17 @@ def check_frame(frame: pb.Frame, size_bytes: int) -> int:
 
 
 def _channel_fault(channel: pb.Channel) -> str | None:
-    kind, rate_hz, offset_s = channel.kind, channel.rate_hz, channel.offset_us / 1e6
+    kind = channel.kind
+    rate_hz = channel.rate_hz
+    offset_s = channel.offset_us / 1e6
     if kind == pb.KIND_UNSPECIFIED:
         return "kind: missing"
     if len(channel.site) > MAX_TEXT_LENGTH or len(channel.name) > MAX_TEXT_LENGTH:
         return f"site, name: at most {MAX_TEXT_LENGTH} characters each"
     if unit_conversion(kind, channel.unit) is None:
         return f"unit: {kind_name(kind)} takes {', '.join(UNITS[kind])}, not {channel.unit[:20]!r}"
-    floats, counts = len(channel.samples), len(channel.counts)
+    floats = len(channel.samples)
+    counts = len(channel.counts)
     if counts and floats:
         return "counts: give samples or counts, not both"
     if counts and not (isfinite(channel.scale) and isfinite(channel.zero)):

@@ -14,7 +14,8 @@ class Watches:
     """Every method also says whether the frame was sent off watch."""
 
     def __init__(self, directory: Directory) -> None:
-        self._directory, self._started_us = directory, now_us()
+        self._directory = directory
+        self._started_us = now_us()
         self._last_heard: dict[str, tuple[int, int]] = {}
         """The boot and the end of the newest frame of each device."""
 
@@ -26,7 +27,8 @@ class Watches:
             if known.id == watch.id:
                 return known, bool(known.ended_us and not known.ended_by)
         if (waiting := wearer.open_watch) and waiting.commanded:
-            watch.profile, watch.due_us = waiting.profile, waiting.due_us
+            watch.profile = waiting.profile
+            watch.due_us = waiting.due_us
         self._directory.update_wearer(wearer.id, lambda record: record.begin(watch))
         return watch, False
 
@@ -65,7 +67,8 @@ class Watches:
 
         def end(record: WearerRecord) -> None:
             if (watch := record.open_watch) and watch.id == watch_id:
-                watch.ended_us, watch.ended_by = end_us + 1, ended_by
+                watch.ended_us = end_us + 1
+                watch.ended_by = ended_by
 
         self._directory.update_wearer(wearer_id, end)
 

@@ -30,7 +30,10 @@ def replay(seed):
 
 
 def survey(seeds, processes):
-    drawn, delays_s, failed, hours = Counter(), defaultdict(list), 0, 0.0
+    drawn = Counter()
+    delays_s = defaultdict(list)
+    failed = 0
+    hours = 0.0
     with ProcessPoolExecutor(processes) as pool:
         for story, seconds, faults, due, sounded_s in pool.map(try_seed, seeds, chunksize=10):
             name = story.emergency or "well"

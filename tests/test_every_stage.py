@@ -24,7 +24,8 @@ LOOK_AHEAD_S = {"sleep": 300, "anomalies": 60, "motifs": 60}
 def strap(seconds=SECONDS):
     """A fall, with the extra sensors that wake the rest of the stages."""
     wearer = SimulatedWearer(3, "fall")
-    recording, random = wearer.recording(seconds), np.random.default_rng(1)
+    recording = wearer.recording(seconds)
+    random = np.random.default_rng(1)
     time_s = np.arange(seconds * 50) / 50
     aux = np.sin(2 * np.pi * time_s) * np.where(abs(time_s - ANOMALY_S) < 2, 0.3, 1)
     recording.tracks += [
@@ -49,7 +50,8 @@ def wristband(seconds=SECONDS):
 
 
 def analyze(recording, wearer, frame_s, restarts_s=()):
-    pipeline, found = Pipeline(answer=MODELS.answer), {name: [] for name in tables()}
+    pipeline = Pipeline(answer=MODELS.answer)
+    found = {name: [] for name in tables()}
     for frame in stamp_recording(recording, wearer, frame_s):
         for message in pipeline.push(frame):
             for name, row in rows_in(message):

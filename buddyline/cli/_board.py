@@ -29,7 +29,8 @@ def cells(status: Status | None, time_us: int) -> tuple[str, ...]:
     """One wearer's row, without the name. A value that is not current is not shown."""
     if status is None or time_us - status.updated_us > STALE_US:
         return "unknown", "-", "-", "-", "waiting for data"
-    vitals, is_live = status.vitals, status.presence == "live"
+    vitals = status.vitals
+    is_live = status.presence == "live"
 
     def show(field: str, unit: str) -> str:
         return f"{getattr(vitals, field):.0f} {unit}" if is_live and vitals.HasField(field) else "-"  # type: ignore[arg-type]
@@ -50,7 +51,8 @@ def show_board(
     consumer = open_consumer(settings, auto_offset_reset="latest", fetch_max_wait_ms=250)
     consumer.subscribe([topic("status")])
     statuses: dict[str, Status] = {}
-    console, began_at = Console(), time.monotonic()
+    console = Console()
+    began_at = time.monotonic()
     going_at = printed_at = began_at
     with Live(console=console, auto_refresh=False) as live:
         while (now := time.monotonic()) - going_at < LINGER_S and now - began_at < (seconds or 1e9):

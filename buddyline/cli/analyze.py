@@ -181,7 +181,8 @@ def _seconds(offsets: dict[str, str]) -> dict[str, float]:
 
 
 def _print_outcome(outcome: "Outcome") -> None:
-    job, whole = outcome.job, outcome.summary[0]
+    job = outcome.job
+    whole = outcome.summary[0]
     for note in outcome.notes:
         print(f"{job.folder.name}: {note}", file=sys.stderr)
     found = f"{whole['end_s']:,.0f} s"

@@ -29,7 +29,8 @@ def list_(
     columns = ("id", "time", "service", "wearer_id", "topic", "redrive", "reason")
     rows = []
     for letter in read_letters(load_settings(), service, wearer):
-        message, header = letter.message, letter.message.header
+        message = letter.message
+        header = letter.message.header
         source = (message.service, header.wearer_id, message.topic)
         verdict = letter.obstacle or "possible"
         rows.append((letter.id, format_time(header.time_us), *source, verdict, message.reason))

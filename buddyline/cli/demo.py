@@ -45,7 +45,8 @@ def command(
         print("Buddyline is not a certified medical device.")
         print(f"Open the console, signed in: {_sign_in_link(settings)}")
         if file:
-            names, arguments = {"demo-file": file.name}, ["replay", str(file), "--wearer=demo-file"]
+            names = {"demo-file": file.name}
+            arguments = ["replay", str(file), "--wearer=demo-file"]
         else:
             print("After a minute one heart stops, the welder falls and the diver goes under.")
             names, arguments = _crew(settings)

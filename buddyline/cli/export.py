@@ -36,7 +36,8 @@ def command(
     from buddyline.store.history.settling import wait_until_recorded
     from buddyline.store.labels import export_history, export_labels
 
-    settings, selection = load_settings(), Selection.parse(file_format, start, end, watch)
+    settings = load_settings()
+    selection = Selection.parse(file_format, start, end, watch)
     is_labelled = labelled or label is not None
     if is_labelled and selection != Selection(watch_id=watch):
         raise BuddylineError("A labelled export is CSV of whole watches. Choose one with --watch.")
@@ -46,7 +47,8 @@ def command(
             "See `buddyline status`, and export again when those services have caught up.",
             err=True,
         )
-    history, folder = History(settings.history_folder), out / folder_name(wearer)
+    history = History(settings.history_folder)
+    folder = out / folder_name(wearer)
     if not history.folder(wearer).is_dir():
         others = ", ".join([name for name in history.wearers() if name][:10]) or "nobody"
         raise BuddylineError(

@@ -44,8 +44,10 @@ def command(
     from buddyline.store.registry import Registry
     from buddyline.tables.rows import format_time
 
-    settings, record = load_settings(), WearerRecord(check_id("wearer", wearer))
-    history, enrolled = History(settings.history_folder), {}
+    settings = load_settings()
+    record = WearerRecord(check_id("wearer", wearer))
+    history = History(settings.history_folder)
+    enrolled = {}
     with suppress(BuddylineError):  # An import needs no stack.
         enrolled = {own.id: own for own in Registry(settings).wearers()}
     refuse_twin("wearer", wearer, [*enrolled, *history.wearers()])

@@ -32,7 +32,8 @@ def command(
     recording = read_recording(path, ReadOptions.parse(rate, column, unit, timezone))
     for note in recording.notes:
         say(note)
-    duration_s, said_at = recording.duration_s, time.monotonic()
+    duration_s = recording.duration_s
+    said_at = time.monotonic()
 
     def on_progress(sent_s: float) -> None:
         nonlocal said_at

@@ -46,7 +46,8 @@ def incident(
 
     _check_name(out, ".html", ".htm")
     settings = load_settings()
-    history, crew = History(settings.history_folder), Crew.read(settings)
+    history = History(settings.history_folder)
+    crew = Crew.read(settings)
     found = find_alert(settings, history, alert_id, wearer)
     page = incident_page(history, found, crew, settings.zone, user_name())
     _write(out or Path(f"incident-{alert_id}.html"), page)
@@ -138,7 +139,8 @@ def _search(settings: "Settings", team: str, start: str | None, end: str | None)
     from buddyline.store.history import History
 
     period = parse_period(start, end, settings.zone)
-    history, crew = History(settings.history_folder), Crew.read(settings)
+    history = History(settings.history_folder)
+    crew = Crew.read(settings)
     if not (history.wearers() or crew.wearers):
         raise BuddylineError(
             f"Nothing is recorded in {settings.history_folder}. Is BUDDYLINE_HOME right?"

@@ -13,7 +13,8 @@ def command(name: Annotated[str, typer.Argument(help="A service, or gateway.")])
     from buddyline.settings import load_settings
     from buddyline.stage.service import find_service
 
-    service, settings = find_service(name), load_settings()
+    service = find_service(name)
+    settings = load_settings()
     start_process(name, settings.listen_host, settings.health_port, settings.log_level)
     if service.main:
         resolve_name(service.main)(settings)

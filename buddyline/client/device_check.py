@@ -51,7 +51,8 @@ def check_device(device_id: str, seconds: float, settings: Settings | None = Non
         raise BuddylineError(f"No device is called {device_id!r}. See `buddyline device list`.")
     wearer_ids = {a.wearer_id for a in device.assignments if a.wearer_id}
     keys = {topic("frames", backfill=lane): wearer_ids for lane in (False, True)}
-    frames, refusals = [], []
+    frames = []
+    refusals = []
     with kafka_reachable(settings), closing(open_consumer(settings)) as consumer:
         for message in _recent(consumer, keys | {topic("dead-letters"): {PLATFORM}}, seconds):
             if isinstance(message, pb.StampedFrame):
@@ -147,10 +148,12 @@ def _judge_channel(parts: Sequence[tuple[pb.Channel, float | None]], report: Dev
     known = values[np.isfinite(values).all(axis=1)]
     unit = next(iter(UNITS.get(last.kind, ())), "") if last.unit != "counts" else "counts"
     ends = [f"{end(known):.4g}" if len(known) else "" for end in (np.min, np.max)]
-    stated, missing = f"{last.rate_hz:g}" if last.rate_hz else "", len(values) - len(known)
+    stated = f"{last.rate_hz:g}" if last.rate_hz else ""
+    missing = len(values) - len(known)
     report.channels.append((name, stated, measured, last.unit, unit, *ends, str(missing)))
     if len(known) and last.kind in USUAL_SIZES and unit != "counts":
-        is_ecg, (least, most) = last.kind == pb.KIND_ECG, USUAL_SIZES[last.kind]
+        is_ecg = last.kind == pb.KIND_ECG
+        (least, most) = USUAL_SIZES[last.kind]
         size = np.ptp(known) if is_ecg else np.median(np.linalg.norm(known, axis=1))
         if not least <= size <= most:
             report.faults.append(

@@ -186,7 +186,8 @@ class Operator:
         fields = {"by": self.by, **fields}
         command = Command(header=header, action=action, **fields)
         with kafka_reachable(self._settings):
-            value, key = command.SerializeToString(), wearer.id.encode()
+            value = command.SerializeToString()
+            key = wearer.id.encode()
             self._producer.send(topic("commands"), value, key).get(TIMEOUT_MS / 1000 + 1)
         return command
 

@@ -68,12 +68,15 @@ class AsyncPublisher:
         on_ack: Callable[[Ack], object] | None = None,
     ) -> None:
         self.stored = 0
-        self._channel, self._token = channel, token
-        self._window, self._on_ack = window, on_ack
+        self._channel = channel
+        self._token = token
+        self._window = window
+        self._on_ack = on_ack
         self._pending: dict[tuple[int, int], _Pending] = {}
         self._unsent: asyncio.PriorityQueue[tuple[bool, float, tuple[int, int]]]
         self._unsent = asyncio.PriorityQueue()
-        self._progress, self._may_write = asyncio.Event(), asyncio.Event()
+        self._progress = asyncio.Event()
+        self._may_write = asyncio.Event()
         self._unanswered_bytes: deque[int] = deque()
         self._in_outage = False
         self._task = asyncio.create_task(self._run())

@@ -85,10 +85,13 @@ def replay(
     async def send() -> int:
         async with open_channel(settings) as channel:
             publisher = AsyncPublisher(channel, token)
-            boot_id, start_us, started_at = secrets.randbits(63), now_us(), time.monotonic()
+            boot_id = secrets.randbits(63)
+            start_us = now_us()
+            started_at = time.monotonic()
             try:
                 for frame in recording.frames(_frame_s(recording, speed)):
-                    frame.boot_id, frame.playback.start_us = boot_id, start_us
+                    frame.boot_id = boot_id
+                    frame.playback.start_us = start_us
                     end_s = (frame.device_time_us + frame.duration_us) / 1e6
                     await asyncio.sleep(started_at + end_s / speed - time.monotonic())
                     await publisher.send(frame)

@@ -92,7 +92,8 @@ def subscribe_rows(table: str, **options: Any) -> Iterator[Row]:
     """
     if table == "status":
         for message in subscribe(table, **options):
-            row, header = as_row(message), message.header
+            row = as_row(message)
+            header = message.header
             del row["header"]
             when = format_time(header.time_us)
             yield {"id": header.id, "wearer_id": header.wearer_id, "time": when, **row}
@@ -114,7 +115,8 @@ def latest_values(
 
     With `back_s`, only that many seconds are read.
     """
-    consumer, name = open_consumer(settings), topic(stream)
+    consumer = open_consumer(settings)
+    name = topic(stream)
     try:
         numbers = consumer.partitions_for_topic(name) or () if partition is None else [partition]
         assigned = [TopicPartition(name, number) for number in numbers]
@@ -127,7 +129,8 @@ def latest_values(
         latest: dict[str, bytes | None] = {}
         while any(consumer.position(tp) < end for tp, end in ends.items()):
             for record in chain.from_iterable(consumer.poll(timeout_ms=200).values()):
-                wearer_id, value = (record.key or b"").decode(errors="replace"), record.value
+                wearer_id = (record.key or b"").decode(errors="replace")
+                value = record.value
                 if value is None or wearer_id not in latest or is_sound(stream, wearer_id, value):
                     latest[wearer_id] = value
         return {wearer_id: value for wearer_id, value in latest.items() if value}

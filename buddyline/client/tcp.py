@@ -22,7 +22,8 @@ class TcpChannel:
     """The TCP listener of this machine's gateway. Each stream is a connection of its own."""
 
     def __init__(self, settings: Settings) -> None:
-        self.port, trusted = settings.gateway_tcp_port, settings.tls_ca_file
+        self.port = settings.gateway_tcp_port
+        trusted = settings.tls_ca_file
         self.tls = ssl.create_default_context(cafile=trusted) if trusted else None
 
 
@@ -30,7 +31,8 @@ class TcpStream:
     """Shaped like a gRPC call. Iterating connects; a break raises `OSError` or `EOFError`."""
 
     def __init__(self, channel: TcpChannel, token: str) -> None:
-        self._channel, self._token = channel, token
+        self._channel = channel
+        self._token = token
         self._welcomed = asyncio.Event()
         self._writer: asyncio.StreamWriter | None = None
 

@@ -28,14 +28,16 @@ def record_from(status: Status) -> WearerRecord:
     wearer = WearerRecord(status.header.wearer_id, team=known.team, age_years=known.age_years)
     wearer.profile = known.profile or wearer.profile
     wearer.placement = known.placement or wearer.placement
-    wearer.limits, wearer.models = dict(known.limits), dict(known.models)
+    wearer.limits = dict(known.limits)
+    wearer.models = dict(known.models)
     catch_up(wearer, status)
     return wearer
 
 
 def catch_up(wearer: WearerRecord, status: Status) -> bool:
     """Give a record the watch of its status, unless it has a newer one. True if that changed it."""
-    told, last = status.header.watch, wearer.watches[-1] if wearer.watches else None
+    told = status.header.watch
+    last = wearer.watches[-1] if wearer.watches else None
     if not told.id or (last and last.id != told.id and last.start_us >= told.start_us):
         return False
     before = last and (last.id, last.ended_us, last.due_us)
@@ -48,5 +50,6 @@ def catch_up(wearer: WearerRecord, status: Status) -> bool:
     if status.presence == "ended":
         watch.ended_us = watch.ended_us or max(status.data_us, told.start_us) + 1
     elif status.updated_us > watch.ended_us + OBEYED_US:
-        watch.ended_us, watch.ended_by = 0, ""
+        watch.ended_us = 0
+        watch.ended_by = ""
     return before != (watch.id, watch.ended_us, watch.due_us)

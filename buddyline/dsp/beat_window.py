@@ -15,7 +15,8 @@ class BeatWindow(msgspec.Struct):
 
     def extend(self, beats: Sequence[tuple[float, float]]) -> None:
         """Add (end, interval) pairs. One that is not later than all before it is dropped."""
-        last_s, later = self.ends_s.item(-1) if len(self.ends_s) else -np.inf, []
+        last_s = self.ends_s.item(-1) if len(self.ends_s) else -np.inf
+        later = []
         for beat in beats:
             if beat[0] > last_s:
                 last_s = beat[0]

@@ -49,11 +49,13 @@ def turning_points(values: NDArray[np.float64], delta: float) -> NDArray[np.int6
         if direction >= 0 and value < values[high] - delta:
             turns[count] = high
             count += direction != 0
-            direction, low = -1, index
+            direction = -1
+            low = index
         elif direction <= 0 and value > values[low] + delta:
             turns[count] = low
             count += direction != 0
-            direction, high = 1, index
+            direction = 1
+            high = index
     return turns[:count].copy()
 
 
@@ -78,7 +80,8 @@ def _longest_unbroken(values: NDArray[np.float64]) -> NDArray[np.float64]:
         if not np.isfinite(values[index]):
             start = index + 1
         elif index + 1 - start > best_stop - best_start:
-            best_start, best_stop = start, index + 1
+            best_start = start
+            best_stop = index + 1
     return values[best_start:best_stop]
 
 
@@ -114,8 +117,10 @@ def _features(window: NDArray[np.float64], rate_hz: float, delta: float) -> NDAr
         side = 0 if change > 0 else 1
         sums[side, 0] += swings[index]
         sums[side, 1] += swings[index] * rate_hz / (turns[index + 1] - turns[index])
-    out[2], out[3] = sums[0, 0] / n, sums[1, 0] / n
-    out[6], out[7] = sums[0, 1] / n, sums[1, 1] / n
+    out[2] = sums[0, 0] / n
+    out[3] = sums[1, 0] / n
+    out[6] = sums[0, 1] / n
+    out[7] = sums[1, 1] / n
     out[1], out[5] = (out[2] + out[3]) / 2, (out[6] + out[7]) / 2
     out[8] = swings.std() * np.sqrt(2 * n / (2 * n - 1)) / out[1]
     return out

@@ -53,7 +53,8 @@ def design_with_scipy(band: str, sharpness: float, frequency: float) -> Sections
     sections = signal.butter(sharpness, frequency, band, fs=1, output="sos")
     # SciPy puts all the gain in the first section. Stored states need it spread over them all.
     signs = [1, 1 if band == "lowpass" else -1, 1]
-    zeros, poles = sections[:, :3], sections[:, 3:]
+    zeros = sections[:, :3]
+    poles = sections[:, 3:]
     gains = (zeros @ signs) / (poles @ signs)
     return np.column_stack([zeros / gains[:, None], poles[:, 1:]])
 

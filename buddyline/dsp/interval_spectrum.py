@@ -14,7 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 from buddyline.dsp.jit import jit
 
 RATE_HZ = 2.0
-VLF_HZ, LF_HZ, HF_HZ = (0.003, 0.04), (0.04, 0.15), (0.15, 0.4)
+VLF_HZ = (0.003, 0.04)
+LF_HZ = (0.04, 0.15)
+HF_HZ = (0.15, 0.4)
 _LONGEST_BRIDGE_S = 4.5
 _SHORTEST_S = 20.0
 _SEGMENT = round(256 * RATE_HZ)
@@ -47,9 +49,11 @@ def band_powers(ends_s: ArrayLike, intervals_ms: ArrayLike) -> BandPowers:
     if known.sum() < _SHORTEST_S * RATE_HZ:
         return BandPowers(math.nan, math.nan, math.nan)
     length = min(_SEGMENT, len(series))
-    window, spare = _hann(length), len(series) - length
+    window = _hann(length)
+    spare = len(series) - length
     steps = math.ceil(2 * spare / length)
-    power, weight = np.zeros(_SEGMENT + 1), 0.0
+    power = np.zeros(_SEGMENT + 1)
+    weight = 0.0
     for step in range(steps + 1):
         start = spare * step // max(steps, 1)
         part = slice(start, start + length)
@@ -88,7 +92,8 @@ def wavelet_lf_hf(ends_s: ArrayLike, intervals_ms: ArrayLike) -> float:
 
 
 def _tachogram(ends_s: ArrayLike, intervals_ms: ArrayLike) -> NDArray[np.float64]:
-    ends, intervals = np.array(ends_s, np.float64), np.array(intervals_ms, np.float64)
+    ends = np.array(ends_s, np.float64)
+    intervals = np.array(intervals_ms, np.float64)
     if len(ends) != len(intervals) or not (np.diff(ends) > 0).all():
         raise ValueError("Each interval needs one end time, and the times must increase.")
     return _spline(ends, intervals) if len(ends) > 2 else np.empty(0)
@@ -130,13 +135,20 @@ def _band_sums(
 def _detrended(series: NDArray[np.float64]) -> NDArray[np.float64]:
     """Remove the least-squares line, and put zeros in the holes."""
     result = np.zeros(len(series))
-    count, time_sum, value_sum = 0, 0.0, 0.0
+    count = 0
+    time_sum = 0.0
+    value_sum = 0.0
     for time, value in enumerate(series):
         if np.isfinite(value):
-            count, time_sum, value_sum = count + 1, time_sum + time, value_sum + value
+            count = count + 1
+            time_sum = time_sum + time
+            value_sum = value_sum + value
     if count < 2:
         return result
-    middle, level, shared, spread = time_sum / count, value_sum / count, 0.0, 0.0
+    middle = time_sum / count
+    level = value_sum / count
+    shared = 0.0
+    spread = 0.0
     for time, value in enumerate(series):
         if np.isfinite(value):
             shared += (time - middle) * (value - level)
@@ -152,7 +164,8 @@ def _spline(times_s: NDArray[np.float64], values: NDArray[np.float64]) -> NDArra
     """Sample a natural cubic spline evenly. It starts afresh after each long hole, which is NaN."""
     steps = times_s[1:] - times_s[:-1]
     slopes = (values[1:] - values[:-1]) / steps
-    curvature, carried = np.zeros(len(values)), np.zeros(len(values))
+    curvature = np.zeros(len(values))
+    carried = np.zeros(len(values))
     for knot in range(1, len(steps)):  # The Thomas algorithm.
         if max(steps[knot - 1], steps[knot]) <= _LONGEST_BRIDGE_S:
             pivot = 2 * (steps[knot - 1] + steps[knot]) - steps[knot - 1] * carried[knot - 1]

@@ -15,8 +15,10 @@ UNFIT_RHYTHMS = ("irregular", "paced")
 # Time stamps are coarser than the intervals that they carry; no beat fits into this much.
 _ADJACENT_WITHIN_S = 0.1
 _NEIGHBOURS = 5
-_MIN_PREMATURITY, _MAX_PREMATURITY = 0.08, 0.2
-_EXTRA_BEAT_RATIO, _MISSED_BEAT_RATIO = 0.66, 1.55
+_MIN_PREMATURITY = 0.08
+_MAX_PREMATURITY = 0.2
+_EXTRA_BEAT_RATIO = 0.66
+_MISSED_BEAT_RATIO = 1.55
 
 
 def normal_mask(intervals_ms: ArrayLike) -> NDArray[np.bool_]:
@@ -47,7 +49,8 @@ def unfit_rhythm(rhythms: Iterable[str]) -> str:
 
 def adjacent(ends_s: ArrayLike, intervals_ms: ArrayLike) -> NDArray[np.bool_]:
     """For each interval but the first: whether it starts where the one before it ended."""
-    ends, intervals = np.asarray(ends_s, np.float64), np.asarray(intervals_ms, np.float64)
+    ends = np.asarray(ends_s, np.float64)
+    intervals = np.asarray(intervals_ms, np.float64)
     return np.abs(ends[1:] - ends[:-1] - intervals[1:] / 1000) < _ADJACENT_WITHIN_S
 
 

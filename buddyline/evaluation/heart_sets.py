@@ -55,8 +55,10 @@ def mitdb(folder: Path) -> Iterator[Case]:
     """Two leads, with each beat's symbol and stretches such as `AFIB`, `P`, `VT` and `VFL`."""
     for header in sorted(folder.glob("*.hea")):
         path = str(header.with_suffix(""))
-        record, notes = wfdb.rdrecord(path), wfdb.rdann(path, "atr")
-        times_s, symbols = notes.sample / notes.fs, np.array(notes.symbol)
+        record = wfdb.rdrecord(path)
+        notes = wfdb.rdann(path, "atr")
+        times_s = notes.sample / notes.fs
+        symbols = np.array(notes.symbol)
         changes = np.flatnonzero(symbols == "+")
         ends_s = [*times_s[changes[1:]], record.sig_len / record.fs]
         spans = tuple(
@@ -91,7 +93,8 @@ def cinc2015(folder: Path) -> Iterator[Case]:
     Close numbers can be one person, so blocks of 50 are held out, with the four on either side.
     """
     for row in _rows(folder / "labels.csv"):
-        name, number = row["record"], int(row["record"][1:4])
+        name = row["record"]
+        number = int(row["record"][1:4])
         ecg_mv, *ppg = _signals(folder / f"{name}.npy", 200)[:, : ALARM_S * 250]
         recording = _ecg(name, [ecg_mv], 250)
         recording.tracks += [Track(KIND_PPG, pulse / 5, 250) for pulse in ppg]
@@ -112,7 +115,8 @@ def ltafdb(folder: Path) -> Iterator[Case]:
     for number, path in enumerate(sorted(folder.glob("*.atr"))):
         notes = wfdb.rdann(str(path.with_suffix("")), "atr")
         is_beat = np.isin(notes.symbol, BEAT_SYMBOLS)
-        beats_s, symbols = notes.sample[is_beat] / 128, np.array(notes.symbol)[is_beat]
+        beats_s = notes.sample[is_beat] / 128
+        symbols = np.array(notes.symbol)[is_beat]
         recording = from_beats(path.stem, beats_s)
         yield Case(recording, number % 3 == 2, "", spans[path.stem], beats_s, symbols)
 

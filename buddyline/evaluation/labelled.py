@@ -83,7 +83,8 @@ def read_spans(path: Path) -> list[Span]:
 
 def _span(row: dict[str, str], where: str) -> Span:
     try:
-        start_s, end_s = float(row["start"]), float(row["end"])
+        start_s = float(row["start"])
+        end_s = float(row["end"])
     except ValueError:
         start_s = end_s = math.nan
     if not -math.inf < start_s <= end_s < math.inf:

@@ -43,7 +43,8 @@ class Matches(NamedTuple):
 
 def errors(estimate: ArrayLike, reference: ArrayLike) -> Errors:
     """Compare two series. A NaN estimate lowers coverage; a NaN reference is left out."""
-    estimates, references = np.asarray(estimate, float), np.asarray(reference, float)
+    estimates = np.asarray(estimate, float)
+    references = np.asarray(reference, float)
     if estimates.shape != references.shape:
         raise BuddylineError(
             f"There are {estimates.shape} estimates for {references.shape} reference values. "
@@ -86,7 +87,8 @@ def rate_per_min(
 
     This is how `cardiac.csv` defines the heart rate. It is NaN with fewer than two events.
     """
-    events, times = np.sort(np.asarray(events_s, float)), np.asarray(times_s, float)
+    events = np.sort(np.asarray(events_s, float))
+    times = np.asarray(times_s, float)
     first = np.searchsorted(events, times - window_s, side="right")
     last = np.searchsorted(events, times, side="right") - 1
     rates = np.full(times.shape, np.nan)

@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 RATE_HZ = 256
 _GRAVITY_MS2 = 9.80665
 # Labels are cut short and repeat, so channels are taken by position.
-_PPG, _GYRO, _LOW_NOISE_ACC = 1, slice(2, 5), slice(5, 8)
+_PPG = 1
+_GYRO = slice(2, 5)
+_LOW_NOISE_ACC = slice(5, 8)
 _PADDING = 255
 # Its marked beats follow the running cadence.
 _UNRELIABLE = "s4_run"

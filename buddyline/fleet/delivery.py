@@ -97,7 +97,8 @@ class Delivery:
         await self.deliver([Outgoing(topic("dead-letters"), item.key, letter.SerializeToString())])
 
     def _fill(self, queue: list[Outgoing]) -> tuple[Any, int]:
-        batch, count = self.producer.create_batch(), 0
+        batch = self.producer.create_batch()
+        count = 0
         for item in queue:
             if batch.append(key=item.key.encode(), value=item.value, timestamp=None) is None:
                 break

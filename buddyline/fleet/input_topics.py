@@ -17,7 +17,8 @@ MAX_LEAD_S = 10.0
 Kafka, where it takes no memory."""
 ALIVE_S = 10.0
 """A topic that has brought nothing for this long, and has no lag, is not waited for."""
-BACKFILL_LOOK_S, BACKFILL_QUIET_S = 1.0, 10.0
+BACKFILL_LOOK_S = 1.0
+BACKFILL_QUIET_S = 10.0
 """Each partition in a fetch costs both ends, so backfill that has long been quiet is only looked
 at this often."""
 

@@ -72,7 +72,8 @@ class Partition:
     def load(self, loaded: Loaded) -> None:
         """Go on from a snapshot. A wearer whose state cannot be read starts afresh, loudly."""
         self.progress = loaded.progress or Progress()
-        self.careful, self._suspect = loaded.failed_starts >= CAREFUL_AFTER_STARTS, loaded.suspect
+        self.careful = loaded.failed_starts >= CAREFUL_AFTER_STARTS
+        self._suspect = loaded.suspect
         for key, data in loaded.drivers.items():
             try:
                 self.drivers.restore(key, data)
@@ -118,7 +119,8 @@ class Partition:
         """Hand the next records of one topic to their wearers' drivers."""
         self.progress.offsets[name] = records[-1].offset + 1
         stream = stream_in(name)
-        parse, is_command = STREAMS[stream].FromString, stream == "commands"
+        parse = STREAMS[stream].FromString
+        is_command = stream == "commands"
         for record in records:
             try:
                 message: Any = parse(record.value or b"")
@@ -155,19 +157,22 @@ class Partition:
 
     def tick(self, time_us: int, elapsed_s: float) -> None:
         """Let the wall clock reach every driver."""
-        restate, self.must_restate = self.must_restate, False
+        restate = self.must_restate
+        self.must_restate = False
         for key in self.drivers.tick(time_us, elapsed_s, restate):
             self._due[key] = self.drivers[key]
 
     def tasks(self) -> list[Asking[None]]:
         """The work that the last records and ticks have made possible."""
-        due, self._due = self._due, {}
+        due = self._due
+        self._due = {}
         self._touched |= due
         return [driver.advance() for driver in due.values()]
 
     def take_outputs(self) -> list[Outgoing]:
         """What may be published now. What must be stored first goes to the outbox instead."""
-        messages, self._letters = self._letters, []
+        messages = self._letters
+        self._letters = []
         for key, driver in self._touched.items():
             if driver.outputs:  # A tick that leads to nothing is not worth a snapshot.
                 messages += driver.take_outputs()
@@ -175,8 +180,10 @@ class Partition:
         self._touched = {}
         outgoing = []
         for message in messages:
-            stream, header = stream_of(message), message.header
-            name, value = topic(stream, backfill=header.backfill), message.SerializeToString()
+            stream = stream_of(message)
+            header = message.header
+            name = topic(stream, backfill=header.backfill)
+            value = message.SerializeToString()
             if stream in self._stage.stored_first:
                 self.progress.outbox.append((name, header.wearer_id, value))
             else:
@@ -194,7 +201,9 @@ class Partition:
             self._saved_records.clear()
             verdict = self._save(set(self.drivers), whole=True)
         metrics.SNAPSHOTS.labels(verdict).inc()
-        self._unsaved, self.careful, self.has_just_erased = set(), False, False
+        self._unsaved = set()
+        self.careful = False
+        self.has_just_erased = False
         return verdict == "saved"
 
     def _save(self, keys: set[Key], *, whole: bool) -> str:

@@ -41,7 +41,8 @@ SLOW_STEP_S = 30
 """Nobody waits for a stage with steps this long, so it fetches only once for each tick."""
 SLOW_SNAPSHOTS = 3
 """A stage with steps of over a second changes less often, and saves this much less often."""
-BUSY_CYCLES, BUSY_SNAPSHOTS = 2, 3
+BUSY_CYCLES = 2
+BUSY_SNAPSHOTS = 3
 """While a cycle's work takes as long as that many cycles, snapshots are this much rarer."""
 RETAKE_AFTER_S = SESSION_TIMEOUT_MS / 1000 + 4
 COMMIT_REST_S = 15.0
@@ -66,10 +67,14 @@ class Runner:
             TICK_S if stage.step_s >= SLOW_STEP_S else settings.batch_ms / 1000 / CYCLES_PER_ROUND
         )
         self._snapshot_s = settings.snapshot_s * (SLOW_SNAPSHOTS if stage.step_s > 1 else 1)
-        self._settings, self._answer, self._partition_count = settings, answer, partition_count
+        self._settings = settings
+        self._answer = answer
+        self._partition_count = partition_count
         self._topic_ids: dict[str, str] = {}
         """Read again after each rebalance, which is how a Kafka that was wiped shows itself."""
-        self._service, self._stage, self._inputs = service, stage, inputs
+        self._service = service
+        self._stage = stage
+        self._inputs = inputs
         self._input_topics = InputTopics(inputs, judges_on_arrival=sees_each_arrival(stage))
         self._fetcher = Fetcher(settings, self._input_topics.topics)
         self._with_redis = RedisAttempts()
@@ -112,7 +117,8 @@ class Runner:
     async def _on_revoked(self) -> None:
         async with self._turn:
             await self._checkpoint(list(self._placed))
-            self._assigned, self._topic_ids = None, {}
+            self._assigned = None
+            self._topic_ids = {}
             self._placed.clear()
             self._skipped.clear()
             self._committed.clear()
@@ -120,7 +126,8 @@ class Runner:
     async def _on_assigned(self, assigned: set[int]) -> None:
         async with self._turn:
             log.info("assigned", partitions=sorted(assigned))
-            self._assigned, self._checked_at = assigned, 0.0
+            self._assigned = assigned
+            self._checked_at = 0.0
             self._lost_at = dict.fromkeys(assigned, -inf)
             self._partitions = {n: p for n, p in self._partitions.items() if n in assigned}
             self._placed.clear()
@@ -143,7 +150,8 @@ class Runner:
         await self._check_ownership()
         # The time is read before the work. Otherwise a slow cycle would count as silence from
         # devices whose frames came meanwhile.
-        time_us, elapsed_s = now_us(), time.monotonic() - self._ticked_at
+        time_us = now_us()
+        elapsed_s = time.monotonic() - self._ticked_at
         self._process(fetch)
         self._advance()
         if elapsed_s >= TICK_S:
@@ -218,7 +226,8 @@ class Runner:
         commands = []
         try:
             for command in self._stage.survey(states, time_us):
-                key, value = command.header.wearer_id, command.SerializeToString()
+                key = command.header.wearer_id
+                value = command.SerializeToString()
                 commands.append(Outgoing(topic("commands"), key, value))
         except Exception:  # The wearers' own ticks must still come.
             log.exception("the stage's survey failed")

@@ -41,7 +41,8 @@ def _answer_group(
     requests: list[Request], call: Callable[[Request], Answer | None]
 ) -> list[Answer]:
     """An answer for each request, or none at all."""
-    model, names = requests[0].model, list(requests[0].inputs)
+    model = requests[0].model
+    names = list(requests[0].inputs)
     inputs = {
         name: np.concatenate([request.inputs[name] for request in requests], dtype=np.float32)
         for name in names

@@ -105,7 +105,8 @@ class Fetcher:
             tp: cursor.lag if cursor.lag or cursor.heard_at > stale_at else None
             for tp, cursor in self._cursors.items()
         }
-        resumed, self._resumed = self._resumed, False
+        resumed = self._resumed
+        self._resumed = False
         return Fetch(records, lag, {tp: self._cursors[tp].place for tp in records}, resumed)
 
     def _by_leader(self, skipped: set[TopicPartition]) -> dict[int, _Cursors]:
@@ -168,7 +169,8 @@ class Fetcher:
                     continue
                 latest_ms = max([stamp_ms, *(record.timestamp or 0 for record in records)])
                 cursor.place = Place(offset, latest_ms)
-                cursor.lag, cursor.heard_at = max(0, end - offset), heard_at
+                cursor.lag = max(0, end - offset)
+                cursor.heard_at = heard_at
                 cursor.sure_at = asked_at
                 if records:
                     yield tp, records

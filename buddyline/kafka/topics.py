@@ -77,7 +77,8 @@ def ensure_topics(settings: Settings) -> Topics:
     """Create the topics that are missing. Raises `KafkaError` if the cluster does not answer."""
     limits = {"request_timeout_ms": 15_000, "bootstrap_timeout_ms": 3000}
     with closing(KafkaAdminClient(**kafka_options(settings), **limits)) as admin:
-        wanted, found = all_topics(), _find(admin)
+        wanted = all_topics()
+        found = _find(admin)
         counts = {len(description["partitions"]) for description in found.values()}
         if len(counts) > 1:
             raise BuddylineError(

@@ -62,7 +62,9 @@ def plan_jobs(recordings: Sequence[tuple[Path, ...]], out: Path) -> list[BatchJo
     """Give each recording the folder of its stem, or `STEM-2` and so on where that is taken."""
     stems = [recording_name(paths[0]) for paths in recordings]
     # Folded, because some file systems take `A` and `a` for one name.
-    reserved, taken, jobs = {stem.casefold() for stem in stems}, {SUMMARY_FILE}, []
+    reserved = {stem.casefold() for stem in stems}
+    taken = {SUMMARY_FILE}
+    jobs = []
     for stem, paths in zip(stems, recordings, strict=True):
         for number in count(1):
             name = stem if number == 1 else f"{stem}-{number}"

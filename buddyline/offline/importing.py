@@ -58,7 +58,8 @@ def import_recording(
     stored = next((watch for watch in known if watch.id == watch_id), None)
     if stored and not stored.awaited():
         return Imported(stored, is_new=False)
-    start_us, length_us = recording.start_us, round(recording.duration_s * 1e6)
+    start_us = recording.start_us
+    length_us = round(recording.duration_s * 1e6)
     whole = RecordedWatch(
         watch_id, start_us, start_us + length_us, wearer.profile, wearer.placement, True, 0
     )
@@ -69,8 +70,10 @@ def import_recording(
             share = frame.frame.device_time_us / max(length_us, 1)
             on_progress(ImportProgress(whole, share, is_resumed=stored is not None))
             header = frame.header
-            header.wearer_id, header.id = wearer_id, f"{watch_id}/{frame.frame.sequence}"
-            header.watch.id, header.watch.imported = watch_id, True
+            header.wearer_id = wearer_id
+            header.id = f"{watch_id}/{frame.frame.sequence}"
+            header.watch.id = watch_id
+            header.watch.imported = True
             for message in chain([frame], pipeline.push(frame)):
                 for alert in message.results if isinstance(message, Alerts) else ():
                     alert.sounding = False

@@ -67,7 +67,9 @@ def _analyze(
     on_progress: Callable[[float], object] | None,
 ) -> Summary:
     report = Report(recording.name, wearer, start_us=recording.start_us, notes=recording.notes)
-    summary, alerts, duration_s = Summary(), [], recording.duration_s
+    summary = Summary()
+    alerts = []
+    duration_s = recording.duration_s
     with CsvTables(folder) as files:
         for stamped in stamp_recording(recording, wearer):
             for message in pipeline.push(stamped):

@@ -76,7 +76,8 @@ class Summary:
 
     def _within(self, measure: _Measure, segment: NamedSegment) -> tuple[NDArray[np.float64], ...]:
         kept = self._kept[measure.table]
-        times_s, values = np.frombuffer(kept["time_s"]), np.frombuffer(kept[measure.column])
+        times_s = np.frombuffer(kept["time_s"])
+        values = np.frombuffer(kept[measure.column])
         inside = (times_s > segment.start_s) & (times_s <= segment.end_s)
         return times_s[inside], values[inside]
 
@@ -99,7 +100,8 @@ class Summary:
         """From the segment's own beats: the windows of `hrv.csv` reach back into the one before."""
         times_s, intervals_ms = self._within(_INTERVALS, segment)
         known = ~np.isnan(intervals_ms)
-        times_s, intervals_ms = times_s[known], intervals_ms[known]
+        times_s = times_s[known]
+        intervals_ms = intervals_ms[known]
         if len(intervals_ms) < MIN_INTERVALS:
             return {"hrv_coverage": 0.0}
         normal = normal_mask(intervals_ms)

@@ -26,6 +26,7 @@ class ContactsFile:
         if content is None or content != self._content:
             self._content = content
             try:
-                self.contacts, self.fault = load_contacts(self._path), ""
+                self.contacts = load_contacts(self._path)
+                self.fault = ""
             except BuddylineError as error:
                 self.fault = str(error)

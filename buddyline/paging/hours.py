@@ -27,7 +27,8 @@ def spans_of(shift: str) -> tuple[tuple[int, int], ...]:
     found = _SHIFT.fullmatch("".join(shift.lower().replace("\N{EN DASH}", "-").split()))
     if not (found and found[0]):
         raise ValueError('write hours like "Mon-Fri 08:00-16:00", "Sat,Sun" or "22:00-06:00"')
-    start, end = _minutes(found[2] or "0:00"), _minutes(found[3] or "0:00")
+    start = _minutes(found[2] or "0:00")
+    end = _minutes(found[3] or "0:00")
     length = (end - start) % _DAY_MIN or _DAY_MIN
     return tuple((day * _DAY_MIN + start, length) for day in _days(found[1] or "mon-sun"))
 

@@ -24,8 +24,10 @@ ALIVE_S = 20
 TEST_WAIT_S = 25
 """Longer than a channel has to answer."""
 _PREFIX = "buddyline:paging:1:"
-_CONTACTS, _OUTCOMES = f"{_PREFIX}contacts", f"{_PREFIX}outcomes"
-_TESTS, _ALIVE = f"{_PREFIX}tests", f"{_PREFIX}alive"
+_CONTACTS = f"{_PREFIX}contacts"
+_OUTCOMES = f"{_PREFIX}outcomes"
+_TESTS = f"{_PREFIX}tests"
+_ALIVE = f"{_PREFIX}alive"
 
 
 class Stored(msgspec.Struct):
@@ -129,7 +131,8 @@ class PagingStore:
     def run_test(self, contact: str, by: str) -> list[TryResult]:
         """Have a notifier send the test, because it is the notifier's network that counts."""
         test = Test(secrets.token_hex(8), contact, by)
-        request, deadline = msgspec.json.encode(test), time.monotonic() + TEST_WAIT_S
+        request = msgspec.json.encode(test)
+        deadline = time.monotonic() + TEST_WAIT_S
         with reachable():
             self._redis.pipeline().rpush(_TESTS, request).expire(_TESTS, TEST_WAIT_S).execute()
             while time.monotonic() < deadline:

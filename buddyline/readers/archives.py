@@ -39,7 +39,8 @@ def unpack_zip(path: Path, folder: Path) -> None:
 
 def unpack_gzip(path: Path, folder: Path) -> Path:
     """Unpack one file. Its stated size is checked first, and its true size as it grows."""
-    target, packed = folder / (path.stem if path.stem.strip(".") else "file"), path.stat().st_size
+    target = folder / (path.stem if path.stem.strip(".") else "file")
+    packed = path.stat().st_size
     try:
         with path.open("rb") as raw:
             raw.seek(max(0, packed - 4))

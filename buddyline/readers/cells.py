@@ -71,7 +71,8 @@ def parse_number(cell: str, decimal: str = "") -> float | None:
 def decimal_mark(cells: Iterable[str]) -> str:
     """The decimal mark that these cells use, or nothing if they do not show it."""
     votes = {".": 0, ",": 0}
-    doubtful, has_hundreds = "", False
+    doubtful = ""
+    has_hundreds = False
     for text in map(tidy, cells):
         if grouped := _GROUPED.fullmatch(text):
             if grouped[2]:

@@ -72,7 +72,8 @@ def find_clock(
 
 def _date_clock(source: Source, cells: list[str]) -> ColumnClock:
     moments = [moment for cell in cells if (moment := parse_moment(cell))]
-    first, column = moments[0], source.columns[0]
+    first = moments[0]
+    column = source.columns[0]
     order = source.meaning.unit if source.meaning.unit in ("dmy", "mdy") else None
     order = order or date_order(moment.date for moment in moments if moment.date)
     if order is None:
@@ -94,7 +95,8 @@ def _date_clock(source: Source, cells: list[str]) -> ColumnClock:
 def _number_clock(
     source: Source, numbers: list[float], channels: Sequence[Source], notes: list[str]
 ) -> ColumnClock:
-    unit, size = source.meaning.unit, float(np.median(numbers))
+    unit = source.meaning.unit
+    size = float(np.median(numbers))
     if unit in _UNITS_S:
         unit_s = _UNITS_S[unit]
     elif (speed := re.fullmatch(r"(\d{1,12}(?:\.\d{1,9})?) ?hz", unit)) and float(speed[1]):

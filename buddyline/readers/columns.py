@@ -58,7 +58,8 @@ def select(
         meaning = known[index] if known and index in known else recognise(label)
         rank = 1 if re.search(r"\b(ml)?ii\b|^(ecg_mv|time_s)$", label.lower()) else 2
         if choice := chosen.get(label.casefold()) or chosen.get(str(index + 1)):
-            meaning, rank = _chosen_meaning(choice, label, meaning), 0
+            meaning = _chosen_meaning(choice, label, meaning)
+            rank = 0
         elif meaning is None and label and not (known and index in known):
             unused.append(label)
         if meaning and (has_intervals or meaning.kind != pb.KIND_BEAT_INTERVAL):
@@ -73,7 +74,8 @@ def select(
             axes = groups.setdefault((meaning.kind, meaning.site, meaning.name), {})
             if axes.setdefault(meaning.axis or 0, (index, meaning))[0] != index:
                 unused.append(labels[index])
-    channels, notes = [], []
+    channels = []
+    notes = []
     for (kind, _, _), axes in groups.items():
         index, meaning = axes[min(axes)]
         if len(axes) < AXES.get(kind, 1):

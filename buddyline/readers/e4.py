@@ -34,7 +34,8 @@ def read_e4(path: Path, lines: list[str], options: ReadOptions) -> Recording | N
         _refuse_damaged_start(path, lines)
         return None
     numbers = numbers[index : index + 2]
-    cells, second = _cells(lines[numbers[0]]), _cells(lines[numbers[-1]])[0]
+    cells = _cells(lines[numbers[0]])
+    second = _cells(lines[numbers[-1]])[0]
     recording = Recording([], start_us=round(start_s * 1e6), placement="wrist")
     if path.name.lower().startswith("tags") and len(cells) == 1:
         return _with_tags(recording, path, start_s)

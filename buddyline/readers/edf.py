@@ -50,7 +50,8 @@ def _select(header: EdfHeader, options: ReadOptions) -> ColumnSelection:
     """Choose the signals and check the limits first, because `edfio` loads a BDF file whole."""
     signals = [signal for signal in header.signals if not signal.is_annotation]
     limits.check_channels(len(signals))
-    labels, units = [s.label for s in signals], [s.unit for s in signals]
+    labels = [s.label for s in signals]
+    units = [s.unit for s in signals]
     selection = select(labels, options, units, _known(labels, units), has_intervals=False)
     used = [signals[index] for source in selection.channels for index in source.columns]
     for signal in used:
@@ -73,7 +74,8 @@ def _read(edf: Any, selection: ColumnSelection, onsets_s: NDArray[np.float64]) -
     regular = range(0, len(onsets_s), max(1, int(TRACK_S / record_s)))
     firsts = sorted({*regular, *holes.tolist()})
     for source in selection.channels:
-        axes, tracks = [signals[index] for index in source.columns], []
+        axes = [signals[index] for index in source.columns]
+        tracks = []
         rate_hz = axes[0].samples_per_data_record / record_s
         for first, stop in zip(firsts, [*firsts[1:], len(onsets_s)], strict=False):
             parts = [axis.get_data_slice(first * record_s, stop * record_s) for axis in axes]
@@ -89,7 +91,8 @@ def _read(edf: Any, selection: ColumnSelection, onsets_s: NDArray[np.float64]) -
         began = datetime.combine(edf.startdate, edf.starttime, UTC)
     except ValueError:  # The date was removed to keep the person anonymous.
         return recording
-    recording.start_us, recording.local_clock = round(began.timestamp() * 1e6), True
+    recording.start_us = round(began.timestamp() * 1e6)
+    recording.local_clock = True
     return recording
 
 

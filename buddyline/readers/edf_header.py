@@ -51,7 +51,8 @@ class EdfHeader:
             return np.asarray(records, np.float64) * self.record_s
         # A record's time opens its annotation signal.
         before = self.signals[: [signal.is_annotation for signal in self.signals].index(True)]
-        first, record_bytes = self._header_bytes + self._bytes(before), self._bytes(self.signals)
+        first = self._header_bytes + self._bytes(before)
+        record_bytes = self._bytes(self.signals)
         onsets_s = np.empty(len(records))
         with self.path.open("rb") as file:
             for index, record in enumerate(records):

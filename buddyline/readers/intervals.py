@@ -53,7 +53,8 @@ def stamped(intervals_ms: Numbers, ends_s: Numbers, notes: list[str]) -> list[Tr
             f"Beat intervals dropped for lying outside {SHORTEST_MS} to {LONGEST_MS:,} ms: "
             f"{dropped:,} of {len(usable):,}."
         )
-    intervals_ms, ends_s = intervals_ms[usable], ends_s[usable]
+    intervals_ms = intervals_ms[usable]
+    ends_s = ends_s[usable]
     breaks = np.flatnonzero(np.diff(ends_s) - intervals_ms[1:] / 1e3 > ADJACENT_S) + 1
     return [
         Track(KIND_BEAT_INTERVAL, run, start_s=float(run_ends_s[0] - run[0] / 1e3))
@@ -71,11 +72,14 @@ def beat_times_s(intervals_ms: Numbers, stamps_s: Numbers) -> Numbers:
         errors_s = np.abs(np.diff(ends_s) - intervals_s[1:])
         if len(errors_s) and np.quantile(errors_s, 0.6) < 0.002:
             return ends_s
-    ends_s, beat_s, lag_s = stamps_s.copy(), -np.inf, 0.0
+    ends_s = stamps_s.copy()
+    beat_s = -np.inf
+    lag_s = 0.0
     for index, stamp_s in enumerate(stamps_s.tolist()):
         beat_s += float(intervals_s[index])
         if stamp_s - beat_s - lag_s > ARRIVAL_SLACK_S:
-            beat_s, lag_s = stamp_s, 0.0
+            beat_s = stamp_s
+            lag_s = 0.0
         lag_s += 0.1 * (max(stamp_s - beat_s, 0.0) - lag_s)  # The two clocks drift apart slowly.
         ends_s[index] = beat_s
     return ends_s

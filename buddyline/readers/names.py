@@ -104,7 +104,8 @@ def recognise(label: str) -> Meaning | None:
     text = _fold(label[:200]).strip(" '\"")
     unit = site = ""
     if bracketed := re.search(r"[(\[]([^\[\]]*)[)\]]$", text):
-        text, unit = text[: bracketed.start()], plain_unit(bracketed[1])
+        text = text[: bracketed.start()]
+        unit = plain_unit(bracketed[1])
     prefix, dot, rest = text.partition(".")
     if dot and re.fullmatch(r"[\w -]{1,32}", prefix) and (inner := _read_words(rest)):
         site = re.sub(r"[ -]", "_", prefix.strip().lower())
@@ -146,7 +147,8 @@ def _match(text: str) -> Meaning | None:
         unit = _UNIT_OF.get(word, "") if kind == TIME else ""
         for count in (3, 2, 1):
             if len(words) >= count and (found := _UNIT_OF.get("".join(words[-count:]))):
-                words, unit = words[:-count], found
+                words = words[:-count]
+                unit = found
                 break
         if all(_FILLER.fullmatch(w) for w in words):
             return Meaning(kind, site[0] if site else "", axis, unit)

@@ -49,7 +49,8 @@ def _read(path: Path, lines: list[str], devices: list[Any], options: ReadOptions
     scales: dict[int, tuple[float, float]] = {}
     notes = []
     for device in devices:
-        first, sensors = len(labels), device["sensor"]
+        first = len(labels)
+        sensors = device["sensor"]
         labels += map(str, device["column"])
         analog = range(len(labels) - len(sensors), len(labels))
         known |= dict.fromkeys(range(first, analog.start))
@@ -81,7 +82,8 @@ def _read(path: Path, lines: list[str], devices: list[Any], options: ReadOptions
     recording.notes += notes
     moment = parse_moment(f"{devices[0].get('date')} {devices[0].get('time')}")
     if moment and (start_s := unix_time_s(moment)):
-        recording.start_us, recording.local_clock = round(start_s * 1e6), True
+        recording.start_us = round(start_s * 1e6)
+        recording.local_clock = True
     return recording
 
 

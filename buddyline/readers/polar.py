@@ -53,7 +53,8 @@ def read_hrm(path: Path, lines: list[str]) -> Recording | None:
         recording.tracks = [Track(pb.KIND_HEART_RATE, rates, check_rate(1 / interval))]
     date = re.sub(r"^(\d{4})(\d\d)", r"\1-\2-", params.get("date", ""))
     if start_s := _local_time_s(f"{date} {params.get('starttime')}"):
-        recording.start_us, recording.local_clock = round(start_s * 1e6), True
+        recording.start_us = round(start_s * 1e6)
+        recording.local_clock = True
     laps = (parse_moment(row.split()[0]) for row in sections.get("[inttimes]", []))
     ends_s = [lap.clock_s for lap in laps if lap]
     if len(ends_s) > 1:
@@ -70,7 +71,8 @@ def read_markers(path: Path, lines: list[str]) -> Recording | None:
     marks = [(s, mark[2]) for mark in found if mark and (s := _local_time_s(mark[1]))]
     if not marks:
         raise NotARecording("It holds no markers.")
-    origin_s, segments = marks[0][0], list[NamedSegment]()
+    origin_s = marks[0][0]
+    segments = list[NamedSegment]()
     for (start_s, word), (end_s, _) in pairwise([*marks, (np.inf, "stop")]):
         if word == "start":
             label = f"marker {len(segments) + 1}"
@@ -117,10 +119,12 @@ def _pulse_intervals(
     beats = [s for s in selection.channels if s.meaning.kind == pb.KIND_BEAT_INTERVAL]
     if not beats:
         raise NotARecording("It has no column of pulse intervals.")
-    clock, column = find_clock(layout, selection.times, beats, notes), beats[0].columns[0]
+    clock = find_clock(layout, selection.times, beats, notes)
+    column = beats[0].columns[0]
     block = RowReader(path, layout, [clock.column, column, blocker], clock.dates).whole(notes)
     timed = ~np.isnan(block[clock.column] + block[column])
-    times_s, values_ms = block[clock.column][timed] * clock.unit_s, block[column][timed]
+    times_s = block[clock.column][timed] * clock.unit_s
+    values_ms = block[column][timed]
     kept = block[blocker][timed] == 0
     if not kept.any():
         raise NotARecording("The sensor blocked all of its pulse intervals.")

@@ -115,8 +115,10 @@ class Recording:
         index = sequence = 0
         while index < count:
             is_last = index == count - 1
-            start_us, end_us = round(index * frame_s * 1e6), round((index + 1) * frame_s * 1e6)
-            start_s, end_s = start_us / 1e6, duration_s if is_last else end_us / 1e6
+            start_us = round(index * frame_s * 1e6)
+            end_us = round((index + 1) * frame_s * 1e6)
+            start_s = start_us / 1e6
+            end_s = duration_s if is_last else end_us / 1e6
             frame = Frame(sequence=sequence, device_time_us=start_us, end_of_stream=is_last)
             frame.duration_us = round(end_s * 1e6) - start_us
             while coming and coming[-1].start_s < end_s:

@@ -46,7 +46,9 @@ class RowReader:
     def __init__(
         self, path: Path, layout: Layout, columns: Sequence[int], dates: DateColumn | None = None
     ) -> None:
-        self._path, self._layout, self._dates = path, layout, dates
+        self._path = path
+        self._layout = layout
+        self._dates = dates
         self._columns = sorted(set(columns))
         self._rows = self._unreadable = 0
         self._first_fault = ""
@@ -140,7 +142,8 @@ class RowReader:
         return any(cell.strip().lstrip("-").isdigit() for cell in extra)
 
     def _parse_lines(self, text: str, first_line: int) -> Block:
-        layout, rows = self._layout, []
+        layout = self._layout
+        rows = []
         for number, line in enumerate(text.split("\n"), first_line):
             cells = split_line(line, layout.separator)
             if not line.strip() or is_comment(line) or [c.strip() for c in cells] == layout.names:

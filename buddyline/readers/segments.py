@@ -58,7 +58,8 @@ class SegmentList:
 
     def apply(self, recording: Recording, folder_name: str = "") -> None:
         """Put its rows in place of the recording's own segments, cut to the recording's length."""
-        recording.segments, duration_s = [], recording.duration_s
+        duration_s = recording.duration_s
+        recording.segments = []
         for entry in self.entries:
             names = {entry.recording, Path(entry.recording).stem}
             if entry.recording and (folder_name or recording.name) not in names:
@@ -83,7 +84,8 @@ class SegmentList:
                 f"Of {recording.name} and its segments, only one has times in UTC. "
                 "Give the other's zone, as in --timezone Europe/Oslo."
             )
-        began_s, local_s = recording.start_us / 1e6, time.seconds
+        began_s = recording.start_us / 1e6
+        local_s = time.seconds
         if time.since == "midnight":  # On the day that puts it nearest to the recording's middle.
             middle_s = began_s + recording.duration_s / 2
             middle_s += utc_offset_s(middle_s, self.zone)
@@ -125,21 +127,24 @@ def _rows(lines: list[str]) -> dict[int, dict[str, str]]:
 def _records(lines: list[str], index: int, separator: str) -> Iterator[tuple[int, list[str]]]:
     """Each row from `index` on, with its line number. A quoted cell may run over several lines."""
     while index < len(lines):
-        cells, length = split_line(lines[index], separator), 1
+        cells = split_line(lines[index], separator)
+        length = 1
         if not is_comment(lines[index]):
             rest = (f"{lines[i].rstrip(' ')}\n" for i in range(index, len(lines)))
             reader = csv.reader(rest, delimiter=separator, skipinitialspace=True, strict=True)
             with suppress(csv.Error):  # A quote that is not closed properly spoils no other line.
                 whole = next(reader)
                 if reader.line_num > 1:
-                    cells, length = whole, reader.line_num
+                    cells = whole
+                    length = reader.line_num
             yield index + 1, [cell.strip() for cell in cells]
         index += length
 
 
 def _entries(rows: dict[int, dict[str, str]], options: ReadOptions) -> tuple[_Entry, ...]:
     cells = [row.get(key, "") for row in rows.values() for key in ("start", "end")]
-    moments, decimal = map(parse_moment, cells), decimal_mark(cells)
+    moments = map(parse_moment, cells)
+    decimal = decimal_mark(cells)
     order: str | None = options.units.get("time")
     if order not in ("dmy", "mdy"):
         order = date_order(moment.date for moment in moments if moment and moment.date)

@@ -41,10 +41,12 @@ class Spacer:
             # Where stamps repeat, only its row can show that a single sample is missing.
             is_coarse = np.count_nonzero(np.diff(times_s[filled]) == 0) > 0.05 * len(values)
             if not (is_coarse and np.count_nonzero(np.diff(filled)) < 0.002 * len(values)):
-                times_s, values = times_s[filled], values[filled]
+                times_s = times_s[filled]
+                values = values[filled]
         if len(times_s):
             if sum(len(held_s) for held_s, _ in self._pending[:-1]) >= TRACK_SAMPLES:
-                self._pending, last = self._pending[:-1], self._pending[-1]
+                last = self._pending[-1]
+                self._pending = self._pending[:-1]
                 self.finish()  # One block stays, so that the last track is never a scrap.
                 self._pending = [last]
             self._pending.append((times_s, values))
@@ -92,12 +94,16 @@ class Spacer:
         """Lay runs of samples into tracks, with NaN between those that lie close together."""
         runs = np.split(values, np.cumsum(counts)[:-1])
         parts: list[Values] = []
-        start_s, length = float(starts_s[0]), 0
+        start_s = float(starts_s[0])
+        length = 0
         for run_start_s, run in zip(starts_s.tolist(), runs, strict=True):
             missing = max(0, round((run_start_s - start_s) * rate_hz) - length)
             if missing > MAX_FILLED_SAMPLES:
                 self._add_track(parts, start_s, rate_hz)
-                parts, start_s, length, missing = [], run_start_s, 0, 0
+                parts = []
+                start_s = run_start_s
+                length = 0
+                missing = 0
             parts += [np.full((missing, values.shape[1]), np.nan, np.float32), run]
             length += missing + len(run)
             check_samples(length * values.shape[1])
@@ -163,7 +169,8 @@ def _resample(
         runs_s = [_smoothed(run_s) for run_s in runs_s]
     step_s = max(float(np.median(steps_s)), float(steps_s.mean()) / 4)
     rate_hz = float(np.clip(float(f"{1 / step_s:.4g}"), MIN_RATE_HZ, 2 * MAX_RATE_HZ))
-    starts_s, parts = [], []
+    starts_s = []
+    parts = []
     for run_s, run in zip(runs_s, np.split(values, firsts[1:]), strict=True):
         first, last = (round(float(time_s - times_s[0]) * rate_hz) for time_s in run_s[[0, -1]])
         grid_s = times_s[0] + np.arange(first, max(first, last) + 1) / rate_hz

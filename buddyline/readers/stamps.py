@@ -35,7 +35,8 @@ class Stamps:
         """The column's reading at the first row."""
 
     def mend(self, blocks: Iterable[Block], notes: list[str]) -> Iterator[Block]:
-        column, held = self._clock.column, None
+        column = self._clock.column
+        held = None
         for block in blocks:
             block = self._timed(block)
             block[column] += self._shift
@@ -92,7 +93,9 @@ class Stamps:
 
     def _replace_strays(self, stamps: NDArray[np.float64], nearby: float) -> None:
         """A stray lies far from both of its neighbours, which lie close to each other."""
-        before, middle, after = stamps[:-2], stamps[1:-1], stamps[2:]
+        before = stamps[:-2]
+        middle = stamps[1:-1]
+        after = stamps[2:]
         far = np.minimum(np.abs(middle - before), np.abs(middle - after)) > nearby
         stray = far & (np.abs(after - before) <= nearby)
         middle[stray] = ((before + after) / 2)[stray]

@@ -45,7 +45,8 @@ def read_columns(
     path: Path, layout: Layout, selection: ColumnSelection, rate_hz: float | None = None
 ) -> Recording:
     """Read the selected channels, timed by the rate if there is one, or else by the time column."""
-    notes, channels = list(selection.notes), selection.channels
+    notes = list(selection.notes)
+    channels = selection.channels
     only_intervals = all(source.meaning.kind == pb.KIND_BEAT_INTERVAL for source in channels)
     columns = [column for source in channels for column in source.columns]
     if only_intervals and (rate_hz or not selection.times):
@@ -76,7 +77,8 @@ def _unnamed(layout: Layout) -> dict[int, Meaning | None]:
     rows = [[parse_number(cell, layout.decimal) for cell in row[:2]] for row in layout.rows]
     pairs = np.array([row for row in rows if len(row) == 2 and None not in row], float)
     if layout.width == 2 and len(pairs) > 2:
-        span, total = pairs[-1, 0] - pairs[0, 0], np.nansum(pairs[1:, 1])
+        span = pairs[-1, 0] - pairs[0, 0]
+        total = np.nansum(pairs[1:, 1])
         for scale in (1, 1e3):
             if 0.8 * total < span * scale < 1.25 * total:
                 unit = "ms" if scale == 1 and total / len(pairs) > 10 else "s"

@@ -76,7 +76,8 @@ def _spans_s(tracks: list[Track]) -> dict[tuple[int, str, str], tuple[float, flo
 
 
 def _new_tracks(whole: Recording, part: Recording, one_device: bool) -> list[Track]:
-    taken, clashes = _spans_s(whole.tracks), set()
+    taken = _spans_s(whole.tracks)
+    clashes = set()
     for channel, (start_s, end_s) in _spans_s(part.tracks).items():
         if channel in taken and min(end_s, taken[channel][1]) - max(start_s, taken[channel][0]) > 1:
             name = kind_name(channel[0]).replace("_", " ")

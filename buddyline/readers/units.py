@@ -27,7 +27,9 @@ def in_default_unit(tracks: list[Track], source: Source, notes: list[str]) -> li
     """Convert one channel's tracks in place. A channel of unknown unit is left out, with a note."""
     if not tracks:
         return []
-    kind, unit, label = source.meaning.kind, source.meaning.unit, quoted(source.label)
+    kind = source.meaning.kind
+    unit = source.meaning.unit
+    label = quoted(source.label)
     cure = f"--unit {CHANNEL_NAMES[kind]}={'|'.join(UNITS.get(kind, ()))}"
     if kind in _USUAL_SIZES:
         size = _median_size(max(tracks, key=lambda track: len(track.samples)).samples)

@@ -44,7 +44,8 @@ class Report:
         """Note the quality of signals, and keep the last minutes of them for excerpts."""
         if not isinstance(message, Signals):
             return
-        found, header = self._found, message.header
+        found = self._found
+        header = message.header
         end_s = header.end_s if header.HasField("end_s") else header.through_s
         found.duration_s = max(found.duration_s, end_s)
         for signal in message.signals:
@@ -58,7 +59,8 @@ class Report:
 
     def add_row(self, table: str, row: Row) -> None:
         """Take one row of any table."""
-        found, time_s = self._found, row["time_s"]
+        found = self._found
+        time_s = row["time_s"]
         for plot in self._trends.get(table, ()):
             if (value := row.get(plot.column)) is not None:
                 found.trends[plot].extend((time_s, value))
@@ -117,7 +119,8 @@ class Report:
         excerpt, score = self._excerpt("", through_s)
         self._found.example_through_s = through_s + EXCERPT_S - 1
         if excerpt.traces and score > self._example_score:
-            self._found.example, self._example_score = excerpt, score
+            self._found.example = excerpt
+            self._example_score = score
 
     def _excerpt(self, title: str, end_s: int) -> tuple[Excerpt, float]:
         """The seconds before `end_s`, and the share of them that is good."""
@@ -129,7 +132,8 @@ class Report:
             first_s = max(start_s, message.start_s)
             stop_s = min(excerpt.end_s, message.header.through_s)
             for signal in message.signals if first_s < stop_s else ():
-                label, rate = channel_label(signal.kind, signal.site, signal.name), signal.rate_hz
+                label = channel_label(signal.kind, signal.site, signal.name)
+                rate = signal.rate_hz
                 if signal.kind not in _DRAWN_KINDS:
                     continue
                 if first_of_kind.setdefault(signal.kind, label) != label:

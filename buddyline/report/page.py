@@ -19,7 +19,8 @@ _RATE_NAMES = {"cardiac": "Heart rate", "respiration": "Breathing rate"}
 
 def render(found: Findings) -> str:
     """The whole page."""
-    wearer, axis = found.wearer, Axis(0, found.duration_s)
+    wearer = found.wearer
+    axis = Axis(0, found.duration_s)
     facts = [wearer.profile, f"worn at the {wearer.placement}", f"age {wearer.age_years:g}"]
     if found.start_us:
         facts.append(f"from {format_time(found.start_us)[:19].replace('T', ' ')} UTC")
@@ -101,7 +102,8 @@ def _timeline(found: Findings, axis: Axis) -> Iterator[str]:
 
 def _quality(found: Findings, axis: Axis) -> Iterator[str]:
     for label, chunks in found.quality.items():
-        stretches, reached_s = [], 0.0
+        stretches = []
+        reached_s = 0.0
         for start_s, verdicts in chunks:
             if start_s > reached_s:
                 stretches.append(ValueRun(reached_s, start_s, "gap"))
@@ -126,7 +128,8 @@ def _quality(found: Findings, axis: Axis) -> Iterator[str]:
 
 
 def _excerpt(found: Findings, excerpt: Excerpt) -> str:
-    axis, beats_s = Axis(excerpt.start_s, excerpt.end_s), np.frombuffer(found.beats_s)
+    axis = Axis(excerpt.start_s, excerpt.end_s)
+    beats_s = np.frombuffer(found.beats_s)
     shown = np.flatnonzero((beats_s >= excerpt.start_s) & (beats_s <= excerpt.end_s))
     beats = [(beats_s[index], chr(found.beat_marks[index]).strip()) for index in shown]
     letters = {letter for _, letter in beats}

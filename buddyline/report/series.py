@@ -72,7 +72,8 @@ def envelope(
     width_s = max(end_s - start_s, 1e-9) / bins
     index = np.minimum(((times_s[keep] - start_s) / width_s - 1e-9).astype(np.intp), bins - 1)
     known = values[keep].astype(np.float64)
-    low, high = np.full(bins, np.inf), np.full(bins, -np.inf)
+    low = np.full(bins, np.inf)
+    high = np.full(bins, -np.inf)
     np.minimum.at(low, index, known)
     np.maximum.at(high, index, known)
     counts = np.bincount(index, minlength=bins)

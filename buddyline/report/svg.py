@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from buddyline.report.series import BinnedRange, ValueRun
 
-LEFT, WIDTH = 52, 900
+LEFT = 52
+WIDTH = 900
 _WHOLE_WIDTH = LEFT + WIDTH + 96
 BINS = 450
 _TIME_STEPS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 14400, 43200, 86400)
@@ -29,7 +30,8 @@ class Axis:
     """The time axis that a group of plots shares."""
 
     def __init__(self, start_s: float, end_s: float) -> None:
-        self.start_s, self.span_s = start_s, max(end_s - start_s, 1.0)
+        self.start_s = start_s
+        self.span_s = max(end_s - start_s, 1.0)
         step_s = next((s for s in _TIME_STEPS_S if self.span_s / s <= 10), self.span_s // 10)
         self._ticks_s = np.arange(-(-start_s // step_s) * step_s, end_s + 1e-6, step_s).tolist()
 
@@ -47,7 +49,8 @@ class Axis:
     def trend(self, title: str, thin: BinnedRange, span: tuple[float, float] | None) -> str:
         """The mean as a line, in a band from the least to the greatest value."""
         low, high = span or _padded(float(np.nanmin(thin.low)), float(np.nanmax(thin.high)))
-        height, xs = 96, self.x(thin.times_s)
+        height = 96
+        xs = self.x(thin.times_s)
         lows, means, highs = (_scaled(v, low, high, height) for v in thin[1:])
         band = "".join(
             _line(np.r_[xs[part], xs[part][::-1]], np.r_[highs[part], lows[part][::-1]]) + "z"
@@ -69,7 +72,8 @@ class Axis:
         if not np.isfinite(samples).any():
             return ""
         low, high = _padded(float(np.nanmin(samples)), float(np.nanmax(samples)))
-        height, xs = 96, self.x(self.start_s + np.arange(len(samples)) / trace.shape[1])
+        height = 96
+        xs = self.x(self.start_s + np.arange(len(samples)) / trace.shape[1])
         shapes = [self._episode(run, height) for run in episodes]
         shapes += [
             f'<text class="kind" x="{self.x(t):.0f}" y="9">{letter}</text>'
@@ -93,7 +97,9 @@ class Axis:
                 if run.value == name:
                     first = max(0, int(self.x(run.start_s)) - LEFT)
                     filled[first : max(first + 1, round(self.x(run.end_s)) - LEFT)] = True
-            y, boxes, x = lane * 15 + 2, [], LEFT
+            y = lane * 15 + 2
+            boxes = []
+            x = LEFT
             for on, group in groupby(filled.tolist()):
                 length = len(list(group))
                 boxes += [f"M{x} {y}h{length}v11h-{length}z"] * on
@@ -107,7 +113,8 @@ class Axis:
         return _svg(15 * len(names) + 2, title, "".join(shapes))
 
     def _episode(self, run: ValueRun, height: int) -> str:
-        left, right = max(LEFT, self.x(run.start_s)), min(LEFT + WIDTH, self.x(run.end_s))
+        left = max(LEFT, self.x(run.start_s))
+        right = min(LEFT + WIDTH, self.x(run.end_s))
         name = escape(run.value)
         return (
             f'<path class="episode box {name}" d="M{left:.0f} 0H{right:.0f}v{height}H{left:.0f}z"/>'

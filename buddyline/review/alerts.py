@@ -86,14 +86,16 @@ def read_alerts(
     for watch_id in {alert.watch_id for alert in alerts.values()}:
         for verdict in Outcomes(history, recorded.wearer_id, watch_id).all():
             if alert := alerts.get(verdict.alert_id):
-                alert.outcome, alert.outcome_note = verdict.outcome, verdict.note
+                alert.outcome = verdict.outcome
+                alert.outcome_note = verdict.note
                 alert.outcome_by = "" if verdict.outcome == UNMARKED else verdict.by
     return sorted(alerts.values(), key=lambda alert: alert.raised_us)
 
 
 def join(wearer_id: str, changes: Sequence[Row]) -> PastAlert:
     """Times are the history's own, which for a fast replay are not the wall clock's."""
-    first, last = changes[0], changes[-1]
+    first = changes[0]
+    last = changes[-1]
     is_whole = first.get("state") == "raised"
     stated_us = first.get("raised_us") or first["time_us"]
     raised_us = first["time_us"] if is_whole else stated_us
@@ -123,7 +125,8 @@ def join(wearer_id: str, changes: Sequence[Row]) -> PastAlert:
         sounded = next((row for row in changes if row.get("sounding")), first)
         late_s = first.get("late_s", 0) if sounded is first else 0
         after_s = (answer["time_us"] - sounded["time_us"]) / 1e6 - late_s
-        alert.acknowledged_by, alert.note = answer.get("by") or "unknown", answer.get("note", "")
+        alert.acknowledged_by = answer.get("by") or "unknown"
+        alert.note = answer.get("note", "")
         alert.acknowledged_after_s = round(max(after_s, 0), 1)
     return alert
 

@@ -14,7 +14,9 @@ from buddyline.report.series import ValueRun, runs
 from buddyline.store.history import Recorded, RecordedWatch
 from buddyline.store.history.arrow import to_numpy
 
-WATCHED, NOT_RECORDED, CAME_LATE = "watched", "not_recorded", "data_came_afterwards"
+WATCHED = "watched"
+NOT_RECORDED = "not_recorded"
+CAME_LATE = "data_came_afterwards"
 _CLOCK_ROW_LASTS_S = 32
 """In a long silence the risk service gives its reason only each half minute."""
 _COLUMNS = ("time", "watch_id", "lane", "level", "reason")
@@ -63,7 +65,8 @@ class Coverage:
 
     def add(self, stretch: _Stretch, names: list[str]) -> None:
         """Stretches may come in any order, and repeat. Data counts before the clock."""
-        self._names, codes = names, stretch.codes
+        self._names = names
+        codes = stretch.codes
         place = (stretch.first_us - self.start_us) // _SECOND_US - 1
         if stretch.is_by_clock:
             codes = np.r_[codes, np.repeat(codes[-1], _CLOCK_ROW_LASTS_S)]
@@ -76,7 +79,8 @@ def fill(recorded: Recorded, coverages: Sequence[Coverage]) -> None:
     """Read what the risk service said in these watches, each file once."""
     if not coverages:
         return
-    by_watch, names = {own.watch.id: own for own in coverages}, [NOT_RECORDED, WATCHED, CAME_LATE]
+    by_watch = {own.watch.id: own for own in coverages}
+    names = [NOT_RECORDED, WATCHED, CAME_LATE]
     first_us = min(own.start_us for own in coverages) - _CLOCK_ROW_LASTS_S * _SECOND_US
     last_us = max(own.start_us + len(own) * _SECOND_US for own in coverages)
     for part in recorded.scan("risk", _COLUMNS, first_us, last_us):
@@ -88,7 +92,8 @@ def fill(recorded: Recorded, coverages: Sequence[Coverage]) -> None:
 
 def _stretches(rows: pa.RecordBatch, names: list[str]) -> Iterator[_Stretch]:
     """A reason that is new is added to `names`."""
-    reasons, by_clock = rows["reason"], _is(rows["lane"], "clock")
+    reasons = rows["reason"]
+    by_clock = _is(rows["lane"], "clock")
     texts = reasons.dictionary.to_pylist()
     names += [text for text in texts if text not in names]
     known = np.array([names.index(text) for text in texts], np.uint8)
@@ -100,13 +105,15 @@ def _stretches(rows: pa.RecordBatch, names: list[str]) -> Iterator[_Stretch]:
         codes[is_arrest & ~by_clock] = names.index(WATCHED)
     codes[_is(rows["lane"], "backfill")] = names.index(CAME_LATE)
 
-    times_us, watches = to_numpy(rows["time"]), to_numpy(rows["watch_id"].indices)
+    times_us = to_numpy(rows["time"])
+    watches = to_numpy(rows["watch_id"].indices)
     watch_ids = rows["watch_id"].dictionary.to_pylist()
     breaks = np.diff(times_us) != _SECOND_US
     breaks |= (watches[1:] != watches[:-1]) | (by_clock[1:] != by_clock[:-1])
     for first, stop in pairwise([0, *(np.flatnonzero(breaks) + 1).tolist(), len(rows)]):
         if first < stop:
-            watch_id, first_us = watch_ids[watches[first]], int(times_us[first])
+            watch_id = watch_ids[watches[first]]
+            first_us = int(times_us[first])
             yield _Stretch(watch_id, first_us, codes[first:stop], bool(by_clock[first]))
 
 

@@ -19,12 +19,14 @@ from buddyline.store.history import Recorded, RecordedWatch
 from buddyline.store.history.samples import RecordedSamples, read_samples
 from buddyline.tables.rows import Row
 
-BEFORE_S, AFTER_S = 600, 180
+BEFORE_S = 600
+AFTER_S = 180
 """Vital signs are shown from this long before the onset to this long after the alert."""
 LONGEST_LEAD_S = 3600
 """An onset can lie days back, as a due time does."""
 MOST_GAPS = 40
-FAST_MM_PER_S, SLOW_MM_PER_S = 25.0, 2.5
+FAST_MM_PER_S = 25.0
+SLOW_MM_PER_S = 2.5
 _FAST_STRIPS = 5
 _FAST_LEAD_S = 14
 """An arrest's onset is dated when beats have been missing for some seconds. These precede it."""
@@ -49,7 +51,9 @@ class Evidence:
     """All times in seconds are those of the alert's watch."""
 
     def __init__(self, recorded: Recorded, alert: PastAlert, zone: tzinfo | None) -> None:
-        self._recorded, self._alert, self._zone = recorded, alert, zone
+        self._recorded = recorded
+        self._alert = alert
+        self._zone = zone
         watch = self.watch = recorded.watch(alert.watch_id)
         self._onset_s = max(alert.onset_s, alert.raised_s - LONGEST_LEAD_S)
         self._start_s = floor(self._onset_s) - BEFORE_S
@@ -67,7 +71,8 @@ class Evidence:
         axis = Axis(first_s, last_s)
         plots = [plot for plot in (*TRENDS, *BANDS) if plot.column in _VITALS]
         tables = {name: self._rows(name) for name in {plot.table for plot in plots}}
-        drawn, readings = [], []
+        drawn = []
+        readings = []
         moments_s = sorted({*(-s for s in _READINGS_BEFORE_S if -s >= first_s), 0, last_s})
         for plot in plots:
             rows = tables[plot.table]
@@ -93,7 +98,8 @@ class Evidence:
 
     def waveforms(self) -> str:
         """The heart's signal, movement and breathing, as the device sent them."""
-        strip_s, raised_s = WIDTH_MM / FAST_MM_PER_S, self._alert.raised_s
+        strip_s = WIDTH_MM / FAST_MM_PER_S
+        raised_s = self._alert.raised_s
         first_s = max(0, floor(self._onset_s) - _FAST_LEAD_S)
         fast_s = [first_s + n * strip_s for n in range(_FAST_STRIPS)]
         if raised_s >= fast_s[-1] + strip_s:
@@ -101,7 +107,8 @@ class Evidence:
         slow_s = [max(0.0, floor(self._onset_s) - _SLOW_LEAD_S)]
         if raised_s >= slow_s[0] + WIDTH_MM / SLOW_MM_PER_S:
             slow_s.append(floor(raised_s) - _SLOW_LEAD_S)
-        fast, slow = self._cut(fast_s, FAST_MM_PER_S), self._cut(slow_s, SLOW_MM_PER_S)
+        fast = self._cut(fast_s, FAST_MM_PER_S)
+        slow = self._cut(slow_s, SLOW_MM_PER_S)
         heart = self._draw("ecg", fast, FAST_MM_PER_S) or self._draw("ppg", fast, FAST_MM_PER_S)
         others = [self._draw(kind, slow, SLOW_MM_PER_S) for kind in ("acceleration", "breathing")]
         if not (heart or any(others)):
@@ -156,13 +163,15 @@ class Evidence:
         return max(run.start_s - self._alert.raised_s, self._alert.raised_s - run.end_s, 0)
 
     def _rows(self, table: str) -> list[Row]:
-        ids, columns = {watch.id for watch in self._watches}, [*_VITALS, "quality"]
+        ids = {watch.id for watch in self._watches}
+        columns = [*_VITALS, "quality"]
         rows = read_rows(self._recorded, table, *self.span_us, columns)
         return [row for row in rows if row["watch_id"] in ids]
 
     def _cut(self, starts_s: list[float], mm_per_s: float) -> dict[float, list[RecordedSamples]]:
         """Each strip's channels, by its start. What is not recorded yet has no strip."""
-        span_s, last_s = WIDTH_MM / mm_per_s, self.watch.duration_s
+        span_s = WIDTH_MM / mm_per_s
+        last_s = self.watch.duration_s
         return {
             start_s: read_samples(self._recorded, self.watch, start_s, start_s + span_s)
             for start_s in starts_s
@@ -222,11 +231,13 @@ def _plot(axis: Axis, plot: Plot, times_s: NDArray[Any], values: list[Any]) -> s
     if plot in BANDS:
         stretches = runs(times_s, values, plot.step_s)
         return axis.band(plot.title, stretches, sorted({run.value for run in stretches}))
-    bins, end_s = bin_count(axis.span_s, plot.step_s, BINS), axis.start_s + axis.span_s
+    bins = bin_count(axis.span_s, plot.step_s, BINS)
+    end_s = axis.start_s + axis.span_s
     thin = envelope(times_s, np.array(values, float), axis.start_s, end_s, bins)
     if not np.isfinite(thin.mean).any():
         return ""
-    low, high = float(np.nanmin(thin.low)), float(np.nanmax(thin.high))
+    low = float(np.nanmin(thin.low))
+    high = float(np.nanmax(thin.high))
     margin = (_LEAST_SPANS.get(plot.unit, 0) - (high - low)) / 2
     span = (low - margin, high + margin) if margin > 0 else plot.span
     return axis.trend(plot.title, thin, span)

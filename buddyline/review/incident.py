@@ -46,7 +46,10 @@ class _Incident:
     def __init__(
         self, history: History, found: FoundAlert, crew: Crew, zone: tzinfo | None
     ) -> None:
-        self._history, self._changes, self._crew, self._zone = history, found.changes, crew, zone
+        self._history = history
+        self._changes = found.changes
+        self._crew = crew
+        self._zone = zone
         alert = self._alert = found.alert
         recorded = self._recorded = history.open(alert.wearer_id)
         has_watch = any(watch.id == alert.watch_id for watch in recorded.watches())
@@ -55,7 +58,8 @@ class _Incident:
         self._verdicts = [verdict for verdict in verdicts if verdict.alert_id == alert.alert_id]
 
     def page(self, is_current: bool, by: str) -> str:
-        alert, evidence = self._alert, self._evidence
+        alert = self._alert
+        evidence = self._evidence
         caveats = [*self._crew.caveats, *([] if is_current else [_BEHIND])]
         if alert.is_open:
             caveats.append("The alert was still open when this report was made.")
@@ -99,7 +103,9 @@ class _Incident:
             yield "Outcome", "Not given", ""
 
     def _facts(self) -> Iterator[tuple[str, str]]:
-        alert, first, crew = self._alert, self._changes[0], self._crew
+        alert = self._alert
+        first = self._changes[0]
+        crew = self._crew
         if self._evidence:
             watch = self._evidence.watch
             age = f"age {first['age_years']:g}" if "age_years" in first else ""
@@ -151,7 +157,8 @@ class _Incident:
         yield "Limits in force", _listed(statuses[-1].get("limits")) if statuses else ""
 
     def _steps(self) -> TextTable:
-        steps, attended_by = [], None
+        steps = []
+        attended_by = None
         for row in self._changes:
             state = row.get("state", "")
             what = _STATES.get(state, title(state))
@@ -172,7 +179,8 @@ class _Incident:
         return self._timed("What happened", ["Event", "By", "Note"], steps)
 
     def _calls(self) -> TextTable:
-        alert, steps = self._alert, []
+        alert = self._alert
+        steps = []
         since_us = self._evidence.watch.start_us if self._evidence else alert.raised_us
         calls = read_rows(self._recorded, "calls", since_us - HOUR_US, alert_id=alert.alert_id)
         for row in sorted(calls, key=lambda row: row["called_us"]):

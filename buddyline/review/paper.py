@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from buddyline.report.series import envelope, runs
 from buddyline.report.svg import trace_path
 
-WIDTH_MM, HEIGHT_MM = 175, 30
+WIDTH_MM = 175
+HEIGHT_MM = 30
 """With the calibration step, it fits within the margins of both A4 and Letter."""
 _STEP_MM = 5
 _LABEL_MM = 4
@@ -34,7 +35,8 @@ class Paper(NamedTuple):
         beats_s: Iterable[float] = (),
     ) -> str:
         """One line of paper. `values` are shaped (samples, axes), with zero in the middle."""
-        end_s, right = start_s + WIDTH_MM / self.mm_per_s, _STEP_MM + WIDTH_MM
+        end_s = start_s + WIDTH_MM / self.mm_per_s
+        right = _STEP_MM + WIDTH_MM
 
         def x(time_s: Any) -> Any:
             return _STEP_MM + (time_s - start_s) * self.mm_per_s

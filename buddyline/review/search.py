@@ -68,7 +68,8 @@ class Search:
         alerts = read_alerts(self.history, recorded, self.start_us, self.end_us)
         imported = {watch.id for watch in recorded.watches() if watch.imported} if alerts else ()
         for alert in alerts:
-            alert.name, alert.imported = self.crew.name(alert.wearer_id), alert.watch_id in imported
+            alert.name = self.crew.name(alert.wearer_id)
+            alert.imported = alert.watch_id in imported
             alert.team = alert.team or self.crew.team(alert.wearer_id)
         return alerts
 

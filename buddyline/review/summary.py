@@ -90,7 +90,8 @@ def summarise(search: Search, *, with_imports: bool = False) -> Summary:
     wearers = search.each(lambda wearer_id: _read(search, wearer_id, with_imports))
     alerts = [alert for wearer in wearers for alert in wearer.alerts]
     seconds = sum((watch for wearer in wearers for watch in wearer.watches), Counter[str]())
-    hours, watched_s = seconds.total() / 3600, seconds.pop(WATCHED, 0)
+    hours = seconds.total() / 3600
+    watched_s = seconds.pop(WATCHED, 0)
     caveats = list(search.caveats)
     if left_out := sum(wearer.imports_left_out for wearer in wearers):
         caveats.append(f"Imported recordings are left out: {left_out}.")
@@ -130,7 +131,8 @@ def _is_noise(alert: PastAlert) -> bool:
 def _read(search: Search, wearer_id: str, with_imports: bool) -> _Wearer:
     if wearer_id == PLATFORM:
         return _Wearer([], [], 0)
-    history, enrolled = search.history, search.crew.wearers.get(wearer_id)
+    history = search.history
+    enrolled = search.crew.wearers.get(wearer_id)
     has_history = history.folder(wearer_id).is_dir()
     recorded = history.open(wearer_id, ["risk", "alerts"]) if has_history else None
     watches = _as_meant(

@@ -20,7 +20,8 @@ def heading(summary: Summary, zone: tzinfo | None) -> tuple[str, str]:
 
 def headline(summary: Summary) -> list[tuple[str, str, str]]:
     """The chief figures, each with a name, a value and a detail."""
-    total, hours = summary.total, summary.watched_hours + summary.unwatched_hours
+    total = summary.total
+    hours = summary.watched_hours + summary.unwatched_hours
     marked = total.alerts - total.outcomes[UNMARKED]
     unwatched = _share(summary.unwatched_hours / hours if hours else None)
     crew = f"wearers: {summary.wearers:,}; watches: {summary.watches:,}"

@@ -54,7 +54,8 @@ def simulate(
     They go by the strap's TCP protocol, or by gRPC to a gateway that the settings name.
     """
     settings = settings or load_settings()
-    registry, tokens = Registry(settings), []
+    registry = Registry(settings)
+    tokens = []
     for wearer_id, wearer in fleet.items():
         details: dict[str, str | float] = {"profile": wearer.story.profile}
         details["age_years"] = wearer.age_years
@@ -91,7 +92,8 @@ async def _wear(
     began: tuple[float, int],
     phase_s: float,
 ) -> None:
-    began_at, start_us = began[0] + phase_s, began[1] + round(phase_s * 1e6)
+    began_at = began[0] + phase_s
+    start_us = began[1] + round(phase_s * 1e6)
     last = Frame(boot_id=secrets.randbits(63), device_time_us=start_us, end_of_stream=True)
     transmissions = islice(wearer.transmissions(start_us, last.boot_id), seconds)
     try:

@@ -24,9 +24,11 @@ _WITHOUT_P = np.array([0.0, 1.0, 1.0, 1.0, 1.0, 1.0])
 # A beat that starts in a ventricle is wide, has no P wave, and its T wave points the other way.
 _WIDE_HEIGHTS_MV = np.array([0.0, 0.15, -1.3, -0.3, 0.15, 0.2])
 _WIDE_WIDTHS_S = np.array([0.024, 0.008, 0.021, 0.03, 0.055, 0.04])
-_SPIKE_MV, _SPIKE_LEADS_S = 2.0, 0.07
+_SPIKE_MV = 2.0
+_SPIKE_LEADS_S = 0.07
 _OWN_RATES_BPM = {"ventricular_tachycardia": 130.0, "paced": 70.0, "paced_asystole": 70.0}
-_ECTOPIC_EVERY, _ECTOPIC_EARLY = 4, 0.35
+_ECTOPIC_EVERY = 4
+_ECTOPIC_EARLY = 0.35
 PULSELESS = ("asystole", "fibrillation", "paced_asystole")
 
 
@@ -68,7 +70,9 @@ class Heart:
         self, situation: Situation, offset_s: float, interval_s: float, gain: float
     ) -> float:
         """Draw the rhythm's next beat, given the sinus node's interval. Returns the next one."""
-        rhythm, heights_mv, widths_s = situation.rhythm, self._heights_mv, self._widths_s
+        rhythm = situation.rhythm
+        heights_mv = self._heights_mv
+        widths_s = self._widths_s
         self._count = turn = (self._count + 1) % _ECTOPIC_EVERY
         next_s = 60 / self.rate_bpm if rhythm in _OWN_RATES_BPM else interval_s
         if rhythm == "atrial_fibrillation":
@@ -77,7 +81,8 @@ class Heart:
         elif rhythm == "ectopic_beats" and turn < 2:
             next_s *= 1 + (_ECTOPIC_EARLY if turn else -_ECTOPIC_EARLY)
         if rhythm in _OWN_RATES_BPM or (rhythm == "ectopic_beats" and turn == 1):
-            heights_mv, widths_s = _WIDE_HEIGHTS_MV, _WIDE_WIDTHS_S
+            heights_mv = _WIDE_HEIGHTS_MV
+            widths_s = _WIDE_WIDTHS_S
         if rhythm.startswith("paced"):
             self._drawn_mv[max(0, round((offset_s - _SPIKE_LEADS_S) * ECG_RATE_HZ))] += _SPIKE_MV
         if rhythm not in PULSELESS:
@@ -114,7 +119,8 @@ def _draw(
     first = max(0, int((offset_s - _LEAD_S) * ECG_RATE_HZ))
     for wave in range(len(heights_mv)):
         stretch = 1 + _FOLLOWS_RATE[wave] * (pace - 1)
-        centre_s, width_s = offset_s + _CENTRES_S[wave] * stretch, widths_s[wave] * stretch
+        centre_s = offset_s + _CENTRES_S[wave] * stretch
+        width_s = widths_s[wave] * stretch
         for at in range(first, first + ECG_RATE_HZ):
             widths = (at / ECG_RATE_HZ - centre_s) / width_s
             if abs(widths) < 8:
@@ -126,4 +132,5 @@ def _take_second(drawn_mv: _Floats, chest: _Floats, ecg_mv: _Floats) -> None:
     """Move the first second of the drawn beats onto `ecg_mv`, and add the chest's sway."""
     for at in range(ECG_RATE_HZ):
         ecg_mv[at] += drawn_mv[at] + 0.03 * chest[at * len(chest) // ECG_RATE_HZ]
-        drawn_mv[at], drawn_mv[at + ECG_RATE_HZ] = drawn_mv[at + ECG_RATE_HZ], 0.0
+        drawn_mv[at] = drawn_mv[at + ECG_RATE_HZ]
+        drawn_mv[at + ECG_RATE_HZ] = 0.0

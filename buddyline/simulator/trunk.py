@@ -57,7 +57,8 @@ class Trunk:
             acceleration *= _FALL_G
             return acceleration
         self._fidget_in_s -= 1
-        swing_g, rate_hz = gait.swing_g, gait.rate_hz * self._pace
+        swing_g = gait.swing_g
+        rate_hz = gait.rate_hz * self._pace
         if self._fidget_in_s < 0:
             self._fidget_in_s = int(self._random.integers(5, 20))
             swing_g = swing_g or 0.06

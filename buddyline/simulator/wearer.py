@@ -107,7 +107,8 @@ class SimulatedWearer:
         return Recording(tracks, f"{story.name}-{self.seed}", placement="chest", presses=presses)
 
     def _sample(self, start_us: int, boot_id: int) -> Iterator[tuple[Truth, pb.Frame | None]]:
-        presses, sequence = self.story.presses, 0
+        presses = self.story.presses
+        sequence = 0
         for second, (truth, channels) in enumerate(self._live()):
             if not channels:
                 yield truth, None
@@ -127,8 +128,11 @@ class SimulatedWearer:
 
     def _live(self) -> Iterator[tuple[Truth, _Channels]]:
         random = np.random.default_rng(self.seed)
-        heart, lungs, trunk = Heart(random, self.age_years), Lungs(random), Trunk(random)
-        skin_c, effort = random.uniform(32.5, 34.0), GAITS["standing"].effort
+        heart = Heart(random, self.age_years)
+        lungs = Lungs(random)
+        trunk = Trunk(random)
+        skin_c = random.uniform(32.5, 34.0)
+        effort = GAITS["standing"].effort
         routine: Activity = "standing"
         routine_until_s = int(random.integers(60, 120))
         for second, situation in enumerate(self.story.situations()):

@@ -30,7 +30,8 @@ class Plan:
 
 def plan_stack(settings: Settings, programs: Programs, addresses: dict[str, Any]) -> list[Plan]:
     """Write the servers' configuration, and list every process, the servers first."""
-    ports, python = addresses["ports"], [sys.executable, "-P", "-m"]
+    ports = addresses["ports"]
+    python = [sys.executable, "-P", "-m"]
     folders = [str(folder) for folder in (settings.own_models, *shipped_model_folders())]
     model_server = [*python, "buddyline.inference.server", "--port", str(ports["models"])]
     plans = [_kafka(settings.home, programs, addresses), _redis(settings.home, programs, addresses)]
@@ -47,7 +48,8 @@ def plan_stack(settings: Settings, programs: Programs, addresses: dict[str, Any]
 
 
 def _kafka(home: Path, programs: Programs, addresses: dict[str, Any]) -> Plan:
-    broker, controller = addresses["kafka"], f"127.0.0.1:{addresses['ports']['controller']}"
+    broker = addresses["kafka"]
+    controller = f"127.0.0.1:{addresses['ports']['controller']}"
     config = home / "kafka.properties"
     config.write_text(
         POM.with_name("server.properties").read_text()
@@ -68,7 +70,8 @@ def _kafka(home: Path, programs: Programs, addresses: dict[str, Any]) -> Plan:
 
 
 def _redis(home: Path, programs: Programs, addresses: dict[str, Any]) -> Plan:
-    config, port = home / "redis.conf", addresses["ports"]["redis"]
+    config = home / "redis.conf"
+    port = addresses["ports"]["redis"]
     lines = (
         "bind 127.0.0.1",
         f"port {port}",

@@ -90,7 +90,8 @@ def _fetch_kafka(maven: Path, java: Path, jars: Path, say: Say) -> None:
         options = environment.get("MAVEN_OPTS", "")
         environment["MAVEN_OPTS"] = f"-Djavax.net.ssl.trustStore=trusted.jks {options}"
     command = [str(maven), "--batch-mode", "dependency:copy-dependencies", "-DoutputDirectory=."]
-    errors, count = [], 0
+    errors = []
+    count = 0
     with subprocess.Popen(
         command, cwd=partial, env=environment, text=True,
         stdout=subprocess.PIPE, stderr=subprocess.STDOUT,

@@ -58,7 +58,8 @@ def stop_processes(processes: Sequence[Process]) -> None:
 class _Child:
     def __init__(self, plan: Plan, home: Path) -> None:
         self.process = Process(plan.name, port=plan.port, restarts=-1)
-        self._plan, self._home = plan, home
+        self._plan = plan
+        self._home = home
         self._log = home / "logs" / f"{plan.name}.log"
         self._popen: subprocess.Popen[bytes] | None = None
         self._started_at = self._due_at = self._wait_s = 0.0
@@ -73,11 +74,14 @@ class _Child:
             _say(f"{self._plan.name} ended with code {code}; see {self._log}")
             was_steady = now - self._started_at > STEADY_S
             self._wait_s = 0.0 if was_steady else min(2 * self._wait_s or 0.25, LONGEST_WAIT_S)
-            self._popen, self.process.pid, self._due_at = None, None, now + self._wait_s
+            self._popen = None
+            self.process.pid = None
+            self._due_at = now + self._wait_s
             return True
         if now < self._due_at:
             return False
-        self._started_at, self._due_at = now, now + LONGEST_WAIT_S
+        self._started_at = now
+        self._due_at = now + LONGEST_WAIT_S
         self.process.restarts += 1
         if folder := self._plan.folder:
             folder.mkdir(exist_ok=True)
@@ -112,7 +116,8 @@ class _Child:
 
 def supervise(settings: Settings) -> None:
     """Run the stack until SIGTERM, SIGINT or SIGHUP."""
-    home, stopping = settings.home, threading.Event()
+    home = settings.home
+    stopping = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda *_: stopping.set())
     lock = (home / "lock").open("w")
@@ -128,7 +133,8 @@ def supervise(settings: Settings) -> None:
     plans = plan_stack(settings, programs, write_addresses(settings, names))
     children = [_Child(plan, home) for plan in plans]
     myself = Process("supervisor", os.getpid(), started_s(psutil.Process()))
-    written, unwritten = Processes(myself, [child.process for child in children]), False
+    written = Processes(myself, [child.process for child in children])
+    unwritten = False
     try:
         while not stopping.is_set():
             for child in children:

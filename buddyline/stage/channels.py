@@ -91,7 +91,8 @@ def add_samples(channel: pb.Channel, values: NDArray[np.floating]) -> None:
 def _samples(channel: pb.Channel, count: int) -> NDArray[np.float32]:
     """NumPy would fetch them one by one. Serialised they are one block, as a rule the last."""
     if count > _FEW_SAMPLES and not (channel.scale or channel.zero):
-        data, size_bytes = channel.SerializeToString(), 4 * count
+        data = channel.SerializeToString()
+        size_bytes = 4 * count
         if data.endswith(_samples_prefix(size_bytes), 0, -size_bytes):
             return np.ndarray(count, _FLOAT, bytearray(data[-size_bytes:]))
     return np.array(channel.samples[:], _FLOAT)

@@ -105,7 +105,8 @@ class Driver(Generic[State]):
     def advance(self) -> Asking[None]:
         """Show the stage what has come, and then run every step that the inputs allow."""
         if self._unseen:
-            unseen, self._unseen = self._unseen, []
+            unseen = self._unseen
+            self._unseen = []
             for method, event, cause in unseen:
                 yield None
                 now_us = event.now_us if type(event) is Tick else 0
@@ -122,7 +123,8 @@ class Driver(Generic[State]):
 
     def take_outputs(self) -> list[StreamMessage]:
         """The messages made since the last call."""
-        outputs, self.outputs = self.outputs, []
+        outputs = self.outputs
+        self.outputs = []
         return outputs
 
     def snapshot(self) -> bytes:
@@ -198,13 +200,16 @@ class Driver(Generic[State]):
             if type(message) is Command:
                 self._send_aside(message, index, source, 0)
                 continue
-            header, after_s, through_s = message.header, step.after_s, step.through_s
+            header = message.header
+            after_s = step.after_s
+            through_s = step.through_s
             if header.HasField("through_s") and not step.end:
                 through_s = header.through_s
             if type(message) is output_type:
                 if through_s <= segment.sent_s and not step.end and not _has_rows(message):
                     continue
-                after_s, segment.sent_s = segment.sent_s, through_s
+                after_s = segment.sent_s
+                segment.sent_s = through_s
                 if step.end:
                     header.end_s = source.end_s if source.HasField("end_s") else through_s
                     header.watch_ended = source.watch_ended
@@ -227,7 +232,8 @@ class Driver(Generic[State]):
         self, message: StreamMessage, source: Header, after_s: int, through_s: int, suffix: str = ""
     ) -> None:
         header = message.header
-        header.after_s, header.through_s = after_s, through_s
+        header.after_s = after_s
+        header.through_s = through_s
         _inherit(header, source)
         _identify(message, suffix)
         self.outputs.append(message)
@@ -250,9 +256,11 @@ def _has_rows(message: StreamMessage) -> bool:
 def _inherit(header: Header, source: Header) -> None:
     header.wearer_id = source.wearer_id
     header.received_us = source.received_us
-    header.segment_s, header.segment_number = source.segment_s, source.segment_number
+    header.segment_s = source.segment_s
+    header.segment_number = source.segment_number
     if source.backfill:
-        header.backfill, header.upload = True, source.upload
+        header.backfill = True
+        header.upload = source.upload
     if behind_s := source.behind_s:
         header.behind_s.update(behind_s)
     header.wearer.CopyFrom(source.wearer)
@@ -262,7 +270,8 @@ def _inherit(header: Header, source: Header) -> None:
 def _identify(message: StreamMessage, suffix: str = "") -> None:
     """The id depends only on what is covered, so a message made again after a crash repeats it."""
     header = message.header
-    watch, through_s = header.watch, header.through_s
+    watch = header.watch
+    through_s = header.through_s
     lane = f"backfill{header.segment_number}/" if header.backfill else ""
     header.time_us = watch.start_us + through_s * 1_000_000
     header.id = f"{watch.id}/{lane}{stream_of(message)}/{header.after_s}-{through_s}{suffix}"

@@ -80,7 +80,9 @@ class Merge(msgspec.Struct, array_like=True):
     def add(self, streams: Sequence[str], stream: str, message: Any, header: Header) -> bool:
         """Take a message from one of `streams`. False means that it brought nothing new."""
         segment = self._segment(streams, stream, header)
-        after_s, through_s, ends = header.after_s, header.through_s, header.HasField("end_s")
+        after_s = header.after_s
+        through_s = header.through_s
+        ends = header.HasField("end_s")
         source = segment.inputs.get(stream)
         if source is None:  # An upgrade gave the stage this input after the segment began.
             source = segment.inputs[stream] = Input(after_s, after_s)
@@ -98,14 +100,17 @@ class Merge(msgspec.Struct, array_like=True):
             source.covered_s = through_s
         if through_s > segment.leading_s:
             segment.leading_s = through_s
-        source.ended, source.stalled_s = ends, 0.0
+        source.ended = ends
+        source.stalled_s = 0.0
         if source.given_up and source.covered_s >= segment.position_s - MAX_TRAIL_S:
             source.given_up = False
         if not segment.finished and through_s > segment.position_s:
             source.held.append((after_s, through_s, message))
         received_us = header.received_us
         if ends or (not segment.ending and received_us >= segment.received_us):
-            segment.header, segment.received_us, segment.ending = header, received_us, ends
+            segment.header = header
+            segment.received_us = received_us
+            segment.ending = ends
         if len(source.held) > MAX_HELD:
             for other in segment.inputs.values():
                 other.given_up |= other.covered_s < source.through_s - MAX_HELD // 2
@@ -141,7 +146,8 @@ class Merge(msgspec.Struct, array_like=True):
         segment = self._head()
         if segment is None:
             return None
-        due_s, horizon_s = segment.due_s(step_s), segment.leading_s
+        due_s = segment.due_s(step_s)
+        horizon_s = segment.leading_s
         is_awaiting = has_ended = False
         for source in segment.inputs.values():
             if source.ended:
@@ -149,7 +155,8 @@ class Merge(msgspec.Struct, array_like=True):
             elif not source.given_up:
                 if source.covered_s < due_s:
                     return None
-                is_awaiting, horizon_s = True, min(horizon_s, source.covered_s)
+                is_awaiting = True
+                horizon_s = min(horizon_s, source.covered_s)
         end = has_ended and not is_awaiting
         if not end:
             horizon_s -= horizon_s % step_s
@@ -157,12 +164,14 @@ class Merge(msgspec.Struct, array_like=True):
                 return None
         if horizon_s - segment.position_s > MAX_HOLE_S:
             self._skip_hole(segment, horizon_s)
-        after_s, through_s = segment.position_s, max(segment.position_s, horizon_s)
+        after_s = segment.position_s
+        through_s = max(segment.position_s, horizon_s)
         if through_s - after_s > step_s:
             through_s = min(through_s, (after_s + max(MAX_STEP_S, step_s)) // step_s * step_s)
         segment.position_s = through_s
         segment.finished = end and through_s >= horizon_s
-        messages, absent = {}, _NOTHING
+        messages = {}
+        absent = _NOTHING
         for stream, source in segment.inputs.items():
             messages[stream] = _take(source, through_s)
             if source.given_up:
@@ -205,7 +214,8 @@ class Merge(msgspec.Struct, array_like=True):
 
 def _take(source: Input, through_s: int) -> list[Any]:
     """The held messages that begin before `through_s`. Those that also end by then are let go."""
-    taken, used = [], 0
+    taken = []
+    used = 0
     for first_s, last_s, message in source.held:
         if first_s >= through_s:
             break

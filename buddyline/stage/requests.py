@@ -40,7 +40,8 @@ def run_together(tasks: Iterable[Asking[None]], answer: Answerer) -> None:
     turns: list[tuple[Asking[None], Answer | None]] = [(task, None) for task in tasks]
     asking: dict[Asking[None], Request] = {}
     while turns:
-        taking, turns = turns, []
+        taking = turns
+        turns = []
         for task, reply in taking:
             try:
                 request = task.send(reply)
@@ -51,4 +52,5 @@ def run_together(tasks: Iterable[Asking[None]], answer: Answerer) -> None:
             else:
                 asking[task] = request
         if asking and not turns:
-            turns, asking = list(zip(asking, answer(list(asking.values())), strict=True)), {}
+            turns = list(zip(asking, answer(list(asking.values())), strict=True))
+            asking = {}

@@ -61,7 +61,8 @@ class Step:
     def rows(self, row_type: type[_Row]) -> list[_Row]:
         """The input rows of one type whose time lies in the step, in order for each stream."""
         found: list[_Row] = []
-        after_s, through_s = self.after_s, self.through_s
+        after_s = self.after_s
+        through_s = self.through_s
         for messages in self.messages.values():
             if messages and (name := _field_of(messages[0].DESCRIPTOR, row_type.DESCRIPTOR)):
                 for message in messages:
@@ -105,22 +106,30 @@ class Step:
             header = message.header
             first_s = max(header.after_s, self.after_s)
             count_s = min(header.through_s, self.through_s) - first_s
-            skip_s, offset_s = first_s - message.start_s, first_s - self.after_s
+            skip_s = first_s - message.start_s
+            offset_s = first_s - self.after_s
             for signal in message.signals[:] if count_s > 0 else ():
                 self._pieces.setdefault(signal.kind, []).append((signal, skip_s, offset_s, count_s))
         return self._pieces
 
     def _join(self, pieces: Sequence[_Piece]) -> Samples:
         """One channel. Bytes are cut and joined several times as fast as arrays are."""
-        length_s, first = self.through_s - self.after_s, pieces[0][0]
-        rate_hz, axes, clipped = first.rate_hz, first.axes, None
-        count, width = length_s * rate_hz, rate_hz * axes * len(_NAN)
+        length_s = self.through_s - self.after_s
+        first = pieces[0][0]
+        rate_hz = first.rate_hz
+        axes = first.axes
+        clipped = None
+        count = length_s * rate_hz
+        width = rate_hz * axes * len(_NAN)
         # Live, one message is the whole step as a rule, and taking it as it is halves the cost.
-        data, quality = bytearray(first.samples), first.quality
+        data = bytearray(first.samples)
+        quality = first.quality
         if not len(quality) == length_s == pieces[0][3] or first.clipped:
-            data, quality = _NAN * (count * axes), bytes(length_s)
+            data = _NAN * (count * axes)
+            quality = bytes(length_s)
             for signal, skip_s, offset_s, count_s in pieces:
-                stop_s, end_s = skip_s + count_s, offset_s + count_s
+                stop_s = skip_s + count_s
+                end_s = offset_s + count_s
                 part = signal.samples[skip_s * width : stop_s * width]
                 data[offset_s * width : end_s * width] = part
                 quality = quality[:offset_s] + signal.quality[skip_s:stop_s] + quality[end_s:]

@@ -161,7 +161,8 @@ class Accounts:
 
     def session(self, token: str) -> Account | None:
         """Whose session this is, if it is still good."""
-        now_s, digest = time.time(), token_digest(token)
+        now_s = time.time()
+        digest = token_digest(token)
         with self._open() as database:
             row = database.execute(
                 f"SELECT expires_s, {_COLUMNS} FROM tokens JOIN accounts USING (name) "
@@ -212,7 +213,8 @@ class Accounts:
         return str(rows[0][0]) if rows else None
 
     def _issue(self, name: str, purpose: str, lifetime_s: float) -> str:
-        token, now_s = secrets.token_urlsafe(32), time.time()
+        token = secrets.token_urlsafe(32)
+        now_s = time.time()
         row = token_digest(token), name, purpose, now_s + lifetime_s
         try:
             with self._open() as database:
@@ -251,7 +253,8 @@ def changes_to_log(before: Account, after: Account) -> Iterator[tuple[str, str]]
     if before.role != after.role:
         yield "set_role", f"{after.name} is now {after.role}, and was {before.role}"
     if before.teams != after.teams:
-        old, new = describe_teams(before.teams), describe_teams(after.teams)
+        old = describe_teams(before.teams)
+        new = describe_teams(after.teams)
         yield "set_teams", f"{after.name} now sees {new}, and saw {old}"
 
 

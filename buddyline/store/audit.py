@@ -71,7 +71,8 @@ class Audit:
 
         `names` are wearers' names by id, which are searched as well.
         """
-        wanted, wearer_names = text.casefold(), names or {}
+        wanted = text.casefold()
+        wearer_names = names or {}
 
         def matches(user: str, action: str, wearer_id: str, detail: str) -> bool:
             parts = user, action.replace("_", " "), wearer_id, detail, wearer_names.get(wearer_id)

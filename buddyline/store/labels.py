@@ -26,7 +26,8 @@ from buddyline.tables.rows import Row
 
 VERSION = 1
 SCALES = ("stress", "workload", "pleasure", "arousal", "dominance")
-LOWEST_ANSWER, HIGHEST_ANSWER = 1, 9
+LOWEST_ANSWER = 1
+HIGHEST_ANSWER = 9
 _WHEN_HIGH = {"stress": "stress", "workload": "load"}
 _TABLE = pa.schema(
     [
@@ -73,7 +74,8 @@ class Labels:
     """The labels of one watch."""
 
     def __init__(self, history: History, wearer_id: str, watch_id: str) -> None:
-        self._history, self._wearer_id = history, wearer_id
+        self._history = history
+        self._wearer_id = wearer_id
         self._path = labels_file(history.folder(wearer_id), watch_id)
 
     def all(self) -> list[Label]:
@@ -101,7 +103,8 @@ class Labels:
 
         If the watch has a label with this `label_id`, that one is returned and none is added.
         """
-        label_id, now_us = label_id or secrets.token_hex(6), time.time_ns() // 1000
+        label_id = label_id or secrets.token_hex(6)
+        now_us = time.time_ns() // 1000
         new = _checked(Label(label_id, start_s, end_s, code, dict(answers or {}), note, by, now_us))
         with self._history.writing(self._wearer_id):
             labels = self.all()

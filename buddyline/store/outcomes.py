@@ -40,7 +40,8 @@ class Outcomes:
     """The verdicts on the alerts that were raised in one watch. An alert's last one counts."""
 
     def __init__(self, history: History, wearer_id: str, watch_id: str) -> None:
-        self._history, self._wearer_id = history, wearer_id
+        self._history = history
+        self._wearer_id = wearer_id
         self._path = outcomes_file(history.folder(wearer_id), watch_id)
 
     def all(self) -> list[Verdict]:

@@ -95,7 +95,8 @@ class WearerRecord(msgspec.Struct):
         """Add a watch, which ends the open one. Adding it again changes nothing."""
         if all(known.id != watch.id for known in self.watches):
             if previous := self.open_watch:
-                previous.ended_us, previous.ended_by = max(watch.start_us, 1), watch.id
+                previous.ended_us = max(watch.start_us, 1)
+                previous.ended_by = watch.id
             self.watches = [*self.watches, watch][-REMEMBERED_WATCHES:]
 
     def check(self) -> None:
@@ -115,12 +116,15 @@ class WearerRecord(msgspec.Struct):
         header = Header(wearer_id=self.id)
         wearer = header.wearer
         wearer.profile = (watch and watch.profile) or self.profile
-        wearer.placement, wearer.age_years, wearer.team = self.placement, self.age_years, self.team
+        wearer.placement = self.placement
+        wearer.age_years = self.age_years
+        wearer.team = self.team
         if self.limits or self.models:
             wearer.limits.update(self.limits)
             wearer.models.update(self.models)
         if watch:
-            header.watch.id, header.watch.start_us = watch.id, watch.start_us
+            header.watch.id = watch.id
+            header.watch.start_us = watch.start_us
             header.watch.due_us = watch.due_us
             header.watch.recording = watch.recording
         return header

@@ -28,7 +28,8 @@ from buddyline.wall_clock import now_us
 
 BACKUP_VERSION = 2
 MANIFEST = "backup.json"
-ACCOUNTS, AUDIT = "console/accounts.sqlite3", "console/audit.sqlite3"
+ACCOUNTS = "console/accounts.sqlite3"
+AUDIT = "console/audit.sqlite3"
 
 
 class Manifest(msgspec.Struct):
@@ -71,7 +72,8 @@ def back_up(settings: Settings, path: Path, *, history: bool = True) -> Manifest
 
 
 def _read_redis(settings: Settings) -> Manifest:
-    registry, state = Registry(settings), connect_redis(settings)
+    registry = Registry(settings)
+    state = connect_redis(settings)
     records = registry.changes()[1]
     wearers = [record for record in records if isinstance(record, WearerRecord)]
     devices = [record for record in records if isinstance(record, DeviceRecord)]

@@ -108,7 +108,8 @@ def _obstacle(letter: DeadLetter, held: Any) -> str:
 
 
 def _addressed(letter: DeadLetter) -> tuple[str, str, bytes]:
-    message, stream = _decode(letter), stream_in(letter.topic)
+    message = _decode(letter)
+    stream = stream_in(letter.topic)
     header = message.header
     if stream not in LIVE_ONLY and now_us() - header.received_us > LIVE_US:
         header.backfill = True

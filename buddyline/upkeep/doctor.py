@@ -181,7 +181,8 @@ def _groups(settings: Settings, admin: Any) -> Findings:
     groups = {f"buddyline.{s.name}": s.name for s in services if s.stage or s.name == "recorder"}
     if not groups:
         return
-    described, committed = admin.describe_groups([*groups]), admin.list_group_offsets([*groups])
+    described = admin.describe_groups([*groups])
+    committed = admin.list_group_offsets([*groups])
     overdue_ms = round((time.time() - MOST_BEHIND_S) * 1000)
     with closing(open_consumer(settings)) as consumer:
         read = {
@@ -245,7 +246,8 @@ def _rules(settings: Settings) -> Findings:
 def _contacts(settings: Settings) -> Findings:
     if all(service.name != "notifier" for service in chosen_services(settings.services)):
         return
-    file, store = load_contacts(settings.contacts), PagingStore(settings)
+    file = load_contacts(settings.contacts)
+    store = PagingStore(settings)
     contacts = store.load().with_file(file)
     cure = "See the console's Contacts page."
     if not contacts.contacts:

@@ -45,7 +45,9 @@ class Restored:
 
 def restore(settings: Settings, path: Path, erasures_from: Iterable[Path] = ()) -> Restored:
     """Check the whole file, and then restore it. One that was cut short can be run again."""
-    registry, history, done = Registry(settings), History(settings.history_folder), Restored()
+    registry = Registry(settings)
+    history = History(settings.history_folder)
+    done = Restored()
     erased = set(registry.erased())
     for backup in (path, *erasures_from):
         with _opened(backup) as (_, manifest):
@@ -103,7 +105,8 @@ def _is_marked_erased(history: History, wearer_id: str) -> bool:
 def _restore_redis(
     settings: Settings, manifest: Manifest, erased: set[str], done: Restored
 ) -> None:
-    registry, state = Registry(settings), connect_redis(settings)
+    registry = Registry(settings)
+    state = connect_redis(settings)
     statuses = {}
     with suppress(BuddylineError):  # Without Kafka, `watch end` catches up later.
         statuses = last_statuses(settings)
@@ -137,7 +140,8 @@ def _restore_contacts(settings: Settings, old: Stored) -> int:
 
     def fill(stored: Stored) -> None:
         if not stored.contacts:
-            stored.contacts, stored.teams = old.contacts, stored.teams | old.teams
+            stored.contacts = old.contacts
+            stored.teams = stored.teams | old.teams
 
     if store.load().contacts or not (old.contacts or old.teams):
         return 0
@@ -147,7 +151,8 @@ def _restore_contacts(settings: Settings, old: Stored) -> int:
 def _restore_history(
     settings: Settings, archive: zipfile.ZipFile, members: list[PurePosixPath]
 ) -> int:
-    history, count = History(settings.history_folder), 0
+    history = History(settings.history_folder)
+    count = 0
     for member in members:
         if member.parts[0] != "history" or len(member.parts) < 4 or member.parts[2] == ".erased":
             continue
@@ -191,7 +196,8 @@ def _restore_models(
 
 def _restore_console(settings: Settings, archive: zipfile.ZipFile, erased: set[str]) -> int:
     """Accounts and keys return only to a stack that has none, lest a removed one come back."""
-    accounts, folder = Accounts(settings.console_folder), settings.console_folder
+    accounts = Accounts(settings.console_folder)
+    folder = settings.console_folder
     before = len(accounts.all())
     Audit(folder).newest(1)
     with TemporaryDirectory(prefix=".restore", dir=folder) as scratch:

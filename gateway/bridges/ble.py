@@ -74,7 +74,8 @@ class BeatClock:
 
     def __init__(self, framer: Framer) -> None:
         self._framer = framer
-        self._beat_s, self._rated_s = -inf, 0
+        self._beat_s = -inf
+        self._rated_s = 0
 
     def add(self, measurement: Measurement, arrived_s: float) -> list[pb.Frame]:
         """Take a measurement, and return the frames that are now due."""
@@ -142,7 +143,8 @@ class Strap:
 
 
 async def _plain_frames(packets: _Packets, framer: Framer) -> Frames:
-    beats, doubtful = BeatClock(framer), 0
+    beats = BeatClock(framer)
+    doubtful = 0
     while packet := await asyncio.wait_for(packets.get(), SILENT_S):
         if measurement := decode_measurement(packet.data):
             is_bare = measurement.has_contact is None and not measurement.intervals_ms
@@ -159,7 +161,8 @@ async def _plain_frames(packets: _Packets, framer: Framer) -> Frames:
 async def _optical_frames(
     packets: _Packets, framer: Framer, factors: dict[int, float], now_s: float
 ) -> Frames:
-    beats, sensor = BeatClock(framer), OpticalSensor(framer, now_s)
+    beats = BeatClock(framer)
+    sensor = OpticalSensor(framer, now_s)
     while packet := await asyncio.wait_for(packets.get(), SILENT_S):
         frames = []
         if packet.source == polar_streams.DATA:

@@ -123,7 +123,8 @@ class Wristband:
 
 class _Server:
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        self._reader, self._writer = reader, writer
+        self._reader = reader
+        self._writer = writer
         self._early: list[str] = []
 
     async def ask(self, command: str) -> str:

@@ -34,7 +34,9 @@ class Framer:
     def __init__(self) -> None:
         self._readings: dict[Stream, list[_Reading]] = {}
         self._presses: list[tuple[float, str]] = []
-        self._oldest_s, self._now_s, self._sent_s = inf, -inf, -inf
+        self._oldest_s = inf
+        self._now_s = -inf
+        self._sent_s = -inf
 
     def add(self, stream: Stream, time_s: float, values: Sequence[float]) -> None:
         self._readings.setdefault(stream, []).append(_Reading(time_s, values))

@@ -41,7 +41,8 @@ class OpticalSensor:
         self.wave_heard_s = now_s
         self._framer = framer
         self._timings = {key: _Timing(stream.rate_hz) for key, stream in _STREAMS.items()}
-        self._offset_s, self._arrived_s = inf, now_s
+        self._offset_s = inf
+        self._arrived_s = now_s
         self._second_g: list[list[float]] = []
         self._moved_s: deque[float] = deque(maxlen=MOVING_SECONDS)
 
@@ -71,7 +72,8 @@ class OpticalSensor:
     def _follow_movement(self, time_s: float, values_g: list[float]) -> None:
         self._second_g.append(values_g)
         if len(self._second_g) == _STREAMS[ACCELERATION].rate_hz:
-            second_g, self._second_g = np.array(self._second_g), []
+            second_g = np.array(self._second_g)
+            self._second_g = []
             # A ship's roll is nearly a straight line within one second, so it is taken out.
             line_g = np.linspace(second_g[0], second_g[-1], len(second_g))
             if (second_g - line_g).std(axis=0).max() > MOVING_G:
@@ -91,9 +93,13 @@ class _Timing:
         self, samples: NDArray[np.float64], stamp_s: float, offset_s: float
     ) -> list[tuple[float, list[float]]]:
         """The packet's samples at even steps of this computer's clock. A lost packet is a gap."""
-        period_s, end_s = (stamp_s - self._stamp_s) / len(samples), stamp_s + offset_s
-        before, reached_s = self._last, self._reached_s
-        self._stamp_s, self._reached_s, self._last = stamp_s, end_s, samples[-1:]
+        period_s = (stamp_s - self._stamp_s) / len(samples)
+        end_s = stamp_s + offset_s
+        before = self._last
+        reached_s = self._reached_s
+        self._stamp_s = stamp_s
+        self._reached_s = end_s
+        self._last = samples[-1:]
         if before is None or not 1 / 500 < period_s < 1 / 10:
             return []
         self._periods_s.append(period_s)

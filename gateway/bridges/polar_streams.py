@@ -14,11 +14,14 @@ from .relay import LinkLost
 SERVICE = "fb005c80-02e7-f387-1cad-8acd2d8df0c8"
 CONTROL = "fb005c81-02e7-f387-1cad-8acd2d8df0c8"
 DATA = "fb005c82-02e7-f387-1cad-8acd2d8df0c8"
-PPG, ACCELERATION = 1, 2
+PPG = 1
+ACCELERATION = 2
 ANSWER_S = 10.0
 
 _OPTICAL_NAMES = ("Polar Sense", "Polar OH1")
-_GET_SETTINGS, _START, _ANSWER = 1, 2, 0xF0
+_GET_SETTINGS = 1
+_START = 2
+_ANSWER = 0xF0
 _SETTING_BYTES = {0: 2, 1: 2, 2: 2, 3: 4, 4: 1, 5: 4}
 """Rate, resolution, range, range in thousandths, channels, and the factor that scales counts."""
 _FACTOR = 5
@@ -100,14 +103,16 @@ def decode_packet(data: bytes, factors: dict[int, float]) -> Packet | None:
     if (stream, packet_type) not in _LAYOUTS:
         return None
     channels, value_bytes, worth = _LAYOUTS[stream, packet_type]
-    body, row_bytes = data[10:], channels * value_bytes
+    body = data[10:]
+    row_bytes = channels * value_bytes
     if len(body) < row_bytes:
         return None
     if not packet_type & _PACKED:
         rows = _signed(body, 8 * value_bytes, len(body) // row_bytes, channels)
         return Packet(stream, last_ns / 1e9, rows * worth)
     # One whole sample, then runs of steps from it: each run's bits a step, and its length.
-    steps, body = [_signed(body, 8 * value_bytes, 1, channels)], body[row_bytes:]
+    steps = [_signed(body, 8 * value_bytes, 1, channels)]
+    body = body[row_bytes:]
     while len(body) >= 2:
         bits, count = body[:2]
         end = 2 + (bits * count * channels + 7) // 8

@@ -30,12 +30,15 @@ class LinkLost(Exception):
 
 async def reconnecting(connect: Callable[[Framer], Frames], first_retry_s: float) -> Frames:
     """The frames of one connection after another. Each new cause of a loss is logged once."""
-    framer, wait_s, last_cause = Framer(), first_retry_s, ""
+    framer = Framer()
+    wait_s = first_retry_s
+    last_cause = ""
     while True:
         try:
             async with aclosing(connect(framer)) as frames:
                 async for frame in frames:
-                    wait_s, last_cause = first_retry_s, ""
+                    wait_s = first_retry_s
+                    last_cause = ""
                     yield frame
         except LinkLost as loss:
             if str(loss) != last_cause:
@@ -51,7 +54,8 @@ async def relay(
     frames: Frames, token: str, settings: Settings, stop: asyncio.Event, *, end_watch: bool = False
 ) -> int:
     """Number and publish frames until `stop` is set. Returns how many the gateway stored."""
-    boot_id, sequences = secrets.randbits(63), count()
+    boot_id = secrets.randbits(63)
+    sequences = count()
     end_us = unanswered = 0
     last_refusal = ""
 
@@ -64,8 +68,10 @@ async def relay(
 
     async def send(frame: Frame) -> None:
         nonlocal end_us, unanswered
-        frame.boot_id, frame.sequence = boot_id, next(sequences)
-        end_us, unanswered = frame.device_time_us + frame.duration_us, unanswered + 1
+        frame.boot_id = boot_id
+        frame.sequence = next(sequences)
+        end_us = frame.device_time_us + frame.duration_us
+        unanswered = unanswered + 1
         await publisher.send(frame)
 
     async def send_all() -> None:
@@ -75,7 +81,8 @@ async def relay(
 
     async with open_channel(settings) as channel:
         publisher = AsyncPublisher(channel, token, window=HELD_FRAMES, on_ack=on_ack)
-        sending, stopping = asyncio.create_task(send_all()), asyncio.create_task(stop.wait())
+        sending = asyncio.create_task(send_all())
+        stopping = asyncio.create_task(stop.wait())
         try:
             await asyncio.wait([sending, stopping], return_when=asyncio.FIRST_COMPLETED)
             sending.cancel()
@@ -100,7 +107,8 @@ def run(frames: Frames, token: str, settings: Settings, *, end_watch: bool = Fal
     """`relay`, until Ctrl-C or SIGTERM."""
 
     async def until_signal() -> int:
-        stop, loop = asyncio.Event(), asyncio.get_running_loop()
+        stop = asyncio.Event()
+        loop = asyncio.get_running_loop()
         for number in (signal.SIGINT, signal.SIGTERM):  # Windows has no `add_signal_handler`.
             signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
         return await relay(frames, token, settings, stop, end_watch=end_watch)

@@ -60,7 +60,8 @@ def client_maker(settings: Settings) -> Callable[[], aiomqtt.Client]:
     try:
         url = urlsplit(settings.mqtt_url.get_secret_value())
         default_port = PORTS[url.scheme]
-        host, port = url.hostname, url.port or default_port
+        host = url.hostname
+        port = url.port or default_port
     except (KeyError, ValueError):
         host = None
     if not host:
@@ -94,7 +95,8 @@ async def _stay_connected(ingest: Ingest, make_client: Callable[[], aiomqtt.Clie
                 client.pending_calls_threshold = MAX_UNREAD
                 await _subscribe(client)
                 log.info("taking frames from the MQTT broker")
-                subscribed_s, last_cause = time.monotonic(), ""
+                subscribed_s = time.monotonic()
+                last_cause = ""
                 await _Session(ingest, client).serve()
         except (aiomqtt.MqttError, OSError) as error:
             cause = _THROWN_OFF if time.monotonic() - subscribed_s < BRIEF_S else str(error)
@@ -116,7 +118,8 @@ async def _subscribe(client: aiomqtt.Client) -> None:
 
 class _Session:
     def __init__(self, ingest: Ingest, client: aiomqtt.Client) -> None:
-        self._ingest, self._client = ingest, client
+        self._ingest = ingest
+        self._client = client
         self._waiting: Counter[str] = Counter()
 
     async def serve(self) -> None:

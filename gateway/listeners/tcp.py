@@ -56,7 +56,9 @@ class _Connection:
     def __init__(
         self, ingest: Ingest, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
     ) -> None:
-        self._ingest, self._reader, self._writer = ingest, reader, writer
+        self._ingest = ingest
+        self._reader = reader
+        self._writer = writer
         self._fault = ""
 
     async def serve(self) -> None:

@@ -4,10 +4,14 @@ import msgspec
 
 from .measures import WINDOW_S
 
-EASE_OFF, HOLD, GIVE_MORE = "ease_off", "hold", "give_more"
+EASE_OFF = "ease_off"
+HOLD = "hold"
+GIVE_MORE = "give_more"
 _SMOOTHING = 0.25
-_EASE_FROM, _EASE_UNTIL = 0.65, 0.5
-_GIVE_FROM, _GIVE_UNTIL = 0.3, 0.45
+_EASE_FROM = 0.65
+_EASE_UNTIL = 0.5
+_GIVE_FROM = 0.3
+_GIVE_UNTIL = 0.45
 _STEADY_S = 60
 """Advice stands this long before it becomes bolder. It becomes more cautious at once."""
 _FORGOTTEN_S = 300
@@ -32,7 +36,8 @@ class Adviser(msgspec.Struct):
             self.demand = 0.5
         wanted = self._wanted(complete=len(known) == 2)
         if wanted != self.advice:
-            self.advice, self.held_s = wanted, 0
+            self.advice = wanted
+            self.held_s = 0
         return self.advice
 
     def _wanted(self, *, complete: bool) -> str:

@@ -10,7 +10,8 @@ from .measures import WINDOW_S
 
 _TRAVELLING = frozenset({"walking", "running", "swimming"})
 _EFFORT_G = 0.08
-_TO_BEGIN_S, _TO_GO_ON_S = 20, 17
+_TO_BEGIN_S = 20
+_TO_GO_ON_S = 17
 """Of the last twenty seconds. Gestures come in bursts, and a gait does not pause."""
 _LONGEST_RECOVERY_S = 180
 

@@ -27,7 +27,8 @@ def granger_test(
         return None
     # The last column holds what each regressor explains in turn, and then the residual.
     squares = triangle[-LAGS - 1 :, -1] ** 2
-    explained, residual = float(squares[:-1].sum()), float(squares[-1])
+    explained = float(squares[:-1].sum())
+    residual = float(squares[-1])
     freedom = len(table) - 2 * LAGS - 1
     left = residual / (residual + explained)
     # The F distribution's tail has this closed form for four lags.

@@ -15,7 +15,8 @@ from buddyline.dsp.jit import jit
 
 from .measures import MEASURES, SIGNAL_OF_MEASURE, SIGNALS
 
-FIRST, KEPT = 18, 240
+FIRST = 18
+KEPT = 240
 """Windows in the first minutes, and in the running history: 3 and 40 minutes."""
 ABSOLUTE = 6
 """A measure's first features describe the last three minutes alone. The very first is itself."""
@@ -69,10 +70,14 @@ class MeasureHistory(msgspec.Struct):
 @jit()
 def _moments(values: NDArray[np.float32]) -> tuple[float, float]:
     """The mean and standard deviation of the known values."""
-    count, total, squares = 0, 0.0, 0.0
+    count = 0
+    total = 0.0
+    squares = 0.0
     for value in values:
         if not math.isnan(value):
-            count, total, squares = count + 1, total + value, squares + float(value) ** 2
+            count = count + 1
+            total = total + value
+            squares = squares + float(value) ** 2
     if count == 0:
         return np.nan, np.nan
     return total / count, math.sqrt(max(squares / count - (total / count) ** 2, 1e-6))
@@ -98,14 +103,19 @@ def _rank(value: float, among: NDArray[np.float32]) -> float:
 
 @jit()
 def _describe(first: NDArray[np.float32], values: NDArray[np.float32]) -> tuple[float, ...]:
-    now, half_minute = _mean(values, 1, 0), _mean(values, 3, 0)
-    ninety_s, three_min = _mean(values, 9, 0), _mean(values, 18, 0)
-    (usual, spread), initial = _moments(values), _moments(first)[0]
-    short_spread, long_spread = _moments(values[-6:])[1], _moments(values[-18:])[1]
+    now = _mean(values, 1, 0)
+    half_minute = _mean(values, 3, 0)
+    ninety_s = _mean(values, 9, 0)
+    three_min = _mean(values, 18, 0)
+    (usual, spread) = _moments(values)
+    initial = _moments(first)[0]
+    short_spread = _moments(values[-6:])[1]
+    long_spread = _moments(values[-18:])[1]
     top = bottom = recent_top = half_minute
     for ago in range(1, min(36, len(values))):
         earlier = _mean(values, 3, ago)
-        top, bottom = earlier if earlier > top else top, earlier if earlier < bottom else bottom
+        top = earlier if earlier > top else top
+        bottom = earlier if earlier < bottom else bottom
         recent_top = top if ago < 12 else recent_top
     return (
         now,

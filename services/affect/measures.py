@@ -128,7 +128,8 @@ def measure_movement(rows: Sequence[MotionResult]) -> Measured:
 def _variability(
     ends_s: NDArray[np.float64], intervals_ms: NDArray[np.float64]
 ) -> tuple[float, float, float]:
-    count, squares = 0, 0.0
+    count = 0
+    squares = 0.0
     for index in range(1, len(ends_s)):
         if abs(ends_s[index] - ends_s[index - 1] - intervals_ms[index] / 1000) < 0.1:
             count += 1
@@ -141,8 +142,10 @@ def _variability(
 
 @jit("f8[::1](f8[:,::1])")
 def _pulse_shape(seconds: NDArray[np.float64]) -> NDArray[np.float64]:
-    sizes, roughness = np.empty(len(seconds)), np.empty(len(seconds))
-    count, skew = 0, 0.0
+    sizes = np.empty(len(seconds))
+    roughness = np.empty(len(seconds))
+    count = 0
+    skew = 0.0
     for wave in seconds:
         slope = wave[1:] - wave[:-1]
         spread = slope.std()

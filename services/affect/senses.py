@@ -54,11 +54,9 @@ class Senses(msgspec.Struct):
 
     def sense(self, window: Step, row: AffectResult) -> Asking[Sensed]:
         """Take in a window, and put what needs no model into its row."""
-        end_s, cardiac, motion = (
-            window.through_s,
-            window.rows(CardiacResult),
-            window.rows(MotionResult),
-        )
+        end_s = window.through_s
+        cardiac = window.rows(CardiacResult)
+        motion = window.rows(MotionResult)
         self.beats.extend([(b.time_s, b.interval_ms) for b in window.rows(Beat) if b.interval_ms])
         self.beats.forget(end_s - BEATS_S)
         self._add_motion(motion, end_s)
@@ -73,7 +71,8 @@ class Senses(msgspec.Struct):
         pulse = measures.measure_pulse(_seconds_of(window, pb.KIND_PPG))
         eda = self._add_skin(_seconds_of(window, pb.KIND_EDA), row)
         readings_c = [second.skin_temp_c for second in cardiac if second.HasField("skin_temp_c")]
-        before_c, self.skin_temp_c = self.skin_temp_c, fmean(readings_c) if readings_c else None
+        before_c = self.skin_temp_c
+        self.skin_temp_c = fmean(readings_c) if readings_c else None
 
         if self.exercise.add(motion):
             return _nothing("exercise")
@@ -118,14 +117,16 @@ class Senses(msgspec.Struct):
 
     def _add_skin(self, seconds: NDArray[np.float64] | None, row: AffectResult) -> Measured:
         if seconds is None:
-            self.skin, self.skin_minute = None, []
+            self.skin = None
+            self.skin_minute = []
             return unknown("eda")
         self.skin = self.skin or Skin()
         described = self.skin.add(seconds.ravel()).tolist()
         if not math.isnan(described[0]):
             self.skin_minute = [*self.skin_minute, described[:4]][-_MINUTE_S // WINDOW_S :]
             tonic_us, _, phasic_us, responses = map(fmean, zip(*self.skin_minute, strict=True))
-            row.eda_tonic_us, row.eda_phasic_us = tonic_us, phasic_us
+            row.eda_tonic_us = tonic_us
+            row.eda_phasic_us = phasic_us
             row.eda_responses_per_min = responses * _MINUTE_S / WINDOW_S
         return measures.measure_eda(described, np.isfinite(seconds[:, 0]).sum() / WINDOW_S)
 

@@ -39,19 +39,22 @@ def _describe(samples: NDArray[np.float64], trough: NDArray[np.float64]) -> NDAr
     count = responses = 0
     tonic = phasic = rise = rising = first = last = 0.0
     for index in range(_KEPT, len(samples)):
-        value, change = smooth[index], smooth[index] - smooth[index - 1]
+        value = smooth[index]
+        change = smooth[index] - smooth[index - 1]
         if math.isnan(change):
             trough[0] = value
             continue
         if change <= 0:
             trough[0] = value
         elif value - trough[0] >= _RESPONSE_US:
-            responses, trough[0] = responses + 1, np.inf
+            responses = responses + 1
+            trough[0] = np.inf
         lowest = value
         for earlier in smooth[index + 1 - _TONIC : index]:
             if earlier < lowest:
                 lowest = earlier
-        first, last = first if count else value, value
+        first = first if count else value
+        last = value
         count += 1
         tonic += lowest
         phasic += value - lowest

@@ -19,7 +19,8 @@ from .measures import SIGNALS, WINDOW_S
 from .outputs import EMOTIONS, LEVELS, MOODS, NOT_VALIDATED, PAD_SCALES, UNKNOWN, Reply, ask
 from .senses import Senses
 
-STRESS_AFTER, WORKLOAD_AFTER = 12, 3
+STRESS_AFTER = 12
+WORKLOAD_AFTER = 3
 """Windows of warm-up. Stress is judged against the wearer's own past, and workload is not."""
 _LOOK_FOR_MODELS_S = 60
 _BEATS_ONLY = np.array([name == "beats" for name in SIGNALS])
@@ -66,7 +67,8 @@ class AffectStage(Stage[AffectState]):
         return [message]
 
     def _judge_strain(self, state: AffectState, window: Step, row: AffectResult) -> Asking[None]:
-        history, wearer = state.history, window.header.wearer
+        history = state.history
+        wearer = window.header.wearer
         measures, quality, reason = yield from state.senses.sense(window, row)
         yield None
         history.add(measures, quality)
@@ -82,14 +84,16 @@ class AffectStage(Stage[AffectState]):
             reply = yield from ask("workload", features, wearer)
             load, row.workload_reason = _probability(reply, row)
             if reply and load is not None:
-                row.workload_probability, row.workload_model_version = load, reply.answer.version
+                row.workload_probability = load
+                row.workload_model_version = reply.answer.version
         if features is not None and not young:
             yield from self._judge_stress(state, features, wearer, row)
             row.pleasantness_reason = NOT_VALIDATED
             if _is_due(state, "pleasantness", row):
                 reply = yield from _ask_untrained(state, "pleasantness", features, wearer)
                 if reply and (mood := reply.label(MOODS)) != UNKNOWN:
-                    row.pleasantness, row.pleasantness_reason = mood, ""
+                    row.pleasantness = mood
+                    row.pleasantness_reason = ""
                     row.pleasantness_model_version = reply.answer.version
         stress = None if row.reason else row.stress_probability
         workload = None if row.workload_reason else row.workload_probability
@@ -99,23 +103,27 @@ class AffectStage(Stage[AffectState]):
     def _judge_stress(
         self, state: AffectState, features: Features, wearer: Wearer, row: AffectResult
     ) -> Asking[None]:
-        model, quality = "stress", features[FEATURES:]
+        model = "stress"
+        quality = features[FEATURES:]
         if self.methods.get("stress") == "intervals":
             from_beats = interval_features(state.senses.beats, row.time_s)
             if from_beats is None:
                 row.reason = "poor_signal"
                 return
-            model, features = "stress_intervals", from_beats
+            model = "stress_intervals"
+            features = from_beats
         reply = yield from ask(model, features, wearer)
         stress, row.reason = _probability(reply, row)
         if reply and stress is not None:
             weights = reply.answer.outputs.get("weights")  # Only the fusion has several signals.
             shares = (quality * _BEATS_ONLY if weights is None else weights[0]).tolist()
-            row.stress_probability, row.quality = stress, min(1.0, sum(shares))
+            row.stress_probability = stress
+            row.quality = min(1.0, sum(shares))
             row.source = "+".join(
                 name for name, share in zip(SIGNALS, shares, strict=True) if share
             )
-            row.model, row.model_version = reply.model, reply.answer.version
+            row.model = reply.model
+            row.model_version = reply.answer.version
 
     def _judge_emotion(self, state: AffectState, window: Step, row: AffectResult) -> Asking[None]:
         """Exercise is no bar here: the diver report's people walked, and motion is an input."""
@@ -164,5 +172,6 @@ def _fill_pad(row: AffectResult, reply: Reply) -> None:
 
 
 def _fill_emotion(row: AffectResult, reply: Reply) -> None:
-    row.emotion, row.emotion_model_version = reply.label(EMOTIONS), reply.answer.version
+    row.emotion = reply.label(EMOTIONS)
+    row.emotion_model_version = reply.answer.version
     row.emotion_reason = NOT_VALIDATED if row.emotion == UNKNOWN else ""

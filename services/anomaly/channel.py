@@ -55,7 +55,8 @@ def watch(channel: WatchedChannel, plan: ChannelPlan, values: NDArray[np.float32
 
     Time and memory are bounded by the plan's history.
     """
-    rate_hz, last = channel.rate_hz, len(values) == 0
+    rate_hz = channel.rate_hz
+    last = len(values) == 0
     values = values - np.float32(channel.origin)
     channel.samples = np.concatenate((channel.samples, values))[-plan.history :]
     channel.steps += 1
@@ -76,7 +77,8 @@ def watch(channel: WatchedChannel, plan: ChannelPlan, values: NDArray[np.float32
 
     reason = ""
     if excesses[0] is None or channel.steps * STEP_S < LASTING_S:
-        channel.odd, channel.sustained_s = [], 0
+        channel.odd = []
+        channel.sustained_s = 0
         reason = "dropout" if np.isnan(series[-fresh - held :]).any() else "learning"
     else:
         channel.odd = [*channel.odd[-5:], excesses[0].ratio >= ODD_SCORE]

@@ -22,7 +22,9 @@ def blank_dropouts(series: NDArray[np.float32], frozen: int, margin: int) -> NDA
 @jit("float64(float32[::1])", fastmath=True)
 def spread_of(series: NDArray[np.float32]) -> float:
     """The standard deviation of the known samples, or 0 if there are none."""
-    count, total, squares = 0, 0.0, 0.0
+    count = 0
+    total = 0.0
+    squares = 0.0
     for value in series:
         if value == value:
             count += 1

@@ -26,13 +26,17 @@ def _squared_distance(
 @jit()
 def _index_words(words: Ints, first: int) -> tuple[Ints, Ints]:
     """Return the windows from `first` on, rare words first, and each window's last namesake."""
-    counts, latest = np.zeros(WORDS, np.int64), np.full(WORDS, -1, np.int64)
+    counts = np.zeros(WORDS, np.int64)
+    latest = np.full(WORDS, -1, np.int64)
     previous = np.full(len(words), -1, np.int64)
     for start, word in enumerate(words):
         if word != NO_WORD:
             counts[word] += 1
-            previous[start], latest[word] = latest[word], start
-    order, placed, rarer_than = np.empty(len(words), np.int64), 0, 1
+            previous[start] = latest[word]
+            latest[word] = start
+    order = np.empty(len(words), np.int64)
+    placed = 0
+    rarer_than = 1
     while rarer_than <= len(words):  # Ranking by powers of four is enough, and needs no sort.
         for start in range(first, len(words)):
             if words[start] != NO_WORD and rarer_than <= counts[words[start]] < 4 * rarer_than:
@@ -68,19 +72,25 @@ def find_discord(
     starts, previous = _index_words(words, first)
     shifts = np.full(len(words) - first + 1, lag, np.int64)
     query = np.empty(window, np.float32)
-    best_start, best, last_shift = -1, -1.0, lag
+    best_start = -1
+    best = -1.0
+    last_shift = lag
     for start in starts:
         for index in range(window):
             query[index] = (series[start + index] - offsets[start]) * gains[start]
-        nearest, newest = np.inf, start - lag
-        same_word, any_word = previous[start], newest
+        nearest = np.inf
+        newest = start - lag
+        same_word = previous[start]
+        any_word = newest
         for attempt in range(2 * len(words) + 2):
             if attempt < 2:
                 other = start - (last_shift if attempt else shifts[start - first])
             elif same_word >= 0:
-                other, same_word = same_word, previous[same_word]
+                other = same_word
+                same_word = previous[same_word]
             elif any_word >= 0:
-                other, any_word = any_word, any_word - 1
+                other = any_word
+                any_word = any_word - 1
             else:
                 break
             if not 0 <= other <= newest or words[other] == NO_WORD:
@@ -93,5 +103,6 @@ def find_discord(
                     break
         last_shift = shifts[start - first + 1]
         if best < nearest < np.inf:
-            best_start, best = start, nearest
+            best_start = start
+            best = nearest
     return (best_start, np.sqrt(best / window)) if best_start >= 0 else (-1, np.nan)

@@ -23,7 +23,8 @@ def sliding_words(
     A word is a number with a base-4 digit for each letter. `window` is a multiple of 4.
     Running sums make the cost per sample independent of the window.
     """
-    sums, squares = np.zeros(len(series) + 1), np.zeros(len(series) + 1)
+    sums = np.zeros(len(series) + 1)
+    squares = np.zeros(len(series) + 1)
     gaps = np.zeros(len(series) + 1, np.int64)
     for index in range(len(series)):
         known = np.isfinite(series[index])
@@ -32,20 +33,25 @@ def sliding_words(
         squares[index + 1] = squares[index] + value * value
         gaps[index + 1] = gaps[index] + (not known)
 
-    count, part = max(0, len(series) - window + 1), window // WORD_LENGTH
+    count = max(0, len(series) - window + 1)
+    part = window // WORD_LENGTH
     words = np.full(count, NO_WORD, np.int64)
-    means, deviations = np.zeros(count, np.float32), np.zeros(count, np.float32)
+    means = np.zeros(count, np.float32)
+    deviations = np.zeros(count, np.float32)
     for start in range(count):
         if gaps[start + window] > gaps[start]:
             continue
         mean = (sums[start + window] - sums[start]) / window
         variance = (squares[start + window] - squares[start]) / window - mean * mean
         deviation = np.sqrt(max(variance, 0.0))
-        cut, word = _QUARTILE * deviation * part, 0
+        cut = _QUARTILE * deviation * part
+        word = 0
         for left in range(start, start + window, part):
             excess = sums[left + part] - sums[left] - mean * part
             word = 4 * word + (excess > -cut) + (excess > 0) + (excess > cut)
-        words[start], means[start], deviations[start] = word, mean, deviation
+        words[start] = word
+        means[start] = mean
+        deviations[start] = deviation
     return words, means, deviations
 
 

@@ -26,7 +26,8 @@ def excess_of(
     distance: float, earlier: list[float], aspect: Aspect, plan: ChannelPlan, spread: float
 ) -> Excess:
     """Compare with the 90th percentile of `earlier`. `spread` is the channel's own."""
-    ranked, last = sorted(earlier), len(earlier) - 1
+    ranked = sorted(earlier)
+    last = len(earlier) - 1
     least = plan.least_share
     if aspect.name not in ("shape", "roughness"):
         least = max(least * spread, plan.least_difference)

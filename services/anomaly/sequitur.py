@@ -43,13 +43,15 @@ def _pair(nodes: _Nodes, node: int) -> int:
 
 @jit()
 def _is_whole_rule(nodes: _Nodes, first: int) -> bool:
-    before, beyond = nodes[first, _BEFORE], nodes[nodes[first, _AFTER], _AFTER]
+    before = nodes[first, _BEFORE]
+    beyond = nodes[nodes[first, _AFTER], _AFTER]
     return _is_guard(nodes, before) and _is_guard(nodes, beyond) and before != -1 - START
 
 
 @jit()
 def _link(nodes: _Nodes, before: int, after: int) -> None:
-    nodes[before, _AFTER], nodes[after, _BEFORE] = after, before
+    nodes[before, _AFTER] = after
+    nodes[after, _BEFORE] = before
 
 
 @jit()
@@ -76,7 +78,9 @@ def _insert(nodes: _Nodes, unchecked: list[int], before: int, symbol: int) -> No
 
 @jit()
 def _remove(nodes: _Nodes, unchecked: list[int], node: int) -> None:
-    symbol, before, after = nodes[node, _SYMBOL], nodes[node, _BEFORE], nodes[node, _AFTER]
+    symbol = nodes[node, _SYMBOL]
+    before = nodes[node, _BEFORE]
+    after = nodes[node, _AFTER]
     _link(nodes, before, after)
     # In a run such as "aaa" only one of the two pairs is indexed, and it may have just gone.
     unchecked.append(nodes[before, _BEFORE])
@@ -98,7 +102,8 @@ def _replace(nodes: _Nodes, unchecked: list[int], first: int, guard: int) -> Non
 @jit()
 def _dissolve(nodes: _Nodes, unchecked: list[int], guard: int) -> None:
     use = nodes[guard, _USERS]
-    before, after = nodes[use, _BEFORE], nodes[use, _AFTER]
+    before = nodes[use, _BEFORE]
+    after = nodes[use, _AFTER]
     _remove(nodes, unchecked, use)
     _link(nodes, before, nodes[guard, _AFTER])
     _link(nodes, nodes[guard, _BEFORE], after)
@@ -130,7 +135,9 @@ def _merge(nodes: _Nodes, unchecked: list[int], node: int, other: int) -> int:
 @jit("void(int64[:, ::1], int64[:, ::1], int64[::1])")
 def _build(nodes: _Nodes, pairs: NDArray[np.int64], terminals: NDArray[np.int64]) -> None:
     """`pairs` is an empty hash table, with rows for a pair and the node that begins it."""
-    nodes[0, _SYMBOL], nodes[_GONE, _SYMBOL], nodes[_GONE, _USES] = START, -1 - _GONE, _GONE
+    nodes[0, _SYMBOL] = START
+    nodes[_GONE, _SYMBOL] = -1 - _GONE
+    nodes[_GONE, _USES] = _GONE
     unchecked = [nodes[_GONE, _USES]]
     for terminal in terminals:
         _insert(nodes, unchecked, nodes[0, _BEFORE], terminal)
@@ -144,7 +151,8 @@ def _build(nodes: _Nodes, pairs: NDArray[np.int64], terminals: NDArray[np.int64]
                 slot = (slot + 1) % len(pairs)
             other = pairs[slot, 1]
             if _pair(nodes, other) != pair:  # Entries are left to go stale.
-                pairs[slot, 0], pairs[slot, 1] = pair, node
+                pairs[slot, 0] = pair
+                pairs[slot, 1] = node
             elif node != other and node != nodes[other, _BEFORE] and node != nodes[other, _AFTER]:
                 pairs[slot, 1] = _merge(nodes, unchecked, node, other)
 
@@ -157,7 +165,8 @@ def infer_grammar(terminals: Iterable[int]) -> Grammar:
     symbols, _, afters, uses, _ = nodes[: nodes[_GONE, _USES] + 1].T.tolist()
     grammar: Grammar = {}
     for guard in [0, *(row for row in range(_GONE + 1, len(uses)) if uses[row])]:
-        body, node = grammar.setdefault(-1 - guard, []), afters[guard]
+        body = grammar.setdefault(-1 - guard, [])
+        node = afters[guard]
         while node != guard:
             body.append(symbols[node])
             node = afters[node]

@@ -55,7 +55,8 @@ class AnomalyStage(Stage[AnomalyState]):
 
     def step(self, state: AnomalyState, step: Step) -> Asking[Outputs]:
         """Judge each 10 s of the step in turn."""
-        message, inputs = Anomalies(), _read(step)
+        message = Anomalies()
+        inputs = _read(step)
         after_s = step.after_s
         while after_s < step.through_s:
             through_s = min(step.through_s, after_s - after_s % STEP_S + STEP_S)
@@ -75,7 +76,9 @@ class AnomalyStage(Stage[AnomalyState]):
         self, channel: WatchedChannel, values: NDArray[np.float32], time_s: int, message: Anomalies
     ) -> None:
         """Judge new values or, given none, the seconds that were held back."""
-        name, rate_hz, last = channel.name, channel.rate_hz, len(values) == 0
+        name = channel.name
+        rate_hz = channel.rate_hz
+        last = len(values) == 0
         plan = PLANS[name.partition(".")[0]]
         verdict = watch(channel, plan, values)
         origin_s = time_s - len(verdict.series) / rate_hz

@@ -28,7 +28,8 @@ _REMEMBERED = 9
 _MOST_DOUBT = 0.4
 _SLOW_INTERVAL_S = 1.5
 _MAY_BE_A_BEAT = 0.7
-FAINTEST_SLOPE_MV, FAINTEST_HEIGHT_MV = 0.2, 0.4
+FAINTEST_SLOPE_MV = 0.2
+FAINTEST_HEIGHT_MV = 0.4
 """A small QRS complex. It is the measure of a line on which no beat has been seen yet."""
 _ABOVE_NOISE = 9.0
 """A faint complex must be this many times as steep as the line's median. Hiss stays under 8."""
@@ -73,9 +74,12 @@ class Complexes(msgspec.Struct):
 
         Be `wary` of a detector that cannot tell a P wave by its shape.
         """
-        ecg_mv, blind, start_s = window.ecg_mv, window.blind, window.start_s
+        ecg_mv = window.ecg_mv
+        blind = window.blind
+        start_s = window.start_s
         slope_mv, height_mv, mean_mv, baseline_mv = complex_shape(ecg_mv, at)
-        time_s, flags = start_s + at / ECG_HZ, blind.tobytes()
+        time_s = start_s + at / ECG_HZ
+        flags = blind.tobytes()
         is_level = height_mv <= 0.03 * self.height_mv
         at_rail = is_level and abs(mean_mv - self.baseline_mv) > 0.7 * self.height_mv > 0
         at_gap = window.has_gap and flags.count(MISSING, at - 18, at + 19) > 2
@@ -129,7 +133,8 @@ class Complexes(msgspec.Struct):
 
         A line at 0 mV is no rail, whatever the baseline was: filters end up there.
         """
-        height_mv, offset_mv = self.height_mv, abs(mean_mv - self.baseline_mv)
+        height_mv = self.height_mv
+        offset_mv = abs(mean_mv - self.baseline_mv)
         if range_mv < 0.02 * height_mv and min(offset_mv, abs(mean_mv)) > 1.3 * height_mv:
             return True
         return range_mv < 0.3 * height_mv and offset_mv > 3 * height_mv
@@ -139,7 +144,8 @@ class Complexes(msgspec.Struct):
         if len(self.recent) >= 3:
             slopes, heights, baselines = map(sorted, zip(*self.recent, strict=True))
             middle = len(slopes) // 2
-            self.slope_mv, self.height_mv = slopes[middle], heights[middle]
+            self.slope_mv = slopes[middle]
+            self.height_mv = heights[middle]
             self.baseline_mv = baselines[middle]
         self.lean += 0.1 * (lean - self.lean)
         if self.polarity == 0 or self.lean * self.polarity < -0.15:
@@ -185,7 +191,9 @@ class Chain(msgspec.Struct):
                 is_whole = not (found.bridged or self.gaps.lost_s(span.start_s, span.end_s))
                 if follows_seen and span.intervals == 1 and is_whole:
                     beat.interval_ms = 1000 * (span.end_s - span.start_s)
-            self.anchor, self.doubt, self.loudest = found, 0.0, loudness
+            self.anchor = found
+            self.doubt = 0.0
+            self.loudest = loudness
         self.previous = found
         return beat
 
@@ -193,12 +201,14 @@ class Chain(msgspec.Struct):
         return bool(self.gaps.between(found.time_s - 0.1, found.time_s + 0.1))
 
     def _span(self, first: Found, last: Found) -> BeatSpan | None:
-        length_s, mass = last.time_s - first.time_s, last.mass - first.mass
+        length_s = last.time_s - first.time_s
+        mass = last.mass - first.mass
         if self.gaps.lost_s(first.time_s, last.time_s):
             intervals, is_sure = self._count_across_gaps(first, last)
             doubt = 0.0
         else:
-            intervals, is_sure = max(1, round(mass)), True
+            intervals = max(1, round(mass))
+            is_sure = True
             doubt = abs(mass - intervals) + self.doubt
         if not intervals or doubt > _MOST_DOUBT:
             return None

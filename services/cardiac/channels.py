@@ -24,13 +24,15 @@ def best_of(
     if len(channels) == 1 and not rank and len(channels[0].quality) == seconds:
         return channels[0]
     shape = (seconds * rate_hz, axes) if axes > 1 else (seconds * rate_hz,)
-    values, clipped = np.full(shape, np.nan, np.float32), np.zeros(shape[0], np.uint8)
+    values = np.full(shape, np.nan, np.float32)
+    clipped = np.zeros(shape[0], np.uint8)
     quality = bytearray(seconds)
     for second in range(len(channels[0].quality) if len(channels) > rank else 0):
         order = sorted((_WORSE.get(c.quality[second], 0), n) for n, c in enumerate(channels))
         best = channels[order[rank][1]]
         part = slice(second * rate_hz, (second + 1) * rate_hz)
-        values[part], quality[second] = best.values[part], best.quality[second]
+        values[part] = best.values[part]
+        quality[second] = best.quality[second]
         if best.clipped is not None:
             clipped[part] = best.clipped[part]
     site, delay_s = (channels[0].site, channels[0].delay_s) if channels else ("", 0.0)

@@ -11,10 +11,13 @@ from .shapes import describe_window
 from .window import MISSING, Window
 
 SUSPECT = 0.1
-_BEGINS, _GOES_ON = 0.7, 0.2
+_BEGINS = 0.7
+_GOES_ON = 0.2
 """For the beat network's own output, which learnt from imitations."""
-_FIBRILLATES, _STILL_FIBRILLATES = 0.8, 0.4
-_AGREES, _STILL_AGREES = 0.15, 0.05
+_FIBRILLATES = 0.8
+_STILL_FIBRILLATES = 0.4
+_AGREES = 0.15
+_STILL_AGREES = 0.05
 """The fibrillation network, which learnt from patients and from noise, must agree this far."""
 _NO_PULSE = 0.6
 

@@ -129,7 +129,8 @@ def new_classical_memory() -> NDArray[np.float64]:
 @jit("float64[::1](float64[::1], int64)")
 def _moving_mean(values: NDArray[np.float64], reach: int) -> NDArray[np.float64]:
     """A centred mean, which repeats the values at both ends."""
-    means, last = np.empty(len(values)), len(values) - 1
+    means = np.empty(len(values))
+    last = len(values) - 1
     total = values[0] * (reach + 1)
     for at in range(reach):
         total += values[at]
@@ -168,7 +169,8 @@ def _energy(ecg_mv: Floats) -> NDArray[np.float64]:
 def _shape(ecg_mv: Floats, at: int) -> NDArray[np.float64]:
     """The slopes around a sample, scaled to unit length."""
     first = at - _SHAPE_SAMPLES // 2
-    slopes, squares = np.empty(_SHAPE_SAMPLES), 1e-60
+    slopes = np.empty(_SHAPE_SAMPLES)
+    squares = 1e-60
     for index in range(_SHAPE_SAMPLES):
         slopes[index] = ecg_mv[first + index + 3] - ecg_mv[first + index - 3]
         squares += slopes[index] * slopes[index]
@@ -198,9 +200,13 @@ def _main_wave(ecg_mv: Floats) -> tuple[float, float]:
     The leakage test of Kuo and Dillman (1978): such a wave cancels when it is added to itself half
     a period later.
     """
-    wave, size, travel, leak = _band(ecg_mv, 3, 50), 0.0, 0.0, 0.0
+    wave = _band(ecg_mv, 3, 50)
+    size = 0.0
+    travel = 0.0
+    leak = 0.0
     for at in range(1, len(wave)):
-        size, travel = size + abs(wave[at]), travel + abs(wave[at] - wave[at - 1])
+        size = size + abs(wave[at])
+        travel = travel + abs(wave[at] - wave[at - 1])
     if travel < 1e-6:
         return 0.0, 1.0
     half = min(int(np.pi * size / travel + 0.5), ECG_HZ)
@@ -218,9 +224,13 @@ def classical_beats(ecg_mv: Floats, memory: NDArray[np.float64]) -> NDArray[np.f
     stand out from its surroundings, which those of noise do not. It is certain
     if it stands out far, or looks like a recent beat.
     """
-    energy, peaks, shapes = _energy(ecg_mv), memory[_PEAKS:_SHAPE], memory[_SHAPE:]
-    found, count = np.empty((8, 2)), 0
-    is_sine, around = _main_wave(ecg_mv)[1] < _SINE_LEAKAGE, np.empty(80)
+    energy = _energy(ecg_mv)
+    peaks = memory[_PEAKS:_SHAPE]
+    shapes = memory[_SHAPE:]
+    found = np.empty((8, 2))
+    count = 0
+    is_sine = _main_wave(ecg_mv)[1] < _SINE_LEAKAGE
+    around = np.empty(80)
     for at in range(SEARCH_FROM, SEARCH_TO):
         memory[_AGE] += 1
         peak = energy[at]
@@ -231,7 +241,8 @@ def classical_beats(ecg_mv: Floats, memory: NDArray[np.float64]) -> NDArray[np.f
             or peak < energy[at : at + _REFRACTORY + 1].max()
         ):
             continue
-        age_s, usual = memory[_AGE] / ECG_HZ, recent_quantile(peaks, 0.49)
+        age_s = memory[_AGE] / ECG_HZ
+        usual = recent_quantile(peaks, 0.49)
         level = energy[at - ECG_HZ :].max()
         if usual and age_s < _USUAL_FOR_S:
             level = min(level, usual)
@@ -243,7 +254,8 @@ def classical_beats(ecg_mv: Floats, memory: NDArray[np.float64]) -> NDArray[np.f
             continue
         for index in range(len(around)):  # Every fourth sample, for 0.8 s to each side.
             around[index] = energy[at - 160 + 4 * index]
-        contrast, is_faint = peak / (quantile(around, 0.25) + 1e-12), peak < _FAINT_SHARE * usual
+        contrast = peak / (quantile(around, 0.25) + 1e-12)
+        is_faint = peak < _FAINT_SHARE * usual
         range_mv = range_and_mean(ecg_mv, at - 50, at + 50)[0]
         min_contrast = _MIN_FAINT_CONTRAST if is_faint else _MIN_CONTRAST
         if contrast < min_contrast or peak < _MIN_SHARPNESS * range_mv:
@@ -263,12 +275,14 @@ def classical_beats(ecg_mv: Floats, memory: NDArray[np.float64]) -> NDArray[np.f
         is_odd_beat = (
             contrast > _ODD_CONTRAST and peak > _ODD_SHARE * level and memory[_WAS_SURE] > 0
         )
-        found[count, 0], found[count, 1] = at, _SURE if is_sure or is_odd_beat else _DOUBTFUL
+        found[count, 0] = at
+        found[count, 1] = _SURE if is_sure or is_odd_beat else _DOUBTFUL
         memory[_WAS_SURE] = is_sure
         count += 1
         interval = min(memory[_AGE], _LONGEST_INTERVAL)
         memory[_INTERVAL] += _INTERVAL_GAIN * (interval - memory[_INTERVAL])
-        memory[_AGE], memory[_LAST_PEAK] = 0, peak
+        memory[_AGE] = 0
+        memory[_LAST_PEAK] = peak
         push(peaks, peak)
     return found[:count]
 
@@ -287,7 +301,9 @@ def racing_beats(ecg_mv: Floats) -> NDArray[np.int64]:
 
     The network has learnt no rate above 230, and counts such a rhythm by halves or not at all.
     """
-    energy, peaks, count = _energy(ecg_mv), np.empty(32, np.int64), 0
+    energy = _energy(ecg_mv)
+    peaks = np.empty(32, np.int64)
+    count = 0
     least = _RACE_SHARE * energy[_RACE_FROM:_RACE_TO].max()
     for at in range(_RACE_FROM, _RACE_TO):
         is_top = energy[at] > least and energy[at - 1] < energy[at] >= energy[at + 1]
@@ -304,7 +320,8 @@ def racing_beats(ecg_mv: Floats) -> NDArray[np.int64]:
     if not is_racing or (count + 1.5) * interval < _RACE_TO - _RACE_FROM:
         return peaks[:0]
     for index in range(1, count):
-        before, at = peaks[index - 1], peaks[index]
+        before = peaks[index - 1]
+        at = peaks[index]
         is_apart = energy[before:at].min() < _RACE_TROUGH * energy[at]
         is_alike = _likeness(ecg_mv, at, _shape(ecg_mv, before)) > _FAMILIAR
         if abs(at - before - interval) > _RACE_JITTER * interval or not (is_apart and is_alike):
@@ -322,12 +339,14 @@ def _twin(wave: NDArray[np.float64], at: int, direction: int, least: float) -> i
             best and lag > abs(best - at) + 8
         ):
             break
-        apart, size = 0.0, 1e-60
+        apart = 0.0
+        size = 1e-60
         for offset in range(-_WIDE_REACH, _WIDE_REACH, 3):
             apart += (wave[at + offset] - wave[other + offset]) ** 2
             size += wave[at + offset] ** 2
         if apart / size < least:
-            best, least = other, apart / size
+            best = other
+            least = apart / size
     return best
 
 
@@ -341,20 +360,25 @@ def wide_beats(
     such wave: it swings as far one way as the other. The waves of the last beat, and of those
     that the network has `picked`, are left alone.
     """
-    peaks, count, is_free = np.empty(8, np.int64), 0, np.ones(len(ecg_mv), np.bool_)
+    peaks = np.empty(8, np.int64)
+    count = 0
+    is_free = np.ones(len(ecg_mv), np.bool_)
     for row in range(len(picked) + 1):
         if row == len(picked) or picked[row, 1] >= LIKELY:
             beat = int(last_at if row == len(picked) else picked[row, 0])
             is_free[max(0, beat - _KNOWN_BEFORE) : max(0, beat + _KNOWN_AFTER)] = False
-    low, high = np.inf, -np.inf
+    low = np.inf
+    high = -np.inf
     for at in range(SEARCH_FROM - 20, SEARCH_TO + 20):
         if is_free[at]:
-            low, high = min(low, ecg_mv[at]), max(high, ecg_mv[at])
+            low = min(low, ecg_mv[at])
+            high = max(high, ecg_mv[at])
     if high - low < least_mv:
         return peaks[:0]
     wave = _band(ecg_mv, 2, 50)
     for at in range(SEARCH_FROM, SEARCH_TO):
-        size, sign = abs(wave[at]), np.sign(wave[at])
+        size = abs(wave[at])
+        sign = np.sign(wave[at])
         if (
             not is_free[at]
             or size < least_mv

@@ -83,7 +83,8 @@ class DeviceRate(msgspec.Struct):
     ) -> Reading:
         """Describe one second. An optical sensor that lies cold and still invents its rate."""
         if rate_bpm is not None:
-            self.rate_bpm, self.time_s = rate_bpm, time_s
+            self.rate_bpm = rate_bpm
+            self.time_s = time_s
             self.still_s = self.still_s + 1 if still else 0
         if skin_temp_c is not None:
             self.skin_temp_c = skin_temp_c

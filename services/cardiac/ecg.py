@@ -153,11 +153,11 @@ class EcgTrack(msgspec.Struct):
         if self.recent_mv is None:
             first_mv = ecg_mv[np.isfinite(ecg_mv).argmax()] * self.sign
             self.recent_mv = np.full(_KEPT, np.nan_to_num(first_mv, posinf=0, neginf=0), np.float32)
-        signal, blind = (
-            np.empty(_KEPT + len(ecg_mv), np.float32),
-            np.empty(_KEPT + len(ecg_mv), np.uint8),
-        )
-        signal[:_KEPT], blind[:_KEPT], blind[_KEPT:] = self.recent_mv, self.recent_blind, clipped
+        signal = np.empty(_KEPT + len(ecg_mv), np.float32)
+        blind = np.empty(_KEPT + len(ecg_mv), np.uint8)
+        signal[:_KEPT] = self.recent_mv
+        blind[:_KEPT] = self.recent_blind
+        blind[_KEPT:] = clipped
         append_without_gaps(signal, blind, ecg_mv, self.sign)
         for second, status in enumerate(quality):
             if status == QUALITY_LEAD_OFF:
@@ -166,17 +166,20 @@ class EcgTrack(msgspec.Struct):
         if models.beats:
             opinions = yield from ask_network(self.network, models.beats, signal[_KEPT:])
         quality = self.recent_quality + quality
-        self.recent_mv, self.recent_blind = signal[-_KEPT:], blind[-_KEPT:]
+        self.recent_mv = signal[-_KEPT:]
+        self.recent_blind = blind[-_KEPT:]
         self.recent_quality = quality[-LOOK_AHEAD_S:]
         seconds = []
         for index, opinion in enumerate(opinions):
             time_s = after_s + index + 1 - LOOK_AHEAD_S
             part = slice(index * ECG_HZ, (index + WINDOW_S) * ECG_HZ)
-            cleaned_mv, spikes = signal[part], _NO_SPIKES
+            cleaned_mv = signal[part]
+            spikes = _NO_SPIKES
             if time_s < self.spiky_until_s or has_new_spike(cleaned_mv):
                 cleaned_mv, spikes = without_spikes(cleaned_mv)
                 self.spiky_until_s = time_s + 2 * bool(len(spikes))
-            flags, start_s = blind[part], time_s - 2 - delay_s
+            flags = blind[part]
+            start_s = time_s - 2 - delay_s
             window = Window(cleaned_mv, flags, time_s, start_s, spikes, MISSING in flags.tobytes())
             if models.beats and opinion is None:
                 self.degraded_s = time_s
@@ -224,7 +227,9 @@ class EcgTrack(msgspec.Struct):
         return found
 
     def _find_beats(self, window: Window, opinion: Opinion | None, model: str) -> Asking[None]:
-        usual, unanswered, is_plain = self.complexes, 0, None
+        usual = self.complexes
+        unanswered = 0
+        is_plain = None
         for position, confidence, mass in self._candidates(window, opinion):
             at = usual.paced_peak(window, int(position)) if len(window.spikes) else int(position)
             if at is None:
@@ -249,14 +254,16 @@ class EcgTrack(msgspec.Struct):
     def _describe(
         self, window: Window, quality: int, opinion: Opinion | None, models: Models
     ) -> Asking[EcgSecond]:
-        time_s, silence = window.time_s, self.silence
+        time_s = window.time_s
+        silence = self.silence
         if time_s <= self.first_s:
             return EcgSecond(Reading("ecg", "warming_up"), "warming_up")
         survey = self._survey(window, quality)
         fault = "gap" if quality == QUALITY_GAP else "lead_off" if survey.is_off else ""
         if survey.is_clipped and opinion is None:
             self.clipped_s = time_s
-        misled, chaos = time_s - self.clipped_s < _MISLED_S, _NO_CHAOS
+        misled = time_s - self.clipped_s < _MISLED_S
+        chaos = _NO_CHAOS
         is_odd = self._is_odd(time_s, survey)
         if not fault and (is_odd or self.chaotic_s or opinion is None or opinion.chaos > SUSPECT):
             chaos = yield from judge_chaos(
@@ -318,7 +325,9 @@ class EcgTrack(msgspec.Struct):
         )
 
     def _survey(self, window: Window, quality: int) -> _Survey:
-        usual, chain, seen_s = self.complexes, self.chain, self._note_gaps(window)
+        usual = self.complexes
+        chain = self.chain
+        seen_s = self._note_gaps(window)
         times_s = [self.last_beat_s, *(found.time_s for found in self.pending if not found.in_gap)]
         beats_at = np.array([(t - window.start_s) * ECG_HZ for t in times_s])
         if len(window.spikes):  # What is left of them is no noise.
@@ -342,11 +351,14 @@ class EcgTrack(msgspec.Struct):
 
     def _rates(self, time_s: int) -> tuple[float | None, float | None, float]:
         """The rate, the quick rate and their quality."""
-        spans, gaps = self.chain.spans, self.chain.gaps
+        spans = self.chain.spans
+        gaps = self.chain.gaps
         rate_bpm, certainty = window_rate(spans, time_s, gaps)
         quick_bpm = quick_rate(spans, time_s, gaps)
         if rate_bpm is None and gaps.between(time_s - RATE_WINDOW_S, time_s):
-            rate_bpm, certainty = quick_bpm, _LEAST_QUALITY  # A slow heart needs a longer look.
+            # A slow heart needs a longer look.
+            rate_bpm = quick_bpm
+            certainty = _LEAST_QUALITY
         if rate_bpm is None or certainty < _LEAST_QUALITY:
             return None, None, 0.0
         return rate_bpm, quick_bpm, certainty
@@ -366,15 +378,20 @@ class EcgTrack(msgspec.Struct):
 
     def _take_beats(self, time_s: int, loudness: float) -> tuple[list[Beat], bool, int, float]:
         """The second's beats, whether a run shows in it, and the beats and length of a fast one."""
-        beats, run, gaps, reached = [], self.run, self.chain.gaps, (0, 0.0)
+        beats = []
+        run = self.run
+        gaps = self.chain.gaps
+        reached = (0, 0.0)
         is_run = False
         while self.pending and self.pending[0].time_s <= time_s:
             found = self.pending.pop(0)
             beats.append(beat := self.chain.add(found, loudness))
             if found.in_gap:
                 continue
-            verdict, interval_s = found.verdict, beat.interval_ms / 1000
-            kind, ventricular = verdict.kind, verdict.ventricular
+            verdict = found.verdict
+            interval_s = beat.interval_ms / 1000
+            kind = verdict.kind
+            ventricular = verdict.ventricular
             if kind == "normal" and self.rhythm.is_early(interval_s):
                 kind = "supraventricular"
             if found.confidence < (0.5 if kind == "ventricular" else CERTAIN):

@@ -14,7 +14,11 @@ FEATURE_DELAY_S = 0.015
 _TAPS = np.array([-0.02, 0.04, 0.28, 0.40, 0.28, 0.04, -0.02])  # Half power near 33 Hz.
 _HIGH_PASS = 1 / (1 + 2 * np.pi / FEATURE_HZ)  # One pole at 1 Hz.
 _SCALE_SECONDS = 12
-_STARTED, _LAST, _LEVEL, _HISTORY, MAXIMA = 0, 1, 2, 3, 10
+_STARTED = 0
+_LAST = 1
+_LEVEL = 2
+_HISTORY = 3
+MAXIMA = 10
 
 
 def new_feature_memory() -> NDArray[np.float64]:
@@ -30,7 +34,8 @@ def beat_features(ecg_mv: NDArray[np.float32], memory: NDArray[np.float64]) -> N
     would fail at 26 bpm, where most seconds hold no beat. A gap repeats the last sample.
     """
     features = np.empty((len(ecg_mv) // 2, 2), np.float32)
-    history, maxima = memory[_HISTORY:MAXIMA], memory[MAXIMA:]
+    history = memory[_HISTORY:MAXIMA]
+    maxima = memory[MAXIMA:]
     for second in range(len(ecg_mv) // ECG_HZ):
         steepest = 0.0
         for row in range(second * FEATURE_HZ, (second + 1) * FEATURE_HZ):
@@ -48,7 +53,8 @@ def beat_features(ecg_mv: NDArray[np.float32], memory: NDArray[np.float64]) -> N
             slope = smooth - memory[_LAST]
             memory[_LAST] = smooth
             memory[_LEVEL] = _HIGH_PASS * (memory[_LEVEL] + slope)
-            features[row, 0], features[row, 1] = memory[_LEVEL], slope
+            features[row, 0] = memory[_LEVEL]
+            features[row, 1] = slope
             steepest = max(steepest, abs(slope))
         if steepest > 1e-9:
             push(maxima, steepest)

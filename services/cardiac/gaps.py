@@ -48,7 +48,8 @@ class Gaps(msgspec.Struct):
 
     def possible_counts(self, first_s: float, last_s: float) -> list[int]:
         """How many even intervals may lie between two beats, if only the gaps hide any."""
-        gaps, counts = self.between(first_s, last_s), [1]
+        gaps = self.between(first_s, last_s)
+        counts = [1]
         for count in range(2, int((last_s - first_s) / _ANY_INTERVAL_S[0]) + 1):
             interval_s = (last_s - first_s) / count
             slack_s = _EDGE_S + _UNEVEN * 2 / 3 * interval_s
@@ -64,7 +65,8 @@ class Gaps(msgspec.Struct):
         """
         shortest_s, longest_s = _ANY_INTERVAL_S
         if interval_s:
-            shortest_s, longest_s = (1 - _UNEVEN) * interval_s, (1 + _UNEVEN) * interval_s
+            shortest_s = (1 - _UNEVEN) * interval_s
+            longest_s = (1 + _UNEVEN) * interval_s
         known_s = time_s - KEPT_S / 2
         possible = [(beat_s, beat_s) if beat_s > known_s else (known_s - longest_s, known_s)]
         while possible:
@@ -73,7 +75,8 @@ class Gaps(msgspec.Struct):
                 return True
             possible = []
             for start_s, end_s in self.recent:
-                start_s, end_s = start_s - _EDGE_S, end_s + _EDGE_S
+                start_s = start_s - _EDGE_S
+                end_s = end_s + _EDGE_S
                 if near := [(a, b) for a, b in due if b > start_s and a < end_s]:
                     possible.append((max(near[0][0], start_s), min(near[-1][1], end_s)))
         return False

@@ -11,7 +11,8 @@ from .window import Floats
 KINDS = ("normal", "ventricular", "paced", "")
 """The network's classes. The last is a wave that is no beat, or too spoilt to tell."""
 _FAMILIES = 5
-_RELATED, _ALIKE = 0.9, 0.96
+_RELATED = 0.9
+_ALIKE = 0.96
 """Correlations: from the first a beat joins a family, and from the second it may share its kind."""
 _SAME_SIZE = 1.5
 _FADE = 0.985

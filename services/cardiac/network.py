@@ -66,12 +66,15 @@ def ask_network(state: NetworkState, model: str, ecg_mv: Floats) -> Asking[list[
     layers = np.zeros((1, STATE_SIZE), np.float32) if state.layers is None else state.layers
     answer = yield Request(model, {"features": features[None], "state": layers})
     if answer is None:
-        state.layers, state.settling_s = None, _SETTLING_S
+        state.layers = None
+        state.settling_s = _SETTLING_S
         return [None] * seconds
     beat = np.concatenate((state.last_second, answer.outputs["beat"][0]))
     chaos = answer.outputs["chaos"][0].tolist()
-    state.layers, state.last_second = answer.outputs["next_state"], beat[-_ROWS:]
-    settling_s, state.settling_s = state.settling_s, max(0, state.settling_s - seconds)
+    state.layers = answer.outputs["next_state"]
+    state.last_second = beat[-_ROWS:]
+    settling_s = state.settling_s
+    state.settling_s = max(0, state.settling_s - seconds)
     return [
         Opinion(
             beat[at * _ROWS : (at + 2) * _ROWS], sum(chaos[at * 5 : at * 5 + 5]) / 5, answer.version
@@ -93,7 +96,8 @@ def network_beats(beat: Floats, mass: float) -> tuple[NDArray[np.float64], float
     for row in range(_FIRST_ROW - 10, _FIRST_ROW + _ROWS + 10):
         for offset in range(-8, 9):
             near[row] += beat[row + offset] * _TOLERANCE[offset + 8]
-    found, count = np.empty((8, 3)), 0
+    found = np.empty((8, 3))
+    count = 0
     for row in range(_FIRST_ROW, _FIRST_ROW + _ROWS):
         mass += beat[row] / _BEAT_MASS
         if not near[row - 10 : row].max() < near[row] >= near[row : row + 11].max():

@@ -9,7 +9,8 @@ from buddyline.dsp.ranks import quantile
 from .features import ECG_HZ
 from .window import Floats, range_and_mean
 
-_RINGS_BEFORE, _RINGS_AFTER = 28, 50
+_RINGS_BEFORE = 28
+_RINGS_AFTER = 50
 """Mains filters ring for so many samples around a spike."""
 _STUMP = 6
 _SHARPER = 2.2
@@ -26,8 +27,12 @@ _MOST = 24
 @jit()
 def _median(ecg_mv: Floats, at: int) -> float:
     """Of the five samples around one."""
-    a, b, d, e = ecg_mv[at - 2], ecg_mv[at - 1], ecg_mv[at + 1], ecg_mv[at + 2]
-    low, high = max(min(a, b), min(d, e)), min(max(a, b), max(d, e))
+    a = ecg_mv[at - 2]
+    b = ecg_mv[at - 1]
+    d = ecg_mv[at + 1]
+    e = ecg_mv[at + 2]
+    low = max(min(a, b), min(d, e))
+    high = min(max(a, b), max(d, e))
     return float(max(min(low, high), min(max(low, high), ecg_mv[at])))
 
 
@@ -48,20 +53,26 @@ def _sharpness(ecg_mv: Floats, at: int) -> float:
 @jit("Tuple((float32[::1], float64[:, ::1]))(float32[::1])")
 def without_spikes(ecg_mv: Floats) -> tuple[Floats, NDArray[np.float64]]:
     """Give a window smoothed around its spikes, and the (sample, height) of each."""
-    spikes, count, cleaned = np.empty((_MOST, 2)), 0, ecg_mv
-    least_mv, noise_mv = _LEAST_SHARE * range_and_mean(ecg_mv, 0, len(ecg_mv))[0], -1.0
+    spikes = np.empty((_MOST, 2))
+    count = 0
+    cleaned = ecg_mv
+    least_mv = _LEAST_SHARE * range_and_mean(ecg_mv, 0, len(ecg_mv))[0]
+    noise_mv = -1.0
     for at in range(12, len(ecg_mv) - 12):
         height_mv = _sharpness(ecg_mv, at)
         if height_mv <= least_mv or count == _MOST:
             continue
-        is_peak, low, high = True, np.inf, -np.inf
+        is_peak = True
+        low = np.inf
+        high = -np.inf
         for near in range(at - 8, at + 9):
             is_peak &= _sharpness(ecg_mv, near) <= height_mv
         if not is_peak:
             continue
         for near in range(at - 6, at + 3, 2):
             body_mv = _body(ecg_mv, near)
-            low, high = min(low, body_mv), max(high, body_mv)
+            low = min(low, body_mv)
+            high = max(high, body_mv)
         if height_mv < _SHARPER * (high - low):
             continue
         if noise_mv < 0:
@@ -83,7 +94,8 @@ def without_spikes(ecg_mv: Floats) -> tuple[Floats, NDArray[np.float64]]:
             if height_mv < spikes[count - 1, 1] / 2:
                 continue
             count -= spikes[count - 1, 1] < height_mv / 2
-        spikes[count, 0], spikes[count, 1] = at, height_mv
+        spikes[count, 0] = at
+        spikes[count, 1] = height_mv
         count += 1
     return cleaned, spikes[:count]
 

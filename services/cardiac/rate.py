@@ -47,14 +47,16 @@ def window_rate(
     """
     while spans and spans[0].end_s <= time_s - KEPT_S:
         del spans[0]
-    opens_s, next_s = time_s - RATE_WINDOW_S, float(time_s)
+    opens_s = time_s - RATE_WINDOW_S
+    next_s = float(time_s)
     covered_s = certain_s = intervals = lost_s = 0.0
     for span in reversed(spans):
         if gaps.recent:
             lost_s += _cost_s(gaps, max(span.end_s, opens_s), next_s, span)
         if span.start_s <= opens_s:
             break
-        length_s, next_s = span.end_s - span.start_s, span.start_s
+        length_s = span.end_s - span.start_s
+        next_s = span.start_s
         covered_s += length_s
         certain_s += length_s * span.certainty
         intervals += span.intervals
@@ -72,12 +74,15 @@ def quick_rate(spans: list[BeatSpan], time_s: int, gaps: Gaps = _NO_GAPS) -> flo
     """The rate of the newest few beats, if they are recent, certain and broken only by gaps."""
     if not spans or _is_stale(spans[-1], time_s, gaps):
         return None
-    intervals, covered_s, start_s = 0, 0.0, spans[-1].end_s
+    intervals = 0
+    covered_s = 0.0
+    start_s = spans[-1].end_s
     for span in reversed(spans):
         is_broken = abs(span.end_s - start_s) > 0.05 and not gaps.between(span.end_s, start_s)
         if span.certainty < _QUICK_CERTAINTY or is_broken:
             break
-        intervals, start_s = intervals + span.intervals, span.start_s
+        intervals = intervals + span.intervals
+        start_s = span.start_s
         covered_s += span.end_s - span.start_s
         if intervals >= _QUICK_INTERVALS and covered_s >= _QUICK_S:
             return 60 * intervals / covered_s

@@ -20,7 +20,8 @@ _LEAST_PAIRS = 7
 _STALE_S = 8
 _STEADY = 0.035
 """In fibrillation, the median change from one interval to the next is over twice this share."""
-_IRREGULAR, _REGULAR = 0.55, 0.45
+_IRREGULAR = 0.55
+_REGULAR = 0.45
 """Between these probabilities the rhythm keeps its name, or has none."""
 _EARLY = 0.8
 _EARLY_AFTER = 6
@@ -33,9 +34,11 @@ Values = NDArray[np.float64]
 @jit("float64[::1](float64[:, ::1], int64)")
 def _changes(beats: Values, lag: int) -> Values:
     """The size of each interval's change since the one `lag` before it, as a share of both."""
-    found, count = np.empty(len(beats)), 0
+    found = np.empty(len(beats))
+    count = 0
     for at in range(lag, len(beats)):
-        now, then = beats[at, _INTERVAL], beats[at - lag, _INTERVAL]
+        now = beats[at, _INTERVAL]
+        then = beats[at - lag, _INTERVAL]
         if now > 0 and then > 0:
             found[count] = 2 * abs(now - then) / (now + then)
             count += 1
@@ -57,10 +60,12 @@ def is_unsteady(beats: Values) -> bool:
 @jit()
 def _mean(beats: Values, column: int, first: int) -> float:
     """Of the values that are known, from the row `first` on."""
-    total, count = 0.0, 0
+    total = 0.0
+    count = 0
     for at in range(first, len(beats)):
         if not isnan(beats[at, column]):
-            total, count = total + beats[at, column], count + 1
+            total = total + beats[at, column]
+            count = count + 1
     return total / count if count else nan
 
 
@@ -70,13 +75,19 @@ def _swings(intervals: Values) -> tuple[float, float, float, float, float]:
 
     Breathing moves them smoothly, ectopic beats up and down, and fibrillation at random.
     """
-    count, mean, squares = len(intervals), 0.0, 0.0
+    count = len(intervals)
+    mean = 0.0
+    squares = 0.0
     changes = products = turns = small = before = 0.0
     for at in range(count):
-        mean, squares = mean + intervals[at] / count, squares + intervals[at] ** 2 / count
+        mean = mean + intervals[at] / count
+        squares = squares + intervals[at] ** 2 / count
         change = intervals[at] - intervals[at - 1] if at else 0.0
-        changes, products = changes + change**2 / count, products + change * before / count
-        turns, small, before = turns + (change * before < 0), small + (abs(change) < 0.03), change
+        changes = changes + change**2 / count
+        products = products + change * before / count
+        turns = turns + (change * before < 0)
+        small = small + (abs(change) < 0.03)
+        before = change
     spread = sqrt(max(squares - mean**2, 0.0)) + 0.005
     return spread, sqrt(changes) / spread, products / (changes + 1e-5), turns / count, small / count
 
@@ -88,7 +99,9 @@ def _patterns(intervals: Values) -> tuple[float, float, float]:
     Ectopic beats repeat a few patterns, and leave most intervals as they were.
     """
     count = len(intervals)
-    nearest, crowd, crowds = np.ones(count - 1), 0, 0
+    nearest = np.ones(count - 1)
+    crowd = 0
+    crowds = 0
     for one in range(count):
         near = 0
         for other in range(count):
@@ -97,31 +110,41 @@ def _patterns(intervals: Values) -> tuple[float, float, float]:
             if one and other and one != other:
                 apart = max(apart, abs(intervals[one - 1] - intervals[other - 1]))
                 nearest[one - 1] = min(nearest[one - 1], apart)
-        crowd, crowds = max(crowd, near), crowds + near
+        crowd = max(crowd, near)
+        crowds = crowds + near
     return quantile(nearest, 0.5) * sqrt(count), crowd / count, crowds / count**2
 
 
 @jit("float32[::1](float64[:, ::1])")
 def rhythm_features(beats: Values) -> NDArray[np.float32]:
     """Describe rows of beats, for which `is_unsteady` holds."""
-    found, intervals, count = np.empty(_FEATURES, np.float32), np.empty(len(beats)), 0
+    found = np.empty(_FEATURES, np.float32)
+    intervals = np.empty(len(beats))
+    count = 0
     for at in range(len(beats)):
         intervals[count] = beats[at, _INTERVAL]
         count += beats[at, _INTERVAL] > 0
-    intervals, changes = intervals[:count], _changes(beats, 1)
-    usual_s, middle = quantile(intervals, 0.5), quantile(changes, 0.5)
+    intervals = intervals[:count]
+    changes = _changes(beats, 1)
+    usual_s = quantile(intervals, 0.5)
+    middle = quantile(changes, 0.5)
     for at in range(count):
         intervals[at] /= usual_s
-    found[0], found[1], found[2] = len(changes), usual_s, middle
-    found[3], found[4] = quantile(changes, 0.25), quantile(changes, 0.85) / middle
+    found[0] = len(changes)
+    found[1] = usual_s
+    found[2] = middle
+    found[3] = quantile(changes, 0.25)
+    found[4] = quantile(changes, 0.85) / middle
     for lag in range(2, 7):  # Ectopic beats and breathing both repeat within a few beats.
         later = _changes(beats, lag)
         found[3 + lag] = quantile(later, 0.5) / middle if len(later) > 2 else nan
-    found[10], found[11] = quantile(intervals, 0.1), quantile(intervals, 0.9)
+    found[10] = quantile(intervals, 0.1)
+    found[11] = quantile(intervals, 0.9)
     found[12] = quantile(intervals, 0.75) - quantile(intervals, 0.25)
     found[13], found[14], found[15], found[16], found[17] = _swings(intervals)
     found[18], found[19], found[20] = _patterns(intervals)
-    found[21], found[22] = _mean(beats, _P_LIKENESS, 0), _mean(beats, _P_HEIGHT, len(beats) // 2)
+    found[21] = _mean(beats, _P_LIKENESS, 0)
+    found[22] = _mean(beats, _P_HEIGHT, len(beats) // 2)
     found[23] = _mean(beats, _ECTOPIC, 0)
     return found
 
@@ -166,7 +189,9 @@ class Rhythm(msgspec.Struct):
     def judge(self, time_s: int, model: str) -> Asking[None]:
         """Bring `name` up to date. It is empty when the rhythm is not sure."""
         if not self.beats or time_s - self.beats[-_COLUMNS] > _STALE_S:
-            self.beats, self.name, self.log_odds = [], "", None
+            self.beats = []
+            self.name = ""
+            self.log_odds = None
             return
         old = bisect_right(self.beats[::_COLUMNS], time_s - WINDOW_S)
         del self.beats[: old * _COLUMNS]

@@ -11,8 +11,10 @@ _BREAK_S = 1.5
 _PACE_LASTS_S = 5.0
 _SUDDEN = 0.88
 """A run is sudden if its intervals are under this share of those before it."""
-_LIKELY, _SURE = 0.5, 0.75
-_SUPPORTED, _UNSUPPORTED = 0.3, 0.1
+_LIKELY = 0.5
+_SURE = 0.75
+_SUPPORTED = 0.3
+_UNSUPPORTED = 0.1
 _ALWAYS_SUPPORTED_S = 0.4
 """The fibrillation network knows a lasting ventricular rhythm that is faster than this."""
 
@@ -44,7 +46,8 @@ class Run(msgspec.Struct):
         if recent and (len(recent) < 3 or _mean(recent) > _LIKELY):
             self.spared = max(0, self.spared - 1)
         elif self.fast_beats > _LONG and not self.spared:  # One captured, fused or spoilt beat.
-            self.spared, recent = _JUDGED, [*self.beats[1:], (time_s, _LIKELY)]
+            self.spared = _JUDGED
+            recent = [*self.beats[1:], (time_s, _LIKELY)]
         else:
             if self.beats:
                 self.end()
@@ -57,13 +60,15 @@ class Run(msgspec.Struct):
         if lost_s and len(self.beats) > 1:  # The beats in the gap are unknown, so it sets no pace.
             shift_s = time_s - self.beats[-1][0] - self._interval_s()
             recent = [(at_s + shift_s, odds) for at_s, odds in recent[:-1]] + recent[-1:]
-        self.beats, self.count = recent, self.count + 1
+        self.beats = recent
+        self.count = self.count + 1
         if self._interval_s() >= _FAST_S:
             self.fast_beats = 0
         elif self.fast_beats:
             self.fast_beats += 1
         else:
-            self.fast_beats, self.fast_since_s = len(recent), recent[0][0]
+            self.fast_beats = len(recent)
+            self.fast_since_s = recent[0][0]
 
     def weigh(self, ventricular: float) -> None:
         """Take the fibrillation network's probability that a second's window is not organised."""
@@ -77,7 +82,10 @@ class Run(msgspec.Struct):
     def end(self) -> None:
         """Forget the run."""
         self.pace_known_s = self.beats[-1][0] if self.beats else self.pace_known_s
-        self.beats, self.count, self.fast_beats, self.spared = [], 0, 0, 0
+        self.beats = []
+        self.count = 0
+        self.fast_beats = 0
+        self.spared = 0
 
     def is_credible(self) -> bool:
         """Whether the run should show."""

@@ -9,14 +9,17 @@ from buddyline.dsp.jit import jit
 
 from .window import Floats, range_and_mean
 
-BEFORE, AFTER = 60, 100
+BEFORE = 60
+AFTER = 100
 """A family's mean beat reaches this many samples from its peak."""
-QRS_FROM, QRS_TO = -20, 26
+QRS_FROM = -20
+QRS_TO = 26
 ROWS = 192
 """The network sees 1 s before a beat and 0.92 s after it, at 100 Hz."""
 FIRST = 200
 FACTS = 7
-_P_FROM, _P_TO = -54, -14
+_P_FROM = -54
+_P_TO = -14
 _SHIFT = 4
 
 
@@ -26,14 +29,22 @@ def _likeness(ecg_mv: Floats, at: int, shape: Floats, first: int, end: int) -> t
 
     A straight line is taken out of both, which removes the baseline's wander.
     """
-    count, middle = end - first, (first + end - 1) / 2
+    count = end - first
+    middle = (first + end - 1) / 2
     x = y = xx = yy = xy = xt = yt = 0.0
     for offset in range(first, end):
-        a, b = float(ecg_mv[at + offset] - ecg_mv[at]), float(shape[BEFORE + offset])
-        x, y, xx, yy, xy = x + a, y + b, xx + a * a, yy + b * b, xy + a * b
-        xt, yt = xt + a * (offset - middle), yt + b * (offset - middle)
+        a = float(ecg_mv[at + offset] - ecg_mv[at])
+        b = float(shape[BEFORE + offset])
+        x = x + a
+        y = y + b
+        xx = xx + a * a
+        yy = yy + b * b
+        xy = xy + a * b
+        xt = xt + a * (offset - middle)
+        yt = yt + b * (offset - middle)
     tt = count * (count * count - 1) / 12
-    xx, yy = xx - x * x / count - xt * xt / tt, yy - y * y / count - yt * yt / tt
+    xx = xx - x * x / count - xt * xt / tt
+    yy = yy - y * y / count - yt * yt / tt
     if xx <= 0 or yy <= 0:
         return 0.0, 1.0
     return (xy - x * y / count - xt * yt / tt) / sqrt(xx * yy), sqrt(xx / yy)
@@ -42,11 +53,15 @@ def _likeness(ecg_mv: Floats, at: int, shape: Floats, first: int, end: int) -> t
 @jit("Tuple((float64, float64, int64))(float32[::1], int64, float32[::1])", fastmath=True)
 def compare(ecg_mv: Floats, at: int, shape: Floats) -> tuple[float, float, int]:
     """How like a mean beat the QRS complex near a sample is, their sizes' ratio, and its sample."""
-    best, best_size, best_at = -2.0, 1.0, at
+    best = -2.0
+    best_size = 1.0
+    best_at = at
     for near in range(at - _SHIFT, at + _SHIFT + 1):
         likeness, size = _likeness(ecg_mv, near, shape, QRS_FROM, QRS_TO)
         if likeness > best:
-            best, best_size, best_at = likeness, size, near
+            best = likeness
+            best_size = size
+            best_at = near
     return best, best_size, best_at
 
 
@@ -86,7 +101,8 @@ def describe_beat(
     level_mv = range_and_mean(ecg_mv, at - BEFORE, at + AFTER)[1]
     is_up = usual[BEFORE] > 0 if usual_mv else ecg_mv[at] > level_mv
     gain = (1.5 if is_up else -1.5) / sqrt(own_mv * (usual_mv or own_mv))
-    waves, facts = np.zeros((ROWS, 2), np.float32), np.zeros(FACTS, np.float32)
+    waves = np.zeros((ROWS, 2), np.float32)
+    facts = np.zeros(FACTS, np.float32)
     for row in range(ROWS):
         first = at - FIRST + 2 * row
         waves[row, 0] = np.arcsinh(gain * (ecg_mv[first] + ecg_mv[first + 1] - 2 * level_mv))
@@ -95,9 +111,12 @@ def describe_beat(
             waves[row, 1] = np.arcsinh(gain * (usual[index] + usual[index + 1]))
     if usual_mv:
         likeness, size, _ = compare(ecg_mv, at, usual)
-        facts[0], facts[1], facts[2] = 1, -log(1.01 - likeness) / 2, min(max(log(size), -2), 2)
+        facts[0] = 1
+        facts[1] = -log(1.01 - likeness) / 2
+        facts[2] = min(max(log(size), -2), 2)
     if 0 < interval_s < 3:
-        facts[3], facts[4] = 1, 2 * log(interval_s / 0.7)
+        facts[3] = 1
+        facts[4] = 2 * log(interval_s / 0.7)
         facts[5] = 3 * log(interval_s / usual_s) if usual_s else 0
     facts[6] = min(2.0, 2 * sqrt(spike_mv / own_mv))
     return waves, facts
@@ -106,13 +125,16 @@ def describe_beat(
 @jit("float32[:, ::1](float32[::1])")
 def describe_window(ecg_mv: Floats) -> NDArray[np.float32]:
     """The level and slope of a window at 100 Hz, each in units of its own mean size."""
-    waves, level_mv = np.zeros((len(ecg_mv) // 2, 2), np.float32), 0.0
+    waves = np.zeros((len(ecg_mv) // 2, 2), np.float32)
+    level_mv = 0.0
     levels = slopes = 1e-12
     for row in range(1, len(waves)):
         slope_mv = ecg_mv[2 * row] + ecg_mv[2 * row + 1] - ecg_mv[2 * row - 2] - ecg_mv[2 * row - 1]
         level_mv = 0.93 * (level_mv + slope_mv)  # One pole at 1.2 Hz.
-        waves[row, 0], waves[row, 1] = level_mv, slope_mv
-        levels, slopes = levels + abs(level_mv), slopes + abs(slope_mv)
+        waves[row, 0] = level_mv
+        waves[row, 1] = slope_mv
+        levels = levels + abs(level_mv)
+        slopes = slopes + abs(slope_mv)
     for row in range(len(waves)):
         waves[row, 0] = np.arcsinh(waves[row, 0] * len(waves) / levels)
         waves[row, 1] = np.arcsinh(waves[row, 1] * len(waves) / slopes / 2)

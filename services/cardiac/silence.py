@@ -29,7 +29,8 @@ class Silence(msgspec.Struct):
 
     def go_on(self, seen_s: float) -> None:
         """Begin a second, of which so much arrived."""
-        self.length_s, self.ended_s = self.length_s + seen_s, 0.0
+        self.length_s = self.length_s + seen_s
+        self.ended_s = 0.0
 
     def end(self, seen_since_s: float, *, is_whole: bool) -> None:
         """Take a beat of this second. The pause before it `is_whole` if no gap lies in it."""

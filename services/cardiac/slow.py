@@ -8,7 +8,8 @@ from buddyline.stage.step import Step
 from buddyline.v1 import frames_pb2 as pb
 from buddyline.v1.signals_pb2 import QUALITY_GAP, QUALITY_LEAD_OFF, QUALITY_NOISY
 
-DEVICE_RATE, STILL = "device_rate_bpm", "still"
+DEVICE_RATE = "device_rate_bpm"
+STILL = "still"
 _NAMES = {
     pb.KIND_BATTERY: "battery_percent",
     pb.KIND_LINK: "link_dbm",
@@ -31,7 +32,8 @@ def slow_readings(step: Step, seconds: int) -> list[dict[str, float]]:
     rows: list[dict[str, float]] = [{} for _ in range(seconds)]
     kinds = step.kinds()
     for kind in kinds & _NAMES.keys():
-        name, lowest = _NAMES[kind], kind in (pb.KIND_BATTERY, pb.KIND_LINK)  # type: ignore[index]
+        name = _NAMES[kind]  # type: ignore[index]
+        lowest = kind in (pb.KIND_BATTERY, pb.KIND_LINK)
         for channel in step.samples(kind):
             for row, value, status in zip(
                 rows, channel.values.tolist(), channel.quality, strict=False

@@ -19,7 +19,8 @@ from .ppg import PpgSecond, PpgState, track_ppg
 from .rate import Reading
 from .window import Flags, Floats
 
-_PPG_HZ, _MOTION_HZ = 100, 50
+_PPG_HZ = 100
+_MOTION_HZ = 50
 _ECG_GONE = EcgSecond(Reading("ecg", "gap"), "gap")
 _RECALLED_S = 14
 """A second lead begins this far back, to learn its beats from before the doubt."""
@@ -49,13 +50,16 @@ class EcgSource(msgspec.Struct):
         seconds: list[EcgSecond | None] = []
         for followed, first, end in runs:
             if not followed:
-                self.track, self.earlier = None, self.carried().earlier
+                self.earlier = self.carried().earlier
+                self.track = None
                 seconds += [_ECG_GONE if was_seen else None] * (end - first)
                 continue
-            was_seen, part = True, slice(first * ECG_HZ, end * ECG_HZ)
+            was_seen = True
+            part = slice(first * ECG_HZ, end * ECG_HZ)
             if self.track is None:
                 begin = self.earlier.resumed if self.earlier else EcgTrack
-                self.track, self.earlier = begin(after_s + first), None
+                self.track = begin(after_s + first)
+                self.earlier = None
             seconds += yield from self.track.advance(
                 after_s + first,
                 ecg.values[part],
@@ -81,13 +85,17 @@ class SecondLead(msgspec.Struct):
     ) -> Asking[list[EcgSecond | None]]:
         """Describe the seconds in which the `first` lead is in doubt, and some after them."""
         clipped = np.zeros(len(ecg.values), np.uint8) if ecg.clipped is None else ecg.clipped
-        values, clipped = np.append(self.recent_mv, ecg.values), np.append(self.clipped, clipped)
-        quality, kept_s = self.quality + ecg.quality, len(self.quality)
-        self.recent_mv, self.clipped = values[-_RECALLED:], clipped[-_RECALLED:]
+        values = np.append(self.recent_mv, ecg.values)
+        clipped = np.append(self.clipped, clipped)
+        quality = self.quality + ecg.quality
+        kept_s = len(self.quality)
+        self.recent_mv = values[-_RECALLED:]
+        self.clipped = clipped[-_RECALLED:]
         self.quality = quality[-_RECALLED_S:]
         seconds: list[EcgSecond | None] = []
         for index, lead in enumerate(first, 1):
-            end, arrived_s = kept_s + index, after_s + index
+            end = kept_s + index
+            arrived_s = after_s + index
             is_doubted = lead and (
                 lead.status in _DOUBTED or lead.chaotic_s or (lead.no_beat_s or 0) > 2
             )
@@ -98,7 +106,8 @@ class SecondLead(msgspec.Struct):
                 seconds.append(None)
                 continue
             start = end - 1 if self.track else max(0, end - _RECALLED_S)
-            from_s, part = arrived_s - (end - start), slice(start * ECG_HZ, end * ECG_HZ)
+            from_s = arrived_s - (end - start)
+            part = slice(start * ECG_HZ, end * ECG_HZ)
             self.track = self.track or EcgTrack(from_s)
             found = yield from self.track.advance(
                 from_s, values[part], clipped[part], quality[start:end], ecg.delay_s, models
@@ -131,7 +140,8 @@ class PpgSource(msgspec.Struct):
                 self.track = None
                 readings += [Reading("ppg", "gap") if was_seen else None] * (end - first)
                 continue
-            was_seen, self.track = True, self.track or PpgState()
+            was_seen = True
+            self.track = self.track or PpgState()
             pulse, acc_g, skin_temp_c = (
                 c.values[first * c.rate_hz : end * c.rate_hz] if c else None for c in channels
             )

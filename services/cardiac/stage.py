@@ -81,7 +81,8 @@ class CardiacStage(Stage[CardiacState]):
         if state.first_s is None:
             state.first_s = step.after_s
         watch = step.header.watch
-        state.watch_id, state.heard_us = watch.id, 0 if watch.recording else step.header.time_us
+        state.watch_id = watch.id
+        state.heard_us = 0 if watch.recording else step.header.time_us
         seconds = step.through_s - step.after_s + LOOK_AHEAD_S * step.end
         kinds = step.kinds()
         models = MODELS["classical" if state.counting else self.methods.get("beats", "network")]
@@ -111,7 +112,8 @@ class CardiacStage(Stage[CardiacState]):
                 if state.intervals:
                     others.append((yield from state.intervals.read(time_s, models.rhythm)))
                 others = _other_readings(state, time_s, others, ppg[index], slow[index])
-                lead, spare = ecg[index], second_lead[index]
+                lead = ecg[index]
+                spare = second_lead[index]
                 if lead:
                     state.witnesses.follow_running(step, index)
                     beside = beside_the_ecg(others, behind_s) if behind_s else others
@@ -160,16 +162,21 @@ def _report_second(
 ) -> None:
     readings = [ecg.reading, *others] if ecg else others
     row = message.results.add(time_s=time_s, **slow)
-    best, best_trust, rhythm = None, -1.0, ""
+    best = None
+    best_trust = -1.0
+    rhythm = ""
     # Another source's rate outlasts its last beat, and must not make an arrest look normal.
     is_arrest = ecg is not None and ecg.status in ("no_beats", "chaotic_rhythm")
     for reading in readings[:1] if is_arrest else readings:
         rhythm = rhythm or reading.rhythm
         trust = _TRUST[reading.source] * reading.quality
         if reading.heart_rate_bpm is not None and trust > best_trust:
-            best, best_trust = reading, trust
+            best = reading
+            best_trust = trust
     if best is not None and best.heart_rate_bpm is not None:
-        row.heart_rate_bpm, row.source, row.quality = best.heart_rate_bpm, best.source, best.quality
+        row.heart_rate_bpm = best.heart_rate_bpm
+        row.source = best.source
+        row.quality = best.quality
         if best.quick_rate_bpm is not None:
             row.quick_rate_bpm = best.quick_rate_bpm
     else:
@@ -196,7 +203,8 @@ def _other_readings(
 ) -> list[Reading]:
     """Add all readings but the ECG's. Takes the device's own values out of `slow`."""
     readings += [ppg] if ppg else []
-    rate_bpm, still = slow.pop(DEVICE_RATE, None), bool(slow.pop(STILL, 0))
+    rate_bpm = slow.pop(DEVICE_RATE, None)
+    still = bool(slow.pop(STILL, 0))
     if state.device or rate_bpm is not None:
         state.device = state.device or DeviceRate()
         readings.append(state.device.read(time_s, rate_bpm, slow.get("skin_temp_c"), still=still))
@@ -211,13 +219,15 @@ def _other_readings(
 
 
 def _add_ecg_findings(row: CardiacResult, ecg: EcgSecond) -> None:
-    row.ecg_status, row.degraded = ecg.status, ecg.degraded
+    row.ecg_status = ecg.status
+    row.degraded = ecg.degraded
     if ecg.no_beat_s is not None:
         row.no_beat_s = ecg.no_beat_s
     if ecg.chaotic_s is not None:
         row.chaotic_s = ecg.chaotic_s
     if ecg.run_beats:
-        row.ventricular_beats, row.ventricular_s = ecg.run_beats, ecg.run_s
+        row.ventricular_beats = ecg.run_beats
+        row.ventricular_s = ecg.run_s
     if ecg.model_version is not None:
         row.model_version = ecg.model_version
 
@@ -240,7 +250,8 @@ def _add_beats(
     for beat in best.beats if best else ():
         if beat.source == state.last_beat_source or beat.time_s - state.last_beat_s > _SAME_BEAT_S:
             message.beats.add().CopyFrom(beat)  # `append` serialises it and parses it again.
-            state.last_beat_s, state.last_beat_source = beat.time_s, beat.source
+            state.last_beat_s = beat.time_s
+            state.last_beat_source = beat.source
 
 
 def _add_hrv(state: CardiacState, message: Cardiac, time_s: int) -> None:

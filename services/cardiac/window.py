@@ -16,8 +16,10 @@ from .features import ECG_HZ
 
 WINDOW_S = 4
 LOOK_AHEAD_S = 2
-SEARCH_FROM, SEARCH_TO = 245, 445
-CLIPPED, MISSING = 1, 2
+SEARCH_FROM = 245
+SEARCH_TO = 445
+CLIPPED = 1
+MISSING = 2
 """Why a sample is blind."""
 _SETTLING = 10
 """For this many samples after a gap, the filters upstream still ring."""
@@ -50,7 +52,8 @@ def append_without_gaps(ecg_mv: Floats, blind: Flags, new_mv: Floats, sign: floa
     for at in range(first, len(ecg_mv)):
         ecg_mv[at] = sign * new_mv[at - first]
         if not np.isfinite(ecg_mv[at]):
-            ecg_mv[at], blind[at] = ecg_mv[at - 1], MISSING
+            ecg_mv[at] = ecg_mv[at - 1]
+            blind[at] = MISSING
 
 
 @jit()
@@ -65,9 +68,13 @@ def _slope(ecg_mv: Floats, at: int) -> float:
 @jit("UniTuple(float64, 2)(float32[::1], int64, int64)")
 def range_and_mean(ecg_mv: Floats, first: int, end: int) -> tuple[float, float]:
     """Of the samples from `first` up to `end`."""
-    low, high, total = ecg_mv[first], ecg_mv[first], 0.0
+    low = ecg_mv[first]
+    high = ecg_mv[first]
+    total = 0.0
     for at in range(first, end):
-        low, high, total = min(low, ecg_mv[at]), max(high, ecg_mv[at]), total + ecg_mv[at]
+        low = min(low, ecg_mv[at])
+        high = max(high, ecg_mv[at])
+        total = total + ecg_mv[at]
     return high - low, total / (end - first)
 
 
@@ -101,13 +108,15 @@ def peak_position(ecg_mv: Floats, at: int, polarity: float) -> tuple[float, floa
         wave[index] = smooth - range_and_mean(ecg_mv, first, first + 33)[1]
         highest = index if wave[index] > wave[highest] else highest
         lowest = index if wave[index] < wave[lowest] else lowest
-    up, down = max(wave[highest], 1e-12), max(-wave[lowest], 1e-12)
+    up = max(wave[highest], 1e-12)
+    down = max(-wave[lowest], 1e-12)
     if polarity == 0:
         polarity = 1 if up >= down else -1
     top = highest if up * 2.0**polarity > down else lowest
     position = float(at - reach + top)
     if 0 < top < 2 * reach:
-        before, after = wave[top] - wave[top - 1], wave[top] - wave[top + 1]
+        before = wave[top] - wave[top - 1]
+        after = wave[top] - wave[top + 1]
         position += 0.5 * (before - after) / (before + after)
     return position, (up - down) / (up + down)
 
@@ -133,7 +142,8 @@ def seen_slope(ecg_mv: Floats, blind: Flags, at: int) -> float:
 @jit("float64(float32[::1], uint8[::1])")
 def median_slope(ecg_mv: Floats, blind: Flags) -> float:
     """The median slope of the samples that arrived, which is that of the noise between beats."""
-    slopes, count = np.empty(len(ecg_mv) // 3), 0
+    slopes = np.empty(len(ecg_mv) // 3)
+    count = 0
     for at in range(4, len(ecg_mv) - 4, 3):
         if _is_whole(blind, at - 4, at + 4):
             slopes[count] = _slope(ecg_mv, at)
@@ -144,7 +154,9 @@ def median_slope(ecg_mv: Floats, blind: Flags) -> float:
 @jit("int64(float32[::1], uint8[::1])")
 def count_sharp_waves(ecg_mv: Floats, blind: Flags) -> int:
     """The waves, however small, that stand far above the noise and are too sharp for P waves."""
-    least_mv, count, at = _CLEAR_OF_NOISE * median_slope(ecg_mv, blind), 0, 24
+    least_mv = _CLEAR_OF_NOISE * median_slope(ecg_mv, blind)
+    count = 0
+    at = 24
     while at < len(ecg_mv) - 40:
         if _slope(ecg_mv, at) > least_mv > 0 and _is_whole(blind, at - 20, at + 30):
             height_mv = range_and_mean(ecg_mv, at - 14, at + 24)[0]
@@ -177,15 +189,24 @@ def survey_second(
     Gives the steepest slope that no beat explains, the range and the mean of the signal, the
     clipped time, and the longest clipped stretch that reaches into the second.
     """
-    unexplained, run, longest, clipped = 0.0, 0, 0, 0
-    low, high, total, seen = np.inf, -np.inf, 0.0, 0
+    unexplained = 0.0
+    run = 0
+    longest = 0
+    clipped = 0
+    low = np.inf
+    high = -np.inf
+    total = 0.0
+    seen = 0
     has_gap = not _is_whole(blind, ECG_HZ - _SETTLING, 2 * ECG_HZ + 4)
     for at in range(2 * ECG_HZ):
         run = run + 1 if blind[at] == CLIPPED else 0
         if at >= ECG_HZ and blind[at] != MISSING:
-            longest, clipped = max(longest, run), clipped + (run > 0)
-            low, high = min(low, ecg_mv[at]), max(high, ecg_mv[at])
-            total, seen = total + ecg_mv[at], seen + 1
+            longest = max(longest, run)
+            clipped = clipped + (run > 0)
+            low = min(low, ecg_mv[at])
+            high = max(high, ecg_mv[at])
+            total = total + ecg_mv[at]
+            seen = seen + 1
             explained = has_gap and not _is_whole(blind, at - _SETTLING, at + 4)
             for beat in beats:
                 explained |= -0.12 * ECG_HZ < at - beat < 0.45 * ECG_HZ

@@ -22,7 +22,8 @@ from .window import LOOK_AHEAD_S
 
 _TOO_LATE_S = 4
 """Once a finding has stood for this long, no witness takes it back."""
-_SLOWEST_PULSE_MS, _FASTEST_PULSE_MS = 2000, 400
+_SLOWEST_PULSE_MS = 2000
+_FASTEST_PULSE_MS = 400
 _STEADY_RUN_S = 8
 _LOOK_EVERY_S = 5
 _STRIDE_G = 0.35
@@ -37,10 +38,14 @@ _PULSE_WAS_CLEAR_S = 60
 @jit("boolean(float32[:, ::1])")
 def _is_striding(acc_g: NDArray[np.float32]) -> bool:
     """Whether a second holds two to four hard steps."""
-    total, squares, steps, is_up = 0.0, 0.0, 0, True
+    total = 0.0
+    squares = 0.0
+    steps = 0
+    is_up = True
     for at in range(len(acc_g)):
         size_g = np.sqrt(acc_g[at, 0] ** 2 + acc_g[at, 1] ** 2 + acc_g[at, 2] ** 2)
-        total, squares = total + size_g, squares + size_g * size_g
+        total = total + size_g
+        squares = squares + size_g * size_g
         steps += size_g > 1.5 and not is_up
         is_up = size_g > (1.0 if is_up else 1.5)
     spread_g = np.sqrt(squares / len(acc_g) - (total / len(acc_g)) ** 2)

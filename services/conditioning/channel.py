@@ -39,7 +39,8 @@ class ChannelState(msgspec.Struct, array_like=True):
     def new(cls, device_id: str, kind: int, site: str, name: str, rate_hz: float) -> "ChannelState":
         axes = AXES.get(kind, 1)
         memory = resample.new_memory(axes, len(design(kind, rate_hz).sections))
-        grid, marks = np.empty((0, axes), np.float32), np.empty(0, np.uint8)
+        grid = np.empty((0, axes), np.float32)
+        marks = np.empty(0, np.uint8)
         return cls(device_id, kind, site, name, rate_hz, memory, quality.new_history(), grid, marks)
 
     def feed(self, values: NDArray[np.float32], start_s: float, rate_hz: float, at_s: int) -> float:
@@ -49,7 +50,8 @@ class ChannelState(msgspec.Struct, array_like=True):
         if self.next_s is None or abs(start_s - self.next_s) > max(JITTER_S, step_s / 2):
             resample.interrupt(self.memory)
         else:
-            error_s, start_s = start_s - self.next_s, self.next_s
+            error_s = start_s - self.next_s
+            start_s = self.next_s
             if abs(error_s) > _SAME_TIME_S:
                 most_s = MAX_STRETCH * step_s
                 step_s += min(max(error_s / 4 / len(values), -most_s), most_s)
@@ -74,14 +76,16 @@ class ChannelState(msgspec.Struct, array_like=True):
             signal.MergeFromString(
                 _description(self.kind, self.site, self.name, plan.rate_hz, plan.delay_s)
             )
-            signal.samples, signal.quality = self.grid[:count].tobytes(), verdicts.tobytes()
+            signal.samples = self.grid[:count].tobytes()
+            signal.quality = verdicts.tobytes()
             if clipped:
                 signal.clipped = (self.marks[:count] & resample.CLIPPED).tobytes()
         if self.next_s is not None and self.next_s > message.start_s + seconds + 1e-6:
             quality.shift(self.grid, self.marks, count)
         elif seconds > 2:
             # All of a long buffer has been sent. Free it, or it would swell every snapshot.
-            self.grid, self.marks = self.grid[:0].copy(), self.marks[:0].copy()
+            self.grid = self.grid[:0].copy()
+            self.marks = self.marks[:0].copy()
         else:
             quality.shift(self.grid, self.marks, len(self.grid))
         return signal
@@ -90,8 +94,10 @@ class ChannelState(msgspec.Struct, array_like=True):
         if count > len(self.grid):
             grid = np.full((count, self.grid.shape[1]), np.nan, np.float32)
             marks = np.zeros(count, np.uint8)
-            grid[: len(self.grid)], marks[: len(self.marks)] = self.grid, self.marks
-            self.grid, self.marks = grid, marks
+            grid[: len(self.grid)] = self.grid
+            marks[: len(self.marks)] = self.marks
+            self.grid = grid
+            self.marks = marks
 
 
 @lru_cache(maxsize=256)

@@ -59,21 +59,26 @@ class Order(msgspec.Struct, array_like=True):
 
     def release(self, stamped: StampedFrame) -> list[StampedFrame]:
         """Take a new frame, and return those that may now be processed, in order."""
-        frame, ready = stamped.frame, []
+        frame = stamped.frame
+        ready = []
         if frame.boot_id != self.boot_id:
             if self._is_of_earlier_boot(stamped):
                 return [stamped]
-            ready, self.held, self.boot_id = self.held, [], frame.boot_id
+            ready = self.held
+            self.held = []
+            self.boot_id = frame.boot_id
             self.next_sequence = 0 if frame.HasField("playback") else frame.sequence
         if frame.sequence < self.next_sequence:
             return [stamped]
         if frame.sequence == self.next_sequence and not self.held:
-            self.next_sequence, self.last_start_us = self.next_sequence + 1, stamped.start_us
+            self.next_sequence = self.next_sequence + 1
+            self.last_start_us = stamped.start_us
             return [*ready, stamped]
         insort(self.held, stamped, key=lambda held: held.frame.sequence)
         while self.held and self._first_is_due():
             first = self.held.pop(0)
-            self.next_sequence, self.last_start_us = first.frame.sequence + 1, first.start_us
+            self.next_sequence = first.frame.sequence + 1
+            self.last_start_us = first.start_us
             ready.append(first)
         return ready
 
@@ -87,7 +92,8 @@ class Order(msgspec.Struct, array_like=True):
         return stamped.start_us < self.last_start_us
 
     def _first_is_due(self) -> bool:
-        first, last = self.held[0], self.held[-1]
+        first = self.held[0]
+        last = self.held[-1]
         if first.frame.sequence == self.next_sequence or len(self.held) > MAX_HELD:
             return True
         if first.frame.HasField("playback"):

@@ -77,7 +77,8 @@ class Pace(msgspec.Struct, array_like=True):
         is_merely_long = duration_s > LONGEST_AWAITED_S and is_newest
         if since_us >= LATE_AGAIN_US[0]:
             self.late_us = now_us
-        self.spare_s, self.spare_since_s = inf, start_s
+        self.spare_s = inf
+        self.spare_since_s = start_s
         if is_habit or is_merely_long:
             self.behind_s += ceil(-early_s - 1e-4)
         return is_habit or is_merely_long
@@ -89,7 +90,8 @@ class Pace(msgspec.Struct, array_like=True):
         if start_s - self.spare_since_s < SPARE_FOR_S:
             return True
         spare_s = min(floor(self.spare_s + 1), self.behind_s)
-        self.spare_s, self.spare_since_s = inf, start_s
+        self.spare_s = inf
+        self.spare_since_s = start_s
         if spare_s < max(duration_s, LONGEST_AWAITED_S):
             return True
         self.behind_s -= spare_s
@@ -165,7 +167,8 @@ class Pacing(msgspec.Struct, array_like=True):
 
     def horizon_in_silence_s(self, silent_s: float) -> int:
         """While no frame comes, the line goes on at the wall clock's pace as far as it can."""
-        now_s, paces = self.front_s + silent_s, self.devices.values()
+        now_s = self.front_s + silent_s
+        paces = self.devices.values()
         if present := [pace for pace in paces if pace.due_s + PATIENCE_US / 1e6 >= now_s]:
             # A heart sensor that has stopped must show as a gap, even if that puts others behind.
             urgent = [pace for pace in paces if pace in present or pace.has_heart]
@@ -181,7 +184,8 @@ class Pacing(msgspec.Struct, array_like=True):
 
         That device is then put behind by the rest, as nothing of it is missing.
         """
-        end_s, front_s = self.end_s, self.front_s
+        end_s = self.end_s
+        front_s = self.front_s
         for pace in sorted(self.devices.values(), key=lambda pace: pace.end_s):
             if pace.end_s < end_s - LONGEST_AWAITED_S and pace.due_s + LONGEST_AWAITED_S >= front_s:
                 yield floor(pace.end_s + 1e-4)

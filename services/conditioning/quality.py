@@ -10,8 +10,11 @@ from buddyline.v1 import signals_pb2 as pb
 
 from .resample import CLIPPED, CONSTANT
 
-GAP, GOOD, FLAT = int(pb.QUALITY_GAP), int(pb.QUALITY_GOOD), int(pb.QUALITY_FLAT)
-LEAD_OFF, SATURATED = int(pb.QUALITY_LEAD_OFF), int(pb.QUALITY_SATURATED)
+GAP = int(pb.QUALITY_GAP)
+GOOD = int(pb.QUALITY_GOOD)
+FLAT = int(pb.QUALITY_FLAT)
+LEAD_OFF = int(pb.QUALITY_LEAD_OFF)
+SATURATED = int(pb.QUALITY_SATURATED)
 NOISY = int(pb.QUALITY_NOISY)
 
 _SWING, _LEVEL, _WAS_AT_RAIL = range(3)
@@ -31,8 +34,16 @@ def _judge_second(
     marks: NDArray[np.uint8],
 ) -> int:
     _, lowest, highest, off_below, rests_at_rail, roughness, is_ecg = parameters
-    count, clipped, constant = 0, 0, 0
-    total, squares, changes, top, bottom, first, last = 0.0, 0.0, 0.0, -inf, inf, 0.0, 0.0
+    count = 0
+    clipped = 0
+    constant = 0
+    total = 0.0
+    squares = 0.0
+    changes = 0.0
+    top = -inf
+    bottom = inf
+    first = 0.0
+    last = 0.0
     for index in range(len(values)):
         value = float(values[index, 0])
         if isnan(value):
@@ -45,11 +56,15 @@ def _judge_second(
         total += value - first
         squares += (value - first) ** 2
         changes += (value - last) ** 2
-        top, bottom, last = max(top, value), min(bottom, value), value
+        top = max(top, value)
+        bottom = min(bottom, value)
+        last = value
     if 2 * count < len(values):
         return GAP
-    level, power = first + total / count, squares / count - (total / count) ** 2
-    swing, usual_swing = top - bottom, history[_SWING]
+    level = first + total / count
+    power = squares / count - (total / count) ** 2
+    swing = top - bottom
+    usual_swing = history[_SWING]
     # An amplifier at its rail may still add a little noise, so that no two samples are equal.
     parked = (
         is_ecg
@@ -57,7 +72,8 @@ def _judge_second(
         and abs(level - history[_LEVEL]) > 1.5 * usual_swing
         and abs(level) > _LOWEST_RAIL_MV
     )
-    was_at_rail, history[_WAS_AT_RAIL] = history[_WAS_AT_RAIL], parked or clipped >= 0.5 * count
+    was_at_rail = history[_WAS_AT_RAIL]
+    history[_WAS_AT_RAIL] = parked or clipped >= 0.5 * count
     if level < off_below or (rests_at_rail and was_at_rail and (parked or clipped == count)):
         return LEAD_OFF
     if parked or clipped >= 0.2 * count:
@@ -92,9 +108,11 @@ def judge(
     """
     rate_hz = int(parameters[0])
     for second in range(len(quality)):
-        start, stop = second * rate_hz, (second + 1) * rate_hz
+        start = second * rate_hz
+        stop = (second + 1) * rate_hz
         quality[second] = _judge_second(history, parameters, grid[start:stop], marks[start:stop])
-    clipped, empty = 0, True
+    clipped = 0
+    empty = True
     for index in range(len(quality) * rate_hz):
         empty &= isnan(grid[index, 0])
         clipped += marks[index] & CLIPPED

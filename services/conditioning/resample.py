@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from buddyline.dsp.jit import jit
 
-CLIPPED, CONSTANT = 1, 2
+CLIPPED = 1
+CONSTANT = 2
 """Marks on a grid point."""
 
 # What is remembered for each axis. The filters' own state follows.
@@ -45,7 +46,9 @@ def _watch_rails(memory: NDArray[np.float64], axis: int, value: float, step_s: f
         return
     if memory[axis, _STEP] == 0.0 or change < memory[axis, _STEP]:
         memory[axis, _STEP] = change
-    mean, high, low = memory[axis, _MEAN], memory[axis, _HIGH], memory[axis, _LOW]
+    mean = memory[axis, _MEAN]
+    high = memory[axis, _HIGH]
+    low = memory[axis, _LOW]
     distance = abs(value - mean)
     side = high - mean if value > mean else mean - low
     far = max(0.8 * side, 0.4 * (high - low), 8 * memory[axis, _STEP])
@@ -89,8 +92,10 @@ def _filter(
 @jit()
 def _between(memory: NDArray[np.float64], axis: int, share: float) -> float:
     """Catmull-Rom interpolation between the middle two of the last four samples."""
-    a, b = memory[axis, _RECENT], memory[axis, _RECENT + 1]
-    c, d = memory[axis, _RECENT + 2], memory[axis, _RECENT + 3]
+    a = memory[axis, _RECENT]
+    b = memory[axis, _RECENT + 1]
+    c = memory[axis, _RECENT + 2]
+    d = memory[axis, _RECENT + 3]
     curve = 2 * a - 5 * b + 4 * c - d + share * (3 * (b - c) + d - a)
     return float(b + 0.5 * share * (c - a + share * curve))
 
@@ -111,16 +116,21 @@ def feed(
     axes = samples.shape[1]
     point = ceil(start_s * rate_hz - 1e-3)
     for index in range(len(samples)):
-        missing, clipped, constant, power = False, False, True, 0.0
+        missing = False
+        clipped = False
+        constant = True
+        power = 0.0
         for axis in range(axes):
             value = float(samples[index, axis])
             if isfinite(value):
                 if not memory[axis, _LIVE] or memory[axis, _MISSING_S] > _RESTART_AFTER_S:
                     _start(memory, axis, value)
                 _watch_rails(memory, axis, value, step_s)
-                memory[axis, _LAST], memory[axis, _MISSING_S] = value, 0.0
+                memory[axis, _LAST] = value
+                memory[axis, _MISSING_S] = 0.0
             else:
-                missing, value = True, memory[axis, _LAST]
+                missing = True
+                value = memory[axis, _LAST]
                 memory[axis, _MISSING_S] += step_s
             _filter(memory, axis, sections, value)
             at_rail = (

@@ -44,8 +44,11 @@ class OpenSegment(msgspec.Struct, array_like=True):
         self, stamped: pb.StampedFrame, pace: Pace, start_s: float, duration_s: float
     ) -> Asking[list[Signals]]:
         """Take the next frame of a device, and return the seconds that are now complete."""
-        self.header, device_id, messages = stamped.header, stamped.device_id, []
-        now_us, channels = self.header.received_us, stamped.frame.channels[:]
+        self.header = stamped.header
+        device_id = stamped.device_id
+        messages = []
+        now_us = self.header.received_us
+        channels = stamped.frame.channels[:]
         if (
             start_s + pace.behind_s >= self.position_s + 2
         ):  # Send the gap first, so grids stay short.
@@ -92,7 +95,8 @@ class OpenSegment(msgspec.Struct, array_like=True):
         return max(round(time_s, 5), self.position_s + 1e-3)
 
     def _feed(self, device_id: str, source: pb.Channel, start_s: float) -> float | None:
-        kind, rate_hz = source.kind, source.rate_hz
+        kind = source.kind
+        rate_hz = source.rate_hz
         if kind == pb.KIND_BEAT_INTERVAL:
             intervals_ms = channel_values(source)[:, 0].astype(float)
             ends_s = start_s + np.nancumsum(intervals_ms) / 1e3
@@ -118,8 +122,10 @@ class OpenSegment(msgspec.Struct, array_like=True):
         message = Signals(start_s=self.position_s)
         header = message.header
         header.CopyFrom(self.header)
-        header.segment_s, header.segment_number = self.start_s, self.number
-        header.after_s, header.through_s = self.position_s, through_s
+        header.segment_s = self.start_s
+        header.segment_number = self.number
+        header.after_s = self.position_s
+        header.through_s = through_s
         header.upload = self.upload
         if behind_s := self.pacing.behind_by_stream():
             header.behind_s.update(behind_s)

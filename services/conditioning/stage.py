@@ -37,7 +37,8 @@ class ConditioningStage(Stage[ConditioningState]):
         return ConditioningState(previous.orders, None, previous.past_watches, previous.segments)
 
     def receive(self, state: ConditioningState, message: StampedFrame) -> Asking[Outputs]:
-        device_id, frame = message.device_id, message.frame
+        device_id = message.device_id
+        frame = message.frame
         order = state.orders.pop(device_id, None) or Order()
         state.orders[device_id] = order
         if len(state.orders) > MAX_DEVICES:
@@ -54,7 +55,8 @@ class ConditioningStage(Stage[ConditioningState]):
 
     def tick(self, state: ConditioningState, tick: Tick) -> Outputs | Asking[Outputs]:
         """Samples that have come must be judged, though nothing comes after them."""
-        silent_s, segment = tick.silent_s["frames"], state.segment
+        silent_s = tick.silent_s["frames"]
+        segment = state.segment
         if segment and segment.pacing.can_go_on:
             return segment.send(segment.pacing.horizon_in_silence_s(silent_s))
         return after_a_pause(state, silent_s) if state.uploads else ()
@@ -76,12 +78,15 @@ class ConditioningStage(Stage[ConditioningState]):
         state = codec.decode(codec.encode(stored), ConditioningState)
         if state.segment and state.segment.header.backfill:
             device_id = next(iter(state.segment.pacing.devices), "")
-            state.uploads[device_id], state.segment = Upload(0, state.segment), None
+            state.uploads[device_id] = Upload(0, state.segment)
+            state.segment = None
         return state
 
 
 def _take_live(state: ConditioningState, stamped: StampedFrame) -> Asking[list[StreamMessage]]:
-    frame, watch, segment = stamped.frame, stamped.header.watch, state.segment
+    frame = stamped.frame
+    watch = stamped.header.watch
+    segment = state.segment
     if watch.id in state.past_watches:
         return [_as_backfill(stamped)]
     start_s = span_s(stamped)[0]

@@ -58,7 +58,8 @@ def close_segment(
     state: ConditioningState, holder: ConditioningState | Upload, *, watch_ended: bool
 ) -> list[StreamMessage]:
     """Send all that the holder's segment has left."""
-    segment, holder.segment = holder.segment, None
+    segment = holder.segment
+    holder.segment = None
     if segment is None:
         return []
     if watch_ended:
@@ -78,7 +79,8 @@ def span_s(stamped: StampedFrame) -> tuple[float, float]:
 def _open(
     state: ConditioningState, holder: ConditioningState | Upload, stamped: StampedFrame
 ) -> OpenSegment:
-    header, first_s = stamped.header, floor(span_s(stamped)[0] + 1e-4)
+    header = stamped.header
+    first_s = floor(span_s(stamped)[0] + 1e-4)
     segment = OpenSegment(header, first_s, first_s, state.segments)
     state.segments += 1
     if isinstance(holder, Upload):

@@ -64,7 +64,8 @@ def _finish(state: ConditioningState, device_id: str) -> Asking[list[StreamMessa
 
 def _analyse_unsorted(state: ConditioningState, upload: Upload) -> Asking[list[StreamMessage]]:
     outputs: list[StreamMessage] = []
-    frames, upload.unsorted = upload.unsorted, []
+    frames = upload.unsorted
+    upload.unsorted = []
     for stamped in frames:
         if upload.segment and not _goes_on(upload.segment, stamped):
             outputs += close_segment(state, upload, watch_ended=False)

@@ -37,7 +37,8 @@ class Console:
         self.sign_ins = Throttle()
         self.imports = Imports(settings, self.history)
         self._views: dict[tuple[str, str, str], float] = {}
-        self._connecting, self._noting = threading.Lock(), threading.Lock()
+        self._connecting = threading.Lock()
+        self._noting = threading.Lock()
 
     @cached_property
     def registry(self) -> Registry:
@@ -64,7 +65,8 @@ class Console:
 
     def note_view(self, account: Account, action: str, wearer_id: str) -> None:
         """Log that somebody looked at body data, unless that was logged a moment ago."""
-        key, now_s = (account.name, action, wearer_id), time.monotonic()
+        key = (account.name, action, wearer_id)
+        now_s = time.monotonic()
         with self._noting:
             if now_s >= self._views.get(key, 0):
                 self.audit.note(*key)

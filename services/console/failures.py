@@ -85,7 +85,8 @@ def _field(fault: Mapping[str, Any]) -> str:
 
 
 def _complaint(fault: Mapping[str, Any]) -> str:
-    kind, value = fault["type"], fault.get("input")
+    kind = fault["type"]
+    value = fault.get("input")
     if kind.startswith("string_") and isinstance(value, str) and not value.strip():
         return "cannot be empty"
     if kind in _FIELD_FAULTS:

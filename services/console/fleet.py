@@ -50,7 +50,8 @@ class Fleet:
         """Take a message of the `status` stream."""
         entry = self._entry(wearer_id)
         if not entry.wearer.erased:
-            entry.data, entry.tile = data or b"", None
+            entry.data = data or b""
+            entry.tile = None
             if data and not entry.is_enrolled:  # Without Redis, a team must still see its own.
                 with suppress(DecodeError):
                     entry.wearer.team = Status.FromString(data).header.wearer.team
@@ -63,7 +64,9 @@ class Fleet:
         if wearer.erased:
             self._entries[wearer.id] = _Entry(wearer)
         else:
-            entry.wearer, entry.tile, entry.is_enrolled = wearer, None, True
+            entry.wearer = wearer
+            entry.tile = None
+            entry.is_enrolled = True
 
     def names(self) -> dict[str, str]:
         """Everybody's name by id, as last heard of."""
@@ -162,6 +165,8 @@ class Fleet:
         self.version += 1
         if entry.wearer.retired:
             self._removed_at = self.version
-        entry.tile, entry.version, entry.texts = tile, self.version, {}
+        entry.tile = tile
+        entry.version = self.version
+        entry.texts = {}
         entry.stale_at_us = (entry.status.updated_us if entry.status else 0) + STATUS_STALE_US
         return tile

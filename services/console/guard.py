@@ -29,11 +29,10 @@ class Guard:
         if scope["type"] == "lifespan":
             await self._app(scope, receive, send)
             return
-        headers, path = Headers(scope=scope), scope["path"]
-        origin, limit_bytes = (
-            headers.get("origin"),
-            UPLOAD_BYTES if path == UPLOAD_PATH else BODY_BYTES,
-        )
+        headers = Headers(scope=scope)
+        path = scope["path"]
+        origin = headers.get("origin")
+        limit_bytes = UPLOAD_BYTES if path == UPLOAD_PATH else BODY_BYTES
         too_large = f"The request is larger than the limit of {limit_bytes // 2**20:,} MiB."
         received_bytes = 0
 

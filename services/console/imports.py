@@ -57,7 +57,8 @@ class Upload:
 
 class Imports:
     def __init__(self, settings: Settings, history: History) -> None:
-        self._settings, self._history = settings, history
+        self._settings = settings
+        self._history = history
         self._turn = asyncio.Lock()
         self._running: dict[Key, tuple[Upload, asyncio.Task[Imported]]] = {}
 
@@ -111,7 +112,8 @@ class Imports:
                 raise
 
     async def _run_command(self, upload: Upload) -> Imported:
-        folder, home = upload.path.parent, self._settings.home
+        folder = upload.path.parent
+        home = self._settings.home
         process = await asyncio.create_subprocess_exec(
             *(sys.executable, "-P", "-m", "buddyline", "import", "--json", "--progress"),
             *(f"--wearer={upload.wearer_id}", *upload.arguments, str(upload.path)),

@@ -81,12 +81,17 @@ class Detail(Tile):
 
 def describe(wearer: WearerRecord, status: Status | None, now_us: int) -> Tile:
     """A wearer's tile. Old news is never shown as normal."""
-    known, watch = status or Status(), wearer.open_watch
-    presence, described = known.presence, known.header.watch
+    known = status or Status()
+    watch = wearer.open_watch
+    presence = known.presence
+    described = known.header.watch
     if watch and is_news(watch, known):  # The last watch says nothing of this one.
-        presence, known = "waiting", Status(open_alerts=known.open_alerts)
-        known.header.watch.id, known.header.watch.start_us = watch.id, watch.start_us
-        known.header.watch.due_us, described = watch.due_us, known.header.watch
+        presence = "waiting"
+        known = Status(open_alerts=known.open_alerts)
+        known.header.watch.id = watch.id
+        known.header.watch.start_us = watch.start_us
+        described = known.header.watch
+        described.due_us = watch.due_us
     elif presence in ("", "ended"):
         presence = "off"
     stale = presence != "off" and (
@@ -102,7 +107,8 @@ def describe(wearer: WearerRecord, status: Status | None, now_us: int) -> Tile:
         for alert in known.open_alerts.values()
     ]
     alerts.sort(key=lambda a: (_alert_rank(a), a.kind != "physiological", a.raised_us, a.alert_id))
-    vitals, is_on = as_row(known.vitals), presence != "off"
+    vitals = as_row(known.vitals)
+    is_on = presence != "off"
     profile = (watch and watch.profile) or wearer.profile
     if is_on and not (watch and watch.id == described.id):  # The registry is behind, or down.
         profile = known.header.wearer.profile or profile

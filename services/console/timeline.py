@@ -166,7 +166,8 @@ def _alerts(recorded: Recorded, watch: RecordedWatch, start_s: float, end_s: flo
     events: list[Event] = []
     calls: dict[str, list[Event]] = defaultdict(list)
     for row in plain_rows(changes) if changes else ():
-        state, alert_id = row.get("state"), row.get("alert_id", "")
+        state = row.get("state")
+        alert_id = row.get("alert_id", "")
         if state in _CALLS:
             event = Event(
                 time_s=row["time_s"],
@@ -179,7 +180,8 @@ def _alerts(recorded: Recorded, watch: RecordedWatch, start_s: float, end_s: flo
             if row["watch_id"] == watch.id and row["time_s"] <= last_s:
                 events.append(event)
         elif state in ("acknowledged", "shelved"):
-            by, note = row.get("by", "unknown"), row.get("note", "")
+            by = row.get("by", "unknown")
+            note = row.get("note", "")
             answer = Answer(state=state, by=by, note=note, time_us=row["changed_us"])
             unanswered = [call for call in calls[alert_id][:-1] if not call.answers]
             for call in [*unanswered, *calls[alert_id][-1:]]:

@@ -38,8 +38,10 @@ def guess_moves(samples: Floats) -> Floats:
 @jit()
 def _vertical_velocity_m_s(vertical_g: NDArray[np.float64]) -> NDArray[np.float64]:
     """Integrate, less a running mean of 4.4 s that takes out sensor bias and a ship's heave."""
-    velocity, out = np.empty(_BINS), np.empty(_BINS)
-    level_g, total_g = vertical_g.mean(), 0.0
+    velocity = np.empty(_BINS)
+    out = np.empty(_BINS)
+    level_g = vertical_g.mean()
+    total_g = 0.0
     for i in range(_BINS):
         total_g += vertical_g[i] - level_g
         velocity[i] = total_g * 9.81 * _BIN / RATE_HZ
@@ -55,7 +57,8 @@ def activity_features(samples: Floats) -> Floats:
     out = np.empty(FEATURES, np.float32)
     sizes = magnitudes(samples)
     gravity = sizes.mean() + 1e-6
-    first, last = mean_vector(samples, 0, RATE_HZ), mean_vector(samples, LENGTH - 15, LENGTH)
+    first = mean_vector(samples, 0, RATE_HZ)
+    last = mean_vector(samples, LENGTH - 15, LENGTH)
     vertical = np.empty(_BINS)
     for i in range(_BINS):
         direction = mean_vector(samples, i * _BIN, (i + 1) * _BIN)
@@ -68,16 +71,21 @@ def activity_features(samples: Floats) -> Floats:
     for second in range(WINDOW_S):
         out[3 * _BINS + second] = math.log(intensity_g(samples, second * RATE_HZ) + 0.015)
 
-    recent, near = velocity[5:], sizes[NOW - 2 * RATE_HZ : NOW + RATE_HZ]
+    recent = velocity[5:]
+    near = sizes[NOW - 2 * RATE_HZ : NOW + RATE_HZ]
     cadence, regularity = step_rhythm(samples)
     rest = out[3 * _BINS + WINDOW_S :]
-    rest[0], rest[1] = recent.max(), recent.min()
+    rest[0] = recent.max()
+    rest[1] = recent.min()
     rest[2] = recent.max() + recent.min()
     rest[3] = np.cbrt((recent**3).sum())
-    rest[4], rest[5] = out[5:_BINS].max(), out[_BINS : 2 * _BINS].max()
+    rest[4] = out[5:_BINS].max()
+    rest[5] = out[_BINS : 2 * _BINS].max()
     rest[6] = math.log(near.std() + 0.015)
-    rest[7], rest[8] = min(near.max(), 2.0), near.min()
+    rest[7] = min(near.max(), 2.0)
+    rest[8] = near.min()
     rest[9] = math.log(sizes[NOW:].std() + 0.015)
     moving = min(1.0, near.std() / 0.05)  # The rhythm of noise means nothing.
-    rest[10], rest[11] = moving * cadence / 100, moving * regularity
+    rest[10] = moving * cadence / 100
+    rest[11] = moving * regularity
     return out

@@ -46,8 +46,11 @@ class Falls(msgspec.Struct):
     def note_down(self, time_s: float, up: Vector, *, is_unseen: bool) -> None:
         """They lie. If that was known, the stillness that has been counted stands."""
         if self.fell_s is None:
-            self.up_before, self.upright_s, self.still_s = up, 0, 0
-        self.fell_s, self.is_unseen = time_s, is_unseen
+            self.up_before = up
+            self.upright_s = 0
+            self.still_s = 0
+        self.fell_s = time_s
+        self.is_unseen = is_unseen
 
 
 @jit()
@@ -68,7 +71,8 @@ def find_impact(samples: Floats) -> tuple[int, float]:
         if sizes[at] < sizes[at - 8 : at + 9].max():
             continue
         before = mean_vector(samples, at - 62, at - 30)
-        soon, later = mean_vector(samples, at + 6, at + 20), mean_vector(samples, at + 25, at + 50)
+        soon = mean_vector(samples, at + 6, at + 20)
+        later = mean_vector(samples, at + 25, at + 50)
         gravity = min(max(length(before), length(later), 0.15), 1.0)
         jolt = magnitudes(samples[at - 6 : at + 7] - samples[at - 7 : at + 6]).max()
         dropped = _drop_m_s(sizes[at - 30 : at] / gravity) > _DROP_M_S
@@ -88,15 +92,20 @@ def detect_fall(state: Falls, posture: Posture, samples: Floats, time_s: int) ->
     is_known = state.fell_s is not None and fell_s - state.fell_s < SAME_FALL_S
     if not at or (is_known and not state.is_unseen):
         return None
-    before, soon = mean_vector(samples, at - 62, at - 30), mean_vector(samples, at + 6, at + 20)
+    before = mean_vector(samples, at - 62, at - 30)
+    soon = mean_vector(samples, at + 6, at + 20)
     if posture.is_worn and posture.up is not None:
         if angle_deg(soon, posture.up) < min(UPRIGHT_DEG, angle_deg(before, posture.up)):
             return None  # They sprang up.
         before = posture.up
     else:
         posture.has_changed = True
-    posture.up, posture.is_worn = before, True
-    state.fell_s, state.up_before, state.upright_s, state.still_s = fell_s, before, 0, 0
+    posture.up = before
+    posture.is_worn = True
+    state.fell_s = fell_s
+    state.up_before = before
+    state.upright_s = 0
+    state.still_s = 0
     state.is_unseen = False
     return MotionEvent(time_s=round(fell_s, 2), kind="fall", impact_g=impact_g)
 

@@ -56,11 +56,13 @@ def take_report(
         if falls.fell_s is not None and falls.fell_s - state.behind_s < time_s:
             falls.fell_s = None
         return
-    state.reported_s, state.is_report_unseen = time_s, report.unseen
+    state.reported_s = time_s
+    state.is_report_unseen = report.unseen
     up = report.up_g[0], report.up_g[1], report.up_g[2]
     if not posture.up_is_learnt:
         if posture.up is None or angle_deg(posture.up, up) > UPRIGHT_DEG:
-            posture.up, state.upright_s = up, None
+            posture.up = up
+            state.upright_s = None
         posture.is_worn = posture.has_changed = True
 
 
@@ -79,8 +81,10 @@ def notice_hidden_fall(
         up = state.up  # What came after the gap may have misled the posture.
     tilt_deg = angle_deg(mean_vector(samples, NOW - RATE_HZ, NOW), up)
     if tilt_deg < UPRIGHT_DEG:
-        state.upright_s, state.up = time_s, up
-        state.seen_since_s, state.had_gap = 0, has_gap
+        state.upright_s = time_s
+        state.up = up
+        state.seen_since_s = 0
+        state.had_gap = has_gap
         if row.activity in ("standing", "walking", "running"):
             state.stood_s = time_s
         if state.reported_s is not None and time_s > state.reported_s + SAME_FALL_S:

@@ -91,4 +91,5 @@ def ask(questions: Iterable[Question], personal: Mapping[str, str]) -> Asking[No
             assert reply is not None
             for index, question in enumerate(group):
                 question.answer = answers[index]
-                question.names, question.version = names, reply.version
+                question.names = names
+                question.version = reply.version

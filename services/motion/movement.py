@@ -18,7 +18,8 @@ _STILL_DPS = 30.0
 _STILL_JOINT_DPS = 5.0
 _ACTIVE_G = 0.06
 _BRIDGED_GAP_S = 5
-_EXERTION, _EXERTION_FROM_G = ("rest", "light", "moderate", "vigorous"), (0.03, 0.12, 0.4)
+_EXERTION = ("rest", "light", "moderate", "vigorous")
+_EXERTION_FROM_G = (0.03, 0.12, 0.4)
 
 
 class Movement(msgspec.Struct):
@@ -49,7 +50,8 @@ def has_gravity(samples: Floats, seen: int) -> bool:
 @jit("UniTuple(float64, 3)(float32[:, ::1])")
 def _measure(samples: Floats) -> tuple[float, float, float]:
     """The second's intensity in g, the path of its tilt in degrees, and its net turn."""
-    start, frame = NOW - RATE_HZ, RATE_HZ // 5
+    start = NOW - RATE_HZ
+    frame = RATE_HZ // 5
     first = before = mean_vector(samples, start - frame, start)
     path_deg = 0.0
     for at in range(start, NOW, frame):
@@ -74,7 +76,8 @@ def measure_movement(
             intensity, path_deg, turn_deg = _measure(window.samples)
             moving |= intensity > _STILL_G or turn_deg > _STILL_DPS
             if site == main or not known:
-                row.intensity_g, rate_dps = intensity, path_deg
+                row.intensity_g = intensity
+                rate_dps = path_deg
                 if (gyroscope := sensors.rotation.get(site)) and gyroscope.present:
                     rate_dps = magnitudes(gyroscope.samples[NOW - RATE_HZ : NOW]).mean()
             known = True
@@ -98,7 +101,8 @@ def measure_movement(
     elif known:
         state.still_s += 1
     if known:
-        row.still_s, row.activity = state.still_s, "active" if active else "resting"
+        row.still_s = state.still_s
+        row.activity = "active" if active else "resting"
     return known
 
 
@@ -111,4 +115,5 @@ def count_sedentary(state: Movement, row: MotionResult) -> None:
         state.sedentary_total_s += 1
     else:
         state.sedentary_s = 0
-    row.sedentary_s, row.sedentary_total_s = state.sedentary_s, state.sedentary_total_s
+    row.sedentary_s = state.sedentary_s
+    row.sedentary_total_s = state.sedentary_total_s

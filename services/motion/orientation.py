@@ -38,17 +38,23 @@ def track(quaternion: NDArray[np.float64], acc_g: Floats, gyro_dps: Floats) -> N
     ups = np.empty((len(acc_g) // frame, 3))
     w, x, y, z = quaternion
     for i in range(len(acc_g)):
-        ax, ay, az = acc_g[i, 0], acc_g[i, 1], acc_g[i, 2]
+        ax = acc_g[i, 0]
+        ay = acc_g[i, 1]
+        az = acc_g[i, 2]
         size = math.sqrt(ax * ax + ay * ay + az * az) + 1e-9
         trust = max(0.0, 1 - 2 * abs(size - 1))
         pull = trust / size * (_PULL_PER_S if len(gyro_dps) else _PULL_ALONE_PER_S)
         ux, uy, uz = _up(w, x, y, z)
-        p, q, r = pull * (ay * uz - az * uy), pull * (az * ux - ax * uz), pull * (ax * uy - ay * ux)
+        p = pull * (ay * uz - az * uy)
+        q = pull * (az * ux - ax * uz)
+        r = pull * (ax * uy - ay * ux)
         if len(gyro_dps):
             p += math.radians(gyro_dps[i, 0])
             q += math.radians(gyro_dps[i, 1])
             r += math.radians(gyro_dps[i, 2])
-        p, q, r = p / (2 * RATE_HZ), q / (2 * RATE_HZ), r / (2 * RATE_HZ)
+        p = p / (2 * RATE_HZ)
+        q = q / (2 * RATE_HZ)
+        r = r / (2 * RATE_HZ)
         w, x, y, z = (
             w - x * p - y * q - z * r,
             x + w * p + y * r - z * q,
@@ -56,9 +62,15 @@ def track(quaternion: NDArray[np.float64], acc_g: Floats, gyro_dps: Floats) -> N
             z + w * r + x * q - y * p,
         )
         norm = math.sqrt(w * w + x * x + y * y + z * z)
-        w, x, y, z = w / norm, x / norm, y / norm, z / norm
+        w = w / norm
+        x = x / norm
+        y = y / norm
+        z = z / norm
         if (i + 1) % frame == 0:
             for k, part in enumerate(_up(w, x, y, z)):
                 ups[i // frame, k] = part
-    quaternion[0], quaternion[1], quaternion[2], quaternion[3] = w, x, y, z
+    quaternion[0] = w
+    quaternion[1] = x
+    quaternion[2] = y
+    quaternion[3] = z
     return ups

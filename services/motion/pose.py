@@ -101,14 +101,16 @@ def _dot(a: NDArray[np.float64], b: NDArray[np.float64]) -> float:
 def _stream(samples: Floats, up: NDArray[np.float64], floor: float, out: Floats) -> None:
     """Spread, shape and rhythm of three axes. `floor` is a spread that counts as none."""
     count = len(samples)
-    swing, vertical = np.empty((3, count)), np.zeros(count)
+    swing = np.empty((3, count))
+    vertical = np.zeros(count)
     for k in range(3):
         mean = samples[:, k].mean()
         for i in range(count):
             swing[k, i] = samples[i, k] - mean
             vertical[i] += samples[i, k] * up[k]
     powers = np.array([_dot(swing[k], swing[k]) + floor**2 for k in range(3)])
-    power, sizes = powers.sum(), magnitudes(samples)
+    power = powers.sum()
+    sizes = magnitudes(samples)
     for k in range(3):
         out[k] = powers[k] / power
         out[3 + k] = _dot(swing[k], swing[(k + 1) % 3]) / power
@@ -116,12 +118,15 @@ def _stream(samples: Floats, up: NDArray[np.float64], floor: float, out: Floats)
     vertical -= level
     spread = math.sqrt(_dot(vertical, vertical) + floor**2)
     slow = np.array([vertical[i : i + RATE_HZ].mean() for i in range(0, count, RATE_HZ)])
-    out[6], out[7] = math.log(power) / 2, math.log(spread)
+    out[6] = math.log(power) / 2
+    out[7] = math.log(spread)
     out[8] = math.log(max(power - spread**2, floor**2)) / 2
     out[9] = math.asinh(_dot(vertical * vertical, vertical) / spread**3)
     out[10] = math.log(1 + _dot(vertical * vertical, vertical * vertical) / spread**4)
-    out[11], out[12] = math.log(slow.std() + floor), math.log(abs(level) + 20 * floor)
-    out[13], out[14] = math.log(sizes.std() + floor), math.log(sizes.mean() + 20 * floor)
+    out[11] = math.log(slow.std() + floor)
+    out[12] = math.log(abs(level) + 20 * floor)
+    out[13] = math.log(sizes.std() + floor)
+    out[14] = math.log(sizes.mean() + 20 * floor)
     out[15] = (sizes.mean() - sizes.min()) / (sizes.std() + floor)
     out[16] = (out[:3] ** 2).sum() + 2 * (out[3:6] ** 2).sum()
     for i, lag in enumerate(_LAGS):
@@ -132,7 +137,8 @@ def _stream(samples: Floats, up: NDArray[np.float64], floor: float, out: Floats)
 def _features(acc_g: Floats, gyro_dps: Floats, joints_deg: Floats) -> Floats:
     sensors, count = acc_g.shape[:2]
     own = np.empty((sensors, 3 + 2 * _PER_STREAM), np.float32)
-    ups, beats = np.empty((sensors, 3)), np.empty((sensors, 2, count))
+    ups = np.empty((sensors, 3))
+    beats = np.empty((sensors, 2, count))
     for s in range(sensors):
         for k in range(3):
             ups[s, k] = acc_g[s, :, k].mean()
@@ -144,7 +150,8 @@ def _features(acc_g: Floats, gyro_dps: Floats, joints_deg: Floats) -> Floats:
         for k, (sizes, floor) in enumerate(
             ((magnitudes(acc_g[s]), 0.01), (magnitudes(gyro_dps[s]), 2.0))
         ):
-            mean, spread = sizes.mean(), sizes.std() + floor
+            mean = sizes.mean()
+            spread = sizes.std() + floor
             for i in range(count):
                 beats[s, k, i] = (sizes[i] - mean) / spread
     shared = [0.0][:0]

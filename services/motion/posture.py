@@ -78,7 +78,9 @@ class Posture(msgspec.Struct):
 
     def set_up(self, up: Vector) -> None:
         """Take `up` as known, and the wearer as standing."""
-        self.up, self.up_is_learnt, self.is_worn = up, True, True
+        self.up = up
+        self.up_is_learnt = True
+        self.is_worn = True
         self.belief = np.eye(len(_NEXT))[_STAND]
 
 
@@ -130,9 +132,11 @@ def follow(state: Posture, samples: Floats, moves: Floats) -> Seen:
 
     settled = state.settled if state.settled_s > 3 else (math.nan, math.nan, math.nan)
     tilts_deg = _tilts_deg(samples, state.up, now, ahead, settled)
-    tilt_deg, likeliest = tilts_deg[1], _update(state.belief, moves, tilts_deg)
+    tilt_deg = tilts_deg[1]
+    likeliest = _update(state.belief, moves, tilts_deg)
     if not state.is_worn and state.held_s <= _SETTLING_S:
-        state.belief, likeliest = _at_start(), _WALK if walking + running > 0.5 else _STAND
+        state.belief = _at_start()
+        likeliest = _WALK if walking + running > 0.5 else _STAND
     state.walked_s = state.walked_s + 1 if walking + running > 0.8 else 0
     _learn_up(state, now, tilt_deg)
 
@@ -157,7 +161,8 @@ def _up_while_putting_on(state: Posture, samples: Floats, moves: Floats, ahead: 
         state.is_worn = True
         return mean_vector(samples, 0, RATE_HZ)
     if state.up is None or angle_deg(ahead, state.up) > 35:
-        state.up, state.held_s = ahead, 0
+        state.up = ahead
+        state.held_s = 0
     state.held_s += 1
     state.is_worn = state.held_s >= _PUTTING_ON_S or state.up_is_learnt
     return _towards(state.up, ahead, max(0.2, 1 / state.held_s))
@@ -191,13 +196,15 @@ def _event(state: Posture, likeliest: int) -> str:
     if likeliest < _SITTING_DOWN:
         return ""
     repeated = likeliest == state.last_change and state.since_change_s <= 4
-    state.last_change, state.since_change_s = likeliest, 0
+    state.last_change = likeliest
+    state.since_change_s = 0
     state.has_changed |= likeliest in _EVENTS
     return "" if repeated else _EVENTS.get(likeliest, "")
 
 
 def _towards(old: Vector, new: Vector, share: float) -> Vector:
-    (a, b, c), (x, y, z) = old, new
+    (a, b, c) = old
+    (x, y, z) = new
     return a + share * (x - a), b + share * (y - b), c + share * (z - c)
 
 
@@ -210,7 +217,9 @@ def _below(value: float, limit: float, softness: float) -> float:
 def _update(belief: NDArray[np.float64], moves: Floats, tilts_deg: tuple[float, ...]) -> int:
     """One forward step, in place. Returns the likeliest state."""
     before_deg, tilt_deg, ahead_deg, settled_deg = tilts_deg
-    staying, gait, active = moves[0], moves[1] + moves[2], moves[3]
+    staying = moves[0]
+    gait = moves[1] + moves[2]
+    active = moves[3]
     flat = 1 - _below(tilt_deg, _LYING_DEG, 6)
     flat_ahead = 1 - _below(ahead_deg, _LYING_DEG, 6)
     straight_ahead = 0.05 + 0.95 * _below(ahead_deg, 30, 5)

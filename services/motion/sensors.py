@@ -29,7 +29,8 @@ class Sensors(msgspec.Struct):
 
     def advance(self, step: Step) -> Iterator[int]:
         """Take in the step. After each second, yield the time that the windows now describe."""
-        acceleration, flat_seconds = {}, set()
+        acceleration = {}
+        flat_seconds = set()
         for channel in step.samples(KIND_ACCELERATION):
             acceleration[channel.site] = channel.values
             for index, quality in enumerate(channel.quality):

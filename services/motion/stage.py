@@ -86,14 +86,16 @@ class MotionStage(Stage[MotionState]):
         state = MotionState(header.watch.id)
         if previous is None:
             return state
-        by_s, is_same_watch = previous.reached.shift_s(header), previous.watch_id == state.watch_id
+        by_s = previous.reached.shift_s(header)
+        is_same_watch = previous.watch_id == state.watch_id
         if is_same_watch:
             state.body = suit.Suit({}, previous.body.reference, previous.body.calibrated)
             state.movement.sedentary_total_s = previous.movement.sedentary_total_s
             state.swimmer.swam_s = previous.swimmer.swam_s
             state.postures = {s: p for s, p in previous.postures.items() if p.up_is_shown}
         if by_s is not None or (is_same_watch and not header.backfill):
-            state.postures, state.falls = previous.postures, previous.falls
+            state.postures = previous.postures
+            state.falls = previous.falls
             state.hidden = previous.hidden
             state.hidden.shift(by_s or 0)
             if state.falls.fell_s is not None:
@@ -121,7 +123,8 @@ class MotionStage(Stage[MotionState]):
 
     def step(self, state: MotionState, step: Step) -> Asking[Outputs]:
         """Describe every second that now has its look-ahead."""
-        message, wearer = Motion(), step.header.wearer
+        message = Motion()
+        wearer = step.header.wearer
         profile = wearer.profile
         state.reached.note(step.header, step.through_s)
         state.hidden.behind_s = step.header.behind_s.get("motion", 0)
@@ -147,7 +150,9 @@ class MotionStage(Stage[MotionState]):
             yield from methods.ask(questions, wearer.models)
         reports: list[Command] = []
         for second in seconds:
-            row, trunk, fell_s = second.row, second.trunk, state.falls.fell_s
+            row = second.row
+            trunk = second.trunk
+            fell_s = state.falls.fell_s
             if trunk:
                 yield None
                 describe_trunk(trunk, self._activity, state.falls, profile, row, message)
@@ -168,7 +173,9 @@ class MotionStage(Stage[MotionState]):
     def _observe(
         self, state: MotionState, wearer: Wearer, row: MotionResult, message: Motion
     ) -> _Second:
-        second, sensors, is_swimmer = _Second(row), state.sensors, wearer.profile == "swimmer"
+        second = _Second(row)
+        sensors = state.sensors
+        is_swimmer = wearer.profile == "swimmer"
         trunk = sensors.first_of(TRUNK_SITES)
         window = sensors.acceleration[trunk] if trunk else None
         if not measure_movement(state.movement, sensors, trunk, row):
@@ -193,7 +200,8 @@ class MotionStage(Stage[MotionState]):
         if is_swimmer:
             site = sensors.first_of(WRIST_SITES) or trunk
             if site and (window := sensors.acceleration[site]).present:
-                model, features = swimming.model_name(site), self._stroke.features(window.samples)
+                model = swimming.model_name(site)
+                features = self._stroke.features(window.samples)
                 second.stroke = Question.of(model, self._stroke.suffixes, features)
                 second.stroke_rate = swimming.stroke_rate_per_min(window.samples)
             else:
@@ -201,7 +209,8 @@ class MotionStage(Stage[MotionState]):
         if suit.is_suit(sensors, wearer.placement):
             suit.describe_suit(state.body, sensors, row, message)
             if recent := pose.suit_window(sensors):
-                model, features = pose.model_name(sensors), self._pose.features(recent)
+                model = pose.model_name(sensors)
+                features = self._pose.features(recent)
                 second.pose = Question.of(model, self._pose.suffixes, features)
             else:
                 row.pose_reason = "gap"
@@ -214,12 +223,14 @@ def _report(falls: Falls, header: Header, time_s: float) -> list[Command]:
         return []
     fall = StoredFall(time_us=header.watch.start_us + round((falls.fell_s or time_s) * 1e6))
     if falls.fell_s is not None:
-        fall.up_g[:], fall.unseen = falls.up_before, falls.is_unseen
+        fall.up_g[:] = falls.up_before
+        fall.unseen = falls.is_unseen
     return [Command(action=Command.ACTION_REPORT, by="motion", fall=fall)]
 
 
 def _conclude_stroke(state: swimming.Swimming, second: _Second) -> None:
-    row, question = second.row, second.stroke
+    row = second.row
+    question = second.stroke
     if question is not None:
         if question.answer is not None:
             probabilities = question.answer.reshape(-1, len(STROKES)).mean(axis=0)

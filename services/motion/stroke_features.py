@@ -33,7 +33,9 @@ def own_axes(samples: Floats) -> Floats:
     """
     mean = mean_vector(samples, 0, len(samples))
     along = _unit(mean) if length(mean) > 1e-6 else (1.0, 0.0, 0.0)
-    x, y, z = abs(along[0]), abs(along[1]), abs(along[2])
+    x = abs(along[0])
+    y = abs(along[1])
+    z = abs(along[2])
     least = 0 if x <= min(y, z) else 1 if y <= z else 2
     first = _unit(_cross(along, (1.0 * (least == 0), 1.0 * (least == 1), 1.0 * (least == 2))))
     second = _cross(along, first)
@@ -45,7 +47,8 @@ def own_axes(samples: Floats) -> Floats:
         spread += out[i, 1] ** 2 - out[i, 2] ** 2
         shared += 2 * out[i, 1] * out[i, 2]
     angle = math.atan2(shared, spread) / 2
-    cos, sin = math.cos(angle), math.sin(angle)
+    cos = math.cos(angle)
+    sin = math.sin(angle)
     for i in range(len(samples)):
         out[i, 1], out[i, 2] = cos * out[i, 1] + sin * out[i, 2], cos * out[i, 2] - sin * out[i, 1]
     for k in (1, 2):

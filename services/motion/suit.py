@@ -95,7 +95,8 @@ def describe_suit(state: Suit, sensors: Sensors, row: MotionResult, message: Mot
 
 
 def _tilts(state: Suit, sensors: Sensors, time_s: float, message: Motion) -> dict[str, Angles]:
-    tilts, second = {}, slice(NOW - RATE_HZ, NOW)
+    tilts = {}
+    second = slice(NOW - RATE_HZ, NOW)
     for site, window in sorted(sensors.acceleration.items()):
         if not window.present:
             state.segments.pop(site, None)
@@ -105,10 +106,12 @@ def _tilts(state: Suit, sensors: Sensors, time_s: float, message: Motion) -> dic
             up = felt if length(felt) > 0.15 else (0.0, 0.0, 1.0)
             state.segments[site] = BodyPart(level_with(up), np.array(up) / length(up))
             state.reference.setdefault(site, up)
-        segment, gyroscope = state.segments[site], sensors.rotation.get(site)
+        segment = state.segments[site]
+        gyroscope = sensors.rotation.get(site)
         gyro_dps = gyroscope.samples[second] if gyroscope and gyroscope.present else _NO_GYROSCOPE
         ups = np.vstack([segment.up, track(segment.quaternion, window.samples[second], gyro_dps)])
-        segment.up, reference = ups[-1].copy(), state.reference[site]
+        segment.up = ups[-1].copy()
+        reference = state.reference[site]
         tilts[site] = np.degrees(np.arccos((ups @ reference / length(reference)).clip(-1, 1)))
         w, x, y, z = segment.quaternion.tolist()
         message.body_segments.add(

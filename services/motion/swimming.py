@@ -15,7 +15,8 @@ from .window import LOOK_AHEAD_S, RATE_HZ, Floats
 _STYLES = len(STROKES) - 1
 # Swimmers stop and start far more often than they change stroke in mid-lane.
 _NEXT = np.full((_STYLES, _STYLES), 0.002)
-_NEXT[0, :], _NEXT[:, 0] = 0.05, 0.1
+_NEXT[0, :] = 0.05
+_NEXT[:, 0] = 0.1
 np.fill_diagonal(_NEXT, 1.0)
 _IN_A_TURN = np.array([0.3, 0.5, 0.5, 0.5, 0.5])
 _REGULAR = 0.35

@@ -51,7 +51,8 @@ def describe_trunk(
     if profile in _IN_BED and not posture.up_is_shown:
         row.reason = "upright_unknown"
         return
-    row.tilt_deg, row.upright_assumed = seen.tilt_deg, not posture.up_is_shown
+    row.tilt_deg = seen.tilt_deg
+    row.upright_assumed = not posture.up_is_shown
     row.posture = "lying" if seen.activity == "lying" else "upright"
     if row.degraded and seen.activity in ("sitting", "standing"):
         row.reason = "no_model"

@@ -17,7 +17,9 @@ def mean_vector(samples: Floats, start: int, stop: int) -> Vector:
     """The mean of `samples[start:stop]`."""
     x = y = z = 0.0
     for i in range(start, stop):
-        x, y, z = x + samples[i, 0], y + samples[i, 1], z + samples[i, 2]
+        x = x + samples[i, 0]
+        y = y + samples[i, 1]
+        z = z + samples[i, 2]
     return x / (stop - start), y / (stop - start), z / (stop - start)
 
 
@@ -46,7 +48,8 @@ def magnitudes(samples: Floats) -> NDArray[np.float64]:
 @jit("float64(float32[:, ::1], int64)")
 def intensity_g(samples: Floats, start: int) -> float:
     """The RMS of one second around a parabola, which takes out gravity and a deck's slow roll."""
-    middle, mean_square = (RATE_HZ - 1) / 2, (RATE_HZ**2 - 1) / 12
+    middle = (RATE_HZ - 1) / 2
+    mean_square = (RATE_HZ**2 - 1) / 12
     curve_power = RATE_HZ * (RATE_HZ**2 - 1) * (RATE_HZ**2 - 4) / 180
     left = 0.0
     for k in range(3):
@@ -69,7 +72,8 @@ def rhythm(values: NDArray[np.float64], shortest: int, longest: int) -> tuple[fl
     not taken for one.
     """
     axes, count = values.shape
-    centred, power = np.empty((axes, count)), 1e-9
+    centred = np.empty((axes, count))
+    power = 1e-9
     for k in range(axes):
         mean = values[k].mean()
         for i in range(count):
@@ -79,7 +83,8 @@ def rhythm(values: NDArray[np.float64], shortest: int, longest: int) -> tuple[fl
     for lag in range(shortest - 1, longest + 2):
         total = 0.0
         for k in range(axes):
-            early, late = centred[k, : count - lag], centred[k, lag:]
+            early = centred[k, : count - lag]
+            late = centred[k, lag:]
             for i in range(count - lag):
                 total += early[i] * late[i]
         match[lag] = total / (count - lag) / power
@@ -89,6 +94,8 @@ def rhythm(values: NDArray[np.float64], shortest: int, longest: int) -> tuple[fl
         best = max(best, match[lag])
     for lag in peaks:
         if match[lag] > 0.7 * best:
-            before, at, after = match[lag - 1], match[lag], match[lag + 1]
+            before = match[lag - 1]
+            at = match[lag]
+            after = match[lag + 1]
             return lag + (before - after) / (2 * (before - 2 * at + after)), min(at, 1.0)
     return 0.0, 0.0

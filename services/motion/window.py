@@ -62,7 +62,8 @@ class Window(msgspec.Struct, array_like=True):
 
 @jit("int64(float32[:, ::1], float32[:, ::1], boolean, float64)")
 def _push(samples: Floats, second: Floats, is_first: bool, dead_below: float) -> int:
-    axes, first = samples.shape[1], LENGTH - RATE_HZ
+    axes = samples.shape[1]
+    first = LENGTH - RATE_HZ
     for i in range(first):
         for k in range(axes):
             samples[i, k] = samples[i + RATE_HZ, k]

@@ -22,7 +22,10 @@ LAST_TRY_S = 3.0
 
 def describe_call(telling: Telling, channel: str, cause: str) -> Calls:
     """A try that has just ended. It arrived unless there is a `cause`."""
-    source, alert, time_us, own_id = telling.header, telling.alert, now_us(), uuid.uuid4().hex
+    source = telling.header
+    alert = telling.alert
+    time_us = now_us()
+    own_id = uuid.uuid4().hex
     header = Header(id=own_id, wearer_id=source.wearer_id, time_us=time_us, watch=source.watch)
     message = Calls(header=header)
     message.results.add(

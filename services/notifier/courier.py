@@ -20,7 +20,8 @@ GIVE_UP_AFTER_S = 24 * 3600.0
 MOST_WAITING = 5000
 LOOK_AGAIN_S = 0.5
 """How soon a notice that another notifier is sending is looked at again."""
-STORM_MESSAGES, STORM_S = 3, 60.0
+STORM_MESSAGES = 3
+STORM_S = 60.0
 """A person who has had this many lesser messages in this time gets the next ones as a summary."""
 GATHER_S = 10.0
 """How long a storm is left to blow before its first summary."""
@@ -92,13 +93,17 @@ class Courier:
         claims: Claims | None = None,
         first_wait_s: float = 1.0,
     ) -> None:
-        self._name, self._channel, self._report, self._claims = name, channel, report, claims
+        self._name = name
+        self._channel = channel
+        self._report = report
+        self._claims = claims
         self._first_wait_s = first_wait_s
         self._waiting: dict[str, _Waiting] = {}
         self._sending: set[str] = set()
         self._lesser_sent_s = deque([-inf] * STORM_MESSAGES, STORM_MESSAGES)
         self._summed_up_s = -inf
-        self._rest_until_s, self._rest_cause = -inf, ""
+        self._rest_until_s = -inf
+        self._rest_cause = ""
         self._changed = threading.Condition()
         self._closed = False
         for is_urgent in (True, False):
@@ -243,7 +248,8 @@ class Courier:
             self._drop(waiting)
         else:
             wait_s = min(self._first_wait_s * 2 ** min(waiting.failures, 20), LONGEST_WAIT_S)
-            waiting.failures, waiting.due_s = waiting.failures + 1, now_s + wait_s
+            waiting.failures = waiting.failures + 1
+            waiting.due_s = now_s + wait_s
 
     def _rest(self, waiting: _Waiting, now_s: float) -> None:
         """Honour Retry-After, but for an emergency's first try. What it holds up has failed."""

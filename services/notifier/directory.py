@@ -38,7 +38,8 @@ class ContactDirectory:
         self.erased: set[str] = set()
         self.outcomes: dict[str, TryResult] = {}
         """By `Address.key`, until Redis has them."""
-        self._registry_at, self._trouble = 0, ""
+        self._registry_at = 0
+        self._trouble = ""
         has_redis = settings.redis_url or settings.registry_url
         self._servers = (PagingStore(settings), Registry(settings)) if has_redis else None
 
@@ -49,7 +50,8 @@ class ContactDirectory:
     def refresh(self) -> None:
         """Whatever cannot be read stays as it was."""
         self._file.refresh()
-        trouble, test = self._file.fault, None
+        trouble = self._file.fault
+        test = None
         try:
             if self._servers:
                 test = self._exchange(*self._servers)

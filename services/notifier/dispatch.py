@@ -52,9 +52,12 @@ class _Case:
 
     def take(self, header: Header, alert: Alert) -> None:
         """What never held, like the press of a button, has no end to tell of."""
-        self.header, self.alert, self.is_listed = header, alert, True
+        self.header = header
+        self.alert = alert
+        self.is_listed = True
         if alert.active:
-            self.was_active, self.ending = True, None
+            self.was_active = True
+            self.ending = None
         elif self.ending is None and (self.was_active or alert.state == "ended"):
             self.ending = alert.note if alert.state in ("ended", "cleared") else ""
 
@@ -63,7 +66,8 @@ class Dispatcher:
     """Contacts are called while an alert sounds. Whoever was called also hears how it ends."""
 
     def __init__(self, contacts: Contacts, tell: Callable[[Telling], None]) -> None:
-        self._contacts, self._send = contacts, tell
+        self._contacts = contacts
+        self._send = tell
         self._newest: OrderedDict[str, tuple[int, str]] = OrderedDict()
         """For each alert, the number of its newest change, and its wearer."""
         self._cases: dict[str, dict[str, _Case]] = defaultdict(dict)
@@ -71,7 +75,8 @@ class Dispatcher:
 
     def use(self, contacts: Contacts) -> None:
         """Take other contacts. At the next review, whoever has a new address is paged at it."""
-        before, self._contacts = set(self._contacts.addresses()), contacts
+        before = set(self._contacts.addresses())
+        self._contacts = contacts
         moved = {address.contact for address in contacts.addresses() if address not in before}
         for case in self._all():
             for name in list(case.callees):
@@ -81,7 +86,8 @@ class Dispatcher:
 
     def see(self, header: Header, alert: Alert, local: datetime) -> None:
         """Take a change. Repeats, and changes older than one already seen, are passed over."""
-        number, wearer_id = change_number(alert), header.wearer_id
+        number = change_number(alert)
+        wearer_id = header.wearer_id
         if number <= self._newest.get(alert.alert_id, (0, ""))[0]:
             return
         self._remember(alert.alert_id, number, wearer_id)
@@ -188,7 +194,9 @@ def change_number(alert: Alert) -> int:
 
 def _purpose(case: _Case, name: str, *, is_last_resort: bool) -> str:
     """What a change means to somebody who was called before."""
-    alert, state, callee = case.alert, case.alert.state, case.callees[name]
+    alert = case.alert
+    state = case.alert.state
+    callee = case.callees[name]
     if state in ("acknowledged", "shelved") and callee.must_act:
         return "withdrawal" if alert.by == name else "taken"
     if case.ending is not None:

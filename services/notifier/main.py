@@ -31,12 +31,15 @@ MONITORING_DOWN = Gauge("buddyline_monitoring_down", "1 while the risk service i
 
 def main(settings: Settings) -> None:
     """Serve until SIGTERM."""
-    directory, calls = ContactDirectory(settings), CallLog(settings)
+    directory = ContactDirectory(settings)
+    calls = CallLog(settings)
     directory.refresh()
     if not directory.contacts.contacts:
         log.warning("no contacts, so alerts are only logged; add some in the console")
-    board, heart = Switchboard(settings, directory, calls.add), _HeartbeatSender()
-    watchdog, batches = Watchdog(now_us()), Queue[News](maxsize=100)
+    board = Switchboard(settings, directory, calls.add)
+    heart = _HeartbeatSender()
+    watchdog = Watchdog(now_us())
+    batches = Queue[News](maxsize=100)
     threading.Thread(target=read_forever, args=(settings, batches), daemon=True).start()
     threading.Thread(target=directory.refresh_forever, daemon=True).start()
     while not HEALTH.stopping.is_set():
@@ -54,7 +57,8 @@ def main(settings: Settings) -> None:
 
 
 def _take(news: News, board: Switchboard, watchdog: Watchdog) -> None:
-    dispatcher, local = board.dispatcher, board.local_time()
+    dispatcher = board.dispatcher
+    local = board.local_time()
     for record in news.alerts:
         with _passing_over_bad("alerts"):
             message = Alerts.FromString(record.value or b"")
@@ -93,8 +97,10 @@ class _HeartbeatSender:
                 self._courier.close()
             channel = WebhookChannel(wanted.url, wanted.secret) if wanted else None
             self._courier = Courier("heartbeat", channel) if channel else None
-            self._wanted, self._due_s = wanted, 0.0
+            self._wanted = wanted
+            self._due_s = 0.0
         if wanted and self._courier and time.monotonic() >= self._due_s:
-            self._due_s, time_us = time.monotonic() + wanted.every_s, now_us()
+            self._due_s = time.monotonic() + wanted.every_s
+            time_us = now_us()
             body = event("heartbeat", time_us, {"monitoring_down": monitoring_down})
             self._courier.send(Notice(f"heartbeat-{time_us}", "heartbeat", body))

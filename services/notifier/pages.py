@@ -20,20 +20,25 @@ class Page(NamedTuple):
 
 def write_page(telling: Telling, name: str, link: str, zone: tzinfo | None) -> Page:
     """Each page stands alone, because it may replace an earlier one that never arrived."""
-    alert, purpose = telling.alert, telling.purpose
+    alert = telling.alert
+    purpose = telling.purpose
     where = circumstances(alert, zone)
-    who, was = f"{name}:" if name else "", f"It was: {alert.summary}"
+    who = f"{name}:" if name else ""
+    was = f"It was: {alert.summary}"
     if purpose == "taken":
         verb = "shelved" if alert.state == "shelved" else "taken"
         there = ", and is with them" if alert.attended_by == alert.by else ""
-        first, link = f"{who} {alert.by} has {verb} the alert{there}.", ""
+        first = f"{who} {alert.by} has {verb} the alert{there}."
+        link = ""
         rest = [f"{where} {was}", alert.note and f"Note: {alert.note}"]
     elif telling.ending is None:
         again = alert.acknowledged_by and f"It goes on since {alert.acknowledged_by} took it."
-        first, rest = headline(name, alert), [f"{where} {again} {alert.action}"]
+        first = headline(name, alert)
+        rest = [f"{where} {again} {alert.action}"]
     else:
         how = telling.ending or ("Now over." if alert.sounding else "All clear.")
-        first, link = f"{who} {how} {was}", link if alert.sounding else ""
+        first = f"{who} {how} {was}"
+        link = link if alert.sounding else ""
         unknown = telling.ending and "This is no all-clear."
         todo = "Check on the person, and acknowledge it." if name else "Acknowledge it."
         rest = [f"{where} {unknown} {todo if alert.sounding else ''}"]

@@ -31,7 +31,8 @@ class AppriseChannel:
     sums_up = True
 
     def __init__(self, url: str, console_url: str) -> None:
-        self._url, self._console_url = url, console_url
+        self._url = url
+        self._console_url = console_url
         service = open_service(url)
         room = 0 if service is None else service.body_maxlen // PAGE_CHARACTERS
         self.most_urgent_at_once = min(max(room, 1), MOST_LISTED)

@@ -31,7 +31,8 @@ def read_forever(settings: Settings, into: Queue[News]) -> None:
 
 
 async def _read(settings: Settings, partitions: int, into: Queue[News]) -> None:
-    last, gather_s = LastStatuses(), settings.batch_ms / 2000
+    last = LastStatuses()
+    gather_s = settings.batch_ms / 2000
     fetches = follow(settings, partitions, {"alerts": 0, "status": None}, gather_s)
     async with aclosing(fetches):
         async for fetch in fetches:

@@ -33,7 +33,9 @@ class Switchboard:
     def __init__(
         self, settings: Settings, directory: ContactDirectory, record: Callable[[Calls], None]
     ) -> None:
-        self._settings, self._directory, self._record = settings, directory, record
+        self._settings = settings
+        self._directory = directory
+        self._record = record
         self._contacts = directory.contacts
         self.dispatcher = Dispatcher(self._contacts, self._tell)
         self._couriers: dict[Address, Courier] = {}
@@ -96,7 +98,8 @@ class Switchboard:
                 self._couriers[address].withdraw(telling.alert.alert_id)
 
     def _notice(self, address: Address, telling: Telling) -> Notice:
-        alert, wearer_id = telling.alert, telling.header.wearer_id
+        alert = telling.alert
+        wearer_id = telling.header.wearer_id
         is_limited = self._contacts.contacts[address.contact].needs_help_only
         shown = without_condition(alert) if is_limited else alert
         name = "" if wearer_id == PLATFORM else self._directory.names.get(wearer_id) or wearer_id

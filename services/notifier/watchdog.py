@@ -42,14 +42,18 @@ class Watchdog:
         )
         if heard_us < self._started_us:
             heard_us = self._started_us + START_GRACE_US
-        alert, is_silent = self._alert, now_us - heard_us >= SILENCE_US
+        alert = self._alert
+        is_silent = now_us - heard_us >= SILENCE_US
         if alert is None and is_silent:
-            self._alert, self._changes = _monitoring_down(heard_us, now_us), 0
+            self._alert = _monitoring_down(heard_us, now_us)
+            self._changes = 0
             return self._change(self._alert, "raised", now_us)
         if alert is None:
             return None
         if not is_silent:
-            alert.active, alert.sounding, self._alert = False, False, None
+            alert.active = False
+            alert.sounding = False
+            self._alert = None
             return self._change(alert, "cleared", now_us)
         if now_us - alert.changed_us >= ESCALATE_US and alert.escalation < MOST_ESCALATIONS:
             alert.escalation += 1
@@ -58,7 +62,9 @@ class Watchdog:
 
     def _change(self, alert: Alert, state: str, now_us: int) -> Alert:
         self._changes += 1
-        alert.id, alert.state, alert.changed_us = f"{alert.alert_id}-{self._changes}", state, now_us
+        alert.id = f"{alert.alert_id}-{self._changes}"
+        alert.state = state
+        alert.changed_us = now_us
         return Alert.FromString(alert.SerializeToString())
 
 

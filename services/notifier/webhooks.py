@@ -32,12 +32,14 @@ class WebhookChannel:
     most_urgent_at_once = 1
 
     def __init__(self, url: str, secret: str) -> None:
-        self._url, self._signer = url, Webhook(secret)
+        self._url = url
+        self._signer = Webhook(secret)
         self._client = httpx.Client(timeout=httpx.Timeout(TIMEOUT_S, connect=CONNECT_S))
 
     def send(self, notices: Sequence[Notice]) -> Result:
         (notice,) = notices
-        body, now = json.dumps(notice.body), datetime.now(UTC)
+        body = json.dumps(notice.body)
+        now = datetime.now(UTC)
         headers = {
             "content-type": "application/json",
             "webhook-id": notice.id,

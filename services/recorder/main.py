@@ -48,7 +48,8 @@ def main(settings: Settings) -> None:
 
 class _Loop(aiokafka.ConsumerRebalanceListener):  # type: ignore[misc]
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._history = settings, History(settings.history_folder)
+        self._settings = settings
+        self._history = History(settings.history_folder)
         self._recorder = Recorder(self._history, settings.history_seal_s, settings.history_days)
         self._spooled: Places = {}
         """How far it has spooled, where that is not yet committed."""
@@ -86,12 +87,14 @@ class _Loop(aiokafka.ConsumerRebalanceListener):  # type: ignore[misc]
     async def on_partitions_assigned(self, assigned: Iterable[Any]) -> None:
         self._consumer.pause(*self._consumer.assignment())
         async with self._turn:
-            self._joined, self._unplaced = True, list(assigned)
+            self._joined = True
+            self._unplaced = list(assigned)
             self._spooled.clear()
             self._fetcher.keep(set())
 
     async def _round(self) -> None:
-        next_at, fetch = time.monotonic() + GATHER_S, Fetch({}, {})
+        next_at = time.monotonic() + GATHER_S
+        fetch = Fetch({}, {})
         try:
             with suppress(TimeoutError):  # In a rebalance it waits for its end, which may not come.
                 await asyncio.wait_for(self._consumer.getmany(), 0.2)

@@ -50,7 +50,9 @@ class Recorder:
     """Times are seconds since 1970."""
 
     def __init__(self, history: History, seal_s: float, retention_days: float = 0) -> None:
-        self._history, self._seal_s, self._retention_days = history, seal_s, retention_days
+        self._history = history
+        self._seal_s = seal_s
+        self._retention_days = retention_days
         self._unsealed = {w: _Unsealed(0, 0) for w in history.wearers() if history.has_spool(w)}
         self._ended: set[str] = set()
         self._untidy: list[str] = []
@@ -74,7 +76,8 @@ class Recorder:
             self._seal(wearer_id, now_s)
             return True
         if not self._untidy and now_s - self._tidied_s >= TIDY_EVERY_S:
-            self._untidy, self._tidied_s = self._history.wearers(), now_s
+            self._untidy = self._history.wearers()
+            self._tidied_s = now_s
         if not self._untidy:
             return False
         wearer_id = self._untidy.pop()
@@ -90,7 +93,8 @@ class Recorder:
     def finish(self) -> None:
         """Make every spool due, and leave tidying to the next start."""
         self._unsealed = {wearer_id: _Unsealed(0, 0) for wearer_id in self._unsealed}
-        self._untidy, self._tidied_s = [], inf
+        self._untidy = []
+        self._tidied_s = inf
 
     def _inspect(self, stream: str, record: Record) -> bytes | None:
         wearer_id = _wearer_id(record.key)

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from buddyline.dsp.jit import jit
 
-ECG_HZ, PPG_HZ = 200, 100
+ECG_HZ = 200
+PPG_HZ = 100
 AFTER_BEAT_S = 0.45
 """How much signal a beat needs after it."""
 
@@ -19,7 +20,8 @@ def ecg_shape(ecg: NDArray[np.float32], beat: int, interval: int) -> NDArray[np.
     """The heart's axis and its distance from the electrodes change with each breath."""
     if not 40 <= beat <= len(ecg) - 60 or np.isnan(ecg[beat - 40 : beat + 60].sum()):
         return np.full(10, np.nan)
-    qrs, base = ecg[beat - 12 : beat + 13], ecg[beat - 24 : beat - 12].mean()
+    qrs = ecg[beat - 12 : beat + 13]
+    base = ecg[beat - 24 : beat - 12].mean()
     energy = moment = 0.0
     for index in range(len(qrs) - 1):
         slope = qrs[index + 1] - qrs[index]
@@ -48,7 +50,8 @@ def ppg_shape(ppg: NDArray[np.float32], beat: int, interval: int) -> NDArray[np.
     The pulse measured is the last to rise before the beat or just after it, so `beat` may be a
     pulse's foot, its peak or an R wave.
     """
-    first, last = beat + 12 - interval, beat + 12
+    first = beat + 12 - interval
+    last = beat + 12
     if (
         first < interval
         or last + 30 > len(ppg)
@@ -57,10 +60,13 @@ def ppg_shape(ppg: NDArray[np.float32], beat: int, interval: int) -> NDArray[np.
         return np.full(7, np.nan)
     slopes = ppg[first + 1 : last + 3] - ppg[first - 3 : last - 1]
     steepest = 1 + slopes[1:-1].argmax()
-    before, at, after = slopes[steepest - 1], slopes[steepest], slopes[steepest + 1]
+    before = slopes[steepest - 1]
+    at = slopes[steepest]
+    after = slopes[steepest + 1]
     between = 0.5 * (before - after) / (before - 2 * at + after) if before < at > after else 0.0
     rise = first - 1 + steepest
-    foot, peak = ppg[rise - 20 : rise].min(), ppg[rise : rise + 25].max()
+    foot = ppg[rise - 20 : rise].min()
+    peak = ppg[rise : rise + 25].max()
     return np.array(
         [
             rise + between,

@@ -28,7 +28,8 @@ _HOPELESS_DOUBT = 2.4
 @jit()
 def _knots(curve: Floats) -> tuple[Ints, Floats]:
     """The ends and the local extremes, which are all that a search for peaks needs to see."""
-    places, count = np.zeros(len(curve), np.int64), 1
+    places = np.zeros(len(curve), np.int64)
+    count = 1
     for index in range(1, len(curve) - 1):
         if (curve[index] > curve[index - 1]) != (curve[index + 1] > curve[index]):
             places[count] = index
@@ -61,11 +62,16 @@ def _peaks(places: Ints, levels: Floats, delta: float, last_fall: float) -> tupl
     extended = levels.copy()
     extended[-1] -= delta - last_fall
     turns = turning_points(extended, delta)
-    peaks, lows, count, left = np.empty(len(turns), np.int64), np.empty(len(turns) + 1), 0, 0
+    peaks = np.empty(len(turns), np.int64)
+    lows = np.empty(len(turns) + 1)
+    count = 0
+    left = 0
     for turn in turns:
         low = levels[left : turn + 1].min()
         if levels[turn] - low > delta:
-            peaks[count], lows[count], left = places[turn], low, turn
+            peaks[count] = places[turn]
+            lows[count] = low
+            left = turn
             count += 1
     lows[count] = levels[left:].min()
     return peaks[:count], lows
@@ -74,7 +80,8 @@ def _peaks(places: Ints, levels: Floats, delta: float, last_fall: float) -> tupl
 @jit()
 def _evidence(curve: Floats, peaks: Ints, lows: Floats, index: int, interval: float) -> float:
     """The logarithm of a peak's prominence, plus up to a half if the rhythm has a place for it."""
-    last, peak = len(peaks) - 1, peaks[index]
+    last = len(peaks) - 1
+    peak = peaks[index]
     low = max(lows[index], lows[index + 1])
     if index == last and (interval == 0 or len(curve) - peak < 0.4 * interval):
         low = lows[index]  # It is still falling.
@@ -93,8 +100,10 @@ def _prune(
     curve: Floats, peaks: Ints, lows: Floats, depth: float, interval: float
 ) -> tuple[Ints, Floats]:
     """Drop the weakest peak until all are breaths. Return those, and the close calls near each."""
-    doubts, count = np.zeros(len(peaks) + 1), len(peaks)
-    margins, needed = np.empty(count), np.log(_BORDERLINE * depth)
+    doubts = np.zeros(len(peaks) + 1)
+    count = len(peaks)
+    margins = np.empty(count)
+    needed = np.log(_BORDERLINE * depth)
     while count:
         weakest = 0
         for index in range(count):
@@ -106,7 +115,8 @@ def _prune(
         doubts[weakest + 1] += doubts[weakest] + np.exp(margins[weakest] / _DOUBT_SCALE)
         lows[weakest + 1] = min(lows[weakest], lows[weakest + 1])
         for index in range(weakest, count):
-            lows[index], doubts[index] = lows[index + 1], doubts[index + 1]
+            lows[index] = lows[index + 1]
+            doubts[index] = doubts[index + 1]
             peaks[index] = peaks[min(index + 1, count - 1)]
         count -= 1
     for index in range(count):
@@ -146,10 +156,12 @@ def find_breaths(curve: Floats, rate_hz: int, least: float, pulses: bool) -> tup
             peak = crossing(curve, turn, 1, low + rise / 2)
         else:  # The trough itself may lie anywhere in the pause before the breath.
             tenth = crossing(curve, turn, -1, low + rise / 10)
-            start, peak = tenth - 0.26 * (turn - tenth), float(turn)
+            start = tenth - 0.26 * (turn - tenth)
+            peak = float(turn)
         breaths[index, START] = (start - len(curve)) / rate_hz
         breaths[index, PEAK] = (peak - len(curve)) / rate_hz
-        breaths[index, DEPTH], breaths[index, DOUBT] = rise, doubts[index]
+        breaths[index, DEPTH] = rise
+        breaths[index, DOUBT] = doubts[index]
     return breaths, depth
 
 
@@ -161,14 +173,18 @@ def summarise(breaths: Floats, seen_s: float) -> tuple[float, float, float, floa
     stretch at either end of the `seen_s` seconds that is too long to be without one. Breathing so
     slow that the window holds too few breaths to tell borrows from before it.
     """
-    peaks_s, last = breaths[:, PEAK], len(breaths) - 1
+    peaks_s = breaths[:, PEAK]
+    last = len(breaths) - 1
     if last < 1:
         return np.nan, 0.0, np.nan, np.nan
     first = last - 1
     while first and peaks_s[first - 1] > -WINDOW_S:
         first -= 1
     mean_s = (peaks_s[last] - peaks_s[first]) / (last - first)
-    inhale_s, doubt, jumps, compared = 0.0, breaths[first, DOUBT], 0.0, 0
+    inhale_s = 0.0
+    doubt = breaths[first, DOUBT]
+    jumps = 0.0
+    compared = 0
     for index in range(first + 1, last + 1):
         inhale_s += (peaks_s[index] - breaths[index, START]) / (last - first)
         doubt += breaths[index, DOUBT]

@@ -36,8 +36,11 @@ def add_tilt(chest: ChestMotion, second: NDArray[np.float32] | None) -> None:
 
 @jit("float32[:, ::1](float32[:, ::1], float32[:, ::1])")
 def _extended(tilts: NDArray[np.float32], second: NDArray[np.float32]) -> NDArray[np.float32]:
-    kept, stride, variance = min(len(tilts), _KEPT - RATE_HZ), INPUT_HZ // RATE_HZ, 0.0
-    out, old = np.zeros((kept + RATE_HZ, 3), np.float32), tilts[len(tilts) - kept :]
+    kept = min(len(tilts), _KEPT - RATE_HZ)
+    stride = INPUT_HZ // RATE_HZ
+    variance = 0.0
+    out = np.zeros((kept + RATE_HZ, 3), np.float32)
+    old = tilts[len(tilts) - kept :]
     for row in range(kept):
         for axis in range(3):
             out[row, axis] = old[row, axis]
@@ -52,16 +55,26 @@ def _extended(tilts: NDArray[np.float32], second: NDArray[np.float32]) -> NDArra
 @jit("float32[::1](float32[:, ::1])")
 def main_direction(tilts: NDArray[np.float32]) -> NDArray[np.float32]:
     """Project on the first principal axis of the changes over half a second, which ignore drift."""
-    lag, x, y, z = RATE_HZ // 2, 0.53, 0.62, 0.58
+    lag = RATE_HZ // 2
+    x = 0.53
+    y = 0.62
+    z = 0.58
     for _ in range(6):  # Power iteration, as only the first axis is needed.
         next_x = next_y = next_z = 0.0
         for index in range(lag, len(tilts)):
-            now, before = tilts[index], tilts[index - lag]
-            dx, dy, dz = now[0] - before[0], now[1] - before[1], now[2] - before[2]
+            now = tilts[index]
+            before = tilts[index - lag]
+            dx = now[0] - before[0]
+            dy = now[1] - before[1]
+            dz = now[2] - before[2]
             along = dx * x + dy * y + dz * z
-            next_x, next_y, next_z = next_x + along * dx, next_y + along * dy, next_z + along * dz
+            next_x = next_x + along * dx
+            next_y = next_y + along * dy
+            next_z = next_z + along * dz
         size = np.sqrt(next_x**2 + next_y**2 + next_z**2) + 1e-300
-        x, y, z = next_x / size, next_y / size, next_z / size
+        x = next_x / size
+        y = next_y / size
+        z = next_z / size
     projected = np.empty(len(tilts), np.float32)
     for index in range(len(tilts)):
         projected[index] = tilts[index, 0] * x + tilts[index, 1] * y + tilts[index, 2] * z

@@ -16,8 +16,10 @@ _NOISE_BLOCK = 50
 @jit("float64[::1](float32[::1], int64)", fastmath=True)
 def smooth(samples: NDArray[np.float32], rate_hz: int) -> Floats:
     """Damp the heartbeat's ripple without shifting the breaths in time."""
-    half, last = int(_BOX_S * rate_hz / 2), len(samples) - 1
-    curve, out = samples.astype(np.float64), np.empty(len(samples))
+    half = int(_BOX_S * rate_hz / 2)
+    last = len(samples) - 1
+    curve = samples.astype(np.float64)
+    out = np.empty(len(samples))
     for _ in range(3):
         total = (half + 1) * curve[0] + curve[:half].sum()
         for index in range(len(curve)):
@@ -32,7 +34,8 @@ def noise_of(samples: NDArray[np.float32]) -> float:
     """The standard deviation of white noise that would make the samples as jagged as they are."""
     blocks = np.zeros(len(samples) // _NOISE_BLOCK)  # Their median is deaf to a jolt.
     for block in range(len(blocks)):
-        part, total = samples[block * _NOISE_BLOCK : (block + 1) * _NOISE_BLOCK], 0.0
+        part = samples[block * _NOISE_BLOCK : (block + 1) * _NOISE_BLOCK]
+        total = 0.0
         for index in range(_NOISE_BLOCK - 2):
             total += abs(part[index] - 2 * part[index + 1] + part[index + 2])
         blocks[block] = total / (_NOISE_BLOCK - 2) / 1.95

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import msgspec
 
 WINDOW_S = 30
-SLOWEST_PER_MIN, FASTEST_PER_MIN = 3.5, 63.0
+SLOWEST_PER_MIN = 3.5
+FASTEST_PER_MIN = 63.0
 """4 to 60 a minute, with room for error at both ends."""
 
 _TRUST = {"belt": 1.0, "regulator": 1.0, "chest_motion": 0.4, "ecg": 0.35, "ppg": 0.35}

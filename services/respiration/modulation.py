@@ -51,7 +51,8 @@ def add_second(
         exact_s = origin_s + shape.item(0) / rate_hz
         if 0.2 < exact_s - state.exact_s < _LONGEST_INTERVAL_S:
             state.beats = _with_beat(state.beats, exact_s, exact_s - state.exact_s, shape)
-        state.beat_s, state.exact_s = beat_s, exact_s
+        state.beat_s = beat_s
+        state.exact_s = exact_s
 
 
 @jit("float64[:, ::1](float64[:, ::1], float64, float64, float64[::1])")
@@ -63,9 +64,11 @@ def _with_beat(beats: Floats, time_s: float, interval_s: float, shape: Floats) -
     """
     if not np.isfinite(shape.sum()):
         return beats
-    first, stop = 0, len(beats)
+    first = 0
+    stop = len(beats)
     if stop > 1 and beats[-1, 1] < min(0.85 * beats[-2, 1], 0.75 * interval_s):
-        interval_s, stop = (interval_s + beats[-1, 1]) / 2, stop - 1
+        interval_s = (interval_s + beats[-1, 1]) / 2
+        stop = stop - 1
     while first < stop and beats[first, 0] <= time_s - WINDOW_S:
         first += 1
     out = np.empty((stop - first + 1, len(shape) + 1))
@@ -73,14 +76,16 @@ def _with_beat(beats: Floats, time_s: float, interval_s: float, shape: Floats) -
         for row in range(first, stop):
             out[row - first, column] = beats[row, column]
         out[-1, column] = shape[column - 1]
-    out[-1, 0], out[-1, 1] = time_s, interval_s
+    out[-1, 0] = time_s
+    out[-1, 1] = interval_s
     return out
 
 
 @jit("Tuple((int64, float64))(float64[:, ::1], float64)")
 def _window(beats: Floats, time_s: float) -> tuple[int, float]:
     """The first row within the window, and how many seconds the rows from there cover."""
-    first, covered_s = len(beats), 0.0
+    first = len(beats)
+    covered_s = 0.0
     while first and beats[first - 1, 0] > time_s - WINDOW_S:
         first -= 1
         since_s = beats[first, 0] - beats[first - 1, 0] if first else np.inf

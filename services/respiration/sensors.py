@@ -58,9 +58,11 @@ def heart_of(step: Step) -> tuple[dict[int, list[float]], dict[int, float]]:
 def second_of(channels: list[Samples], index: int, chosen: str | None) -> Second | None:
     """That second of the `chosen` channel, or of the first with samples if none is chosen yet."""
     for channel in channels:
-        name, quality = f"{channel.site}/{channel.name}", channel.quality[index]
+        name = f"{channel.site}/{channel.name}"
+        quality = channel.quality[index]
         if quality != QUALITY_GAP and chosen in (None, name):
-            values, rate_hz = channel.values, channel.rate_hz
+            values = channel.values
+            rate_hz = channel.rate_hz
             if len(values) > rate_hz:
                 values = values[index * rate_hz : (index + 1) * rate_hz]
             return Second(name, values, quality, channel.delay_s)

@@ -20,7 +20,8 @@ _TAPER_S = 3.0
 @jit(fastmath=True)
 def _swings(times_s: Floats, measures: Floats) -> Floats:
     """Clip each measure's outliers, such as ectopic beats, and take out its slow trend."""
-    clipped, values = np.empty(measures.shape), np.empty(len(measures))
+    clipped = np.empty(measures.shape)
+    values = np.empty(len(measures))
     for column in range(measures.shape[1]):
         for beat in range(len(values)):
             values[beat] = measures[beat, column]
@@ -30,9 +31,11 @@ def _swings(times_s: Floats, measures: Floats) -> Floats:
         limit = _OUTLIER_SD * 1.48 * quantile(values, 0.5)
         for beat in range(len(values)):
             clipped[beat, column] = min(max(measures[beat, column] - median, -limit), limit)
-    swings, trend = np.empty(measures.shape), np.empty(measures.shape[1])
+    swings = np.empty(measures.shape)
+    trend = np.empty(measures.shape[1])
     for beat in range(len(times_s)):
-        trend[:], total = 0.0, 0.0
+        trend[:] = 0.0
+        total = 0.0
         for other in range(len(times_s)):
             distance = ((times_s[other] - times_s[beat]) / _TREND_S) ** 2
             if distance < 9:
@@ -56,22 +59,26 @@ def beat_spectra(beats: Floats, now_s: float) -> NDArray[np.float32]:
     # Beats cannot show a rate above half their own, and alternating beats mimic one just below it.
     half_heart_per_min = 30 * (len(beats) - 1) / (times_s[-1] - times_s[0])
     count = int((half_heart_per_min > RATES_PER_MIN).sum())
-    sums, wave = np.zeros((swings.shape[1], 2 * count), np.float32), np.empty(2 * count, np.float32)
+    sums = np.zeros((swings.shape[1], 2 * count), np.float32)
+    wave = np.empty(2 * count, np.float32)
     for beat, time_s in enumerate(times_s):
         taper = np.sin(np.pi / 2 * min(1.0, -time_s / _TAPER_S, (WINDOW_S + time_s) / _TAPER_S))
         phase = taper * np.exp(2j * np.pi * time_s * RATES_PER_MIN[0] / 60)
         turn = np.exp(2j * np.pi * time_s * (RATES_PER_MIN[1] - RATES_PER_MIN[0]) / 60)
         for index in range(count):
-            wave[index], wave[count + index] = phase.real, phase.imag
+            wave[index] = phase.real
+            wave[count + index] = phase.imag
             phase *= turn
         for column in range(len(sums)):
-            swing, row = np.float32(swings[beat, column]), sums[column]
+            swing = np.float32(swings[beat, column])
+            row = sums[column]
             for index in range(2 * count):
                 row[index] += swing * wave[index]
 
     power = np.zeros((len(sums), len(RATES_PER_MIN)), np.float32)
     for column in range(len(sums)):
-        row, total = sums[column], 1e-30
+        row = sums[column]
+        total = 1e-30
         for index in range(count):
             visible = min(max((1 - RATES_PER_MIN[index] / half_heart_per_min) / 0.15, 0.0), 1.0)
             power[column, index] = (row[index] ** 2 + row[count + index] ** 2) * visible
@@ -102,7 +109,8 @@ def follow_peak(
     history += (fused - history) * renewal
     fused *= history + 0.4 / len(history)
     peak = int(fused.argmax())
-    first, last = max(0, peak - 4), peak + 5
+    first = max(0, peak - 4)
+    last = peak + 5
     for column in range(len(power)):
         weights[column] += min(1.25 * renewal, 0.2) * (
             power[column, first:last].sum() - weights[column]

@@ -80,7 +80,8 @@ class RespirationStage(Stage[RespirationState]):
 
     def step(self, state: RespirationState, step: Step) -> Asking[Outputs]:
         """Process each second in turn."""
-        message, channels = Respiration(), channels_of(step)
+        message = Respiration()
+        channels = channels_of(step)
         state.reached.note(step.header, step.through_s)
         yield None
         beats_s, rates_bpm = heart_of(step)
@@ -144,11 +145,14 @@ def _follow_direct(
         _, values, quality, delay_s = seconds.get(source) or ("", _MISSING, QUALITY_GAP, 0.0)
         breaths = track(tracker, values if source == "belt" else -values, quality, time_s)
         if source == "regulator":
-            highest_bar, belt = float(np.fmax.reduce(values)), state.trackers.get("belt")
+            highest_bar = float(np.fmax.reduce(values))
+            belt = state.trackers.get("belt")
             valve = judge_valve(state.valve, highest_bar, tracker, belt)
             message.results[-1].regulator = valve
             if valve == "free_flow":  # Gas then flows whether the diver breathes or not.
-                tracker.estimate, tracker.no_breath_s, tracker.inhaled_s = None, None, time_s
+                tracker.estimate = None
+                tracker.no_breath_s = None
+                tracker.inhaled_s = time_s
         if tracker.no_breath_s is not None and not listed:
             for breath in breaths:
                 breath.peak_s -= delay_s
@@ -163,7 +167,8 @@ def _follow_indirect(
     tilt = seconds.get("chest_motion")
     add_tilt(chest, tilt.values if tilt else None)
     for source in ("ecg", "ppg"):
-        second, modulation = seconds.get(source), state.modulations.get(source)
+        second = seconds.get(source)
+        modulation = state.modulations.get(source)
         if second and second.quality in (QUALITY_GOOD, QUALITY_SATURATED):
             modulation = modulation or state.modulations.setdefault(source, Modulation(source))
             add_second(modulation, second.values, [t + second.delay_s for t in beats_s], time_s)
@@ -193,9 +198,11 @@ def _conclude(state: RespirationState, estimates: list[Estimate], row: Respirati
         row.reason = "sources_disagree"
     else:
         row.breath_rate_per_min = fused.rate_per_min
-        row.source, row.quality = fused.source, fused.quality
+        row.source = fused.source
+        row.quality = fused.quality
         if fused.inhale_s is not None and fused.exhale_s is not None:
-            row.inhale_s, row.exhale_s = fused.inhale_s, fused.exhale_s
+            row.inhale_s = fused.inhale_s
+            row.exhale_s = fused.exhale_s
 
 
 def _describe(state: RespirationState, message: Respiration, time_s: int) -> None:

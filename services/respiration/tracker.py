@@ -24,7 +24,8 @@ RATE_HZ = 25
 KEPT_S = 40  # At 4 a minute, the window's first breath began well before the window.
 LEAST_SEEN_S = 15
 
-_LEAST_QUALITY, _CLEAR_QUALITY = 0.3, 0.8
+_LEAST_QUALITY = 0.3
+_CLEAR_QUALITY = 0.8
 _APNOEA_SHARE = 0.12  # Near the clinical criterion, a fall in depth of nine tenths.
 _LOST = (QUALITY_GAP, QUALITY_LEAD_OFF, QUALITY_NOISY)
 _NO_BREATHS = np.empty((0, 4))
@@ -80,7 +81,9 @@ def track(tracker: Tracker, values: NDArray[np.float32], quality: int, time_s: i
         tracker.skip(1)
         return []
     if was_dead or tracker.lost_s > 1 or tracker.flat_s >= _DEAD_AFTER_S:
-        tracker.samples, tracker.inhaled_s, tracker.peak_s = tracker.samples[:0], -inf, -inf
+        tracker.samples = tracker.samples[:0]
+        tracker.inhaled_s = -inf
+        tracker.peak_s = -inf
         return []
     tracker.samples = _extended(tracker.samples, values, KEPT_S * RATE_HZ)
     tracker.joined_s = min(tracker.joined_s + 1, KEPT_S)
@@ -107,7 +110,8 @@ def _extended(
 ) -> NDArray[np.float32]:
     """Append values, bridging a missing one with the one before it."""
     kept = samples[max(0, len(samples) + len(values) - most) :]
-    out, skipped = np.empty(len(kept) + len(values), np.float32), 0
+    out = np.empty(len(kept) + len(values), np.float32)
+    skipped = 0
     for index in range(len(kept)):
         out[index] = kept[index]
     for index in range(len(kept), len(out)):

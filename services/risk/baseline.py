@@ -43,7 +43,9 @@ class Learner(msgspec.Struct, array_like=True):
 
     def ask(self) -> None:
         """Take a new one from the next clean rest. The old one serves until then."""
-        self.wanted, self.heart_bpm, self.breath_per_min = "command", [], []
+        self.wanted = "command"
+        self.heart_bpm = []
+        self.breath_per_min = []
 
     def learn(self, values: Values, at: Moment, low_bpm: float) -> None:
         """Take one second, while a baseline is `wanted`."""
@@ -55,7 +57,8 @@ class Learner(msgspec.Struct, array_like=True):
             or at.time_s - self.troubled_s < RECOVERY_S
             or values.get("motion.exertion", "rest") != "rest"
         ):
-            self.heart_bpm, self.breath_per_min = [], []
+            self.heart_bpm = []
+            self.breath_per_min = []
             return
         self.heart_bpm = [*self.heart_bpm, rate_bpm][-REST_S:]
         if (breath := values.get("respiration.breath_rate_per_min")) is not None:
@@ -72,7 +75,9 @@ class Learner(msgspec.Struct, array_like=True):
         if len(self.breath_per_min) >= REST_S // 3:
             self.baseline.breath_rate_per_min = round(fmean(self.breath_per_min), 2)
             self.baseline.breath_rate_sd_per_min = round(pstdev(self.breath_per_min), 2)
-        self.wanted, self.heart_bpm, self.breath_per_min = "", [], []
+        self.wanted = ""
+        self.heart_bpm = []
+        self.breath_per_min = []
 
     def add_deviations(self, values: Values) -> None:
         """Add how far the rates are from the baseline, if there is one."""

@@ -57,14 +57,16 @@ class Book(msgspec.Struct, array_like=True):
 
     def begin(self, alert: Alert, at: Moment) -> list[Alerts]:
         """A condition holds. This raises an alert, unless its episode already has one."""
-        watch_id, changes = at.header.watch.id, []
+        watch_id = at.header.watch.id
+        changes = []
         if entry := self.open.get(alert.condition):
             if entry.watch_id == watch_id or _follows_the_body(entry.alert, at.header):
                 if entry.alert.active:
                     entry.watch_id = watch_id
                     return []
                 if abs(at.time_us - entry.ended_us) <= SAME_EPISODE_US:
-                    entry.alert.active, entry.watch_id = True, watch_id
+                    entry.alert.active = True
+                    entry.watch_id = watch_id
                     return [self._change(entry, "resumed", at)]
             changes.append(self._close(entry, at, note="A new alert takes its place."))
         seed = f"{at.header.wearer_id}/{watch_id}/{alert.condition}/{at.time_us}"
@@ -107,7 +109,8 @@ class Book(msgspec.Struct, array_like=True):
         if entry is None or not entry.alert.active or entry.watch_id != at.header.watch.id:
             return []
         alert = entry.alert
-        alert.active, entry.ended_us = False, at.time_us
+        alert.active = False
+        entry.ended_us = at.time_us
         if alert.priority == "high" or alert.kind == "physiological":
             self._remember(alert, at.time_us)
         is_unseen = alert.priority == "high" or alert.late_s
@@ -147,7 +150,9 @@ class Book(msgspec.Struct, array_like=True):
             entry.alert.attended_by = by or "unknown"
         elif entry.alert.acknowledged_by and not entry.alert.sounding:
             return []
-        entry.alert.acknowledged_by, entry.alert.sounding, entry.due_us = by or "unknown", False, 0
+        entry.alert.acknowledged_by = by or "unknown"
+        entry.alert.sounding = False
+        entry.due_us = 0
         changes = [self._change(entry, "acknowledged", at, by, note)]
         return changes if entry.alert.active else [*changes, self._close(entry, at)]
 
@@ -156,7 +161,8 @@ class Book(msgspec.Struct, array_like=True):
         self.shelves[shelf.condition] = shelf
         if (entry := self.open.get(shelf.condition)) is None:
             return []
-        entry.alert.shelved_until_us, entry.alert.sounding = shelf.until_us, False
+        entry.alert.shelved_until_us = shelf.until_us
+        entry.alert.sounding = False
         return [self._change(entry, "shelved", at, shelf.by, shelf.note)]
 
     def unshelve(self, condition: str, at: Moment, by: str = "", note: str = "") -> list[Alerts]:
@@ -227,10 +233,15 @@ class Book(msgspec.Struct, array_like=True):
     def _change(
         self, entry: BookEntry, state: str, at: Moment, by: str = "", note: str = ""
     ) -> Alerts:
-        alert, source = entry.alert, at.header
+        alert = entry.alert
+        source = at.header
         entry.changes += 1
-        alert.id, alert.state = f"{alert.alert_id}-{entry.changes}", state
-        alert.time_s, alert.changed_us, alert.by, alert.note = at.time_s, at.time_us, by, note
+        alert.id = f"{alert.alert_id}-{entry.changes}"
+        alert.state = state
+        alert.time_s = at.time_s
+        alert.changed_us = at.time_us
+        alert.by = by
+        alert.note = note
         header = Header(
             id=alert.id,
             wearer_id=source.wearer_id,

@@ -23,7 +23,9 @@ def begin_watch(state: RiskState, header: Header, rules: RuleSet) -> list[Alerts
     before = state.presence
     state.presence = Presence(state="waiting")
     state.presence.update(header)
-    state.result, state.data_us, state.blind_since_us = None, 0, 0
+    state.result = None
+    state.data_us = 0
+    state.blind_since_us = 0
     if before.header is None:
         return []
     at = before.moment(header.received_us, header)
@@ -36,18 +38,23 @@ def begin_watch(state: RiskState, header: Header, rules: RuleSet) -> list[Alerts
 def end_watch(state: RiskState, at: Moment) -> list[Alerts]:
     """Nothing holds after a watch, unless another follows on, and its silence is no fault."""
     if state.presence.is_of(at.header):
-        state.presence.state, state.presence.trouble = "ended", ""
+        state.presence.state = "ended"
+        state.presence.trouble = ""
     active = state.book.active(at.header.watch.id)
     return state.book.end_watch(active, at, state.presence.successor_of(at.header))
 
 
 def obey(state: RiskState, command: Command, rules: RuleSet) -> list[Alerts] | None:
     """The alert changes that follow, or `None` if the command leaves the status as it is."""
-    header, book, presence = command.header, state.book, state.presence
+    header = command.header
+    book = state.book
+    presence = state.presence
     if command.action == Command.ACTION_REPORT:
         return _take_report(state, command, rules)
     changes: list[Alerts] = []
-    by, note, condition = command.by[:_MOST_TEXT], command.note[:_MOST_TEXT], command.condition
+    by = command.by[:_MOST_TEXT]
+    note = command.note[:_MOST_TEXT]
+    condition = command.condition
     if command.alert_id:
         named = (name for name, e in book.open.items() if e.alert.alert_id == command.alert_id)
         condition = next(named, "")
@@ -100,7 +107,8 @@ def sounds_when_late(alert: Alert, rules: RuleSet) -> bool:
 
 def _take_report(state: RiskState, command: Command, rules: RuleSet) -> list[Alerts] | None:
     """An outage or a test for `_platform`, or an emergency that late data has revealed."""
-    header, alert = command.header, Alert()
+    header = command.header
+    alert = Alert()
     alert.CopyFrom(command.alert)
     if header.wearer_id == PLATFORM and alert.condition == "test":
         at = state.presence.moment(header.time_us, header)
@@ -119,5 +127,6 @@ def _take_report(state: RiskState, command: Command, rules: RuleSet) -> list[Ale
     past.header.MergeFrom(
         Header(wearer_id=header.wearer_id, wearer=header.wearer, watch=header.watch)
     )
-    past.header.time_us, past.header.received_us = alert.raised_us, header.received_us
+    past.header.time_us = alert.raised_us
+    past.header.received_us = header.received_us
     return [past]

@@ -52,7 +52,8 @@ class Scene(NamedTuple):
 
 def new_alert(name: str, rules: RuleSet, at: Moment, /, **fields: Any) -> Alert:
     """An alert as its rule describes it. `fields` add to that, or override it."""
-    entry, wearer = rules.conditions[name].entry, at.header.wearer
+    entry = rules.conditions[name].entry
+    wearer = at.header.wearer
     described = {
         "condition": name,
         "kind": entry.kind,
@@ -79,10 +80,13 @@ def resumed_tracks(
 
     Active alerts hold. If it follows on from `reached`, on-delays keep what they have counted.
     """
-    header, tracks = scene.header, {}
-    active, by_s = scene.book.active(header.watch.id), reached.shift_s(header)
+    header = scene.header
+    tracks = {}
+    active = scene.book.active(header.watch.id)
+    by_s = reached.shift_s(header)
     for condition in conditions:
-        name, old = condition.name, before.get(condition.name)
+        name = condition.name
+        old = before.get(condition.name)
         if name in active:
             tracks[name] = ConditionTrack(header.segment_s, holds=True)
         elif old and by_s is not None:
@@ -146,7 +150,8 @@ def _approach(
     time_s: float,
     scene: Scene,
 ) -> None:
-    entry, at = condition.entry, Moment.in_signal(scene.header, time_s)
+    entry = condition.entry
+    at = Moment.in_signal(scene.header, time_s)
     if entry.buzzer and not track.count_s and not scene.header.backfill:
         buzz = Command(action=Command.ACTION_BUZZ, by="risk", condition=condition.name)
         buzz.duration_s = max(entry.for_s, 1)
@@ -156,7 +161,9 @@ def _approach(
     track.count_s += WORSE_PACE if is_worse else 1
     if track.count_s < entry.for_s:
         return
-    track.holds, track.count_s, track.worse_s = True, 0, WORSE_FOR_S * is_worse
+    track.holds = True
+    track.count_s = 0
+    track.worse_s = WORSE_FOR_S * is_worse
     onset_s = track.onset_s - scene.header.behind_s.get(term.input.partition(".")[0], 0)
     alert = new_alert(
         condition.name,
@@ -172,7 +179,8 @@ def _approach(
         rules=values.get("fired") if term.input == "risk.score" else None,
     )
     if term.bound:
-        alert.value, alert.limit = values[term.input], term.bound.at(values) or 0.0
+        alert.value = values[term.input]
+        alert.limit = term.bound.at(values) or 0.0
         limits = MOVING_LIMITS.get(term.bound.input, (term.bound.limit,))
         sources = {scene.rules.limit_sources.get(limit) for limit in limits}
         alert.limit_source = next((s for s in ("wearer", "age") if s in sources), "profile")
@@ -187,7 +195,8 @@ def _hold(
     time_s: float,
     scene: Scene,
 ) -> None:
-    track, at = tracks[condition.name], Moment.in_signal(scene.header, time_s)
+    track = tracks[condition.name]
+    at = Moment.in_signal(scene.header, time_s)
     if term:
         track.count_s = 0
         if track.worse_s < WORSE_FOR_S:
@@ -207,7 +216,8 @@ def _is_cancelled(condition: Condition, track: ConditionTrack, time_s: float, sc
     if track.cancelled_s is not None:
         if time_s - track.cancelled_s < CANCEL_LASTS_S:
             return True
-        track.cancelled_s, track.onset_s = None, time_s
+        track.cancelled_s = None
+        track.onset_s = time_s
     if not any(
         press.name == "cancel"
         and press.watch_id == scene.header.watch.id
@@ -218,7 +228,9 @@ def _is_cancelled(condition: Condition, track: ConditionTrack, time_s: float, sc
     at = Moment.in_signal(scene.header, time_s)
     scene.book.log(Act(time_us=at.time_us, action="cancel", by="wearer", condition=condition.name))
     scene.outputs.extend(scene.book.end(condition.name, at, "The wearer pressed cancel."))
-    track.cancelled_s, track.holds, track.count_s = time_s, False, 0
+    track.cancelled_s = time_s
+    track.holds = False
+    track.count_s = 0
     return True
 
 

@@ -28,9 +28,12 @@ class StreamLimits(msgspec.Struct, array_like=True):
 
     def check(self, stream: str, message: Any, scene: Scene, presence: Presence) -> None:
         """Judge a message's rows."""
-        header, conditions = scene.header, scene.rules.hard[stream]
+        header = scene.header
+        conditions = scene.rules.hard[stream]
         if (watch_id := header.watch.id) != self.watch_id:
-            self.watch_id, self.behind_s, self.put_off = watch_id, 0, (0, 0)
+            self.watch_id = watch_id
+            self.behind_s = 0
+            self.put_off = (0, 0)
             self.tracks = resumed_tracks(conditions, scene, self.tracks, self.reached)
             self._note(header.after_s)
         self.reached.note(header, header.through_s)
@@ -52,10 +55,8 @@ class StreamLimits(msgspec.Struct, array_like=True):
             if had_tracks or self.tracks:
                 self._note(time_s)
         if header.watch_ended or (header.backfill and header.HasField("end_s")):
-            at, successor = (
-                Moment.in_signal(header, header.through_s),
-                presence.successor_of(header),
-            )
+            at = Moment.in_signal(header, header.through_s)
+            successor = presence.successor_of(header)
             scene.outputs.extend(scene.book.end_watch(list(self.tracks), at, successor))
             if header.backfill:
                 self.tracks = {}

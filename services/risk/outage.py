@@ -56,7 +56,8 @@ def report(trouble: str, wearer_ids: list[str], now_us: int) -> Command:
     command = Command(action=Command.ACTION_REPORT, by="risk")
     command.alert.CopyFrom(Alert(condition=trouble, wearers=wearer_ids))
     header = command.header
-    header.id, header.wearer_id = f"{now_us}/{PLATFORM}/{trouble}", PLATFORM
+    header.id = f"{now_us}/{PLATFORM}/{trouble}"
+    header.wearer_id = PLATFORM
     header.time_us = header.received_us = now_us
     return command
 
@@ -83,7 +84,8 @@ class PlatformState(msgspec.Struct, array_like=True):
         if entry is None:
             return book.begin(alert, at)
         has_grown = not set(wearers) <= set(entry.alert.wearers)
-        entry.alert.wearers[:], entry.alert.missing[:] = wearers, troubles
+        entry.alert.wearers[:] = wearers
+        entry.alert.missing[:] = troubles
         entry.alert.summary = alert.summary
         if has_grown and entry.alert.acknowledged_by:
             return book.worsen("shared_outage", at, "More wearers are affected.")

@@ -86,14 +86,17 @@ class Presence(msgspec.Struct, array_like=True):
 
     def hear(self, stamped: StampedFrame) -> None:
         """Note a frame of this watch."""
-        header, frame = stamped.header, stamped.frame
-        watch, received_us = header.watch, header.received_us
+        header = stamped.header
+        frame = stamped.frame
+        watch = header.watch
+        received_us = header.received_us
         self.update(header)
         length_s = frame_duration_us(frame) / 1e6
         start_s = (stamped.start_us - watch.start_us) / 1e6
         has_hole = start_s > self.reach_s + 2 and not watch.recording
         if has_hole or self.state in ("silent", "submerged"):
-            self.unheard, self.heard_s = (self.reach_s - 1, start_s + 1), 0.0
+            self.unheard = (self.reach_s - 1, start_s + 1)
+            self.heard_s = 0.0
         self.reach_s = max(self.reach_s, start_s + length_s)
         if watch.recording:
             # A recording may be sent at any speed, so the time between its frames is measured.
@@ -102,7 +105,9 @@ class Presence(msgspec.Struct, array_like=True):
             self.frame_s = self.results_s = max(pause_s, 1.0)
         else:
             self.frame_s, self.results_s = self.senders.hear(stamped, length_s)
-        self.frame_us, self.state, self.is_excused = received_us, "live", False
+        self.frame_us = received_us
+        self.state = "live"
+        self.is_excused = False
         self.stream_ended |= frame.end_of_stream
 
     def moment(self, now_us: int, fallback: Header) -> Moment:
@@ -124,20 +129,25 @@ class Presence(msgspec.Struct, array_like=True):
         self.ticked_us = tick.now_us
         quiet_s = tick.silent_s["frames"]
         if self.state == "waiting":
-            trouble, past_delay_s = "never_sent", quiet_s - NEVER_SENT_S
+            trouble = "never_sent"
+            past_delay_s = quiet_s - NEVER_SENT_S
         elif self._is_quiet(quiet_s, tick.now_us):
-            self.state, self.heard_s = "submerged" if rules.limits["submerged_s"] else "silent", 0.0
+            self.state = "submerged" if rules.limits["submerged_s"] else "silent"
+            self.heard_s = 0.0
             trouble = "device_silent" if self.state == "silent" else ""
             past_delay_s = quiet_s - self.frame_s - ALERT_S
         else:
             self.heard_s += elapsed_s
             trouble, past_delay_s = self._check_services(tick, at, data_us)
         if self.state != "live":
-            self.is_blind, self.silent_streams = True, []
+            self.is_blind = True
+            self.silent_streams = []
         if trouble == "never_sent" and past_delay_s < STALE_S - ALERT_S:  # Still connecting.
             trouble = ""
         if trouble != self.trouble:
-            self.trouble, self.trouble_s, self.shared_until_us = trouble, 0.0, 0
+            self.trouble = trouble
+            self.trouble_s = 0.0
+            self.shared_until_us = 0
             self.joined_lead_off = False
         self.trouble_s += elapsed_s
 
@@ -198,7 +208,8 @@ class Presence(msgspec.Struct, array_like=True):
         return book.end_all(over, at, "")
 
     def _raise_trouble(self, at: Moment, rules: RuleSet, book: Book) -> list[Alerts]:
-        entry, active = book.open.get(self.trouble), book.active(at.header.watch.id)
+        entry = book.open.get(self.trouble)
+        active = book.active(at.header.watch.id)
         if entry and self.trouble in active:
             if "cardiac" not in self.silent_streams or "cardiac" in entry.alert.missing:
                 return []
@@ -208,7 +219,8 @@ class Presence(msgspec.Struct, array_like=True):
         is_taken_off = "lead_off" in active and "lead_off" not in book.shelves
         if self.trouble == "device_silent" and is_taken_off:
             # A strap that is taken off and then switched off is one event, and gets one alert.
-            was_said, self.joined_lead_off = self.joined_lead_off, True
+            was_said = self.joined_lead_off
+            self.joined_lead_off = True
             return [] if was_said else book.worsen("lead_off", at, "The device is silent too.")
         onset_us = at.time_us - round((self.trouble_s + STALE_S) * 1e6)
         alert = new_alert(self.trouble, rules, at, onset_us=onset_us, missing=self.silent_streams)
@@ -218,14 +230,16 @@ class Presence(msgspec.Struct, array_like=True):
         return book.begin(alert, at)
 
     def _check_due(self, quiet_s: float, at: Moment, rules: RuleSet, book: Book) -> list[Alerts]:
-        due_us, is_heard = at.header.watch.due_us, self.state == "live"
+        due_us = at.header.watch.due_us
+        is_heard = self.state == "live"
         if due_us:
             is_overdue = at.time_us >= due_us
         else:
             is_overdue = self.state == "submerged" and quiet_s >= rules.limits["submerged_s"]
         if not is_overdue:
             return book.end("overdue", at)
-        entry, priority = book.open.get("overdue"), rules.conditions["overdue"].entry.priority
+        entry = book.open.get("overdue")
+        priority = rules.conditions["overdue"].entry.priority
         if entry and entry.alert.active and not is_heard and entry.alert.priority != priority:
             return book.worsen("overdue", at, "The device is silent.", priority)
         alert = new_alert("overdue", rules, at, onset_us=due_us or at.time_us)

@@ -191,7 +191,8 @@ class RuleSets:
         if (rules := self._cached.get(key)) is None:
             if len(self._cached) >= _MOST_CACHED:
                 self._cached.clear()
-            profile, age_years = wearer.profile or PROFILES[0], wearer.age_years or 40
+            profile = wearer.profile or PROFILES[0]
+            age_years = wearer.age_years or 40
             rules = self._cached[key] = self._build(profile, wearer_id, age_years, dict(personal))
         return rules
 

@@ -50,7 +50,8 @@ class Scorer(msgspec.Struct, array_like=True):
         before = before or cls()
         scorer = cls(resumed_tracks(scene.rules.merged, scene, before.tracks, before.reached))
         if (by_s := before.reached.shift_s(scene.header)) is not None:
-            scorer.effort, scorer.rateless_s = before.effort, before.rateless_s
+            scorer.effort = before.effort
+            scorer.rateless_s = before.rateless_s
             scorer.moved_s = before.moved_s and before.moved_s + by_s
             scorer.heart_seen_s = before.heart_seen_s and before.heart_seen_s + by_s
         return scorer
@@ -64,7 +65,8 @@ class Scorer(msgspec.Struct, array_like=True):
         learner: Learner,
     ) -> Asking[Risk]:
         """One result for each second of the step."""
-        message, rules = Risk(), scene.rules
+        message = Risk()
+        rules = scene.rules
         self.reached.note(step.header, step.through_s)
         for time_s, values in enumerate(self._read(step, rules), step.after_s + 1):
             yield None
@@ -111,11 +113,13 @@ class Scorer(msgspec.Struct, array_like=True):
 
     def _read(self, step: Step, rules: RuleSet) -> list[Values]:
         """The inputs of each second of the step."""
-        first_s, count = step.after_s + 1, step.through_s - step.after_s
+        first_s = step.after_s + 1
+        count = step.through_s - step.after_s
         seconds: list[Values] = [{"missing": []} for _ in range(count)]
         for stream in EACH_SECOND:
             if stream in step.messages:
-                unseen, read = set(range(count)), rules.readers[stream].read
+                unseen = set(range(count))
+                read = rules.readers[stream].read
                 for message in step.messages[stream]:
                     for row in message.results[:]:
                         if (index := int(row.time_s) - first_s) in unseen:
@@ -142,7 +146,8 @@ class Scorer(msgspec.Struct, array_like=True):
         return seconds
 
     def _add_context(self, values: Values, time_s: int, rules: RuleSet) -> None:
-        limits, assumed = rules.limits, rules.limits["assumed_effort"]
+        limits = rules.limits
+        assumed = rules.limits["assumed_effort"]
         effort = rules.effort.get(values.get("motion.exertion", ""), assumed)
         effort = max(effort, rules.effort.get(values.get("motion.activity", ""), 0.0))
         if self.moved_s is None or values.get("motion.exertion", "rest") != "rest":
@@ -155,7 +160,8 @@ class Scorer(msgspec.Struct, array_like=True):
             lowest = min(limits[at_rest], highest)
             values[name] = lowest + effort * (highest - lowest)
         if "cardiac.heart_rate_bpm" in values:
-            self.heart_seen_s, self.rateless_s = time_s, 0
+            self.heart_seen_s = time_s
+            self.rateless_s = 0
         elif values.get("cardiac.reason") != "gap":
             self.rateless_s += 1
         values["wearer.rateless_s"] = self.rateless_s

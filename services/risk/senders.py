@@ -24,7 +24,8 @@ class Senders(msgspec.Struct, array_like=True):
 
     def hear(self, stamped: StampedFrame, length_s: float) -> tuple[float, float]:
         """Note a frame. Gives the time until the last device is due, and that between results."""
-        now_us, length_s = stamped.header.received_us, max(length_s, 1.0)
+        now_us = stamped.header.received_us
+        length_s = max(length_s, 1.0)
         sender = self.devices.get(stamped.device_id)
         if sender is None or length_s > sender.frame_s or now_us > sender.frame_s_until_us:
             has_heart = any(channel.kind in HEART_KINDS for channel in stamped.frame.channels)

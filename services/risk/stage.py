@@ -55,11 +55,13 @@ class RiskStage(Stage[RiskState]):
 
     def start(self, header: Header, previous: RiskState | None) -> RiskState:
         state = previous or RiskState()
-        state.last_scorer, state.scorer = state.scorer, None
+        state.last_scorer = state.scorer
+        state.scorer = None
         return state
 
     def receive(self, state: RiskState, message: Any) -> Outputs:
-        stream, header = stream_of(message), message.header
+        stream = stream_of(message)
+        header = message.header
         outputs: list[StreamMessage] = []
         if stream == "frames":
             self._hear(state, message, outputs)
@@ -72,11 +74,13 @@ class RiskStage(Stage[RiskState]):
         return self._finish(state, header, outputs, header.received_us) if outputs else ()
 
     def step(self, state: RiskState, step: Step) -> Asking[Outputs]:
-        header, presence = step.header, state.presence
+        header = step.header
+        presence = state.presence
         outputs: list[StreamMessage] = []
         scene = Scene(header, self._rules.of(header), state.book, state.presses, outputs)
         if state.scorer is None:
-            before, state.last_scorer = state.last_scorer, None
+            before = state.last_scorer
+            state.last_scorer = None
             state.scorer = Scorer.following(before, scene)
         if state.learner_watch_id != header.watch.id:
             asked = state.learner.wanted == "command"
@@ -88,7 +92,8 @@ class RiskStage(Stage[RiskState]):
         is_current = presence.is_of(header)
         if step.through_s > step.after_s and is_current:
             cardiac = step.messages.get("cardiac")
-            state.result, state.ticks_unscored = risk.results[-1], 0
+            state.result = risk.results[-1]
+            state.ticks_unscored = 0
             state.data_us = (cardiac[-1].header if cardiac else header).received_us
         if step.end and (header.watch_ended or header.backfill):
             outputs += commands.end_watch(state, Moment.in_signal(header, step.through_s))
@@ -114,12 +119,15 @@ class RiskStage(Stage[RiskState]):
         return [outage.report(*found, now_us) for found in outages.items() or [("", [])]]
 
     def tick(self, state: RiskState, tick: Tick) -> Asking[Outputs]:
-        presence, book, now_us = state.presence, state.book, tick.now_us
+        presence = state.presence
+        book = state.book
+        now_us = tick.now_us
         is_platform = tick.header.wearer_id == PLATFORM
         is_on = is_platform or presence.state != "ended"
         if not (is_on or book.open or book.shelves or tick.restate):
             return ()
-        at, shelves = presence.moment(now_us, tick.header), len(book.shelves)
+        at = presence.moment(now_us, tick.header)
+        shelves = len(book.shelves)
         rules = self._rules.of(at.header)
         outputs: list[StreamMessage] = []
         results: list[StreamMessage] = []
@@ -165,7 +173,8 @@ class RiskStage(Stage[RiskState]):
                 state.presence.hear(stamped)
         if not stamped.frame.presses and stamped.clock_fault in ("", "unset"):
             return
-        rules, start_s = self._rules.of(header), (stamped.start_us - header.watch.start_us) / 1e6
+        rules = self._rules.of(header)
+        start_s = (stamped.start_us - header.watch.start_us) / 1e6
         if (
             stamped.clock_fault not in ("", "unset")
             and not header.backfill
@@ -197,7 +206,8 @@ class RiskStage(Stage[RiskState]):
             return []
         state.clock_result_us = at.time_us
         risk = Risk(header=at.header, results=[status.current_result(state)])
-        risk.results[0].time_s, risk.header.time_us = round(at.time_s), at.time_us
+        risk.results[0].time_s = round(at.time_s)
+        risk.header.time_us = at.time_us
         return [risk]
 
     @staticmethod
@@ -226,7 +236,8 @@ def _as_late(message: StreamMessage, rules: RuleSet) -> StreamMessage | None:
     """Only the live lane knows the current watch, and whether it has seen this episode itself."""
     if not isinstance(message, Alerts) or message.header.watch.imported:
         return message
-    header, alert = message.header, message.results[0]
+    header = message.header
+    alert = message.results[0]
     if alert.kind != "physiological":
         return None
     alert.late_s = max(0.0, (header.received_us - alert.raised_us) / 1e6)

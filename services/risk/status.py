@@ -29,7 +29,8 @@ def link_quality(link_dbm: float) -> str:
 
 def current_result(state: RiskState) -> pb.RiskResult:
     """The newest score, or what remains of it when its data has stopped. It has no time."""
-    presence, result = state.presence, pb.RiskResult()
+    presence = state.presence
+    result = pb.RiskResult()
     reason = _NO_DATA.get(presence.state, "")
     if not reason and presence.is_blind:
         reason = "service_silent" if "cardiac" in presence.silent_streams else "data_late"
@@ -47,13 +48,15 @@ def current_result(state: RiskState) -> pb.RiskResult:
 
 def describe(state: RiskState, header: Header, rules: RuleSet, now_us: int) -> pb.Status:
     """All that a display needs. `now_us` is the latest wall-clock time that the caller knows."""
-    book, source = state.book, state.presence.header or header
+    book = state.book
+    source = state.presence.header or header
     status = pb.Status()
     if header.wearer_id != PLATFORM:
         status.CopyFrom(rules.blank_status)
     status.updated_us = now_us
     own = status.header
-    own.wearer_id, own.time_us = header.wearer_id, now_us
+    own.wearer_id = header.wearer_id
+    own.time_us = now_us
     own.wearer.CopyFrom(source.wearer)
     own.watch.CopyFrom(source.watch)
     if book.acts or book.shelves:
@@ -66,8 +69,11 @@ def describe(state: RiskState, header: Header, rules: RuleSet, now_us: int) -> p
         return status
 
     result = current_result(state)
-    status.presence, status.level, status.score = state.presence.state, result.level, result.score
-    status.reason, status.data_us = result.reason, state.data_us
+    status.presence = state.presence.state
+    status.level = result.level
+    status.score = result.score
+    status.reason = result.reason
+    status.data_us = state.data_us
     if result.score or result.conditions or result.missing:
         status.rules.update(result.rules)
         status.missing.extend(result.missing)
@@ -86,8 +92,10 @@ def describe(state: RiskState, header: Header, rules: RuleSet, now_us: int) -> p
 
 def recover(status: pb.Status) -> RiskState:
     """What must outlive lost snapshots: the watch, open alerts, shelves and the baseline."""
-    state, watch_id = RiskState(), status.header.watch.id
-    book, presence = state.book, state.presence
+    state = RiskState()
+    watch_id = status.header.watch.id
+    book = state.book
+    presence = state.presence
     for alert in status.open_alerts.values():
         changes = int(alert.id.rpartition("-")[2])
         book.open[alert.condition] = BookEntry(alert, watch_id, changes, alert.changed_us)
@@ -98,11 +106,13 @@ def recover(status: pb.Status) -> RiskState:
     book.acts = list(status.acts)
     if watch_id:
         presence.update(status.header)
-        presence.state, presence.frame_us = status.presence, status.data_us
+        presence.state = status.presence
+        presence.frame_us = status.data_us
     if status.HasField("baseline"):
         found = {field.name: value for field, value in status.baseline.ListFields()}
         baseline = msgspec.convert({"taken_us": 0, "heart_rate_sd_bpm": 0.0} | found, Baseline)
-        state.learner, state.learner_watch_id = Learner(baseline, ""), baseline.watch_id
+        state.learner = Learner(baseline, "")
+        state.learner_watch_id = baseline.watch_id
     return state
 
 

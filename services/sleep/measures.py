@@ -22,9 +22,11 @@ _RATE_HZ = 2
 _MIN_COVERED_S = 15
 _FLOOR = 1e-3
 """A variation of this share of the interval is within the timing error of any sensor."""
-_SHORT, _LONG = 64 * _RATE_HZ, SPAN_S * _RATE_HZ
+_SHORT = 64 * _RATE_HZ
+_LONG = SPAN_S * _RATE_HZ
 _WINDOWS = np.zeros((2, _LONG))
-_WINDOWS[0, -_SHORT:], _WINDOWS[1] = np.hanning(_SHORT) ** 0.5, np.hanning(_LONG) ** 0.5
+_WINDOWS[0, -_SHORT:] = np.hanning(_SHORT) ** 0.5
+_WINDOWS[1] = np.hanning(_LONG) ** 0.5
 _WINDOWS /= np.sqrt(np.square(_WINDOWS).sum(axis=1, keepdims=True) * _LONG / 2)
 
 
@@ -37,7 +39,8 @@ def measure_epoch(
     if intervals_ms[normal & in_epoch].sum() < 1000 * _MIN_COVERED_S:
         return None
     abnormal = 1 - normal[in_epoch].mean()
-    ends_s, logs = ends_s[normal] - end_s, np.log(intervals_ms[normal] / 1000)
+    ends_s = ends_s[normal] - end_s
+    logs = np.log(intervals_ms[normal] / 1000)
     series = np.interp(np.arange(1 - _LONG, 1) / _RATE_HZ, ends_s, logs, left=logs.mean())
     centred = series - np.array([[series[-_SHORT:].mean()], [series.mean()]])
     spectra = np.fft.rfft(centred * _WINDOWS)
@@ -55,12 +58,15 @@ def _peak(
     power: NDArray[np.float64], low_hz: float, high_hz: float, half_hz: float
 ) -> tuple[float, float]:
     """The frequency around which most of a band's power lies, and that share."""
-    band, half = _band(power, low_hz, high_hz), round(half_hz * SPAN_S)
-    best, most = 0, 0.0
+    band = _band(power, low_hz, high_hz)
+    half = round(half_hz * SPAN_S)
+    best = 0
+    most = 0.0
     for index in range(len(band)):
         near = band[max(0, index - half) : index + half + 1].sum()
         if near > most:
-            best, most = index, near
+            best = index
+            most = near
     return low_hz + best / SPAN_S, most / band.sum()
 
 
@@ -71,7 +77,9 @@ def _repetition(series: NDArray[np.float64]) -> float:
     for index in range(len(slow)):
         slow[index] = series[8 * index : 8 * index + 8].mean()
     slow -= slow.mean()
-    energy, lowest, best = (slow * slow).sum() + _FLOOR**2, 1.0, 0.0
+    energy = (slow * slow).sum() + _FLOOR**2
+    lowest = 1.0
+    best = 0.0
     for lag in range(1, 23):
         alike = (slow[lag:] * slow[:-lag]).sum() / energy
         lowest = min(lowest, alike)
@@ -88,12 +96,16 @@ def _measure(
     series: NDArray[np.float64],
     power: NDArray[np.float64],
 ) -> NDArray[np.float64]:
-    epoch, minute = logs[ends_s > -EPOCH_S], logs[ends_s > -2 * EPOCH_S]
+    epoch = logs[ends_s > -EPOCH_S]
+    minute = logs[ends_s > -2 * EPOCH_S]
     recent = series[-(EPOCH_S + 5) * _RATE_HZ :]
     changes = recent[5 * _RATE_HZ :] - recent[: -5 * _RATE_HZ]
-    half, spread = len(epoch) // 2, minute.std() + _FLOOR
-    short, long = power[0], power[1]
-    lf, hf = _band(short, 0.04, 0.15).sum(), _band(short, 0.15, 0.45).sum()
+    half = len(epoch) // 2
+    spread = minute.std() + _FLOOR
+    short = power[0]
+    long = power[1]
+    lf = _band(short, 0.04, 0.15).sum()
+    hf = _band(short, 0.15, 0.45).sum()
     breath_hz, breath_peak = _peak(short, 0.15, 0.45, 0.015)
     shares = _band(short, 0.15, 0.45) / hf
     offsets_hz = 0.15 + np.arange(len(shares)) / SPAN_S - breath_hz

@@ -25,7 +25,8 @@ from .night import NightTally, add_epoch, summary
 
 _MIN_EPOCHS = 6
 """With fewer, ranks against the sleeper's own history mean nothing."""
-_UP, _MOVING = "up", "moving"
+_UP = "up"
+_MOVING = "moving"
 
 
 class SleepState(msgspec.Struct):
@@ -90,7 +91,8 @@ class SleepStage(Stage[SleepState]):
         end_s, settled = state.waiting.pop(0)
         row = message.results.add(time_s=end_s)
         if settled in (_UP, _MOVING):
-            row.stage, row.source = "awake", "motion"
+            row.stage = "awake"
+            row.source = "motion"
         elif settled:
             row.reason = settled
         else:
@@ -109,22 +111,27 @@ class SleepStage(Stage[SleepState]):
         if method == "rules":
             from .alternatives.rules import stage_by_rules
 
-            row.stage, row.source = stage_by_rules(history, at), body.sources(history[at])
+            row.stage = stage_by_rules(history, at)
+            row.source = body.sources(history[at])
             return
         model = "sleep" if method == "trained" else f"sleep_{method}"
         features = epoch_features(history, at).astype(np.float32)[None]
         answer = yield Request(header.wearer.models.get(model, model), {"features": features})
         if answer is None:
-            row.reason, row.degraded = "no_model", True
+            row.reason = "no_model"
+            row.degraded = True
             return
         probabilities = answer.outputs["probabilities"][0].astype(np.float64)
         probabilities = body.weigh_in(probabilities, history, at)
-        row.stage, row.confidence = STAGES[probabilities.argmax()], probabilities.max()
-        row.source, row.model_version = body.sources(history[at]), answer.version
+        row.stage = STAGES[probabilities.argmax()]
+        row.confidence = probabilities.max()
+        row.source = body.sources(history[at])
+        row.model_version = answer.version
 
 
 def _add_epoch(state: SleepState, epoch: Step) -> None:
-    end_s, motion = epoch.through_s, epoch.rows(MotionResult)
+    end_s = epoch.through_s
+    motion = epoch.rows(MotionResult)
     state.beats.forget(end_s - SPAN_S)
     values = np.full(body.COLUMNS, math.nan)
     if body.is_up(motion, epoch.header.wearer.profile):

@@ -25,7 +25,8 @@ def test_the_demo_links_to_the_console_and_shows_its_crew(stack):
 
 
 def test_the_demo_shows_the_heart_rate_of_a_file(stack, tmp_path):
-    wearer, path = SimulatedWearer(), tmp_path / "mine.csv"
+    wearer = SimulatedWearer()
+    path = tmp_path / "mine.csv"
     ecg_mv = wearer.recording(60).tracks[0].samples
     rows = np.column_stack([np.arange(len(ecg_mv)) / 200, ecg_mv])
     np.savetxt(path, rows, "%.4f", ",", header="time_s,ecg_mv", comments="")

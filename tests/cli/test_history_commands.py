@@ -14,7 +14,8 @@ def run(tmp_path, monkeypatch):
     monkeypatch.setenv("BUDDYLINE_HOME", str(tmp_path / "home"))
 
     def run(*arguments, **options):
-        app, arguments = build_app(arguments[0]), list(map(str, arguments))
+        app = build_app(arguments[0])
+        arguments = list(map(str, arguments))
         return CliRunner().invoke(app, arguments, catch_exceptions=False, **options).stdout
 
     return run

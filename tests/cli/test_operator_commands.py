@@ -31,7 +31,8 @@ def test_status_names_every_process(run):
 
 
 def test_a_wearer_is_enrolled_changed_and_given_a_device(stack, run):
-    wearer_id, device_id = stack.new_id("ann"), stack.new_id("strap")
+    wearer_id = stack.new_id("ann")
+    device_id = stack.new_id("strap")
 
     run("wearer", "add", wearer_id, "--name", "Ann\x1b[2J", "--limit", "tachycardia_bpm=170")
     run("wearer", "set", wearer_id, "--age", "55", "--limit", "tachycardia_bpm=")
@@ -70,7 +71,8 @@ def test_a_mistake_is_named(run, arguments, cause):
 
 
 def test_a_team_watch_reaches_every_member_as_commands(stack, run):
-    team, members = stack.new_id("team"), [stack.new_id("diver") for _ in range(2)]
+    team = stack.new_id("team")
+    members = [stack.new_id("diver") for _ in range(2)]
     for wearer_id in members:
         run("wearer", "add", wearer_id, "--team", team)
 

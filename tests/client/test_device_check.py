@@ -48,7 +48,8 @@ def test_a_device_that_does_not_number_its_frames_is_told(frames):
 
 
 def test_a_clock_that_was_never_set_is_no_fault_but_a_jump_is(frames):
-    frames[0].clock_fault, frames[4].clock_fault = "unset", "jump"
+    frames[0].clock_fault = "unset"
+    frames[4].clock_fault = "jump"
 
     (fault,) = judge(frames).faults
 

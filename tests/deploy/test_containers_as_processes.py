@@ -53,7 +53,8 @@ def answers(container, path="/readyz"):
 
 class Compose:
     def __init__(self, host):
-        self.host, self.started = host, {}
+        self.host = host
+        self.started = {}
         self.services = compose_services(**TLS, DEMO_WEARERS="2")
 
     def start(self, name):
@@ -76,7 +77,8 @@ class Compose:
 
     def wait(self, name):
         """Until the service has ended well, or its own health check passes."""
-        service, container = self.services[name], self.started[name]
+        service = self.services[name]
+        container = self.started[name]
         if service["restart"] == "no":
             return container.finish()
         if service["image"] == IMAGE:
@@ -117,7 +119,8 @@ def add_cluster_listener(host):
     """A listener as a cluster's own Kafka has: TLS and SCRAM."""
     path = Path(host.local("/srv/kafka/server.properties"))
     known = dict(line.split("=", 1) for line in path.read_text().splitlines() if "=" in line)
-    own, address = "listener.name.cluster", host.local("CLUSTER://kafka:9095")
+    own = "listener.name.cluster"
+    address = host.local("CLUSTER://kafka:9095")
     added = {name: f"{known[name]},{address}" for name in ("listeners", "advertised.listeners")} | {
         (name := "listener.security.protocol.map"): f"{known[name]},CLUSTER:SASL_SSL",
         f"{own}.sasl.enabled.mechanisms": "SCRAM-SHA-512",
@@ -197,7 +200,8 @@ class TestCompose:
 
     def test_a_reader_can_read_and_do_nothing_else(self, compose, running):
         settings = reader(compose, "reader", secret(compose, "reader"))
-        options, frames = kafka_options(settings), "buddyline.frames"
+        options = kafka_options(settings)
+        frames = "buddyline.frames"
 
         def consume(group):
             timing = {"auto_offset_reset": "earliest", "consumer_timeout_ms": 60_000}
@@ -248,7 +252,9 @@ def reader(compose, user, password):
 
 
 def test_the_pods_work_against_a_kafka_with_tls_and_scram(compose, tmp_path):
-    host, objects, platform = compose.host, manifests(), load_settings(home(compose))
+    host = compose.host
+    objects = manifests()
+    platform = load_settings(home(compose))
     with kafka_admin(platform) as admin:
         user, password = CLUSTER_USER.values()
         scram = UserScramCredentialUpsertion(user, ScramMechanism.SCRAM_SHA_512, password)
@@ -261,13 +267,15 @@ def test_the_pods_work_against_a_kafka_with_tls_and_scram(compose, tmp_path):
     own["BUDDYLINE_REDIS_URL"] = platform.redis_url.get_secret_value()[:-1] + "2"
     pods = {}
     for deployment in (item for item in objects if item["kind"] == "Deployment"):
-        pod, name = deployment["spec"]["template"]["spec"], deployment["metadata"]["name"]
+        pod = deployment["spec"]["template"]["spec"]
+        name = deployment["metadata"]["name"]
         commands = [
             [*container["command"], *container.get("args", ())]
             for container in (*pod.get("initContainers", ()), *pod["containers"])
         ]
         if name == "models":  # These have just been run, and know nothing of Kafka.
-            mirror, server = compose.services["model-mirror"], compose.services["models"]
+            mirror = compose.services["model-mirror"]
+            server = compose.services["models"]
             assert commands == [mirror["command"], server["entrypoint"] + server["command"]]
         elif installed_services()[name].stage and name != "conditioning":
             assert commands == [compose.services[name]["command"]]  # All stages share one client.

@@ -94,7 +94,8 @@ def test_setup_keeps_its_secrets_and_needs_no_certificate(services, tmp_path):
     assert "allow_anonymous false" in mosquitto
     assert not re.search("^(certfile|listener 8883)", mosquitto, re.M)
 
-    folder, port = tmp_path / "srv/mosquitto", host.ports[1883]
+    folder = tmp_path / "srv/mosquitto"
+    port = host.ports[1883]
     (folder / "mosquitto.conf").write_text(f"user root\n{mosquitto}")
     with running_mosquitto(folder, port):
         check = host.local(services["mosquitto"]["healthcheck"]["test"][1])
@@ -157,7 +158,8 @@ def test_every_pod_has_probes_resources_and_no_root(objects):
 
 
 def test_each_stage_scales_on_its_own_lag_and_has_a_budget(objects):
-    scalers, deployments = of_kind(objects, "ScaledObject"), of_kind(objects, "Deployment")
+    scalers = of_kind(objects, "ScaledObject")
+    deployments = of_kind(objects, "Deployment")
     budgets = [
         b["selector"]["matchLabels"] for b in of_kind(objects, "PodDisruptionBudget").values()
     ]

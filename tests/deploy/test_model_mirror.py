@@ -11,7 +11,8 @@ def put(folder, text):
 
 def test_new_personal_rolled_back_and_erased_models_reach_the_server(tmp_path):
     own, shipped, serving = (tmp_path / name for name in ("own", "shipped", "serving"))
-    mirror, folders = Mirror(serving), [own, shipped]
+    mirror = Mirror(serving)
+    folders = [own, shipped]
 
     def update():
         mirror.update(find_versions(folders, name)[0] for name in model_names(folders))

@@ -33,15 +33,18 @@ class Board:
 
     def __init__(self, make, folder, token):
         make("host")
-        self._program, self._token = make.folder / "strap", token
+        self._program = make.folder / "strap"
+        self._token = token
         folder.mkdir(exist_ok=True)
-        self._card, self._readings = folder / "card", folder / "readings"
+        self._card = folder / "card"
+        self._readings = folder / "readings"
         self._card.write_bytes(bytes(300 * SLOT_BYTES))
 
     @contextmanager
     def powered(self, port, ecg_mv, acceleration_g=(0, 0, 1), past_s=0):
         rows = np.zeros((len(ecg_mv), 6))
-        rows[:, 0], rows[:, 1] = 1650 + 1100 * ecg_mv, 1650
+        rows[:, 0] = 1650 + 1100 * ecg_mv
+        rows[:, 1] = 1650
         rows[:, 2:5] = 1024 * np.asarray(acceleration_g)
         rows.round().astype("<i2").tofile(self._readings)
         with subprocess.Popen(
@@ -59,7 +62,9 @@ class Board:
 
     def stored(self):
         """The whole frames on the card, read without the firmware's help, and the torn count."""
-        card, frames, torn = self._card.read_bytes(), [], 0
+        card = self._card.read_bytes()
+        frames = []
+        torn = 0
         for start in range(SLOT_BYTES, len(card), SLOT_BYTES):
             crc, size = struct.unpack_from("<I8xH", card, start)
             if size and crc == zlib.crc32(card[start + 4 : start + 24 + size]):
@@ -72,7 +77,9 @@ class Board:
 @contextmanager
 def flaky_link(port, budgets_bytes):
     """A relay whose first connections each break after so many bytes, in the middle of a frame."""
-    server, budgets, stop = socket.create_server(("127.0.0.1", 0)), list(budgets_bytes), []
+    server = socket.create_server(("127.0.0.1", 0))
+    budgets = list(budgets_bytes)
+    stop = []
 
     def relay(device, gateway):
         left = budgets[0] if budgets else 1 << 40
@@ -87,7 +94,8 @@ def flaky_link(port, budgets_bytes):
     def serve():
         while not stop:
             if select.select([server], [], [], 0.1)[0]:
-                device, gateway = server.accept()[0], socket.create_connection(("127.0.0.1", port))
+                device = server.accept()[0]
+                gateway = socket.create_connection(("127.0.0.1", port))
                 with device, gateway, suppress(ConnectionError):
                     relay(device, gateway)
 

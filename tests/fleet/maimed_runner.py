@@ -14,7 +14,8 @@ from buddyline.fleet.runner import Runner
 from buddyline.stage.driver import Driver
 
 without, wearer_id = sys.argv[1:]
-deliver, wearers_with_results = Delivery.deliver, set()
+deliver = Delivery.deliver
+wearers_with_results = set()
 
 
 async def deliver_or_linger(self, outgoing):

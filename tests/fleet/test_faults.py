@@ -41,13 +41,15 @@ def arrest(stack):
     wearer_id = stack.new_id("arrest")
     token = enrol_with_device(stack.registry, wearer_id, wearer_id, sends_recordings=True)
     story = Scenario("arrest", "", {0: {"activity": "standing"}, 45: {"rhythm": "asystole"}})
-    frames, start_us = SimulatedWearer(0, story).frames(), now_us()
+    frames = SimulatedWearer(0, story).frames()
+    start_us = now_us()
     with Publisher(token, stack.settings) as device:
 
         def send(seconds, end=False):
             for left in reversed(range(seconds)):
                 frame = next(frames)
-                frame.playback.start_us, frame.end_of_stream = start_us, end and not left
+                frame.playback.start_us = start_us
+                frame.end_of_stream = end and not left
                 device.send(frame)
             device.flush()
 

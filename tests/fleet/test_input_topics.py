@@ -51,14 +51,16 @@ def test_hard_limits_wait_only_for_what_is_already_in_kafka(lag, skipped):
 
 
 def test_a_record_that_does_not_decode_counts_by_its_time_in_kafka():
-    inputs, fetched = InputTopics(INPUTS, judges_on_arrival=False), fetch({SIGNALS: FAR_S})
+    inputs = InputTopics(INPUTS, judges_on_arrival=False)
+    fetched = fetch({SIGNALS: FAR_S})
     fetched.records[CARDIAC] = [SimpleNamespace(value=b"\xff", timestamp=FAR_S * 1000)]
 
     assert inputs.review(fetched, now=0) == set()
 
 
 def test_quiet_backfill_is_looked_at_now_and_then_and_busy_backfill_always():
-    inputs, lag = InputTopics(INPUTS, judges_on_arrival=False), {BACKFILL: 0}
+    inputs = InputTopics(INPUTS, judges_on_arrival=False)
+    lag = {BACKFILL: 0}
     moments = [share * BACKFILL_LOOK_S for share in (0, 0.5, 1, 1.5)]
 
     quiet = [BACKFILL in inputs.review(fetch({}, lag), now) for now in moments]

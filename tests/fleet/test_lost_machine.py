@@ -85,10 +85,8 @@ def three_brokers(folder):
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
-    home, folders = (
-        tmp_path_factory.mktemp("home"),
-        map(tmp_path_factory.mktemp, ("kafka", "redis")),
-    )
+    home = tmp_path_factory.mktemp("home")
+    folders = map(tmp_path_factory.mktemp, ("kafka", "redis"))
     with three_brokers(next(folders)) as (brokers, kafka), replicated_redis(next(folders)) as redis:
         settings = Settings(kafka=kafka, replication=3, partitions=3, services=SERVICES)
         listeners = ("gateway_port", "gateway_http_port", "gateway_tcp_port")
@@ -156,7 +154,8 @@ def test_erase_works_without_the_right_to_describe_configs_and_says_what_it_cann
 
 
 def test_with_a_broker_a_redis_and_a_notifier_lost_nothing_is_lost_and_each_sos_pages_once(site):
-    stack, outcome = site.stack, Outcome()
+    stack = site.stack
+    outcome = Outcome()
     fleet = {Button(stack, "crew", number).id: SimulatedWearer(number) for number in range(3)}
     before, during = ([Button(stack, stem, n) for n in range(3)] for stem in ("before", "during"))
     with ExitStack() as running, ThreadPoolExecutor() as pool:
@@ -190,7 +189,8 @@ def test_with_a_broker_a_redis_and_a_notifier_lost_nothing_is_lost_and_each_sos_
         for wearer_id in fleet:
             stack.messages_until("signals", wearer_id, lambda message: message.header.watch_ended)
         stack.run("watch", "end", during[0].id)
-        primary, key = site.redis.servers[site.redis.primary], "buddyline:state:risk:0"
+        primary = site.redis.servers[site.redis.primary]
+        key = "buddyline:state:risk:0"
         wait_for(lambda: primary.hexists(key, f"live/{during[0].id}"), "a snapshot on the primary")
         assert [process.poll() for process in processes[:-1]] == [None] * 4
     compare(fleet, 15, read_back(stack, fleet, ["frames", "signals"]), ["conditioning"], outcome)

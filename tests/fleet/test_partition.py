@@ -21,7 +21,9 @@ class Ticks(msgspec.Struct):
 
 
 class SpeaksAtSecondTick(Stage):
-    inputs, output, state_type = ("cardiac",), "risk", Ticks
+    inputs = ("cardiac",)
+    output = "risk"
+    state_type = Ticks
 
     def start(self, header, previous):
         return previous or Ticks()
@@ -32,7 +34,8 @@ class SpeaksAtSecondTick(Stage):
 
 
 def test_a_wearer_is_saved_after_input_or_output_but_not_after_a_quiet_tick(redis_url):
-    redis, stage = Redis.from_url(redis_url), SpeaksAtSecondTick()
+    redis = Redis.from_url(redis_url)
+    stage = SpeaksAtSecondTick()
     partition = Partition("ticks", 0, stage, stage.inputs, SnapshotStore(redis, "ticks", 0))
     partition.load(partition.store.take())
     message = Cardiac(header={"wearer_id": "ann", "through_s": 1})
@@ -61,7 +64,9 @@ class Hoard(msgspec.Struct):
 class Hoards(Stage):
     """From her second message on, Ann's state holds something that cannot be stored."""
 
-    inputs, output, state_type = ("cardiac",), "risk", Hoard
+    inputs = ("cardiac",)
+    output = "risk"
+    state_type = Hoard
 
     def start(self, header, previous):
         return previous or Hoard()
@@ -101,7 +106,8 @@ def test_a_state_that_cannot_be_saved_is_never_resumed_from_beside_newer_offsets
 
 
 def test_a_redis_that_missed_a_save_gets_everything_again(redis_url):
-    redis, key = Redis.from_url(redis_url), "buddyline:state:missed:0"
+    redis = Redis.from_url(redis_url)
+    key = "buddyline:state:missed:0"
     store = SnapshotStore(redis, "missed", 0)
     store.take()
     store.save(Progress(), {("ann", False): b"old", ("erased", False): b"old"}, {}, whole=False)

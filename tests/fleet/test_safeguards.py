@@ -54,7 +54,9 @@ def judge(stack, without, fault):
 
     The frames are a recording's, so the test sets their pace, and no pause changes a result.
     """
-    wearer_id, outcome, start_us = stack.new_id("ann"), Outcome(), now_us()
+    wearer_id = stack.new_id("ann")
+    outcome = Outcome()
+    start_us = now_us()
     fleet = {wearer_id: SimulatedWearer()}
     token = enrol_with_device(stack.registry, wearer_id, wearer_id, sends_recordings=True)
     frames = list(islice(fleet[wearer_id].frames(), SECONDS))

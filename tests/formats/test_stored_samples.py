@@ -67,7 +67,8 @@ def test_every_current_version_has_a_sample():
 
 def check_registry(settings):
     registry = Registry(settings)
-    (wearer,), (device,) = registry.wearers(), registry.devices()
+    (wearer,) = registry.wearers()
+    (device,) = registry.devices()
     assert (wearer.name, wearer.limits) == ("Ann", {"tachycardia_bpm": 170})
     assert wearer.header(wearer.open_watch).wearer.profile == "diver"
     assert device.wearer_at(START_US) == WEARER
@@ -193,7 +194,8 @@ def test_a_stack_keeps_its_secrets_and_its_cluster(sample):
 def test_every_stage_goes_on_from_its_stored_snapshots():
     """Each is given the minute that follows, as the stages before it make it today."""
     answer = LocalModels(shipped_model_folders()).answer
-    frames, pipeline = sample_frames(SNAPSHOT_AT_S + 60), Pipeline(answer=answer)
+    frames = sample_frames(SNAPSHOT_AT_S + 60)
+    pipeline = Pipeline(answer=answer)
     messages = [m for frame in frames for m in (frame, *pipeline.push(frame))]
     later = messages[[id(m) for m in messages].index(id(frames[SNAPSHOT_AT_S])) :]
     stored = sorted(SAMPLES.glob("snapshot-*"))

@@ -14,7 +14,8 @@ class Rig:
     def __init__(self, monkeypatch):
         self.now_s = 100
         monkeypatch.setattr(module, "now_us", lambda: self.now_s * 1_000_000)
-        ann, bob = Assignment(0, "ann"), Assignment(1, "bob")
+        ann = Assignment(0, "ann")
+        bob = Assignment(1, "bob")
         held = {"strap": [ann], "band": [ann], "bobs": [ann, bob]}
         devices = {name: DeviceRecord(name, assignments=each) for name, each in held.items()}
         self.buzzer = module.Buzzer(SimpleNamespace(devices=devices, refresh=lambda _: None))

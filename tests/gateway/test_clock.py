@@ -50,7 +50,8 @@ def test_live_frames_an_hour_behind_soon_stop_counting_as_stored_ones():
 
 
 def test_stored_frames_keep_their_own_times():
-    clock, stored_us = Clock(shared_anchors()), [NOW_US + (n - 3600) * S for n in range(600)]
+    clock = Clock(shared_anchors())
+    stored_us = [NOW_US + (n - 3600) * S for n in range(600)]
 
     placed = [
         clock.place(n, time_us, S, NOW_US + n * S // 10) for n, time_us in enumerate(stored_us)
@@ -99,7 +100,8 @@ def test_a_clock_an_hour_behind_is_found_when_frames_come_in_batches():
 
 @pytest.mark.parametrize("delay_s", [12, 40])
 def test_a_slow_network_leaves_no_lasting_error(delay_s):
-    clock, arrived_us = Clock(shared_anchors()), 0
+    clock = Clock(shared_anchors())
+    arrived_us = 0
 
     for n in range(120):
         arrived_us = max(arrived_us, NOW_US + (n + 1 + delay_s * (10 <= n < 30)) * S)

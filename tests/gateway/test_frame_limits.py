@@ -64,10 +64,8 @@ channels = st.builds(
 @settings(max_examples=80)
 @given(st.lists(st.lists(channels, max_size=2), max_size=6))
 def test_no_frame_that_the_gateway_accepts_breaks_a_stage(channel_lists):
-    pipeline, header = (
-        Pipeline(answer=MODELS.answer),
-        {"wearer_id": "ann", "wearer": describe_wearer()},
-    )
+    pipeline = Pipeline(answer=MODELS.answer)
+    header = {"wearer_id": "ann", "wearer": describe_wearer()}
     frames = [pb.Frame(channels=listed, duration_us=2_000_000) for listed in channel_lists]
     accepted = []
     for frame in frames:

@@ -30,10 +30,8 @@ def publish(stack, token, *frames):
 
 
 def post(stack, token, body):
-    url, headers = (
-        f"{stack.settings.gateway_http_url}/v1/frames",
-        {"Authorization": f"Bearer {token}"},
-    )
+    url = f"{stack.settings.gateway_http_url}/v1/frames"
+    headers = {"Authorization": f"Bearer {token}"}
     content = body if isinstance(body, bytes) else json.dumps(body)
     return httpx.post(url, content=content, headers=headers, timeout=60, trust_env=False)
 
@@ -83,7 +81,8 @@ def test_a_token_is_stored_hashed_and_stops_working_when_revoked(stack, strap):
 
 def test_a_sample_belongs_to_whoever_wore_the_strap_then_and_old_ones_are_backfill(stack, strap):
     first_id, device_id, token = strap
-    second_id, start_us = stack.new_id("relief"), now_us()
+    second_id = stack.new_id("relief")
+    start_us = now_us()
     stack.registry.add_wearer(WearerRecord(second_id))
     stack.registry.assign(device_id, second_id, start_us - 20 * S)
     token = stack.registry.new_token(device_id)  # The gateway has then read the swap as well.

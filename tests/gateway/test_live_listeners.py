@@ -33,7 +33,8 @@ def strap(stack):
 @pytest.fixture(scope="module")
 def secure(_shared_stack, tmp_path_factory):
     """A second gateway that speaks only TLS, and Mosquitto with the shipped configuration."""
-    stack, folder = _shared_stack, tmp_path_factory.mktemp("secure")
+    stack = _shared_stack
+    folder = tmp_path_factory.mktemp("secure")
     broker = Mosquitto(folder)
     cert = broker.cert
     ports = {f"gateway{name}_port": free_port() for name in ("", "_http", "_tcp")}
@@ -43,7 +44,8 @@ def secure(_shared_stack, tmp_path_factory):
         "mqtt_ca_file": cert,
     }
     with ExitStack() as held:
-        ann, bob = held.enter_context(enrolled(stack)), held.enter_context(enrolled(stack))
+        ann = held.enter_context(enrolled(stack))
+        bob = held.enter_context(enrolled(stack))
         for user in (("_gateway", "p@ss"), ann[1:], bob[1:]):
             broker.add_user(*user)
         # The gateway starts first, so it has to find the broker by trying again.
@@ -61,7 +63,8 @@ def secure(_shared_stack, tmp_path_factory):
 
 class MqttDevice:
     def __init__(self, secure, strap):
-        self.strap, self.acks = strap, queue.Queue()
+        self.strap = strap
+        self.acks = queue.Queue()
         self.client = client = paho.Client(paho.CallbackAPIVersion.VERSION2)
         client.tls_set_context(secure.tls)
         client.username_pw_set(strap.device_id, strap.token)
@@ -141,9 +144,12 @@ def test_a_live_frame_whose_answer_was_lost_is_not_stored_again_as_backfill(stac
 
 
 def test_every_listener_speaks_tls_and_carries_the_buzzer_to_the_right_wearer(stack, secure):
-    settings, strap, sequences = secure.settings, secure.ann, count()
+    settings = secure.settings
+    strap = secure.ann
+    sequences = count()
     url = f"https://127.0.0.1:{settings.gateway_http_port}/v1/frames"
-    headers, grpc_acks = {"Authorization": f"Bearer {strap.token}"}, queue.Queue()
+    headers = {"Authorization": f"Bearer {strap.token}"}
+    grpc_acks = queue.Queue()
     with (
         TcpDevice(settings.gateway_tcp_port, strap.token, secure.tls) as tcp,
         TcpDevice(settings.gateway_tcp_port, secure.bob.token, secure.tls) as other,
@@ -177,7 +183,8 @@ def test_with_tls_no_listener_answers_in_the_clear(secure):
 
 
 def test_over_mqtt_a_device_writes_only_as_itself(stack, secure):
-    ann, bob = secure.ann, secure.bob
+    ann = secure.ann
+    bob = secure.bob
     with MqttDevice(secure, ann) as anns, MqttDevice(secure, bob) as bobs:
         assert bobs.send(frame(100)).status == Ack.STATUS_STORED
         anns.publish(frame(101), token=bob.token, device_id=bob.device_id)
@@ -216,7 +223,8 @@ def test_mqtt_and_tcp_acknowledge_only_what_kafka_has(stack, secure):
 
 
 def test_a_live_frame_overtakes_an_hour_of_backlog_which_takes_its_own_lane(stack, strap):
-    start_us, acks = now_us() - 3631 * S, []
+    start_us = now_us() - 3631 * S
+    acks = []
     pulse = {"kind": "KIND_HEART_RATE", "rate_hz": 1, "samples": [60.0] * 10}
     with (
         Publisher(strap.token, stack.settings, window=1000, on_ack=acks.append) as device,

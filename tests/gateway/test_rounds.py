@@ -22,7 +22,9 @@ def test_a_device_that_leaves_during_a_round_takes_no_other_with_it():
 
 def serve(monkeypatch, pauses_us, answer_us=0):
     """The rounds joined and the times of receipt. With `answer_us`, each answer is awaited."""
-    clock, events, answered = SimpleNamespace(us=0), [], asyncio.Semaphore(1)
+    clock = SimpleNamespace(us=0)
+    events = []
+    answered = asyncio.Semaphore(1)
     monkeypatch.setattr(stream, "now_us", lambda: clock.us)
 
     async def read():

@@ -202,7 +202,9 @@ def test_the_client_goes_on_while_the_server_is_down_and_recovers(running):
 
 
 def test_a_late_server_costs_one_deadline_and_is_then_left_alone(running, monkeypatch, clock):
-    thaw, calls, get = threading.Event(), [], running.shelf.get
+    thaw = threading.Event()
+    calls = []
+    get = running.shelf.get
 
     def frozen(name):
         calls.append(name)

@@ -49,7 +49,8 @@ def test_every_field_of_the_small_proto_is_the_official_one(official):
 
 
 def test_tensorflow_reads_our_tensors():
-    array, tensor = np.arange(6.0).reshape(2, 3).T, serving_pb2.Tensor()
+    array = np.arange(6.0).reshape(2, 3).T
+    tensor = serving_pb2.Tensor()
     encode_tensor(array, tensor)
 
     official = type(tf.make_tensor_proto(0.0)).FromString(tensor.SerializeToString())

@@ -54,7 +54,8 @@ def test_a_network_answers_alike_on_the_server_and_in_process(version):
         for name, row in warmup.inputs.items()
     }
 
-    served, local = SavedModel(version.path).run(batch), OnnxModel(version.path).run(batch)
+    served = SavedModel(version.path).run(batch)
+    local = OnnxModel(version.path).run(batch)
 
     assert served.keys() == local.keys()
     for name, array in served.items():

@@ -43,7 +43,8 @@ pytestmark = pytest.mark.xdist_group("two brokers")
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     """A local stack's Kafka, and a second broker beside it."""
-    home, folder = tmp_path_factory.mktemp("stack"), tmp_path_factory.mktemp("second")
+    home = tmp_path_factory.mktemp("stack")
+    folder = tmp_path_factory.mktemp("second")
     with LiveStack.started(home, services="gateway") as stack:
         listener = f"PLAINTEXT://127.0.0.1:{free_port()}"
         own = f"process.roles=broker\nnode.id=2\nlisteners={listener}\n"
@@ -97,7 +98,9 @@ async def reading(cluster, offsets):
 
 async def read_until(fetcher, is_done):
     """The values by partition, and every lag reported, until `is_done` accepts the lags."""
-    values, lags, deadline = {}, [], time.monotonic() + PATIENCE_S
+    values = {}
+    lags = []
+    deadline = time.monotonic() + PATIENCE_S
     while not (lags and is_done(lags[-1])):
         assert time.monotonic() < deadline, lags[-1]
         fetch = await fetcher.fetch(set(), 0.1)
@@ -186,7 +189,8 @@ def read_with_places(cluster, places):
     """The values of one partition, and the place after them."""
 
     async def read():
-        values, place = [], None
+        values = []
+        place = None
         async with reading(cluster, places) as fetcher:
             while not no_lag((fetch := await fetcher.fetch(set(), 0.1)).lag) or fetch.records:
                 for tp, records in fetch.records.items():
@@ -251,7 +255,8 @@ def test_both_clients_read_a_topic_that_the_broker_compresses(cluster, codec):
 
 
 def test_an_output_that_is_too_large_leaves_a_dead_letter_and_holds_up_no_other(cluster):
-    name, settings = new_topic(cluster, {"max.message.bytes": "10000"}), cluster.settings
+    name = new_topic(cluster, {"max.message.bytes": "10000"})
+    settings = cluster.settings
     fitting = [bytes([index]) * 4000 for index in range(4)]
     values = [*fitting[:3], bytes(20_000), bytes(2_000_000), fitting[3]]
     big = DeadLetter(header={"wearer_id": "ann"}, reason="bad input", payload=bytes(1_000_000))
@@ -285,7 +290,8 @@ def test_a_broker_that_refuses_a_topic_is_quoted(cluster, monkeypatch):
 
 @pytest.mark.parametrize("bad", [b"\xff rubbish", b"", b"\xf8\x7f\x01"])
 def test_a_bad_last_status_hides_no_alert_from_any_reader(cluster, bad):
-    settings, (ann, bob, cat) = cluster.settings, map(LiveStack.new_id, ("ann", "bob", "cat"))
+    settings = cluster.settings
+    (ann, bob, cat) = map(LiveStack.new_id, ("ann", "bob", "cat"))
     alert = {"alert_id": "a", "condition": "asystole", "priority": "high", "sounding": True}
     good = {w: Status(header={"wearer_id": w}, open_alerts={"a": alert}) for w in (ann, cat)}
     records = [(w, status.SerializeToString()) for w, status in good.items()]
@@ -293,7 +299,8 @@ def test_a_bad_last_status_hides_no_alert_from_any_reader(cluster, bad):
     publish(settings, [(topic("status"), *record) for record in records])
 
     async def as_console_and_notifier():
-        last, heard = LastStatuses(), {}
+        last = LastStatuses()
+        heard = {}
         async with aclosing(follow(settings, settings.partitions, {"status": None}, 0)) as fetches:
             while not last.is_current:
                 heard |= {s.wearer_id: s.data for s in last.take(await anext(fetches))}

@@ -126,7 +126,8 @@ def test_the_same_recording_as_edf_and_as_opensignals_text_is_the_same(data):
 
 
 def test_devices_are_aligned_by_zone_and_offset(tmp_path):
-    e4, strap = write_e4(tmp_path / "e4"), tmp_path / "strap.csv"
+    e4 = write_e4(tmp_path / "e4")
+    strap = tmp_path / "strap.csv"
     rows = (f"2024-03-25 13:00:{5 + i / 100:05.2f},{value}" for i, value in enumerate(WAVE))
     strap.write_text("\n".join(["time,ecg_mv", *rows]))
     with pytest.raises(ReadError, match="--timezone"):

@@ -18,9 +18,11 @@ E4_START = "1711368000.000000\n"
 
 def edf(path, *, seconds, rate_hz=100, signals=1, bdf=False, last_onset_s=None, stated=None):
     """Records of 1 s. The samples are a hole in the file, which takes no room on the disk."""
-    has_holes, width = last_onset_s is not None, 3 if bdf else 2
+    has_holes = last_onset_s is not None
+    width = 3 if bdf else 2
     labels = ["ECG", *(f"EEG {n}" for n in range(1, signals)), *["EDF Annotations"] * has_holes]
-    count, sizes = len(labels), [rate_hz] * signals + [20] * has_holes
+    count = len(labels)
+    sizes = [rate_hz] * signals + [20] * has_holes
     header = "\xffBIOSEMI" if bdf else f"{0:<8}"
     header += f"{'':160}25.03.2412.00.00{256 * (count + 1):<8}{'EDF+D' * has_holes:44}"
     header += f"{stated or seconds:<8}{1:<8}{count:<4}" + "".join(f"{n:16}" for n in labels)

@@ -181,9 +181,11 @@ def test_a_long_file_is_read_in_blocks_without_seams(read, monkeypatch):
 
 
 def test_only_the_true_wrap_of_a_24_bit_counter_adds_a_period(read):
-    ticks, values = (2**24 - 500 * 64 + np.arange(1000) * 64) % 2**24, np.arange(1000)
+    ticks = (2**24 - 500 * 64 + np.arange(1000) * 64) % 2**24
+    values = np.arange(1000)
     ticks[200] = 0
-    ticks[[700, 701]], values[[700, 701]] = ticks[[701, 700]], values[[701, 700]]
+    ticks[[700, 701]] = ticks[[701, 700]]
+    values[[700, 701]] = values[[701, 700]]
 
     (track,) = read(table("ticks,ecg", ticks, values), unit=["time=32768hz"]).tracks
 

@@ -37,7 +37,8 @@ def test_a_recording_without_values_says_unknown(tmp_path):
 
 
 def test_a_day_makes_a_small_page_that_keeps_a_one_second_spike(tmp_path):
-    report, end = Report("day", describe_wearer()), Signals()
+    report = Report("day", describe_wearer())
+    end = Signals()
     end.header.through_s = 86_400
     report.add_message(end)
     for second in range(1, 86_401):

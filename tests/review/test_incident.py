@@ -143,7 +143,8 @@ def test_an_alert_with_no_signals_or_no_watch_has_a_report(history):
     history.append("ben", episode("b1", 30, "never_sent"))
     history.append("_platform", episode("p1", 30, "test", answer_s=4, watch={"watch_id": ""}))
 
-    silent, notice = text_of(page_of(history, "b1", "ben")), page_of(history, "p1", "_platform")
+    silent = text_of(page_of(history, "b1", "ben"))
+    notice = page_of(history, "p1", "_platform")
 
     assert "No vital sign is known" in silent and "|30 s|Nothing recorded|" in silent
     assert "|Test: The platform|" in text_of(notice)

@@ -20,7 +20,8 @@ from buddyline.store.outcomes import Outcomes
 from buddyline.store.records import Assignment, DeviceRecord, WatchRecord, WearerRecord
 from buddyline.wall_clock import now_us
 
-ANNA, BEN = WearerRecord("anna", "Anna", team="Deck"), WearerRecord("ben", team="Engine")
+ANNA = WearerRecord("anna", "Anna", team="Deck")
+BEN = WearerRecord("ben", team="Engine")
 STRAPS = [
     DeviceRecord("old", assignments=[Assignment(0, "anna"), Assignment(at_us(500), None)]),
     DeviceRecord("new", assignments=[Assignment(at_us(500), "anna")]),
@@ -124,7 +125,8 @@ def test_somebody_who_has_moved_counts_for_the_team_of_the_time(history, keeps_t
 
 
 def test_an_import_is_not_called_watched_unless_that_is_asked_for(tmp_path):
-    history, details = History(tmp_path), SimulatedWearer().details
+    history = History(tmp_path)
+    details = SimulatedWearer().details
     import_recording(history, dated_recording(20), "anna", details, services=["cardiac", "risk"])
 
     plain, asked = (summarise(search(history), with_imports=on) for on in (False, True))

@@ -9,7 +9,9 @@ from buddyline.v1 import frames_pb2 as pb
 
 def intervals_ms(rates_bpm, breathing=None, seed=0):
     """Beats that follow one rate a second, and sway with a breathing curve at 25 Hz."""
-    random, time_s, found = np.random.default_rng(seed), 0.0, []
+    random = np.random.default_rng(seed)
+    time_s = 0.0
+    found = []
     while time_s < len(rates_bpm):
         sway = np.sin(1.5 * time_s) if breathing is None else breathing[int(25 * time_s)]
         found.append(60_000 / rates_bpm[int(time_s)] * (1 + 0.03 * sway + random.normal(0, 0.01)))

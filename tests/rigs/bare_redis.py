@@ -14,7 +14,8 @@ from rigs.live_stack import wait_for
 @contextmanager
 def bare_redis(folder):
     """Gives its address, without a database's number."""
-    port, program = free_port(), find_programs(Settings().cache, print).redis
+    port = free_port()
+    program = find_programs(Settings().cache, print).redis
     options = ["--bind", "127.0.0.1", "--port", str(port), "--requirepass", "test", "--save", ""]
     with subprocess.Popen([program, *options], cwd=folder, stdout=subprocess.DEVNULL) as server:
         try:

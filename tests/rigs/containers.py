@@ -107,7 +107,8 @@ class Container:
 
 class Host:
     def __init__(self, root, kafka_jars):
-        self.root, self._jars = root, kafka_jars
+        self.root = root
+        self._jars = kafka_jars
         self.ports = {port: free_port() for port in _PORTS}
         self._containers = []
 

@@ -25,7 +25,8 @@ class Strap(NamedTuple):
 @contextmanager
 def enrolled(stack, **details):
     """A wearer and a device that they have had for two hours. Their watch ends with the block."""
-    wearer_id, device_id = stack.new_id("wearer"), stack.new_id("strap")
+    wearer_id = stack.new_id("wearer")
+    device_id = stack.new_id("strap")
     stack.registry.add_wearer(WearerRecord(wearer_id, **details))
     stack.registry.add_device(device_id)
     stack.registry.assign(device_id, wearer_id, now_us() - 7200 * S)

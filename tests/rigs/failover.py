@@ -23,7 +23,8 @@ class ReplicatedRedis:
 
     def fail_over(self, *, move_address=True):
         """The old primary lives on as a replica, and keeps its clients' connections open."""
-        old, new = self.servers[self.primary], self.servers[1 - self.primary]
+        old = self.servers[self.primary]
+        new = self.servers[1 - self.primary]
         wait_for(lambda: new.info()["master_link_status"] == "up", "replication")
         written = old.info()["master_repl_offset"]
         wait_for(lambda: new.info()["master_repl_offset"] >= written, "the replica")

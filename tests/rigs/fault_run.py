@@ -64,7 +64,8 @@ def plan_faults(stack, seed, gap_s, kafka_gap_s):
         ("unscale", "cardiac"),
         ("kill", "kafka"),
     ]
-    plan, at_s = [], 3 * gap_s
+    plan = []
+    at_s = 3 * gap_s
     for fault in faults:
         plan.append((at_s, *fault))
         at_s += {("kill", "kafka"): kafka_gap_s, ("freeze", "cardiac"): PAST_TIMEOUT_S}.get(
@@ -76,9 +77,11 @@ def plan_faults(stack, seed, gap_s, kafka_gap_s):
 
 def make_fleet(stack, wearers, seconds, seed):
     """Every other wearer has an emergency, each at another moment."""
-    choose, fleet = random.Random(seed), {}
+    choose = random.Random(seed)
+    fleet = {}
     for index in range(wearers):
-        changes, alerts = {0: {"activity": "standing"}}, ()
+        changes = {0: {"activity": "standing"}}
+        alerts = ()
         if index % 2:
             alerts = (list(EMERGENCIES)[index // 2 % len(EMERGENCIES)],)
             changes[choose.randint(20, seconds - LAST_ONSET_S)] = EMERGENCIES[alerts[0]]
@@ -89,9 +92,11 @@ def make_fleet(stack, wearers, seconds, seed):
 
 def run_faults(stack, fleet, seconds, plan):
     """Stream the fleet through the plan, and judge what came of it."""
-    outcome, killed = Outcome(), []
+    outcome = Outcome()
+    killed = []
     with ThreadPoolExecutor() as pool, ExitStack() as extras, flooding(stack, pool, outcome):
-        sending, began_s = pool.submit(simulate, fleet, seconds, stack.settings), time.time()
+        sending = pool.submit(simulate, fleet, seconds, stack.settings)
+        began_s = time.time()
         for at_s, action, name in plan:
             time.sleep(max(0, began_s + at_s - time.time()))
             if action == "kill":
@@ -129,9 +134,12 @@ def run_faults(stack, fleet, seconds, plan):
 @contextmanager
 def flooding(stack, pool, outcome):
     """One more device sends frames that must be refused, as fast as it is let."""
-    name, acks, going = stack.new_id("flood"), [], True
+    name = stack.new_id("flood")
+    acks = []
+    going = True
     token = enrol_with_device(stack.registry, name, name)
-    device, began_s = Publisher(token, stack.settings, on_ack=acks.append), time.time()
+    device = Publisher(token, stack.settings, on_ack=acks.append)
+    began_s = time.time()
 
     def flood():
         sequence = 0
@@ -157,12 +165,14 @@ def read_back(stack, fleet, streams):
 
     Under `late` are the frames that an outage held up for so long that they became backfill.
     """
-    consumer, stored = open_consumer(stack.settings), {}
+    consumer = open_consumer(stack.settings)
+    stored = {}
     names = {stream: topic(stream) for stream in streams} | {"late": topic("frames", backfill=True)}
     for stream, name in names.items():
         assigned = [TopicPartition(name, n) for n in range(stack.settings.partitions)]
         consumer.assign(assigned)
-        ends, records = consumer.end_offsets(assigned), []
+        ends = consumer.end_offsets(assigned)
+        records = []
         while any(consumer.position(tp) < end for tp, end in ends.items()):
             records += [r for batch in consumer.poll(200).values() for r in batch]
         mine = [record for record in records if record.key.decode() in fleet]
@@ -182,7 +192,8 @@ def compare(fleet, seconds, stored, services, outcome):
             outcome.frames += 1
             if kept.get((wearer_id, frame.sequence)) != frame.channels:
                 outcome.faults.append(f"frame {frame.sequence} of {wearer_id} is missing")
-    pipeline, streams = Pipeline(services), [SINGLE_INPUT[name] for name in services]
+    pipeline = Pipeline(services)
+    streams = [SINGLE_INPUT[name] for name in services]
     expected = dict(results(message for frame in frames for message in pipeline.push(frame)))
     live = {}
     for key, row in results(message for stream in streams for _, message in stored[stream]):
@@ -214,7 +225,8 @@ def results(messages):
 def stand_in(key, live):
     """A beat or an event that a degraded second moved has no row to say so. That second has."""
     watch_id, table, time_s, _ = key
-    name, second = "cardiac" if table == "beats" else "motion", int(time_s) + 1
+    name = "cardiac" if table == "beats" else "motion"
+    second = int(time_s) + 1
     return live.get((watch_id, name, second, f"{watch_id}/{name}/{second:.3f}"), {})
 
 

@@ -35,8 +35,10 @@ def drawn_ecg(beats_s, seconds, rate_hz=RATE_HZ, waves=_WAVES):
 
 def repeated_beat(ecg, beat_s, rate_bpm, seconds):
     """One real beat laid out again and again, on the baseline of its recording."""
-    at, period = round(beat_s * RATE_HZ), round(60 / rate_bpm * RATE_HZ)
-    before, after = min(80, period // 3), min(160, period - period // 3)
+    at = round(beat_s * RATE_HZ)
+    period = round(60 / rate_bpm * RATE_HZ)
+    before = min(80, period // 3)
+    after = min(160, period - period // 3)
     wave = ecg[at - before : at + after]
     wave = wave - np.linspace(wave[0], wave[-1], len(wave))
     cycle = np.pad(wave, (0, period - len(wave)))
@@ -44,7 +46,8 @@ def repeated_beat(ecg, beat_s, rate_bpm, seconds):
 
 
 def fibrillation(seconds, height_mv=0.5, seed=0):
-    rng, time_s = np.random.default_rng(seed), np.arange(seconds * RATE_HZ) / RATE_HZ
+    rng = np.random.default_rng(seed)
+    time_s = np.arange(seconds * RATE_HZ) / RATE_HZ
     knots_s = np.arange(0, seconds + 1, 0.5)
     pace_hz = np.interp(time_s, knots_s, rng.uniform(4, 6, len(knots_s)))
     height = np.interp(time_s, knots_s, rng.uniform(0.5, 1, len(knots_s)))

@@ -19,8 +19,11 @@ def cardiac(second, rate_bpm=70.0, *, wearer_id="anna", watch_id="w1", backfill=
     """A spool entry with one second's heart rate, or with none and a reason."""
     message = Cardiac()
     header = message.header
-    header.wearer_id, header.watch.id, header.watch.start_us = wearer_id, watch_id, START_US
-    header.through_s, header.time_us = second, START_US + second * 1_000_000
+    header.wearer_id = wearer_id
+    header.watch.id = watch_id
+    header.watch.start_us = START_US
+    header.through_s = second
+    header.time_us = START_US + second * 1_000_000
     header.backfill = backfill
     message.results.add(time_s=second, heart_rate_bpm=rate_bpm, reason="" if rate_bpm else "gap")
     return "cardiac", message.SerializeToString()
@@ -30,7 +33,8 @@ def alert_change(second, state, *, watch_id="w1", start_us=START_US, **fields):
     """A spool entry with one change of an alert, which is an asystole unless `fields` say not."""
     message = Alerts()
     header = message.header
-    header.watch.id, header.watch.start_us = watch_id, start_us
+    header.watch.id = watch_id
+    header.watch.start_us = start_us
     header.time_us = start_us + second * 1_000_000
     fields = {"alert_id": "a1", "condition": "asystole", "priority": "high", **fields}
     change_id = f"{fields['alert_id']}-{header.time_us}"

@@ -24,12 +24,16 @@ def at_us(second, start_us=START_US):
 def arrest(seconds=80):
     """The spool entries of Anna's running watch, in which her heart stops, and the alert."""
     wearer = SimulatedWearer(1, "asystole")
-    recording, pipeline = wearer.recording(seconds + 1), Pipeline(["cardiac", "risk"])
+    recording = wearer.recording(seconds + 1)
+    pipeline = Pipeline(["cardiac", "risk"])
     recording.start_us = START_US
-    entries, alerts = [], []
+    entries = []
+    alerts = []
     for second, frame in enumerate(list(stamp_recording(recording, wearer.details, 1))[:seconds]):
         header = frame.header
-        header.wearer_id, header.watch.id, header.wearer.team = "anna", "w1", "Deck"
+        header.wearer_id = "anna"
+        header.watch.id = "w1"
+        header.wearer.team = "Deck"
         for message in [] if second in LOST_S else [frame, *pipeline.push(frame)]:
             data = message.SerializeToString()
             if isinstance(message, Signals):
@@ -45,8 +49,11 @@ def changed(alert, number, second, state, **fields):
     message.header.wearer.team = alert.team
     message.results[0].CopyFrom(alert)
     change = message.results[0]
-    change.id, change.state = f"{alert.alert_id}-{number}", state
-    change.time_s, change.changed_us, change.sounding = second, at_us(second), False
+    change.id = f"{alert.alert_id}-{number}"
+    change.state = state
+    change.time_s = second
+    change.changed_us = at_us(second)
+    change.sounding = False
     for name, value in fields.items():
         setattr(change, name, value)
     return "alerts", message.SerializeToString()
@@ -54,7 +61,8 @@ def changed(alert, number, second, state, **fields):
 
 def call(alert_id, second, **fields):
     message = Calls()
-    message.header.watch.id, message.header.watch.start_us = "w1", START_US
+    message.header.watch.id = "w1"
+    message.header.watch.start_us = START_US
     times = {"id": f"{alert_id}/{second}", "time_s": second, "called_us": at_us(second)}
     message.results.add(alert_id=alert_id, purpose="page", **times, **fields)
     return "calls", message.SerializeToString()
@@ -64,8 +72,11 @@ def risk(first_s, last_s, reason="", *, lane="live", watch_id="w1", start_us=STA
     """A spool entry with the results of these seconds, both included."""
     message = Risk()
     header = message.header
-    header.watch.id, header.watch.start_us, header.wearer.team = watch_id, start_us, team
-    header.time_us, header.backfill = at_us(last_s, start_us), lane == "backfill"
+    header.watch.id = watch_id
+    header.watch.start_us = start_us
+    header.wearer.team = team
+    header.time_us = at_us(last_s, start_us)
+    header.backfill = lane == "backfill"
     if lane != "clock":
         header.through_s = last_s
     for second in range(first_s, last_s + 1):

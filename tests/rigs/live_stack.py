@@ -145,7 +145,8 @@ class LiveStack:
         wait_for(lambda: all(process.ready for process in probe_stack(self.home)), "readiness")
 
     def _until(self, read, name, wearer_id, is_last, timeout_s, options):
-        found, deadline = [], time.monotonic() + timeout_s
+        found = []
+        deadline = time.monotonic() + timeout_s
         options |= {"wearer_id": wearer_id, "from_start": True, "idle_exit_s": timeout_s}
         for item in read(name, settings=self.settings, **options):
             found.append(item)

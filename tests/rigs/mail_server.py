@@ -12,7 +12,8 @@ from rigs.live_stack import PATIENCE_S, free_port
 
 class Mail:
     def __init__(self, envelope):
-        self.received_s, (self.to,) = time.time(), envelope.rcpt_tos
+        self.received_s = time.time()
+        (self.to,) = envelope.rcpt_tos
         self.message = email.message_from_bytes(envelope.content, policy=email.policy.default)
         self.subject = str(self.message["Subject"])
         self.lines = self.message.get_content().splitlines()
@@ -21,7 +22,8 @@ class Mail:
 
 class Mailbox:
     def __init__(self, answer="250 OK"):
-        self._answer, self._mails = answer, Queue()
+        self._answer = answer
+        self._mails = Queue()
         self._server = Controller(self, "127.0.0.1", free_port(), ready_timeout=PATIENCE_S)
 
     async def handle_DATA(self, _server, _session, envelope):

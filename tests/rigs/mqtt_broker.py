@@ -18,8 +18,10 @@ class Mosquitto:
     """Its files in a folder. Only the ports are changed."""
 
     def __init__(self, folder):
-        self.folder, self.cert = folder, folder / "cert.pem"
-        self.devices_port, self.gateways_port = free_port(), free_port()
+        self.folder = folder
+        self.cert = folder / "cert.pem"
+        self.devices_port = free_port()
+        self.gateways_port = free_port()
         self._run(program("openssl", "openssl"), *_CERTIFICATE.split())
         shipped = files("buddyline.gateway") / "mosquitto"
         config = (shipped / "mosquitto.conf").read_text()

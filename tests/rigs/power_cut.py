@@ -63,7 +63,8 @@ class Button:
         ids = iter(lambda: stack.new_id(stem), None)
         self.id = next(i for i in ids if partition_of(i, stack.settings.partitions) == partition)
         self._token = enrol_with_device(stack.registry, self.id, self.id)
-        self._settings, self._sequence = stack.settings, count()
+        self._settings = stack.settings
+        self._sequence = count()
 
     def send(self, frames, *, sos=False, with_samples=False):
         channels = next(SimulatedWearer().frames()).channels if with_samples else ()
@@ -80,7 +81,8 @@ class Button:
 def cut_log(folder, loss):
     """Take whole batches off a partition's newest segment. Returns how many records that was."""
     segment = max(folder.glob("*.log"))
-    data, starts = segment.read_bytes(), []
+    data = segment.read_bytes()
+    starts = []
     at = total = 0
     while at + 61 <= len(data):
         starts.append((at, total))

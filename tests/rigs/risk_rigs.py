@@ -58,12 +58,12 @@ class Rig(Outputs):
 
     def __init__(self, profile="worker", age=40, *, inputs=("cardiac",), stage=None, instances=1):
         super().__init__()
-        self.wearer, self.watch = (
-            describe_wearer(profile, age=age),
-            Watch(id="1", start_us=START_US),
-        )
+        self.wearer = describe_wearer(profile, age=age)
+        self.watch = Watch(id="1", start_us=START_US)
         self.stages = [stage or STAGE, *(RiskStage() for _ in range(instances - 1))]
-        self.inputs, self.drivers, self.second = ("frames", *inputs), {}, 0
+        self.inputs = ("frames", *inputs)
+        self.drivers = {}
+        self.second = 0
 
     @property
     def now_us(self):
@@ -109,7 +109,8 @@ class Rig(Outputs):
         )
 
     def new_watch(self):
-        self.watch, self.second = Watch(id=f"{self.watch.id}+", start_us=self.now_us), 0
+        self.watch = Watch(id=f"{self.watch.id}+", start_us=self.now_us)
+        self.second = 0
 
     def deliver(self, stream, message):
         key = message.header.wearer_id, message.header.backfill
@@ -154,8 +155,11 @@ class Rig(Outputs):
 
 def play(scenario):
     """A scenario through every stage that risk reads, as the fleet would run it."""
-    wearer, pipeline, outputs = SimulatedWearer(1, scenario), Pipeline(["risk"]), Outputs()
-    seconds, due_s = arrivals("ann", wearer), wearer.story.due_s
+    wearer = SimulatedWearer(1, scenario)
+    pipeline = Pipeline(["risk"])
+    outputs = Outputs()
+    seconds = arrivals("ann", wearer)
+    due_s = wearer.story.due_s
     for second in range(1, wearer.story.duration_s + 1):
         frames = next(seconds)
         for frame in frames:

@@ -27,7 +27,10 @@ from buddyline.v1.cardiac_pb2 import Cardiac
 from rigs.bare_redis import bare_redis, empty_stack
 
 SAMPLES = Path(__file__).parents[1] / "formats/samples"
-WEARER, DEVICE, PASSWORD, WATCH = "ann", "strap-1", "a sample's password", "ann-1"
+WEARER = "ann"
+DEVICE = "strap-1"
+PASSWORD = "a sample's password"
+WATCH = "ann-1"
 START_US = 1_700_000_000_000_000
 SNAPSHOT_AT_S = 75
 """The wearer has a baseline by then, has fallen, and has an open alert."""
@@ -40,7 +43,8 @@ def sample_frames(seconds):
 
 @cache
 def _pipeline():
-    pipeline, frames = Pipeline(), sample_frames(SNAPSHOT_AT_S + 1)
+    pipeline = Pipeline()
+    frames = sample_frames(SNAPSHOT_AT_S + 1)
     for frame in frames[:SNAPSHOT_AT_S]:
         pipeline.push(frame)
     return pipeline, frames[0].header.wearer_id
@@ -66,15 +70,19 @@ def enrol(settings):
 def spool_second(history, wearer_id, second, watch_id=WATCH):
     message = Cardiac()
     header = message.header
-    header.wearer_id, header.watch.id, header.watch.start_us = wearer_id, watch_id, START_US
-    header.through_s, header.time_us = second, START_US + second * 1_000_000
+    header.wearer_id = wearer_id
+    header.watch.id = watch_id
+    header.watch.start_us = START_US
+    header.through_s = second
+    header.time_us = START_US + second * 1_000_000
     message.results.add(time_s=second, heart_rate_bpm=70)
     history.append(wearer_id, [("cardiac", message.SerializeToString())])
 
 
 def _dump_redis(settings, out):
     """Each key with the command that writes it. Bytes are kept as Latin-1."""
-    redis, commands = connect_redis(settings), []
+    redis = connect_redis(settings)
+    commands = []
     for key in sorted(redis.keys()):
         if (kind := redis.type(key)) == b"string":
             commands.append([b"SET", key, redis.get(key)])
@@ -98,7 +106,8 @@ def _anchors(settings, out):
 
 
 def _progress(settings, out):
-    offsets, ids = {"buddyline.frames": 12}, {"buddyline.frames": "an-id"}
+    offsets = {"buddyline.frames": 12}
+    ids = {"buddyline.frames": "an-id"}
     outbox = [("buddyline.alerts", WEARER, b"\x0a\x00")]
     progress = snapshots.Progress(offsets=offsets, topic_ids=ids, outbox=outbox, erased={"gone"})
     store = snapshots.SnapshotStore(connect_redis(settings), "risk", 3)
@@ -112,7 +121,8 @@ def _baseline(settings, out):
 
 
 def _history(settings, out):
-    history, wearer = History(out / "history"), SimulatedWearer(1)
+    history = History(out / "history")
+    wearer = SimulatedWearer(1)
     recording = wearer.recording(12)
     recording.start_us = START_US
     import_recording(history, recording, WEARER, wearer.details, services=["cardiac"])

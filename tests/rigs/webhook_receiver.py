@@ -21,7 +21,8 @@ class Receiver:
     """
 
     def __init__(self, answers=(), *, is_signed=True, retry_after=None):
-        received, answers = Queue(), list(answers)
+        received = Queue()
+        answers = list(answers)
 
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
@@ -39,7 +40,8 @@ class Receiver:
             def log_message(self, *_):
                 pass
 
-        self._received, self._server = received, ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self._received = received
+        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
         self.url = f"http://127.0.0.1:{self._server.server_port}/"
 
     def next(self, accepts=lambda body: True, timeout_s=60):
@@ -50,7 +52,8 @@ class Receiver:
 
     def until_sounding(self, condition, wearer_ids):
         """Every alert's row that comes until this condition has sounded for each of them."""
-        rows, awaited = [], set(wearer_ids)
+        rows = []
+        awaited = set(wearer_ids)
         deadline = time.monotonic() + PATIENCE_S
         while awaited:
             assert time.monotonic() < deadline, f"no {condition} was paged for {awaited}"

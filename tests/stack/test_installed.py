@@ -21,7 +21,8 @@ ROOT = Path(__file__).parents[2]
 
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="needs a git checkout to install from")
 def test_an_installed_wheel_runs_the_stack_and_leaves_nothing_behind(tmp_path, monkeypatch):
-    pip, site = [sys.executable, "-m", "pip", "--quiet"], tmp_path / "site"
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    site = tmp_path / "site"
     build = ["wheel", "--no-deps", "--no-build-isolation", "-w", tmp_path, f"git+{ROOT.as_uri()}"]
     subprocess.run([*pip, *build], check=True)
     wheel = next(tmp_path.glob("*.whl"))

@@ -16,7 +16,8 @@ class Installer:
     """Stands in for conda-forge. Its Maven leaves a jar, and like it works only while online."""
 
     def __init__(self, online):
-        self.online, self.VirtualPackage = online, SimpleNamespace(detect=list)
+        self.online = online
+        self.VirtualPackage = SimpleNamespace(detect=list)
 
     async def solve(self, *_, **__):
         if not self.online.exists():

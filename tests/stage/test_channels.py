@@ -32,7 +32,10 @@ def test_samples_come_back_as_they_were_put_in_whatever_else_a_channel_holds(cou
 
 @given(st.lists(st.tuples(st.integers(1, 4), st.booleans()), min_size=1), st.data())
 def test_a_step_has_the_samples_of_its_seconds_and_gaps_for_the_rest(cuts, data):
-    length_s, rate_hz, messages, after_s = sum(s for s, _ in cuts), 2, [], 0
+    length_s = sum(s for s, _ in cuts)
+    rate_hz = 2
+    messages = []
+    after_s = 0
     values = np.arange(length_s * rate_hz * 3, dtype=np.float32).reshape(length_s, rate_hz, 3)
     clipped = (values[..., 0] == 6).astype(np.uint8)
     for seconds, is_sent in cuts:
@@ -40,10 +43,12 @@ def test_a_step_has_the_samples_of_its_seconds_and_gaps_for_the_rest(cuts, data)
         message = Signals(header=Header(after_s=part.start, through_s=after_s), start_s=part.start)
         if is_sent:
             signal = message.signals.add(kind=KIND_ACCELERATION, rate_hz=rate_hz, axes=3)
-            signal.samples, signal.quality = values[part].tobytes(), bytes([QUALITY_GOOD] * seconds)
+            signal.samples = values[part].tobytes()
+            signal.quality = bytes([QUALITY_GOOD] * seconds)
             signal.clipped = clipped[part].tobytes() if clipped[part].any() else b""
         else:
-            values[part], clipped[part] = np.nan, 0
+            values[part] = np.nan
+            clipped[part] = 0
         messages.append(message)
     first_s = data.draw(st.integers(0, length_s - 1))
     part = slice(first_s, data.draw(st.integers(first_s + 1, length_s)))

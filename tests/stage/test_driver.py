@@ -25,7 +25,9 @@ class Notes(msgspec.Struct):
 
 
 class Noting(Stage):
-    inputs, output, state_type = ("cardiac", "motion"), "risk", Notes
+    inputs = ("cardiac", "motion")
+    output = "risk"
+    state_type = Notes
 
     def start(self, header, previous):
         return Notes(starts=previous.starts + 1 if previous else 0)
@@ -35,7 +37,8 @@ class Noting(Stage):
         return ()
 
     def step(self, state, step):
-        heart, motion = step.rows_by_second(CardiacResult), step.rows_by_second(MotionResult)
+        heart = step.rows_by_second(CardiacResult)
+        motion = step.rows_by_second(MotionResult)
         state.seconds += [(s, s in heart, s in motion) for s in step.seconds]
         return [Risk(results=[{"time_s": second} for second in step.seconds])]
 
@@ -53,7 +56,8 @@ def send(driver, stream, after_s, through_s, answer=None, **fields):
 
 @given(st.lists(st.tuples(st.sampled_from(Noting.inputs), st.integers(0, 4), st.integers(1, 9))))
 def test_each_second_comes_once_and_whole_however_inputs_are_cut_and_repeated(moves):
-    driver, sent_s = Driver(Noting(), header()), dict.fromkeys(Noting.inputs, 0)
+    driver = Driver(Noting(), header())
+    sent_s = dict.fromkeys(Noting.inputs, 0)
 
     for stream, again_s, new_s in moves:
         send(driver, stream, max(0, sent_s[stream] - again_s), sent_s[stream] + new_s)
@@ -141,7 +145,8 @@ def test_an_error_resets_the_wearer_loudly_and_keeps_what_the_stage_carries_over
 
 
 def test_waiting_wearers_share_one_model_call():
-    calls, answers = [], []
+    calls = []
+    answers = []
 
     def wearer(value):
         answer = yield Request("double", {"x": np.array([value])})
@@ -237,9 +242,12 @@ def test_an_input_that_always_trails_is_taken_back_after_an_outage():
 
 def test_nobody_waits_for_the_first_step_of_a_slow_stage():
     class Slow(Noting):
-        inputs, output, step_s = ("cardiac",), "motion", 10
+        inputs = ("cardiac",)
+        output = "motion"
+        step_s = 10
 
-    slow, reader = Driver(Slow(), header()), Driver(Noting(), header())
+    slow = Driver(Slow(), header())
+    reader = Driver(Noting(), header())
 
     send(slow, "cardiac", 0, 1)
     reader.receive("motion", *slow.take_outputs())

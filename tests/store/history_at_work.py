@@ -17,7 +17,8 @@ from buddyline.store.history.samples import read_samples
 from buddyline.store.labels import Labels, export_history, export_labels
 
 folder = Path(sys.argv[1])
-history, recording = History(folder / "history"), dated_recording(40)
+history = History(folder / "history")
+recording = dated_recording(40)
 recording.tracks[0].samples[4000:5000] = 0  # So that there are faults of the signal.
 import_recording(history, recording, "anna", SimulatedWearer().details)
 (watch,) = history.open("anna").watches()

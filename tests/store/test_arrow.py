@@ -28,7 +28,8 @@ def test_numbers_are_converted_as_arrow_would_from_any_slice_and_chunks(dtype, r
         assert column.equals(pa.array(values, mask=mask))
         for chunks in ([column[start:]], [column[start:], column]):
             chunked = pa.chunked_array(chunks, column.type)
-            ours, theirs = arrow.to_numpy(chunked), chunked.to_numpy()
+            ours = arrow.to_numpy(chunked)
+            theirs = chunked.to_numpy()
             if theirs.dtype == object:
                 theirs = theirs.astype(float)
             np.testing.assert_array_equal(ours, theirs, strict=True)

@@ -45,7 +45,8 @@ def now_us(days=0):
 
 @given(st.lists(st.lists(st.integers(25, 35), min_size=1) | st.just("seal"), max_size=5))
 def test_each_second_is_kept_once_however_it_is_repeated_and_sealed(tmp_path_factory, steps):
-    history, sent = History(tmp_path_factory.mktemp("history")), set()
+    history = History(tmp_path_factory.mktemp("history"))
+    sent = set()
     for step in [[30], *steps]:
         if step == "seal":
             history.seal("anna")
@@ -201,7 +202,8 @@ def counting(tmp_path_factory):
 def test_a_parquet_export_holds_exactly_the_raw_samples_of_its_range(
     counting, tmp_path_factory, first, length
 ):
-    folder, last = tmp_path_factory.mktemp("part"), first + length
+    folder = tmp_path_factory.mktemp("part")
+    last = first + length
 
     export_tables(
         counting, folder, Selection("parquet", *(START_US + n * 1e4 for n in (first, last)))

@@ -65,7 +65,8 @@ def erase_without_kafka(settings):
 
 
 def assert_only_ann_is_gone(settings):
-    registry, redis = Registry(settings), connect_redis(settings)
+    registry = Registry(settings)
+    redis = connect_redis(settings)
     assert [wearer.id for wearer in registry.wearers()] == ["bob"]
     assert registry.find_wearer(WEARER) == WearerRecord(WEARER, erased=True)
     device = registry.find_device(DEVICE)
@@ -99,7 +100,8 @@ def test_an_empty_stack_gets_everything_but_sessions(used, empty, tmp_path):
 
 
 def test_a_restore_undoes_no_later_change(used, backup):
-    registry, accounts = Registry(used), Accounts(used.console_folder)
+    registry = Registry(used)
+    accounts = Accounts(used.console_folder)
     registry.revoke(DEVICE)
     registry.update_wearer("bob", lambda wearer: setattr(wearer, "team", "deck"))
     accounts.add("kim", "administrator")
@@ -137,7 +139,8 @@ def test_an_older_backup_brings_no_erased_wearer_into_an_empty_stack(used, backu
 
 @pytest.mark.parametrize("left", ["registry", "folder", "newer backup"])
 def test_a_copy_kept_elsewhere_brings_nobody_back_if_anything_is_left(used, backup, tmp_path, left):
-    copy, newer = shutil.copy(backup, tmp_path / "copy.zip"), tmp_path / "newer.zip"
+    copy = shutil.copy(backup, tmp_path / "copy.zip")
+    newer = tmp_path / "newer.zip"
     erase_without_kafka(used)
     back_up(used, newer, history=False)
     if left != "registry":

@@ -36,7 +36,8 @@ def test_the_doctor_names_every_fault_at_once_with_its_cure(redis_url, tmp_path,
 
 
 def test_the_doctor_tells_a_wrong_password_and_does_not_print_it(redis_url, tmp_path):
-    url, nowhere = redis_url.replace(":test@", ":mistyped@"), f"127.0.0.1:{free_port()}"
+    url = redis_url.replace(":test@", ":mistyped@")
+    nowhere = f"127.0.0.1:{free_port()}"
 
     text = report(Settings(home=tmp_path, redis_url=url, gateway=nowhere))
 
@@ -46,7 +47,8 @@ def test_the_doctor_tells_a_wrong_password_and_does_not_print_it(redis_url, tmp_
 
 def test_the_doctor_reads_the_contacts_and_the_rules(redis_url, tmp_path):
     settings = empty_stack(redis_url, tmp_path)
-    contacts, rules = tmp_path / "contacts.toml", tmp_path / "rules"
+    contacts = tmp_path / "contacts.toml"
+    rules = tmp_path / "rules"
     rules.mkdir()
     (rules / "diver.toml").write_text("version = 1\n[limits]\ntachycardia_bpm = 'fast'")
     contacts.write_text('version = 1\ncontacts.mate.notify = "nothing://me:hunter2@host"')

@@ -27,7 +27,8 @@ def frames_of(wearer_id, seconds=5):
     wearer = SimulatedWearer()
     frames = list(stamp_recording(wearer.recording(seconds), wearer.details, 1))
     for frame in frames:
-        frame.header.wearer_id, frame.header.watch.id = wearer_id, f"{wearer_id}-late"
+        frame.header.wearer_id = wearer_id
+        frame.header.watch.id = f"{wearer_id}-late"
     return frames
 
 
@@ -144,7 +145,8 @@ def test_a_service_confirms_an_erasure_without_waiting_for_its_next_snapshot(tmp
 
 
 def test_a_watch_that_the_registry_has_lost_can_be_ended_and_its_alerts_answered(stack, tmp_path):
-    registry, team = stack.registry, stack.new_id("team")
+    registry = stack.registry
+    team = stack.new_id("team")
     restored, by_route, by_team = (Button(stack, "older", number) for number in range(3))
     registry.update_wearer(by_team.id, lambda wearer: setattr(wearer, "team", team))
     stack.run("backup", tmp_path / "older.zip", "--no-history")
@@ -162,7 +164,8 @@ def test_a_watch_that_the_registry_has_lost_can_be_ended_and_its_alerts_answered
 
     assert registry.wearer(restored.id).open_watch.id == watch_id
     stack.run("watch", "end", restored.id, newer.id, "--team", team)
-    accounts, name = Accounts(stack.settings.console_folder), stack.new_id("mate")
+    accounts = Accounts(stack.settings.console_folder)
+    name = stack.new_id("mate")
     accounts.add(name, "supervisor", "a long enough password")
     headers = {"Authorization": f"Bearer {accounts.start_session(name)}"}
     url = f"{stack.settings.console_url}/api/fleet/{by_route.id}/watch"

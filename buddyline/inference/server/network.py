@@ -81,7 +81,8 @@ def _check(request: pb.PredictRequest, signature: pb.SignatureDef) -> None:
             f"Asked for {sorted(unknown)}, but the model gives {sorted(signature.outputs)}."
         )
     for name, tensor in request.inputs.items():
-        taken, shape = signature.inputs[name], shape_of(tensor.tensor_shape)
+        taken = signature.inputs[name]
+        shape = shape_of(tensor.tensor_shape)
         if min(shape, default=0) < 0 or math.prod(shape) > MAX_VALUES:
             raise InvalidInput(f"The input {name!r} has the impossible shape {shape}.")
         if tensor.dtype != taken.dtype or not _fits(shape, taken.tensor_shape):

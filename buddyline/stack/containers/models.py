@@ -29,7 +29,8 @@ class Mirror:
     """Holds `NAME/VERSION/` of exactly the versions that are to be served."""
 
     def __init__(self, folder: Path) -> None:
-        self._config, self._models = folder / CONFIG_FILE, folder.absolute() / "models"
+        self._config = folder / CONFIG_FILE
+        self._models = folder.absolute() / "models"
         self._copied: dict[str, ModelVersion] = {}
 
     def update(self, versions: Iterable[ModelVersion]) -> None:
@@ -73,7 +74,8 @@ def main() -> None:
     """Mirror until SIGTERM."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="shared with the model server")
-    mirror, settings = Mirror(parser.parse_args().folder), load_settings()
+    mirror = Mirror(parser.parse_args().folder)
+    settings = load_settings()
     start_process("model-mirror", settings.listen_host, settings.health_port, settings.log_level)
     folders = [settings.own_models, *shipped_model_folders()]
     shelf = ModelShelf(folders, try_version)

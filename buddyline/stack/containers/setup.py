@@ -63,7 +63,8 @@ def _secret(path: Path) -> str:
 
 def _broker(settings: Settings, options: argparse.Namespace, own: str, reader: str) -> str:
     """The local broker's properties, with a password on each listener but the controller's."""
-    folder, controller = options.root / "kafka", f"127.0.0.1:{options.controller_port}"
+    folder = options.root / "kafka"
+    controller = f"127.0.0.1:{options.controller_port}"
     inside, outside = (
         f"{settings.listen_host}:{address.rpartition(':')[2]}"
         for address in (options.kafka, options.readers)
@@ -120,7 +121,8 @@ def _mosquitto(settings: Settings, options: argparse.Namespace, password: str) -
     write_private(folder / "mosquitto.conf", "\n\n".join(kept))
     write_private(folder / "acl", (options.mqtt_files / "acl").read_text())
     if not (folder / "passwords").exists():  # Operators add their devices to it.
-        salt, rounds = secrets.token_bytes(12), 101
+        salt = secrets.token_bytes(12)
+        rounds = 101
         digest = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, rounds)
         hashed = "$".join(base64.b64encode(part).decode() for part in (salt, digest))
         write_private(folder / "passwords", f"{MQTT_USER}:$7${rounds}${hashed}\n")

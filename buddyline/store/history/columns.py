@@ -104,7 +104,8 @@ class Batch:
 
     def table(self, name: str) -> pa.Table | None:
         """A table's rows. The column `message` numbers the messages that they came in, from 1."""
-        parts, before = [], 1
+        parts = []
+        before = 1
         for stream in table_streams()[name]:
             messages = self.messages(stream)
             columns, counts = self._columns(name, stream, messages)
@@ -178,7 +179,8 @@ def _numbers(field: Field, values: list[Any], items: Sequence[Any]) -> pa.Array:
     numbers = np.array(values, _NUMBER_TYPES[field.cpp_type])
     absent: NDArray[np.bool_] = ~np.isfinite(numbers)
     if field.has_presence:  # Only a zero can be an absent value, so only zeros are asked about.
-        name, zeros = field.name, np.flatnonzero(numbers == 0)
+        name = field.name
+        zeros = np.flatnonzero(numbers == 0)
         absent[zeros] = [not items[index].HasField(name) for index in zeros.tolist()]
     return from_numpy(numbers, absent)
 
@@ -192,9 +194,11 @@ def _text(value: Any) -> str | None:
 def _frame_columns(messages: list[Any]) -> tuple[Columns, list[int]]:
     """A row for each channel of each frame, with its samples unfiltered."""
     rows: list[tuple[Any, ...]] = []
-    samples, counts = [], []
+    samples = []
+    counts = []
     for stamped in messages:
-        frame, before = stamped.frame, len(rows)
+        frame = stamped.frame
+        before = len(rows)
         start_us = stamped.start_us - stamped.header.watch.start_us
         source = stamped.device_id, frame.boot_id, frame.sequence
         for channel in frame.channels:

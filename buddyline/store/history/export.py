@@ -41,10 +41,8 @@ class Selection(NamedTuple):
         """Check what a user asked for. The two times are ISO 8601."""
         if file_format not in FORMATS:
             raise BuddylineError(f"Unknown format {file_format!r}. Use {' or '.join(FORMATS)}.")
-        start_us, end_us = (
-            parse_time_us(start) if start else -inf,
-            parse_time_us(end) if end else inf,
-        )
+        start_us = parse_time_us(start) if start else -inf
+        end_us = parse_time_us(end) if end else inf
         if start_us > end_us:
             raise BuddylineError("The time range ends before it begins. Swap its two ends.")
         return cls(file_format, start_us, end_us, watch_id)
@@ -122,7 +120,8 @@ def _nearest(watches: list[RecordedWatch], selection: Selection) -> str:
         watches,
         key=lambda own: max(own.start_us - selection.end_us, selection.start_us - own.end_us),
     )
-    start, end = format_time(watch.start_us), format_time(watch.end_us)
+    start = format_time(watch.start_us)
+    end = format_time(watch.end_us)
     return f"The nearest watch runs from {start} to {end} (UTC)."
 
 
@@ -139,7 +138,8 @@ def _plain(column: pa.Array) -> list[object]:
 
 def _write_parquet(folder: Path, name: str, pieces: Iterator[pa.Table]) -> int:
     """One file with today's columns, whichever release recorded the rows."""
-    blank, count = empty_table(name), 0
+    blank = empty_table(name)
+    count = 0
     with pq.ParquetWriter(folder / f"{name}.parquet", blank.schema, compression="zstd") as file:
         for rows in pieces:
             whole = pa.concat_tables([blank, rows], promote_options="permissive")

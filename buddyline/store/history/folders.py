@@ -177,7 +177,8 @@ def _remove_entered(wearer_folder: Path, watch_id: str) -> None:
 @lru_cache(maxsize=8192)
 def _places(root: Path, wearer_id: str) -> tuple[Path, Path]:
     """A wearer's folder, and the marker of their erasure, which does not spell out their id."""
-    digest, name = sha256(wearer_id.encode()).hexdigest(), quote(wearer_id, safe="")
+    digest = sha256(wearer_id.encode()).hexdigest()
+    name = quote(wearer_id, safe="")
     if len(name) > 240:
         raise BuddylineError(f"The id {wearer_id[:40]!r}… is too long to name a folder.")
     return root / f"{_PREFIX}{name}", root / ".erased" / digest
@@ -191,7 +192,8 @@ def _batches(entries: Iterable[spool.Entry]) -> Iterator[list[spool.Entry]]:
         size += len(entry[1])
         if size > BATCH_BYTES:
             yield batch
-            batch, size = [], 0
+            batch = []
+            size = 0
     if batch:
         yield batch
 

@@ -80,7 +80,8 @@ def _write_samples(recorded: Recorded, watch: RecordedWatch, end_s: int, path: P
     rates_hz = {channel[:3]: channel.rate_hz for _, found in pieces() for channel in found}
     if not rates_hz:
         return None
-    names, rate_hz = _column_names(list(rates_hz), watch.placement), max(rates_hz.values())
+    names = _column_names(list(rates_hz), watch.placement)
+    rate_hz = max(rates_hz.values())
     header = ["time_s", *(name for own in names.values() for name in own)]
     schema = pa.schema(
         (name, pa.float64() if name == "time_s" else pa.float32()) for name in header

@@ -49,7 +49,9 @@ def merge(parts: Sequence[pa.Table]) -> pa.Table:
     """
     parts = [p if "message" in p.schema.names else _numbered(p, -n) for n, p in enumerate(parts)]
     rows = pa.concat_tables(parts, promote_options="permissive")
-    names, message, time_us = rows.schema.names, to_numpy(rows["message"]), times_us(rows)
+    names = rows.schema.names
+    message = to_numpy(rows["message"])
+    time_us = times_us(rows)
     if not (np.diff(time_us) > 0).all():
         keys = [time_us, *(_codes(rows[n]) for n in ("watch_id", *KEY_COLUMNS) if n in names)]
         late, by_clock = (matches(rows, "lane", lane) for lane in ("backfill", "clock"))

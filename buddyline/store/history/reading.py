@@ -35,7 +35,8 @@ class Recorded:
     """
 
     def __init__(self, folder: Path, wearer_id: str, streams: Collection[str] = ()) -> None:
-        self.wearer_id, self._folder = wearer_id, folder
+        self.wearer_id = wearer_id
+        self._folder = folder
         self._decoding = threading.Lock()
         chunks = (chunk for path in spool.files_in(folder) for chunk in spool.chunks(path))
         self._batch = Batch(e for chunk in chunks for e in chunk if not streams or e[0] in streams)

@@ -55,7 +55,8 @@ def read_samples(
     if rows is None:
         return []
     lists = rows["samples"].combine_chunks()
-    flat, offsets = to_numpy(lists.values), lists.offsets.to_pylist()
+    flat = to_numpy(lists.values)
+    offsets = lists.offsets.to_pylist()
     names = ("kind", "site", "name", "unit", "rate_hz", "axes", "time_s")
     pieces: dict[tuple[str, ...], list[tuple[float, float, NDArray[Any]]]] = {}
     for index, row in enumerate(zip(*(rows[name].to_pylist() for name in names), strict=True)):
@@ -92,10 +93,12 @@ def read_intervals(recorded: Recorded, watch: RecordedWatch) -> list[tuple[float
 def _cut(rows: pa.Table, start_us: float, end_us: float) -> pa.Table:
     """A beat interval counts where it ends. A row's times move to the first sample that is kept."""
     lists = rows["samples"].combine_chunks()
-    flat, offsets = to_numpy(lists.values), lists.offsets.to_pylist()
+    flat = to_numpy(lists.values)
+    offsets = lists.offsets.to_pylist()
     begins_us = parquet.times_us(rows)
     details = zip(*(rows[name].to_pylist() for name in ("kind", "rate_hz", "axes")), strict=True)
-    kept, skipped_us = [], np.zeros(len(rows), np.int64)
+    kept = []
+    skipped_us = np.zeros(len(rows), np.int64)
     for index, (kind, rate_hz, axes) in enumerate(details):
         values = flat[offsets[index] : offsets[index + 1]].reshape(-1, axes)
         if kind == "beat_interval":

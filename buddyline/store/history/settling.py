@@ -24,12 +24,15 @@ def wait_until_recorded(settings: Settings, wearer_id: str) -> set[str]:
     The result names the streams that are still missing. If the wearer's newest watch is still
     running, or no stack is, it returns at once.
     """
-    history, ended = History(settings.history_folder), _just_ended(settings, wearer_id)
+    history = History(settings.history_folder)
+    ended = _just_ended(settings, wearer_id)
     if ended is None:
         return set()
-    seen, progress_at = None, time.monotonic()
+    seen = None
+    progress_at = time.monotonic()
     while True:
-        watch, progress = RecordedWatch(ended.id, 0, 0, "", "", False, 0), None
+        watch = RecordedWatch(ended.id, 0, 0, "", "", False, 0)
+        progress = None
         if history.folder(wearer_id).is_dir():
             recorded = history.open(wearer_id)
             watch = next((w for w in recorded.watches() if w.id == ended.id), watch)
@@ -38,7 +41,8 @@ def wait_until_recorded(settings: Settings, wearer_id: str) -> set[str]:
             time.sleep(STRAGGLERS_S if history.has_spool(wearer_id) else 0)
             return awaited
         if progress != seen:
-            seen, progress_at = progress, time.monotonic()
+            seen = progress
+            progress_at = time.monotonic()
         elif time.monotonic() - progress_at > PATIENCE_S:
             return awaited
         time.sleep(_POLL_S)

@@ -80,12 +80,14 @@ def extend(watches: Watches, batch: Batch) -> Watches:
             header = batch.messages(stream)[newest].header
             if not header.watch.id:
                 continue
-            wearer, start_us = header.wearer, header.watch.start_us
+            wearer = header.wearer
+            start_us = header.watch.start_us
             details = wearer.profile, wearer.placement, header.watch.imported, now_us
             watch = watches.setdefault(
                 header.watch.id, RecordedWatch(header.watch.id, start_us, start_us, *details)
             )
-            watch.written_us, watch.team = now_us, wearer.team
+            watch.written_us = now_us
+            watch.team = wearer.team
             if ends[codes == code].any():
                 watch.ended.add(stream)
             if stream != "alerts":

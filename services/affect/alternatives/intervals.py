@@ -21,7 +21,8 @@ _CVRR_S = 30
 def interval_features(beats: BeatWindow, end_s: float) -> NDArray[np.float32] | None:
     """Log CVRR, log powers and the last 56 intervals. `None` with fewer normal intervals."""
     normal = normal_mask(beats.intervals_ms)
-    ages_s, intervals_ms = beats.ends_s[normal] - end_s, beats.intervals_ms[normal]
+    ages_s = beats.ends_s[normal] - end_s
+    intervals_ms = beats.intervals_ms[normal]
     if len(intervals_ms) < INPUTS or ages_s[-1] < -_CVRR_S:
         return None
     powers_ms2 = wavelet_powers(ages_s, intervals_ms)

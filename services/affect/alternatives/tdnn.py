@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from ..senses import BREATHING_HZ, Senses
 
-STEPS, PER_STEP = 24, BREATHING_HZ + 2
+STEPS = 24
+PER_STEP = BREATHING_HZ + 2
 
 
 def tdnn_features(senses: Senses, end_s: float) -> NDArray[np.float32] | None:

@@ -32,7 +32,8 @@ def beats_chance(
     each person, so that telling people apart does not pass for telling their states apart.
     """
     labelled = examples.labels[:, scale] != UNLABELLED
-    truth, answers = examples.labels[labelled, scale], answers[labelled]
+    truth = examples.labels[labelled, scale]
+    answers = answers[labelled]
     kinds = np.unique(truth)
     score = balanced_accuracy(truth, answers)
     if len(kinds) < 2 or score < 1 / len(kinds) + _MARGIN:
@@ -40,11 +41,13 @@ def beats_chance(
     _, first, stretch = np.unique(
         examples.stretches[labelled], return_index=True, return_inverse=True
     )
-    shuffled, owners = np.tile(truth[first], (_SHUFFLES, 1)), examples.people[labelled][first]
+    shuffled = np.tile(truth[first], (_SHUFFLES, 1))
+    owners = examples.people[labelled][first]
     random = np.random.default_rng(0)
     for person in np.unique(owners):
         shuffled[:, owners == person] = random.permuted(shuffled[:, owners == person], axis=1)
-    sizes, recalls = np.bincount(stretch), []
+    sizes = np.bincount(stretch)
+    recalls = []
     for label in kinds:
         given = np.bincount(stretch, answers == label)
         recalls.append((shuffled == label) @ given / ((shuffled == label) @ sizes))

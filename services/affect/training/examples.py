@@ -71,7 +71,9 @@ class Examples:
 
     def weights(self, scale: int = 0) -> NDArray[np.float64]:
         """Make the labels weigh the same within each set. A set counts by its rarest label."""
-        labels, sets, weights = self.labels[:, scale], self.sets, np.zeros(len(self))
+        labels = self.labels[:, scale]
+        sets = self.sets
+        weights = np.zeros(len(self))
         for name in np.unique(sets[labels != UNLABELLED]):
             rows = (sets == name) & (labels != UNLABELLED)
             counts = np.bincount(labels[rows])[labels[rows]]

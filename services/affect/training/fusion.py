@@ -45,9 +45,12 @@ def fit_fusion(examples: Examples, seed: int, columns: NDArray[np.int64] | None 
     columns = feature_columns() if columns is None else columns
     trust, skilled = _weigh_signals(examples, columns, seed)
     scaler = Scaler.fit(examples.features, columns[trust[SIGNAL_OF_FEATURE[columns]] > 0])
-    scaled, signal_of = scaler.apply(examples.features), SIGNAL_OF_FEATURE[scaler.columns]
-    labels, weights = examples.labels[:, 0], examples.weights()
-    quality, used = examples.features[:, FEATURES:], np.flatnonzero(trust)
+    scaled = scaler.apply(examples.features)
+    signal_of = SIGNAL_OF_FEATURE[scaler.columns]
+    labels = examples.labels[:, 0]
+    weights = examples.weights()
+    quality = examples.features[:, FEATURES:]
+    used = np.flatnonzero(trust)
 
     trees = [_expert(scaled, signal_of == s, labels, weights * quality[:, s], seed) for s in used]
     trees.append(boost(scaled, np.arange(len(signal_of)), labels, weights, seed=seed, **_TOGETHER))
@@ -96,10 +99,13 @@ def _weigh_signals(
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
     """Each signal's weight, and those that beat chance alone. If none does, it is all of them."""
     scaled = Scaler.fit(examples.features, columns).apply(examples.features)
-    labels, weights = examples.labels[:, 0], examples.weights()
-    quality, signal_of = examples.features[:, FEATURES:], SIGNAL_OF_FEATURE[columns]
+    labels = examples.labels[:, 0]
+    weights = examples.weights()
+    quality = examples.features[:, FEATURES:]
+    signal_of = SIGNAL_OF_FEATURE[columns]
     used = np.isin(np.arange(len(SIGNALS)), signal_of) & quality.any(axis=0)
-    log_odds, skilled = np.zeros(quality.shape), np.zeros(len(SIGNALS), bool)
+    log_odds = np.zeros(quality.shape)
+    skilled = np.zeros(len(SIGNALS), bool)
     for signal in np.flatnonzero(used):
         for learn, test in person_folds(examples.groups, 3, seed):
             trusted = (weights * quality[:, signal])[learn]

@@ -103,7 +103,8 @@ class Graph:
         return Model(helper.make_model(graph, opset_imports=opsets, ir_version=8))
 
     def _constant(self, values: ArrayLike, name: str = "") -> str:
-        array, name = np.asarray(values), name or f"c{len(self._constants)}"
+        array = np.asarray(values)
+        name = name or f"c{len(self._constants)}"
         array = array.astype(np.int64 if array.dtype.kind == "i" else np.float32)
         self._constants.append(numpy_helper.from_array(array, name))
         return name
@@ -121,7 +122,8 @@ class Scaler(NamedTuple):
         """A column that is constant or unknown in `features` stays at 0 for any input."""
         chosen = np.arange(features.shape[1]) if columns is None else np.asarray(columns)
         known = np.ma.masked_invalid(features[:, chosen])
-        mean, spread = known.mean(axis=0).filled(0), known.std(axis=0).filled(0)
+        mean = known.mean(axis=0).filled(0)
+        spread = known.std(axis=0).filled(0)
         scale = np.where(spread > 1e-5, 1 / np.maximum(spread, 1e-5), 0)
         return cls(chosen, mean.astype(np.float32), scale.astype(np.float32))
 

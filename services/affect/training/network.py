@@ -55,7 +55,8 @@ class ShallowNetwork:
         seed: int,
     ) -> Self:
         """One window makes a plain perceptron, and several a time-delay network."""
-        random, (count, width) = np.random.default_rng(seed), windows.shape
+        random = np.random.default_rng(seed)
+        (count, width) = windows.shape
         weights = random.normal(0, width**-0.5, (width, units))
         head = random.normal(0, 0.1 * (count * units) ** -0.5, (count * units, outputs))
         return cls(windows, activation, weights, np.zeros(units), head, np.zeros(outputs))
@@ -72,7 +73,8 @@ class ShallowNetwork:
         frozen_units: int = 0,
     ) -> None:
         """Stochastic gradient descent in batches of 20, which spares the first `frozen_units`."""
-        random, free = np.random.default_rng(seed), slice(frozen_units, None)
+        random = np.random.default_rng(seed)
+        free = slice(frozen_units, None)
         for _ in range(epochs):
             for rows in np.array_split(random.permutation(len(inputs)), -(-len(inputs) // 20)):
                 seen = inputs[rows][:, self.windows].reshape(-1, len(self.weights))
@@ -104,7 +106,8 @@ def tune_head(model: Model, examples: Examples, stiffness: float = 10.0) -> Mode
 
     def loss(flat: Array) -> tuple[float, Array]:
         head = flat.reshape(start.shape)
-        logits, moved = hidden @ head, head - start
+        logits = hidden @ head
+        moved = head - start
         entropy = -(targets * log_softmax(logits.reshape(targets.shape), axis=2)).sum()
         gradient = hidden.T @ _errors(logits, targets) + 2 * stiffness * moved
         return entropy + stiffness * np.square(moved).sum(), gradient.ravel()

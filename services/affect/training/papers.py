@@ -17,11 +17,13 @@ INTERVAL_INPUTS = {
     "Frequency": FREQUENCY,
     "CVRR and frequency": np.concatenate([CVRR, FREQUENCY]),
 }
-HIDDEN_UNITS, PRELEARNT_UNITS = 30, 10
+HIDDEN_UNITS = 30
+PRELEARNT_UNITS = 10
 INTERVAL_EPOCHS = 10
 """The slides allow 1,200, on artificial intervals. Real people are overfitted far sooner."""
 _PAD_UPDATES = 600
-_TDNN_POSITIONS, _TDNN_UNITS = 7, 12
+_TDNN_POSITIONS = 7
+_TDNN_UNITS = 12
 _NEVER = -1e4
 
 
@@ -33,7 +35,8 @@ def fit_intervals(
     prelearn: bool = False,
 ) -> Model:
     """The 56-30-2 network. Pre-learning fits ten of its units to CVRR first, and freezes them."""
-    scaler, targets = Scaler.fit(examples.features, columns), targets_of(examples, 2)
+    scaler = Scaler.fit(examples.features, columns)
+    targets = targets_of(examples, 2)
     inputs = scaler.apply(examples.features)
     network = ShallowNetwork.new(np.arange(len(columns))[None], HIDDEN_UNITS, 2, "Relu", seed)
     frozen = PRELEARNT_UNITS * prelearn
@@ -41,7 +44,8 @@ def fit_intervals(
         first = ShallowNetwork.new(CVRR[None], frozen, 2, "Relu", seed)
         first.learn(inputs, targets, epochs=INTERVAL_EPOCHS, seed=seed)
         network.weights[:, :frozen] = 0
-        network.weights[CVRR, :frozen], network.bias[:frozen] = first.weights, first.bias
+        network.weights[CVRR, :frozen] = first.weights
+        network.bias[:frozen] = first.bias
         network.head[:frozen] = first.head
     network.learn(inputs, targets, epochs=INTERVAL_EPOCHS, seed=seed, frozen_units=frozen)
     return network.model(scaler, examples.features.shape[1])
@@ -55,7 +59,8 @@ def multiplications(inputs: int, *, prelearn: bool = False) -> tuple[int, int]:
 
     if not prelearn:
         return (inputs + 2) * HIDDEN_UNITS, learning(inputs, HIDDEN_UNITS)
-    free, frozen = HIDDEN_UNITS - PRELEARNT_UNITS, (len(CVRR) + 2) * PRELEARNT_UNITS
+    free = HIDDEN_UNITS - PRELEARNT_UNITS
+    frozen = (len(CVRR) + 2) * PRELEARNT_UNITS
     main = learning(inputs, free) + frozen + 2 * PRELEARNT_UNITS
     return (inputs + 2) * free + frozen, learning(len(CVRR), PRELEARNT_UNITS) + main
 
@@ -74,15 +79,18 @@ def fit_pad_tdnn(examples: Examples, seed: int) -> Model:
 
 def fit_emotion(examples: Examples, seed: int) -> Model:
     """Linear discriminants with equal priors. An emotion without examples is never named."""
-    scaler, labels = Scaler.fit(examples.features), examples.labels[:, 0]
+    scaler = Scaler.fit(examples.features)
+    labels = examples.labels[:, 0]
     seen = np.unique(labels)
     priors = np.full(len(seen), 1 / len(seen))
     lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage=0.1, priors=priors)
     lda.fit(scaler.apply(examples.features), labels)
-    weights, bias = np.zeros((len(scaler.columns), len(EMOTIONS))), np.full(len(EMOTIONS), _NEVER)
+    weights = np.zeros((len(scaler.columns), len(EMOTIONS)))
+    bias = np.full(len(EMOTIONS), _NEVER)
     bias[seen] = 0
     scored = seen[-len(lda.coef_) :]  # Two labels share one discriminant.
-    weights[:, scored], bias[scored] = lda.coef_.T, lda.intercept_
+    weights[:, scored] = lda.coef_.T
+    bias[scored] = lda.intercept_
     graph = Graph(examples.features.shape[1])
     return graph.finish(scaler.add_to(graph), weights, bias)
 

@@ -38,7 +38,8 @@ class Candidate(NamedTuple):
 def split_in_time(examples: Examples) -> tuple[Examples, Examples] | None:
     """The earlier 60% and, a minute on, the rest. `None` unless each has enough of two labels."""
     cut = int(_LEARNT_SHARE * len(examples))
-    earlier, later = examples[:cut], examples[cut:]
+    earlier = examples[:cut]
+    later = examples[cut:]
     if not cut:
         return None
     later = later[
@@ -65,7 +66,8 @@ def try_personal(
     testable = np.isin(np.arange(examples.labels.shape[1]), _scored_scales(later))
     earlier = replace(earlier, labels=np.where(testable, earlier.labels, UNLABELLED))
     if shared is None:
-        candidate, validated = fit(earlier, seed), np.zeros(examples.labels.shape[1], bool)
+        candidate = fit(earlier, seed)
+        validated = np.zeros(examples.labels.shape[1], bool)
     else:
         validated = shared.constant("validated").ravel() > 0
         candidate = tune_head(shared, earlier).replaced(validated=np.ones(len(validated)))
@@ -83,7 +85,8 @@ def score(model: Model | None, examples: Examples) -> float:
     """The mean balanced accuracy of the labelled scales. No model answers nothing."""
     if model is None:
         return 0.0
-    answers, scales = model.answers(examples.features), _scored_scales(examples)
+    answers = model.answers(examples.features)
+    scales = _scored_scales(examples)
     return float(np.mean([balanced_accuracy(examples.labels[:, s], answers[:, s]) for s in scales]))
 
 

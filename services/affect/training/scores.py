@@ -92,7 +92,8 @@ def _workload_tables(examples: Examples, job: Job) -> list[Table]:
 def _interval_tables(examples: Examples, job: Job) -> list[Table]:
     variants = [(name, columns, False) for name, columns in INTERVAL_INPUTS.items()]
     variants.append(("Both, with pre-learning", variants[-1][1], True))
-    asked, rows = examples[examples.asked], []
+    asked = examples[examples.asked]
+    rows = []
     for name, columns, prelearn in variants:
         fit = partial(fit_intervals, columns=columns, prelearn=prelearn)
         answers = cross_validate(asked, fit, job.seed)[:, 0]
@@ -119,7 +120,8 @@ _PUBLIC_TABLES = {
 
 
 def _scores(examples: Examples, answers: NDArray[np.int64]) -> list[Cell]:
-    sets, truth = examples.sets, examples.labels[:, 0]
+    sets = examples.sets
+    truth = examples.labels[:, 0]
     return [balanced_accuracy(truth[sets == s], answers[sets == s]) for s in np.unique(sets)]
 
 
@@ -148,12 +150,14 @@ def _out_of_step(examples: Examples, seed: int) -> Examples:
 
     Only the time since the start can then tell the labels, if the features give it away.
     """
-    random, features = np.random.default_rng(seed), examples.features.copy()
+    random = np.random.default_rng(seed)
+    features = examples.features.copy()
     for recording in np.unique(examples.recordings):
         rows = np.flatnonzero(examples.recordings == recording)
         source = np.nan_to_num(examples.features[rows, FEATURES:]).astype(float)
         measures = examples.features[rows, :FEATURES:PER_MEASURE].astype(float)
-        history, offset = MeasureHistory(), int(random.integers(len(rows)))
+        history = MeasureHistory()
+        offset = int(random.integers(len(rows)))
         for row in rows:
             for window in range(history.windows, int(examples.times_s[row]) // WINDOW_S):
                 played = (offset + window) % len(rows)

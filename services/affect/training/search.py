@@ -22,7 +22,8 @@ from .chance import NO_ANSWER, balanced_accuracy
 from .examples import Examples
 from .graph import Scaler
 
-_FEATURES, _ROWS = 120, 1500
+_FEATURES = 120
+_ROWS = 1500
 """The best features and a balanced draw of windows keep the slow kinds affordable."""
 
 
@@ -47,7 +48,8 @@ def search(
 
     The setting is chosen on those same answers, which flatters the kinds against the default.
     """
-    folds, truth = list(_prepared_folds(examples, columns, seed)), examples.labels[:, 0]
+    folds = list(_prepared_folds(examples, columns, seed))
+    truth = examples.labels[:, 0]
     for kind, (classifier, grid) in _kinds(seed).items():
         tried = {}
         for setting in ParameterGrid(grid):
@@ -65,7 +67,8 @@ def search(
 def _prepared_folds(
     examples: Examples, columns: NDArray[np.int64], seed: int
 ) -> Iterator[tuple[NDArray[np.float32], NDArray[np.int64], NDArray[np.bool_]]]:
-    random, asked = np.random.default_rng(seed), examples.asked
+    random = np.random.default_rng(seed)
+    asked = examples.asked
     for learn, test in person_folds(examples.people, 5, seed):
         rows = np.flatnonzero(learn & asked)
         if not (test & asked).any():

@@ -61,7 +61,8 @@ def score_on_unseen(
     recipe: Recipe, examples: Examples, seed: int
 ) -> tuple[Table, list[bool], bool]:
     """The scores, which scales beat chance, and whether the recipe beats the shipped model."""
-    model, people = recipe.question.model, len(set(examples.people))
+    model = recipe.question.model
+    people = len(set(examples.people))
     if people < MIN_PEOPLE:
         raise BuddylineError(
             f"A model for everyone needs labels of {MIN_PEOPLE} people or more, and there are "
@@ -71,7 +72,8 @@ def score_on_unseen(
     shipped = _newest(shipped_model_folders(), model)
     before = shipped.answers(examples.features) if shipped else np.full_like(answers, NO_ANSWER)
     rows: list[list[Cell]] = []
-    validated, gains = [], False
+    validated = []
+    gains = False
     for scale, truth in enumerate(examples.labels.T):
         validated.append(beats_chance(examples, answers[:, scale], scale))
         if kinds := len(set(truth) - {UNLABELLED}):
@@ -87,8 +89,10 @@ def score_on_unseen(
 
 def try_for_wearer(recipe: Recipe, job: Job, wearer_id: str) -> tuple[Candidate, Table]:
     """Fit a personal model, and compare it with the one that serves this wearer now."""
-    model, folders = recipe.question.model, [job.out, *job.model_folders]
-    personal, shared = _newest(folders, personal_name(model, wearer_id)), _newest(folders, model)
+    model = recipe.question.model
+    folders = [job.out, *job.model_folders]
+    personal = _newest(folders, personal_name(model, wearer_id))
+    shared = _newest(folders, model)
     trial = try_personal(
         own_examples(recipe, job), shared, personal or shared, recipe.fit, job.seed
     )

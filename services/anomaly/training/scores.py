@@ -61,6 +61,7 @@ def _stumpy_s(series: Series) -> float:
     """The window after the clean part that is farthest from all of the clean part."""
     import stumpy
 
-    clean, rest = series.values[: series.clean], series.values[series.clean :]
+    clean = series.values[: series.clean]
+    rest = series.values[series.clean :]
     profile = stumpy.stump(rest, _PEER_WINDOW, clean, ignore_trivial=False).P_
     return float(series.clean + profile.argmax() + _PEER_WINDOW / 2) / RATE_HZ

@@ -48,7 +48,8 @@ def count_pan_tompkins(sample: Sample) -> int:
     )
     energy = np.convolve(np.gradient(band) ** 2, np.ones(7), "same")
     peaks = signal.find_peaks(energy, distance=SAMPLE_HZ // 5)[0]
-    beat_level, noise_level = energy[: 2 * SAMPLE_HZ].max() / 3, energy[: 2 * SAMPLE_HZ].mean() / 2
+    beat_level = energy[: 2 * SAMPLE_HZ].max() / 3
+    noise_level = energy[: 2 * SAMPLE_HZ].mean() / 2
     beats: list[int] = []
     for peak in peaks:
         threshold = noise_level + 0.25 * (beat_level - noise_level)

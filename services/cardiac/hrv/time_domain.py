@@ -54,11 +54,13 @@ def geometry(intervals_ms: NDArray[np.float64]) -> dict[str, float]:
 @jit("int64(float64[::1])")
 def _best_foot(counts: NDArray[np.float64]) -> int:
     """Find how many bins from the mode, `counts[0]`, the best-fitting side of a triangle ends."""
-    best_foot, best_error = 1, np.inf
+    best_foot = 1
+    best_error = np.inf
     for foot in range(1, len(counts) + 1):
         error = 0.0
         for index in range(len(counts)):
             error += (counts[index] - counts[0] * max(0.0, 1 - index / foot)) ** 2
         if error < best_error:
-            best_foot, best_error = foot, error
+            best_foot = foot
+            best_error = error
     return best_foot

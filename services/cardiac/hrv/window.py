@@ -48,7 +48,8 @@ def add_beat(state: HrvState, time_s: float, interval_ms: float, kind: str, rhyt
         add_interval(state, time_s, interval_ms)
         if is_foreign or state.follows_foreign or rhythm in UNFIT_RHYTHMS:
             state.foreign_s.append(time_s)
-    state.follows_foreign, state.rhythm = is_foreign, rhythm or state.rhythm
+    state.follows_foreign = is_foreign
+    state.rhythm = rhythm or state.rhythm
 
 
 def add_interval(state: HrvState, end_s: float, interval_ms: float) -> None:
@@ -70,12 +71,14 @@ def measure_hrv(state: HrvState, time_s: float) -> dict[str, Any]:
     expired = bisect.bisect_right(state.ends_s, time_s - WINDOW_S)
     del state.ends_s[:expired], state.intervals_ms[:expired]
     count = bisect.bisect_right(state.ends_s, time_s)
-    ends_s, intervals_ms = np.array(state.ends_s[:count]), np.array(state.intervals_ms[:count])
+    ends_s = np.array(state.ends_s[:count])
+    intervals_ms = np.array(state.intervals_ms[:count])
     normal = normal_mask(intervals_ms)
     del state.foreign_s[: bisect.bisect_right(state.foreign_s, time_s - WINDOW_S)]
     if state.foreign_s:
         normal &= ~np.isin(ends_s, state.foreign_s)
-    ends_s, intervals_ms = ends_s[normal], intervals_ms[normal]
+    ends_s = ends_s[normal]
+    intervals_ms = intervals_ms[normal]
     covered_s = float(intervals_ms.sum()) / 1000
     window_s = min(time_s, WINDOW_S)
     row: dict[str, Any] = {
@@ -125,7 +128,8 @@ def _measures(
     powers = band_powers(ends_s, intervals_ms)
     found["hf_ms2"] = powers.hf_ms2
     if lasts(120):
-        found["lf_ms2"], found["lf_hf"] = powers.lf_ms2, powers.lf_hf
+        found["lf_ms2"] = powers.lf_ms2
+        found["lf_hf"] = powers.lf_hf
         found["wavelet_lf_hf"] = wavelet_lf_hf(ends_s, intervals_ms)
     if lasts(WINDOW_S):
         found["vlf_ms2"] = powers.vlf_ms2

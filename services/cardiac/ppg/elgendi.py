@@ -23,7 +23,8 @@ _OFFSET = 0.02
 @jit("float64[::1](float64[::1])")
 def undo_phase(forward: NDArray[np.float64]) -> NDArray[np.float64]:
     """Filter backwards what `SECTIONS` has filtered forwards."""
-    memory, wave = np.zeros(MEMORY), np.empty(len(forward))
+    memory = np.zeros(MEMORY)
+    wave = np.empty(len(forward))
     sections = SECTIONS.copy()
     for index in range(len(forward) - 1, -1, -1):
         wave[index] = filter_sample(sections, memory, forward[index])
@@ -37,7 +38,9 @@ def systolic_peaks(wave: NDArray[np.float64]) -> NDArray[np.int64]:
     for index in range(len(wave)):
         energy[index + 1] = energy[index] + max(wave[index], 0.0) ** 2
     offset = _OFFSET * energy[-1] / len(wave)
-    peaks, count, width = np.empty(len(wave) // _MIN_BLOCK, np.int64), 0, 0
+    peaks = np.empty(len(wave) // _MIN_BLOCK, np.int64)
+    count = 0
+    width = 0
     for index in range(_BEAT_HALF_WIDTH, len(wave) - _BEAT_HALF_WIDTH):
         peak = energy[index + _PEAK_HALF_WIDTH + 1] - energy[index - _PEAK_HALF_WIDTH]
         beat = energy[index + _BEAT_HALF_WIDTH + 1] - energy[index - _BEAT_HALF_WIDTH]

@@ -36,7 +36,8 @@ def filter_sample(
         if memory[5] > 5:  # Move the high-pass to the new level, as if it had always been there.
             memory[0] -= sections[0, 0] * (sample - memory[4])
             memory[1] += sections[0, 2] * (sample - memory[4])
-        memory[4], memory[5] = sample, 0
+        memory[4] = sample
+        memory[5] = 0
     value: float = memory[4]
     for index in range(2):
         b0, b1, b2, a1, a2 = sections[index]

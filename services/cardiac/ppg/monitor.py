@@ -14,13 +14,15 @@ from .rhythm import PulseRhythm, is_trustworthy, judge
 
 _ACC_RATE_HZ = 50
 _NO_ACC = np.full((_ACC_RATE_HZ, 3), np.nan)
-_MOVING_G, _STILL_G = 0.025, 0.012
+_MOVING_G = 0.025
+_STILL_G = 0.012
 _STILL_S = 5
 _ROOM_TEMPERATURE_C = 28.0
 _FORGET_MOTION_S = 30
 _COAST_S = 4
 _MIN_CONFIDENCE = 0.45
-_MIN_RESTING_EVIDENCE, _MIN_RESTING_LATEST = 1.35, 1.15
+_MIN_RESTING_EVIDENCE = 1.35
+_MIN_RESTING_LATEST = 1.15
 _BRIDGE_S = 120
 # Above this share of the wave, movement itself can make pulses of a convincing shape and rhythm.
 _MAX_MOTION_SHARE = 0.35
@@ -77,7 +79,9 @@ def track_ppg(
     temperature at 1 Hz, all with NaN in gaps. Seconds skipped since the last call are a gap.
     """
     if state.through_s not in (None, after_s):
-        state.pulses, state.tracking, state.unbroken_s = PulseState(), None, 0
+        state.pulses = PulseState()
+        state.tracking = None
+        state.unbroken_s = 0
     if acc_g is not None and state.movement is None:
         state.movement = motion.CancellerState()
     light = np.array(ppg, np.float64).reshape(-1, RATE_HZ)
@@ -91,7 +95,8 @@ def track_ppg(
         now_s = after_s + index + 1
         state.age_s += 1
         if skin_temp_c is not None and math.isfinite(skin_temp_c[index]):
-            state.skin_temp_c, state.skin_temp_at_s = float(skin_temp_c[index]), now_s
+            state.skin_temp_c = float(skin_temp_c[index])
+            state.skin_temp_at_s = now_s
         new = find_pulses(state.pulses, now_s, second)
         state.unbroken_s = state.unbroken_s + 1 if has_signal(state.pulses) else 0
         _follow_motion(state, now_s, second, _NO_ACC if acc is None else acc[index])
@@ -125,7 +130,8 @@ def _follow_motion(
         motion.forget(state.movement)
     # Without the accelerometer the tracker would follow the cadence.
     if state.needless_s > WINDOW_S or state.blind_s > _COAST_S:
-        state.tracking, state.motion_share = None, 1.0
+        state.tracking = None
+        state.motion_share = 1.0
         return
     if state.blind_s:
         return
@@ -152,7 +158,8 @@ def _result(state: PpgState, time_s: int, new: list[Pulse]) -> PpgSecond:
     if rhythm.is_pulse and not (state.moving and state.motion_share > _MAX_MOTION_SHARE):
         beats_s, intervals_ms = _trust(state.pulses.pulses, len(new))
         if rhythm.rate_bpm is not None:
-            state.counted_bpm, state.counted_at_s = rhythm.rate_bpm, time_s
+            state.counted_bpm = rhythm.rate_bpm
+            state.counted_at_s = time_s
             return PpgSecond(time_s, rhythm.rate_bpm, rhythm.quality, "", beats_s, intervals_ms)
     found = state.tracking
     if found and not warming_up and _is_sure(state, found, rhythm, time_s):
@@ -182,7 +189,8 @@ def _is_sure(
 
 def _trust(pulses: list[Pulse], new: int) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """Mark the trustworthy among the last `new` pulses, and give their times and intervals."""
-    beats_s, intervals_ms = [], []
+    beats_s = []
+    intervals_ms = []
     for index in range(len(pulses) - new, len(pulses)):
         pulse = pulses[index]
         pulse.trusted = is_trustworthy(pulse)

@@ -20,7 +20,8 @@ RATE_HZ = 25
 WINDOW = 10 * RATE_HZ
 _SECTIONS = band_pass(0.9, 5.0, RATE_HZ)
 _CHANNELS = 10  # The PPG, three axes, their squares, and the products of neighbours.
-_LAGS, _LAG_STEP = 8, 2
+_LAGS = 8
+_LAG_STEP = 2
 _SPAN = (_LAGS - 1) * _LAG_STEP
 _LEAD = 2  # Samples by which the newest lag is ahead of the PPG.
 _REGRESSORS = (_CHANNELS - 1) * _LAGS
@@ -58,7 +59,8 @@ def add_second(
 def separate(state: CancellerState, new_s: int) -> NDArray[np.float64]:
     """Learn from the last `new_s`, and split the PPG's window into rows: residual and motion."""
     if not state.equations.size:
-        state.equations, state.usual_error = np.zeros(len(_TRIANGLE[0]), np.float32), 0.0
+        state.equations = np.zeros(len(_TRIANGLE[0]), np.float32)
+        state.usual_error = 0.0
     rows = _lagged(state.signals)
     new = rows[:, -new_s * RATE_HZ :]
     # A knock says little about the steady coupling, so stretches that fit badly count for less.
@@ -80,7 +82,8 @@ def separate(state: CancellerState, new_s: int) -> NDArray[np.float64]:
 def forget(state: CancellerState) -> None:
     """Drop what was learned, which keeps a resting wearer's state small."""
     if state.equations.size:
-        state.equations, state.weights = np.empty(0, np.float32), np.zeros(_REGRESSORS)
+        state.equations = np.empty(0, np.float32)
+        state.weights = np.zeros(_REGRESSORS)
 
 
 @jit("float64(float64[:, ::1], float32[:, ::1], float64[::1], float64[:, ::1])")
@@ -95,8 +98,11 @@ def _append(
         for index in range(kept):
             signals[channel, index] = signals[channel, index + RATE_HZ]
     sections = _SECTIONS.copy()
-    ppg_step, acc_step = len(ppg) // RATE_HZ, len(acc_g) // RATE_HZ
-    power, present, axes = 0.0, 0, np.empty(3)
+    ppg_step = len(ppg) // RATE_HZ
+    acc_step = len(acc_g) // RATE_HZ
+    power = 0.0
+    present = 0
+    axes = np.empty(3)
     for index in range(RATE_HZ):
         light = ppg[index * ppg_step : (index + 1) * ppg_step].mean()
         signals[0, kept + index] = filter_sample(sections, memory[0], light)
@@ -117,9 +123,11 @@ def _lagged(signals: NDArray[np.float32]) -> NDArray[np.float64]:
     """Give a row for each regressor, and the PPG as the last."""
     rows = np.empty((_REGRESSORS + 1, WINDOW))
     for row in range(_REGRESSORS + 1):
-        channel, start = 1 + row // _LAGS, row % _LAGS * _LAG_STEP
+        channel = 1 + row // _LAGS
+        start = row % _LAGS * _LAG_STEP
         if row == _REGRESSORS:
-            channel, start = 0, _SPAN - _LEAD
+            channel = 0
+            start = _SPAN - _LEAD
         for index in range(WINDOW):
             rows[row, index] = signals[channel, start + index]
     return rows

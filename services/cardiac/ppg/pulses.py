@@ -15,15 +15,20 @@ DELAY_S = 2
 WINDOW_S = 10
 _BUFFER_S = 6
 _RISE = round(0.25 * RATE_HZ)
-_SHAPE_BEFORE, _SHAPE_AFTER = round(0.2 * RATE_HZ), round(0.46 * RATE_HZ)
+_SHAPE_BEFORE = round(0.2 * RATE_HZ)
+_SHAPE_AFTER = round(0.46 * RATE_HZ)
 _SHORTEST_INTERVAL_S = 0.25
 _LONGEST_INTERVAL_S = 2.5
 # A rise this soon after a pulse, and this much weaker, is its dicrotic wave.
-_DICROTIC_S, _DICROTIC_SLOPE = 0.55, 0.45
+_DICROTIC_S = 0.55
+_DICROTIC_SLOPE = 0.45
 _RIPPLE_SLOPE = 0.15
-_WEAK_AFTER, _WEAK_BEFORE, _WEAK_SLOPE = round(0.36 * RATE_HZ), round(0.3 * RATE_HZ), 0.15
+_WEAK_AFTER = round(0.36 * RATE_HZ)
+_WEAK_BEFORE = round(0.3 * RATE_HZ)
+_WEAK_SLOPE = 0.15
 _TEMPLATE_GAIN = 0.2
-_SKEW_MEMORY_S, _FLIP_SKEW = 40, 0.25
+_SKEW_MEMORY_S = 40
+_FLIP_SKEW = 0.25
 
 
 class Pulse(msgspec.Struct, array_like=True):
@@ -72,7 +77,8 @@ def find_pulses(state: PulseState, now_s: int, ppg: NDArray[np.float64]) -> list
         state.template[:] = 0
     wave *= state.polarity
 
-    start_s, time_s = now_s - _BUFFER_S, now_s - DELAY_S
+    start_s = now_s - _BUFFER_S
+    time_s = now_s - DELAY_S
     pulses = state.pulses = [pulse for pulse in state.pulses if pulse.time_s > time_s - WINDOW_S]
     known = len(pulses)
     for position, slope in _rises(wave).tolist():
@@ -115,7 +121,8 @@ def _append(
 ) -> None:
     kept = len(wave) - len(ppg)
     for index in range(kept):
-        wave[index], missing[index] = wave[index + len(ppg)], missing[index + len(ppg)]
+        wave[index] = wave[index + len(ppg)]
+        missing[index] = missing[index + len(ppg)]
     flat = not np.nanmax(ppg) > np.nanmin(ppg)
     sections = SECTIONS.copy()
     for index, sample in enumerate(ppg):
@@ -161,7 +168,8 @@ def _describe(
 ) -> tuple[float, float, float]:
     """Give a pulse's likeness, interval and overtone, and blend its slope into the template."""
     rise = round(position)
-    first, last = rise - _SHAPE_BEFORE, rise + _SHAPE_AFTER
+    first = rise - _SHAPE_BEFORE
+    last = rise + _SHAPE_AFTER
     shape = wave[first + 1 : last + 1] - wave[first:last]
     size = math.sqrt((shape**2).sum())
     if missing[first : rise + _SHAPE_BEFORE].any() or not size > 0:
@@ -193,12 +201,15 @@ def _weak_rise_s(
     """Look in an interval for a premature beat's pulse, which is too small for the detector."""
     if math.isnan(interval_s):
         return math.nan
-    first, last = round(position - interval_s * RATE_HZ), round(position)
+    first = round(position - interval_s * RATE_HZ)
+    last = round(position)
     slopes = wave[first + 1 : last + 1] - wave[first:last]
-    best, found_s = _WEAK_SLOPE * slope, math.nan
+    best = _WEAK_SLOPE * slope
+    found_s = math.nan
     for index in range(_WEAK_AFTER, len(slopes) - _WEAK_BEFORE):
         if slopes[index] > 0 and slopes[index - 1] < slopes[index] >= slopes[index + 1]:
             around = max(slopes[index - _RISE : index].min(), slopes[index : index + _RISE].min())
             if slopes[index] - around > best:
-                best, found_s = slopes[index] - around, index / RATE_HZ
+                best = slopes[index] - around
+                found_s = index / RATE_HZ
     return found_s

@@ -9,11 +9,13 @@ from typing import NamedTuple
 from .pulses import WINDOW_S, Pulse
 
 # Filtered noise reaches a likeness of about 0.65 and a clean pulse 0.95.
-_ALIKE, _CLEAN = 0.7, 0.92
+_ALIKE = 0.7
+_CLEAN = 0.92
 _MIN_SCORE = 0.82
 _MIN_COUNTED_S = 0.45 * WINDOW_S
 # Ratios to the usual interval: one that may hide a weak pulse, and one that is a pause.
-_LONG, _PAUSE = 1.3, 1.55
+_LONG = 1.3
+_PAUSE = 1.55
 _LATEST_DICROTIC_S = 0.44
 _MIN_JITTER_S = 0.003
 
@@ -83,7 +85,8 @@ def _is_ambiguous(timed: Sequence[Pulse]) -> bool:
 def _count(pulses: Sequence[Pulse], usual_s: float, *, clean: bool) -> tuple[int, float]:
     """Count beats between well-shaped pulses. Where some were missed, the rhythm tells how many."""
     anchors = [index for index, pulse in enumerate(pulses) if pulse.likeness >= _ALIKE]
-    beats, counted_s = 0, 0.0
+    beats = 0
+    counted_s = 0.0
     for first, last in pairwise(anchors):
         span_s = sum(pulse.interval_s for pulse in pulses[first + 1 : last + 1])
         if math.isnan(span_s):
@@ -91,7 +94,9 @@ def _count(pulses: Sequence[Pulse], usual_s: float, *, clean: bool) -> tuple[int
         cycles = span_s / usual_s
         if clean and last == first + 1 and cycles < 1.7:  # However irregular, it was seen.
             premature = cycles > _LONG and math.isfinite(pulses[last].weak_s)
-            beats, counted_s = beats + 1 + premature, counted_s + span_s
+            beats = beats + 1 + premature
+            counted_s = counted_s + span_s
         elif 1 <= round(cycles) <= 4 and abs(cycles - round(cycles)) < 0.3:
-            beats, counted_s = beats + round(cycles), counted_s + span_s
+            beats = beats + round(cycles)
+            counted_s = counted_s + span_s
     return beats, counted_s

@@ -15,7 +15,8 @@ from buddyline.dsp.jit import jit
 from .motion import RATE_HZ, WINDOW
 
 STEP_S = 2
-_LOWEST_BPM, _HIGHEST_BPM = 36, 220
+_LOWEST_BPM = 36
+_HIGHEST_BPM = 220
 _RATES_BPM = np.arange(_LOWEST_BPM, _HIGHEST_BPM + 1.0)
 _PRIOR = np.exp(-0.5 * ((_RATES_BPM - 110) / 35) ** 2)
 _PRIOR /= _PRIOR.sum()
@@ -38,7 +39,8 @@ _SATURATION = 2.5
 _EFFORT_G = 0.2
 _TOO_SLOW_FOR_EFFORT = 0.15 * np.clip((80 - _RATES_BPM) / 20, 0, 2)
 _EVIDENCE_GAIN = 0.08
-_LOCK_SUPPORT, _UNLOCK_SUPPORT = 1.27, 1.02
+_LOCK_SUPPORT = 1.27
+_UNLOCK_SUPPORT = 1.02
 _LOCK_CONFIDENCE = 0.85  # Noise stays below it for over 99% of the time.
 _EVIDENCE_LAG = WINDOW // RATE_HZ // STEP_S  # Updates until two windows share no samples.
 
@@ -95,7 +97,8 @@ def _moving_mean(values: NDArray[np.float64], half: int) -> NDArray[np.float64]:
         sums[index + 1] = sums[index] + values[index]
     means = np.empty(len(values))
     for index in range(len(values)):
-        first, last = max(0, index - half), min(len(values), index + half + 1)
+        first = max(0, index - half)
+        last = min(len(values), index + half + 1)
         means[index] = (sums[last] - sums[first]) / (last - first)
     return means
 

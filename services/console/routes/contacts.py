@@ -89,9 +89,12 @@ class Roster(BaseModel):
 @router.get("/contacts")
 def list_contacts(_: Administrator, console: Shared) -> Roster:
     """Every contact, and each team's order. Administrator."""
-    paging, settings = console.paging, console.settings
+    paging = console.paging
+    settings = console.settings
     paging.refresh()
-    contacts, local, outcomes = paging.contacts, paging.local_time(), paging.store.outcomes()
+    contacts = paging.contacts
+    local = paging.local_time()
+    outcomes = paging.store.outcomes()
     views = [
         ContactView(
             name=name,
@@ -126,7 +129,8 @@ def list_contacts(_: Administrator, console: Shared) -> Roster:
 @router.post("/contacts", status_code=204)
 def add_contact(body: NewContact, account: Administrator, console: Shared) -> None:
     """The notifiers take it up within a second. Administrator."""
-    name, file = body.name.strip(), console.paging.file.contacts
+    name = body.name.strip()
+    file = console.paging.file.contacts
     if not _NAME.fullmatch(name):
         raise BuddylineError(
             "A contact's name is up to 40 letters, digits, spaces and simple punctuation."
@@ -197,7 +201,8 @@ def test_contact(name: str, account: Administrator, console: Shared) -> list[Cha
 @router.put("/call-order", status_code=204)
 def order_contacts(body: NewOrder, account: Administrator, console: Shared) -> None:
     """Whom a team's alerts call, first to last. `default` is for all others. Administrator."""
-    team, order = body.team.strip(), list(dict.fromkeys(body.contacts))
+    team = body.team.strip()
+    order = list(dict.fromkeys(body.contacts))
 
     def arrange(stored: Stored) -> None:
         everybody = stored.with_file(console.paging.file.contacts)

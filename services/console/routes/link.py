@@ -104,7 +104,8 @@ async def _open(console: Console, token: str) -> tuple[Link, WearerRecord, Alert
     if link is None:
         has_key = console.paging.stored.link_key
         return _notice(*_NO_LINK, 404) if has_key else _notice(*_NOT_KNOWN, 503)
-    alert_id, fleet = link.alert_id, console.fleet
+    alert_id = link.alert_id
+    fleet = console.fleet
     await _until(lambda: fleet.open_alert(alert_id), link.made_s + NEW_FOR_S - time.time())
     if found := fleet.open_alert(alert_id):
         return link, found[0], found[1]

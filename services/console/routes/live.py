@@ -68,7 +68,8 @@ async def push_wearer(socket: WebSocket, wearer_id: str, console: Shared) -> Non
                     await run_in_threadpool(console.note_view, account, "view_live", wearer_id)
                 update = live_update(messages)
                 if detail != sent:
-                    update["detail"], sent = detail.model_dump(exclude_none=True), detail
+                    update["detail"] = detail.model_dump(exclude_none=True)
+                    sent = detail
                 yield msgspec.json.encode(update).decode()
 
     await _push(socket, console, "supervisor", updates)
@@ -86,7 +87,8 @@ async def _push(
     updates: Callable[[Account], AsyncGenerator[str]],
 ) -> None:
     """Send updates for as long as the session holds. A slow reader gets fewer, never a queue."""
-    account, checked_at = await socket_account(socket, console), time.monotonic()
+    account = await socket_account(socket, console)
+    checked_at = time.monotonic()
     with suppress(WebSocketDisconnect):
         await socket.accept()  # A refused handshake would hide the reason from a browser.
         if account is None or not account.may(role):

@@ -124,7 +124,8 @@ def download_incident_report(
     wearer_id: str, alert_id: str, account: Supervisor, console: Shared
 ) -> Response:
     """One page that prints. For a new alert it waits until that is recorded. Supervisor."""
-    found, zone = _find(console, wearer_id, alert_id), console.settings.zone
+    found = _find(console, wearer_id, alert_id)
+    zone = console.settings.zone
     page = incident_page(console.history, found, _crew_with_straps(console), zone, account.name)
     console.audit.note(account.name, "incident_report", wearer_id, alert_id)
     return _page(f"incident-{found.alert.alert_id}.html", page)

@@ -27,10 +27,14 @@ def fourteen_features(samples: Floats) -> Floats:
 
 def _six(values: NDArray[np.float64]) -> list[NDArray[np.float64]]:
     """Mean, maximum, kurtosis, skew, interquartile range and SD of each row."""
-    mean, spread, ranked = values.mean(axis=1), values.std(axis=1), np.sort(values)
+    mean = values.mean(axis=1)
+    spread = values.std(axis=1)
+    ranked = np.sort(values)
     scaled = (values - mean[:, None]) / (spread[:, None] + 1e-6)
-    squared, quarter = scaled * scaled, values.shape[1] // 4
-    kurtosis, skew = (squared * squared).mean(axis=1) - 3, (squared * scaled).mean(axis=1)
+    squared = scaled * scaled
+    quarter = values.shape[1] // 4
+    kurtosis = (squared * squared).mean(axis=1) - 3
+    skew = (squared * scaled).mean(axis=1)
     return [
         mean,
         ranked[:, -1],

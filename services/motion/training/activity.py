@@ -89,7 +89,8 @@ def other_trunks(job: Job) -> list[MotionTrial]:
 def examples(trial: MotionTrial, seed: int, copies: int = _COPIES) -> Examples:
     """Features and moves from varied copies of a trial, with its long plain parts thinned."""
     rng = np.random.default_rng([seed, *trial.name.encode()])
-    features, moves = [], []
+    features = []
+    moves = []
     for _ in range(copies):
         varied = _walking_joined(trial, rng) if rng.random() < 0.25 else trial
         tempo = float(np.exp(rng.uniform(-0.25, 0.2)))
@@ -128,14 +129,16 @@ def fit(sets: Sequence[Examples], version_folder: Path, seed: int) -> None:
 
 def _targets(trial: MotionTrial, times_s: Array) -> tuple[NDArray[np.int64], Array]:
     """The move at each time, and the share of such windows to keep."""
-    move, share = np.zeros(len(times_s), np.int64), np.zeros(len(times_s))
+    move = np.zeros(len(times_s), np.int64)
+    share = np.zeros(len(times_s))
     walks = [s for s in trial.stretches if s.label == "walking"]
     if len(walks) > 1:  # Between two walks people turn, stop and start, but never sit.
         between = (times_s > walks[0].start_s) & (times_s < walks[-1].end_s)
         sizes = np.nan_to_num(np.linalg.norm(trial.first_sensor, axis=1), nan=1.0)
         level, power = (uniform_filter1d(x, int(2 * trial.rate_hz)) for x in (sizes, sizes**2))
         at = ((times_s[between] - 0.5) * trial.rate_hz).astype(int)
-        move[between], share[between] = (power - level**2)[at] > 0.08**2, 0.35
+        move[between] = (power - level**2)[at] > 0.08**2
+        share[between] = 0.35
         share[times_s < min(trial.stretches[0].start_s, 25)] = 0.4  # The sensor is being put on.
     for stretch in trial.stretches:
         name = _MOVE_OF[stretch.label]
@@ -148,7 +151,8 @@ def _targets(trial: MotionTrial, times_s: Array) -> tuple[NDArray[np.int64], Arr
                 0.5
             )
             ending = (times_s > stretch.end_s - _ENDING_S + 0.5) & (times_s <= stretch.end_s + 0.5)
-            move[ending], share[ending] = MOVES.index(name), 1.0
+            move[ending] = MOVES.index(name)
+            share[ending] = 1.0
     return move, share
 
 
@@ -158,9 +162,11 @@ def _walking_joined(trial: MotionTrial, rng: np.random.Generator) -> MotionTrial
     if not walks:
         return trial
     ((site, samples),) = trial.sensors.items()
-    walk, rate_hz = walks[rng.integers(len(walks))], trial.rate_hz
+    walk = walks[rng.integers(len(walks))]
+    rate_hz = trial.rate_hz
     steps = samples[int(walk.start_s * rate_hz) : int(walk.end_s * rate_hz)]
-    joined, stretches = samples.copy(), []
+    joined = samples.copy()
+    stretches = []
     for stretch in trial.stretches:
         if stretch.label == "standing" and len(steps) > rate_hz:
             part = slice(
@@ -181,9 +187,11 @@ def _disturbed(trial: MotionTrial, rng: np.random.Generator) -> Array:
     times_s = np.arange(len(samples)) / trial.rate_hz
     lean_rad = np.zeros(len(samples))
     for stretch in trial.stretches:
-        middle_s, width_s = (stretch.start_s + stretch.end_s) / 2, stretch.end_s - stretch.start_s
+        middle_s = (stretch.start_s + stretch.end_s) / 2
+        width_s = stretch.end_s - stretch.start_s
         if stretch.label in ("sitting", "standing") and rng.random() < 0.5:
-            middle_s, width_s = middle_s + rng.uniform(-0.3, 0.3) * width_s, rng.uniform(1.5, 5)
+            middle_s = middle_s + rng.uniform(-0.3, 0.3) * width_s
+            width_s = rng.uniform(1.5, 5)
         elif stretch.label not in _CHANGES[:2] or rng.random() < 0.6:
             continue
         bump = np.cos(np.pi * np.clip((times_s - middle_s) / width_s, -0.5, 0.5)) ** 2

@@ -88,7 +88,8 @@ def transitions(analyses: Sequence[AnalysedTrial]) -> Matches:
                     if event["kind"] == label
                     and start_s - _TOLERANCE_S <= event["time_s"] <= end_s + _TOLERANCE_S
                 ]
-                hits, misses = hits + bool(near), misses + (not near)
+                hits = hits + bool(near)
+                misses = misses + (not near)
                 if near:
                     events.remove(near[0])
         false += len(events)
@@ -110,7 +111,8 @@ def evaluate_falls(job: Job) -> Table:
         ("dsads, chest", sports, None),
         ("hapt, waist", load_hapt(job.data("hapt")), None),
     ]
-    no_models, rows = LocalModels([]).answer, []
+    no_models = LocalModels([]).answer
+    rows = []
     for name, trials, change in sets:
         falls: list[bool] = []
         others: list[bool] = []

@@ -57,16 +57,19 @@ def level_axis(up: Array, rng: np.random.Generator) -> Array:
 
 def leaned(samples: Array, axis: Array, angles_rad: Array) -> Array:
     """Turn each sample about `axis` by its own angle."""
-    cos, sin = np.cos(angles_rad)[:, None], np.sin(angles_rad)[:, None]
+    cos = np.cos(angles_rad)[:, None]
+    sin = np.sin(angles_rad)[:, None]
     along = np.outer(samples @ axis, axis)
     return np.asarray(along + (samples - along) * cos + np.cross(axis, samples) * sin)
 
 
 def on_rolling_deck(samples: Array, rate_hz: float, rng: np.random.Generator) -> Array:
     """Add a roll of 5-15 degrees every 6-15 s, felt up to 5 m above and beside the ship's axis."""
-    amplitude_rad, speed = np.radians(rng.uniform(5, 15)), 2 * np.pi / rng.uniform(6, 15)
+    amplitude_rad = np.radians(rng.uniform(5, 15))
+    speed = 2 * np.pi / rng.uniform(6, 15)
     roll = amplitude_rad * np.sin(speed * np.arange(len(samples)) / rate_hz + rng.uniform(0, 7))
-    above_m, beside_m = rng.uniform(0, 5), rng.uniform(-5, 5)
+    above_m = rng.uniform(0, 5)
+    beside_m = rng.uniform(-5, 5)
     swing_g_per_m = speed**2 * roll / 9.81
     axis = level_axis(np.nanmedian(samples, axis=0), rng)
     heave = 1 + beside_m * swing_g_per_m[:, None]

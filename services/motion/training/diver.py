@@ -62,7 +62,8 @@ def dtw_distances(frames: Any, templates: Floats) -> Any:
 
 
 def _fit(takes: Sequence[Take], folder_of: Callable[[str], Path], seed: int) -> None:
-    rng, model = np.random.default_rng(seed), takes[0].model
+    rng = np.random.default_rng(seed)
+    model = takes[0].model
     frames, classes, names = poses.examples(
         takes, _WINDOWS_PER_POSE, rng, lambda t, r: frames_of(poses.window_of(t, SPAN_S, 1.0, r))
     )
@@ -75,18 +76,21 @@ def _fit(takes: Sequence[Take], folder_of: Callable[[str], Path], seed: int) -> 
         shares = tf.split(tf.nn.softmax(-tf.reduce_min(distances, 2)), len(names), axis=1)
         return {OUTPUT_PREFIX + name: share for name, share in zip(names, shares, strict=True)}
 
-    example, shapes = {"features": frames[:4]}, {"features": frames.shape}
+    example = {"features": frames[:4]}
+    shapes = {"features": frames.shape}
     keep_off_the_server(export_function(nearest, folder_of(f"{model}_dtw"), example, shapes))
 
     noisy = np.vstack([frames, *(with_brownian_error(frames, rng) for _ in range(_NOISY_COPIES))])
-    features, classes = np.array([four_of(f) for f in noisy]), np.tile(classes, _NOISY_COPIES + 1)
+    features = np.array([four_of(f) for f in noisy])
+    classes = np.tile(classes, _NOISY_COPIES + 1)
     keras.utils.set_random_seed(seed)
     inputs = keras.Input(features.shape[1:])
     hidden = keras.layers.Dense(64, "relu")(standardised(inputs, features))
     shares = keras.layers.Dense(len(names), "softmax")(hidden)
     fit_softmax(keras.Model(inputs, shares), features, classes, batch=64, epochs=6)
     outputs = {OUTPUT_PREFIX + name: shares[:, i : i + 1] for i, name in enumerate(names)}
-    network, folder = keras.Model(inputs, outputs), folder_of(f"{model}_four_frames")
+    network = keras.Model(inputs, outputs)
+    folder = folder_of(f"{model}_four_frames")
     keep_off_the_server(export_network(network, folder, {"features": features[:8]}))
 
 

@@ -52,7 +52,8 @@ def evaluate(job: Job) -> Table:
 
 def _examples(trial: MotionTrial) -> tuple[Floats, list[int]]:
     samples = augment.at_window_rate(np.nan_to_num(trial.first_sensor), trial.rate_hz)
-    ends, state = np.arange(RATE_HZ, len(samples), RATE_HZ), Posture()
+    ends = np.arange(RATE_HZ, len(samples), RATE_HZ)
+    state = Posture()
     features = np.array([four_features(state, w) for w in augment.windows_of(samples, ends)])
     labels = trial.labels_at(ends / RATE_HZ - 0.5)
     known = np.isin(labels, ACTIVITIES)
@@ -69,7 +70,8 @@ def _fit(
     scaler = StandardScaler().fit(features)
     centres = KMeans(_CLUSTERS, random_state=seed).fit(scaler.transform(features))
     limit = np.quantile(centres.transform(scaler.transform(features)).min(1), _USUAL_SHARE)
-    mean, scale = scaler.mean_.astype(np.float32), scaler.scale_.astype(np.float32)
+    mean = scaler.mean_.astype(np.float32)
+    scale = scaler.scale_.astype(np.float32)
 
     def distance(batch: Any) -> dict[str, Any]:
         offsets = ((batch - mean) / scale)[:, None] - centres.cluster_centers_

@@ -22,7 +22,8 @@ COLUMNS = ("Method", *STYLES, "Macro-F1", "Coverage")
 
 def evaluate(job: Job) -> Table:
     """Cross-validate the stroke network. To save time, each fold trains half as long."""
-    trials, on_land = strokes.swimmers(job), strokes.arms_on_land(job)
+    trials = strokes.swimmers(job)
+    on_land = strokes.arms_on_land(job)
 
     def fit(seen: list[MotionTrial], folder: Path) -> None:
         version_folder = folder / strokes.model_of(trials) / "1"

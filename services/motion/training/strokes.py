@@ -110,7 +110,8 @@ def examples(
 
 def _another_arm(samples: Array, rate_hz: float, rng: np.random.Generator) -> Array:
     """Change the effort, the stroke's shape, the wrist's twist and the sensor's range."""
-    samples, times_s = np.nan_to_num(samples), np.arange(len(samples)) / rate_hz
+    times_s = np.arange(len(samples)) / rate_hz
+    samples = np.nan_to_num(samples)
     size = np.linalg.norm(samples, axis=1, keepdims=True) + 1e-3
     samples = samples * size ** rng.uniform(-0.3, 0.3)
     samples = samples @ (np.eye(3) + rng.normal(0, 0.13, (3, 3))) + rng.normal(0, 0.15, 3)

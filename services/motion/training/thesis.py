@@ -55,7 +55,8 @@ def evaluate(job: Job) -> list[Table]:
     with cross_validated(trials, FOLDS, job.seed, fit) as tested:
         rows = [score(method, tested, job.seed) for method in METHODS]
     features, strokes = _examples(trials)
-    all_five, swum = strokes < len(STYLES), (strokes < len(STYLES)) & (strokes > 0)
+    all_five = strokes < len(STYLES)
+    swum = (strokes < len(STYLES)) & (strokes > 0)
     clusters = [
         ["all five classes", *cluster_scores(features[all_five], strokes[all_five], job.seed)],
         ["without not_swimming", *cluster_scores(features[swum], strokes[swum] - 1, job.seed)],
@@ -101,7 +102,8 @@ def _fit(examples: Examples, folder_of: Callable[[str], Path], seed: int) -> Non
         export_classifier(model, folder_of(f"strokes_{name}"), features[::50])
     inputs, members = _fit_elu_networks(features, strokes, seed)
     for name, output in (("elu", members[:, 0]), ("elu_ensemble", keras.ops.mean(members, 1))):
-        network, folder = keras.Model(inputs, output), folder_of(f"strokes_{name}")
+        network = keras.Model(inputs, output)
+        folder = folder_of(f"strokes_{name}")
         export_network(network, folder, {"features": features[:8]}, ["probabilities"])
         keep_off_the_server(folder)
 

@@ -25,17 +25,20 @@ _BEATS = list("NLRAaJSVFejE/fQ")
 
 def load_ecg(record: Path) -> Ecg:
     """The first lead of a WFDB record."""
-    signal, notes = wfdb.rdrecord(str(record), channels=[0]), wfdb.rdann(str(record), "atr")
+    signal = wfdb.rdrecord(str(record), channels=[0])
+    notes = wfdb.rdann(str(record), "atr")
     return Ecg(signal.p_signal[:, 0], signal.fs, notes.sample[np.isin(notes.symbol, _BEATS)])
 
 
 def true_episodes(record: Path) -> str:
     """What the annotations show that deserves an alert: flutter, or a pause or a run of 4 s."""
     notes = wfdb.rdann(str(record), "atr")
-    symbols, times_s = np.array(notes.symbol), notes.sample / notes.fs
+    symbols = np.array(notes.symbol)
+    times_s = notes.sample / notes.fs
     if "[" in symbols:
         return "ventricular flutter"
-    beats_s, is_wide = times_s[np.isin(symbols, _BEATS)], symbols[np.isin(symbols, _BEATS)] == "V"
+    beats_s = times_s[np.isin(symbols, _BEATS)]
+    is_wide = symbols[np.isin(symbols, _BEATS)] == "V"
     if np.diff(beats_s).max() >= 4:
         return "pauses over 4 s"
     edges = np.flatnonzero(np.diff(is_wide, prepend=False, append=False)).reshape(-1, 2)
@@ -63,7 +66,8 @@ def times_to_alert(job: Job) -> Table:
     ecgs = {name: load_ecg(job.data("mitdb") / name) for name in SPLICED}
     rows: list[list[Cell]] = []
     for splice in SPLICES:
-        delays_s, faults = [], []
+        delays_s = []
+        faults = []
         for name, ecg in ecgs.items():
             raised, _ = analyze(spliced(ecg, splice, job.seed), ecg.rate_hz, job)
             conditions = [row["condition"] for row in raised]
@@ -109,7 +113,8 @@ def _score_ordinary(records: list[Path], job: Job) -> list[Cell]:
             f"{r['condition']} in {record.name}" for r in raised if r["kind"] != "technical"
         )
         levels.update("unknown" if "reason" in row else row["level"] for row in risk)
-    hours, usable = levels.total() / 3600, levels.total() - levels["unknown"]
+    hours = levels.total() / 3600
+    usable = levels.total() - levels["unknown"]
     shares = [100 * usable / levels.total(), 100 * levels["normal"] / usable]
     return [len(records), hours, _listed(false), technical / hours, *shares]
 

@@ -44,8 +44,10 @@ def story(number: int, random: np.random.Generator) -> Scenario:
         changes |= {start_s: change, start_s + length_s: fine}
     if number < SWAPS:  # Off the chest, switched off, and the new one switched on before it fits.
         start_s = int(next(slots))
-        changes[start_s], changes[start_s + 15] = {"electrodes": "off"}, {"powered": False}
-        changes[start_s + 60], changes[start_s + 75] = {"powered": True}, fine
+        changes[start_s] = {"electrodes": "off"}
+        changes[start_s + 15] = {"powered": False}
+        changes[start_s + 60] = {"powered": True}
+        changes[start_s + 75] = fine
     if SWAPS <= number < SWAPS + LONG_LOSSES:
         changes |= {SECONDS - 250: {"link": "down"}, SECONDS - 130: fine}
     if number in SHARED_LOSS:
@@ -57,10 +59,12 @@ def arrivals(wearer_id: str, wearer: SimulatedWearer) -> Iterator[list[StampedFr
     """What a gateway would pass on at the end of each second."""
     watch = Watch(id=wearer_id, start_us=START_US)
     for second, frames in enumerate(wearer.transmissions(START_US), 1):
-        now_us, stamped = START_US + second * 1_000_000, []
+        now_us = START_US + second * 1_000_000
+        stamped = []
         for frame in frames:
             header = Header(wearer_id=wearer_id, wearer=wearer.details, watch=watch)
-            header.id, header.received_us = f"{wearer_id}/{frame.sequence}", now_us
+            header.id = f"{wearer_id}/{frame.sequence}"
+            header.received_us = now_us
             header.time_us = frame.device_time_us + frame.duration_us
             header.backfill = frame.waited_us > _LIVE_US
             start_us = frame.device_time_us

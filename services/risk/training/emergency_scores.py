@@ -96,7 +96,9 @@ def evaluate(job: Job) -> list[Table]:
     sick = [run(case, job) for case in arrests]
     alarms = [run(c, job, challenge_patient()) for c in heart_sets.cinc2015(job.data("cinc2015"))]
     well = {name: [run(c, job) for c in load(job.data(name))] for name, load in WELL.items()}
-    side_by_side, by_alarm, by_set = [], [], []
+    side_by_side = []
+    by_alarm = []
+    by_set = []
     for people, held_out in groups.items():
         by_set += [
             [people, name, *score_well(_of(found, held_out))] for name, found in well.items()
@@ -135,7 +137,8 @@ def fibrillation_onsets_s(case: Case) -> list[float]:
 
 def score_fibrillation(outcomes: list[CaseResult]) -> list[Cell]:
     """Episodes, those missed, the median time to `critical`, and those that were ever `normal`."""
-    delays_s, normal = [], 0
+    delays_s = []
+    normal = 0
     for outcome in outcomes:
         for onset_s in fibrillation_onsets_s(outcome.case):
             levels = outcome.levels(onset_s, onset_s + CRITICAL_WITHIN_S - LOOK_AHEAD_S)
@@ -149,7 +152,8 @@ def score_well(outcomes: list[CaseResult]) -> list[Cell]:
     """Hours, the heart emergencies raised, those an hour, and the share of time with a rate."""
     false = Counter(alert["condition"] for outcome in outcomes for alert in outcome.raised())
     rated = ["reason" not in row for outcome in outcomes for row in outcome.risk]
-    hours, listed = len(rated) / 3600, ", ".join(f"{n} {name}" for name, n in false.items())
+    hours = len(rated) / 3600
+    listed = ", ".join(f"{n} {name}" for name, n in false.items())
     return [hours, listed or "0", false.total() / hours, 100 * float(np.mean(rated))]
 
 
@@ -168,8 +172,10 @@ def score_alarms(outcomes: list[CaseResult]) -> list[list[Cell]]:
             for outcome in outcomes
             if alarm in ("All", outcome.case.label)
         )
-        found, missed = verdicts[True, True], verdicts[True, False]
-        false, quiet = verdicts[False, True], verdicts[False, False]
+        found = verdicts[True, True]
+        missed = verdicts[True, False]
+        false = verdicts[False, True]
+        quiet = verdicts[False, False]
         score = 100 * (found + quiet) / max(found + quiet + false + 5 * missed, 1)
         name = alarm.replace("_", " ").capitalize()
         rows.append([name, f"{found} of {found + missed}", f"{false} of {false + quiet}", score])

@@ -32,7 +32,8 @@ class Splice(NamedTuple):
 
 def spliced(ecg: Ecg, splice: Splice, seed: int = 0) -> Series:
     """Two real minutes, a minute of the emergency, and then the real ECG again."""
-    onset, length = ONSET_S * ecg.rate_hz, EPISODE_S * ecg.rate_hz
+    onset = ONSET_S * ecg.rate_hz
+    length = EPISODE_S * ecg.rate_hz
     episode = splice.make(ecg, np.random.default_rng(seed))[:length]
     return np.concatenate((ecg.mv[:onset], episode, ecg.mv[onset:][: AFTER_S * ecg.rate_hz]))
 

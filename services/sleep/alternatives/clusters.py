@@ -40,7 +40,8 @@ def name_clusters(
 
 def fit_pca_kmeans(features: NDArray[np.float32], stages: NDArray[np.int64], seed: int) -> Any:
     """Give a scikit-learn pipeline that answers with the nearest cluster's stage."""
-    scaler, pca = StandardScaler(), PCA(_COMPONENTS, random_state=seed)
+    scaler = StandardScaler()
+    pca = PCA(_COMPONENTS, random_state=seed)
     codes = pca.fit_transform(scaler.fit_transform(features))
     nearest = KNeighborsClassifier(1).fit(*name_clusters(codes, stages, seed))
     return make_pipeline(scaler, pca, nearest)

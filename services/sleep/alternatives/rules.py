@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from .. import body
 from ..measures import MEASURES
 
-_INTERVAL, _BREATH_HZ = MEASURES.index("interval"), MEASURES.index("breath_hz")
+_INTERVAL = MEASURES.index("interval")
+_BREATH_HZ = MEASURES.index("breath_hz")
 
 
 def stage_by_rules(history: NDArray[np.float64], at: int) -> str:

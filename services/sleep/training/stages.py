@@ -73,7 +73,8 @@ def train(job: Job) -> None:
     """Fit the three models to everyone."""
     epochs = collect(load_slpdb(job.data("slpdb")))
     asked = np.isfinite(epochs.features[:, 0])
-    features, stages = epochs.features[asked], epochs.stages[asked]
+    features = epochs.features[asked]
+    stages = epochs.stages[asked]
     for name, fit in (("sleep", fit_ensemble), ("sleep_pca_kmeans", fit_pca_kmeans)):
         export_classifier(fit(features, stages, job.seed), job.version_folder(name), features[::20])
     _fit_autoencoder(features, stages, job.seed).export(

@@ -86,11 +86,13 @@ def test_any_packets_give_only_frames_that_the_gateway_accepts(packets):
 
 
 def test_it_connects_again_after_a_failure_and_after_a_disconnection():
-    attempts, seconds = count(1), count(START_S)
+    attempts = count(1)
+    seconds = count(START_S)
 
     class Client:
         def __init__(self, address, on_disconnect):
-            self.on_disconnect, self.attempt = on_disconnect, next(attempts)
+            self.on_disconnect = on_disconnect
+            self.attempt = next(attempts)
 
         async def __aenter__(self):
             if self.attempt == 1:

@@ -58,7 +58,9 @@ def pulse_lines(first_s, last_s):
 @asynccontextmanager
 async def streaming_server(*sessions, devices=(("9ff167",),)):
     """Each connection that is unpaused gets the next session's lines, in pieces, and is closed."""
-    sessions, devices, commands = list(sessions), list(devices), []
+    sessions = list(sessions)
+    devices = list(devices)
+    commands = []
 
     async def serve(reader, writer):
         listed = devices.pop(0) if len(devices) > 1 else devices[0]
@@ -182,7 +184,8 @@ NUMBERS = st.sampled_from([START_S, START_S + 1.5, START_S + 4, 0.8, -1, 0, "nan
     )
 )
 def test_any_lines_give_only_frames_that_the_gateway_accepts(lines):
-    framer, frames = Framer(), []
+    framer = Framer()
+    frames = []
     for name, numbers in [("E4_Bvp", [START_S, 1]), *lines]:
         frames += take_line(" ".join([name, *map(str, numbers)]), framer) or []
     assert {check_frame(frame, frame.ByteSize()) for frame in frames + framer.flush()} == {10**6}

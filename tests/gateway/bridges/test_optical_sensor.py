@@ -21,7 +21,8 @@ from buddyline.v1 import frames_pb2 as pb
 from buddyline.v1.header_pb2 import Header, Watch
 
 START_S = 1_711_368_000
-WAVE_HZ, MOTION_HZ = 55, 52
+WAVE_HZ = 55
+MOTION_HZ = 52
 G_PER_COUNT = 1 / 4096
 OWN_BPM = 72
 
@@ -45,7 +46,8 @@ def packed(stream, last_s, rows):
 
 def notifications(light, acceleration_g, wave_hz=WAVE_HZ):
     """What the sensor sends, with the time of arrival. It claims contact and a rate throughout."""
-    late, seconds = np.random.default_rng(0), int(len(acceleration_g) / MOTION_HZ)
+    late = np.random.default_rng(0)
+    seconds = int(len(acceleration_g) / MOTION_HZ)
     sent = [(s + 0.5, MEASUREMENT, bytes([6, OWN_BPM])) for s in range(seconds)]
     for stream, rate_hz, size, rows in [
         (pmd.PPG, wave_hz, 42, np.repeat(light[:, None], 4, axis=1)),
@@ -64,8 +66,13 @@ class Sensor:
     services = (SimpleNamespace(uuid=pmd.SERVICE),)
 
     def __init__(self, sent, name="Polar Sense 0A1B2C3D", offers=0b110, status=0):
-        self.sent, self.name, self.offers, self.status = sent, name, offers, status
-        self.listeners, self.started, self.now_s = {}, set(), START_S
+        self.sent = sent
+        self.name = name
+        self.offers = offers
+        self.status = status
+        self.listeners = {}
+        self.started = set()
+        self.now_s = START_S
 
     def __call__(self, address, on_disconnect):
         self.on_disconnect = on_disconnect
@@ -117,7 +124,8 @@ def relayed(sensor):
 
 
 def judged(sent):
-    pipeline, tables = Pipeline(), {"cardiac": [], "risk": [], "alerts": []}
+    pipeline = Pipeline()
+    tables = {"cardiac": [], "risk": [], "alerts": []}
     watch = Watch(id="watch", start_us=START_S * 10**6)
     header = Header(wearer_id="ada", wearer=describe_wearer(), watch=watch)
     for frame in relayed(Sensor(sent))[0]:
@@ -255,7 +263,8 @@ def test_packets_are_decoded_by_their_type(packet_type, body, expected_mg):
 
 @given(st.lists(st.tuples(st.sampled_from([1, 2]), st.floats(0, 9), st.binary(max_size=60))))
 def test_any_packets_give_only_frames_that_the_gateway_accepts(packets):
-    framer, frames = Framer(), []
+    framer = Framer()
+    frames = []
     sensor = OpticalSensor(framer, START_S)
     for second, (stream, last_s, body) in enumerate(packets):
         data = struct.pack("<BQB", stream, round(last_s * 1e8), stream - 1) + body

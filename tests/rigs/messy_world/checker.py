@@ -28,7 +28,8 @@ EACH_HOLE_S = 3
 """A hole in the samples also spoils the beats, or the movement, at its edges."""
 WAITING_S = 5
 """For frames that may be out of order, or for another device's."""
-UNHEARD_S, UNHEARD_ALERT_S = 15, 30
+UNHEARD_S = 15
+UNHEARD_ALERT_S = 30
 """After a sensor's samples stop, when the level must be other than normal and an alert raised."""
 COMPANIONS = {
     "fall": {"fall", "no_movement"},
@@ -55,7 +56,8 @@ def due(story, arrivals):
     if story.emergency is None:
         return None
     device = story.device_with(EMERGENCIES[story.emergency][0])
-    own, onset_s = arrivals[device.name], story.onset_s
+    own = arrivals[device.name]
+    onset_s = story.onset_s
     if story.emergency == "sos":
         pressed = [a.time_s for a in own if a.start_s <= onset_s < a.end_s]
         return Due(pressed[0], _after_restarts(story, pressed[0] + 1)) if pressed else None
@@ -66,7 +68,8 @@ def due(story, arrivals):
         return None
     if story.emergency == "apnoea" and _longest_run_s(own, onset_s) < 25:
         return None  # The belt has not yet shown what this person's breaths are like.
-    end_s, spans = onset_s + (story.lasts_s or inf), set()
+    end_s = onset_s + (story.lasts_s or inf)
+    spans = set()
     for arrival in own:
         if story.emergency == "fall" and arrival.time_s - arrival.end_s > WAITING_S:
             continue  # The wearer is given the buzzer's countdown, which takes live frames.
@@ -168,7 +171,8 @@ def _check_false_alerts(story, arrivals, changes):
 
 
 def _check_silence(story, sensor, own, statuses, seconds):
-    device, times_s = story.device_with(sensor), [arrival.time_s for arrival in own]
+    device = story.device_with(sensor)
+    times_s = [arrival.time_s for arrival in own]
     for second, status in statuses:
         if not (index := bisect_right(times_s, second)):
             continue

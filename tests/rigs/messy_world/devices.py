@@ -52,7 +52,8 @@ class Body:
                 changes[story.onset_s + story.lasts_s] = {name: well[name] for name in change}
         scenario = Scenario("messy", "", changes, profile=story.profile)
         self._situations = scenario.situations()
-        self._frames, self._seconds = SimulatedWearer(story.seed, scenario).frames(), []
+        self._frames = SimulatedWearer(story.seed, scenario).frames()
+        self._seconds = []
 
     def samples(self, kind, rate_hz, first, end):
         while len(self._seconds) * rate_hz < end:
@@ -69,7 +70,9 @@ def arrivals(story, device, until_s):
     """In the order in which they come. Frames that are lost are left out."""
     random = Random(f"{story.seed}/{device.name}")
     sent = [frame for frame in _made(device, until_s) if not _is_lost(device, frame, random)]
-    arrived, stored, free_s = [], {}, 0.0
+    arrived = []
+    stored = {}
+    free_s = 0.0
     outages = _joined(device.outages)
     for frame in sent:
         outage = next((span for span in outages if span[0] <= frame.end_s < span[1]), None)

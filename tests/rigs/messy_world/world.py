@@ -31,7 +31,8 @@ class Directory:
             device.name: DeviceRecord(device.name, assignments=[_handed_over(device)])
             for device in story.devices
         }
-        self.device, self._anchors = self.devices.get, {}
+        self.device = self.devices.get
+        self._anchors = {}
 
     def refresh(self, *_):
         pass
@@ -79,7 +80,10 @@ def _models():
 
 
 async def _run(story, arrivals, seconds, clock):
-    directory, body, log, sent = Directory(story), Body(story), [], []
+    directory = Directory(story)
+    body = Body(story)
+    log = []
+    sent = []
     without = ["affect", "anomaly", *([] if story.device_with("belt") else ["respiration"])]
     pipeline = Pipeline(["risk"], without=without, answer=_models().answer)
 
@@ -91,7 +95,8 @@ async def _run(story, arrivals, seconds, clock):
     def new_gateway():
         return ingest.Ingest(directory, SimpleNamespace(send=store), rounds=None)
 
-    gateway, devices = new_gateway(), {device.name: device for device in story.devices}
+    gateway = new_gateway()
+    devices = {device.name: device for device in story.devices}
     coming = deque(sorted((arrival, name) for name in arrivals for arrival in arrivals[name]))
     for second in range(1, seconds + 1):
         while coming and coming[0][0].time_s <= second:
@@ -100,7 +105,8 @@ async def _run(story, arrivals, seconds, clock):
             frame = frame_of(story, devices[name], body, arrival)
             ack = await (await gateway.submit(name, frame))
             assert ack.status == Ack.STATUS_STORED, ack.error
-        clock.time_s, now_us = second, START_US + second * 1_000_000
+        clock.time_s = second
+        now_us = START_US + second * 1_000_000
         if second in story.gateway_restarts_s:
             gateway = new_gateway()
         if second in story.watch_changes_s:
@@ -117,5 +123,7 @@ async def _run(story, arrivals, seconds, clock):
 def _start_watch(wearer, now_us):
     wearer.begin(WatchRecord(f"{WEARER}-{now_us}", now_us, commanded=True))
     header = wearer.header(wearer.open_watch)
-    header.id, header.time_us, header.received_us = str(now_us), now_us, now_us
+    header.id = str(now_us)
+    header.time_us = now_us
+    header.received_us = now_us
     return Command(header=header, action=Command.ACTION_START_WATCH, by="supervisor")

@@ -55,7 +55,8 @@ def test_more_is_given_only_while_both_are_known_and_easing_lasts_a_minute(spell
 
 def test_the_example_robot_slows_for_a_stressed_worker_and_when_advice_stops():
     example = runpy.run_path(EXAMPLE)
-    robot, speeds = example["Robot"](), {}
+    robot = example["Robot"]()
+    speeds = {}
     for row in example["simulated_rows"]():
         robot.follow(row)
         speeds[row["time_s"]] = robot.speed

@@ -46,17 +46,16 @@ def test_quality_falls_with_the_signals_that_are_lost():
 
     rows = affect(heart([70] * 300), skin)
 
-    (before,), (after,) = between(rows, 190, 200), between(rows, 290, 300)
+    (before,) = between(rows, 190, 200)
+    (after,) = between(rows, 290, 300)
     assert before["quality"] > after["quality"] + 0.1
     assert after["source"] == "heart+beats"
     assert "eda_tonic_us" not in after
 
 
 def test_exercise_and_its_recovery_are_not_stress():
-    rates_bpm, swings_g = (
-        np.repeat([65, 130, 65], [200, 120, 200]),
-        np.repeat([0, 0.6, 0], [200, 120, 200]),
-    )
+    rates_bpm = np.repeat([65, 130, 65], [200, 120, 200])
+    swings_g = np.repeat([0, 0.6, 0], [200, 120, 200])
 
     rows = affect(heart(rates_bpm), wrist_motion(swings_g))
 
@@ -123,7 +122,8 @@ def test_the_slides_network_judges_beat_intervals_alone():
 def test_eda_at_4_hz_gives_its_level_and_responses():
     rows = affect(eda(180, range(65, 120, 10)))
 
-    (calm,), (sweating,) = between(rows, 50, 60), between(rows, 110, 120)
+    (calm,) = between(rows, 50, 60)
+    (sweating,) = between(rows, 110, 120)
     assert (calm["eda_responses_per_min"], sweating["eda_responses_per_min"]) == (0, 6)
     assert sweating["eda_tonic_us"] == pytest.approx(2.0, abs=0.02)
     assert sweating["eda_phasic_us"] > 0.02 > calm["eda_phasic_us"]
@@ -145,7 +145,8 @@ def test_frame_length_and_restarts_leave_a_wristbands_rows_unchanged():
     )
 
     def rows(frame_s, restart):
-        pipeline, found = Pipeline(["affect"]), []
+        pipeline = Pipeline(["affect"])
+        found = []
         for frame in stamp_recording(recording, frame_s=frame_s):
             found += [r for m in pipeline.push(frame) for name, r in rows_in(m) if name == "affect"]
             if restart:
@@ -158,7 +159,8 @@ def test_frame_length_and_restarts_leave_a_wristbands_rows_unchanged():
 
 
 def test_steady_signals_give_the_same_features_however_long_the_watch_has_run():
-    history, features = MeasureHistory(), []
+    history = MeasureHistory()
+    features = []
     for _ in range(2 * KEPT):
         history.add(np.ones(len(MEASURES)), np.ones(len(SIGNALS)))
         features.append(history.features()[:FEATURES])

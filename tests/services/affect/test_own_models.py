@@ -18,7 +18,8 @@ from buddyline.store.records import WearerRecord
 from buddyline.tables.rows import rows_in
 
 ORDER = np.random.default_rng(1).permutation(24) % 2
-STRESS, MOODS = np.array(["rest", "stress"])[ORDER], np.array(["unpleasant", "pleasant"])[ORDER]
+STRESS = np.array(["rest", "stress"])[ORDER]
+MOODS = np.array(["unpleasant", "pleasant"])[ORDER]
 
 
 @pytest.fixture
@@ -50,7 +51,8 @@ def test_fine_tuning_changes_only_the_last_layer(tmp_path, models):
 
 
 def test_a_personal_model_is_served_and_rolled_back_without_a_restart(tmp_path, models):
-    wearer, clock = describe_wearer(), iter(range(0, 10**9, 10))
+    wearer = describe_wearer()
+    clock = iter(range(0, 10**9, 10))
     wearer.models["stress"] = "personal.stress.anna"
     served = LocalModels([models, *shipped_model_folders()], clock=lambda: next(clock))
     pipeline = Pipeline(["affect"], answer=served.answer)

@@ -19,7 +19,8 @@ ALONE = {"services": ["anomaly"], "without": ["cardiac", "motion"]}
 
 
 def wave(length_s, rate_hz, period_s):
-    rng, count = np.random.default_rng(0), length_s * rate_hz
+    rng = np.random.default_rng(0)
+    count = length_s * rate_hz
     pace = 1 + 0.05 * np.repeat(rng.normal(size=length_s), rate_hz)
     return np.sin(2 * np.pi * pace.cumsum() / rate_hz / period_s) + rng.normal(0, 0.02, count)
 
@@ -96,16 +97,21 @@ def test_a_new_way_of_breathing_is_sustained_and_in_time_becomes_usual():
 
 
 def test_heart_and_motion_rates_are_watched_in_bounded_memory():
-    stage, state, rng = AnomalyStage(), AnomalyState(), np.random.default_rng(0)
-    found, sizes = [], []
+    stage = AnomalyStage()
+    state = AnomalyState()
+    rng = np.random.default_rng(0)
+    found = []
+    sizes = []
 
     def judge(step):
         found.extend((yield from stage.step(state, step))[0].results)
 
     for after_s in range(0, 3600, 60):
-        cardiac, motion = Cardiac(), Motion()
+        cardiac = Cardiac()
+        motion = Motion()
         for time_s in range(after_s + 1, after_s + 61):
-            racing, thrashing = 2000 < time_s < 2020, 3000 < time_s < 3020
+            racing = 2000 < time_s < 2020
+            thrashing = 3000 < time_s < 3020
             cardiac.results.add(time_s=time_s, heart_rate_bpm=rng.normal(70, 2) + 40 * racing)
             motion.results.add(time_s=time_s, motion_rate_dps=rng.normal(9, 2) + 80 * thrashing)
         step = Step(Header(), after_s, after_s + 60, {"cardiac": [cardiac], "motion": [motion]})
@@ -120,13 +126,16 @@ def test_heart_and_motion_rates_are_watched_in_bounded_memory():
 
 
 def test_frame_length_and_restarts_change_nothing():
-    belt, aux = wave(330, 25, 4), wave(95, 50, 1)
+    belt = wave(330, 25, 4)
+    aux = wave(95, 50, 1)
     belt[5000:5400] *= 3
-    belt[2000:2700], aux[3000:3050] = np.nan, 0.5
+    belt[2000:2700] = np.nan
+    aux[3000:3050] = 0.5
     recording = Recording([Track(KIND_BREATHING, belt, 25), Track(KIND_AUX, aux, 50, start_s=17)])
     whole = analyze_tables(recording, **ALONE)
 
-    pipeline, pieces = Pipeline(**ALONE), {"anomalies": [], "levels": [], "motifs": []}
+    pipeline = Pipeline(**ALONE)
+    pieces = {"anomalies": [], "levels": [], "motifs": []}
     for frame in stamp_recording(recording, frame_s=3):
         for message in pipeline.push(frame):
             for table, row in rows_in(message):

@@ -59,7 +59,8 @@ def test_hot_sax_agrees_with_brute_force(seed, window, first, lag, gaps, normali
 
 @pytest.mark.parametrize("period", [12, 97, 400])
 def test_the_period_is_found_through_drift_noise_and_a_gap(period):
-    rng, index = np.random.default_rng(0), np.arange(4000)
+    rng = np.random.default_rng(0)
+    index = np.arange(4000)
     series = np.float32(
         np.sin(np.pi * index / period) ** 8 + index / 4000 + rng.normal(0, 0.05, 4000)
     )

@@ -45,7 +45,8 @@ def test_few_rules_cover_a_stretch_that_never_repeats():
 
 def test_a_motif_is_placed_at_its_latest_occurrence():
     rng = np.random.default_rng(1)
-    series, pattern = np.float32(rng.normal(size=190)), rng.normal(size=24)
+    series = np.float32(rng.normal(size=190))
+    pattern = rng.normal(size=24)
     for start in (10, 70, 140):
         series[start : start + 24] = pattern
 

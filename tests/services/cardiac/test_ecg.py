@@ -38,7 +38,8 @@ def test_beats_are_timed_to_a_millisecond_and_the_rate_is_their_mean(run):
 def test_swapped_electrodes_give_the_same_beats_and_variability(run, data):
     ecg = load_trial(data("mitdb") / "105").ecg_mv[: 120 * RATE_HZ]
 
-    upright, swapped = run(ecg), run(-ecg)
+    upright = run(ecg)
+    swapped = run(-ecg)
 
     assert upright["beats"] == swapped["beats"]
     assert upright["hrv"] == swapped["hrv"]

@@ -102,7 +102,8 @@ def test_fibrillation_is_a_chaotic_rhythm_and_not_poor_signal(after):
 
 def test_real_flutter_is_flagged_and_the_worst_electrode_noise_is_not(data, tmp_path, method):
     def found(record):
-        trial, unseen = load_trial(record), method.replace("network", "held_out")
+        trial = load_trial(record)
+        unseen = method.replace("network", "held_out")
         return findings([(trial, run_buddyline(trial, Job(tmp_path), beats=unseen))])[1:]
 
     assert found(data("mitdb") / "207")[0] == "5 of 5"

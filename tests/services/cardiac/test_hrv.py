@@ -32,7 +32,8 @@ def ends(intervals_ms):
 
 
 def swaying(seconds, lf_ms=40, hf_ms=20, mean_ms=800):
-    intervals_ms, time_s = [], 0.0
+    intervals_ms = []
+    time_s = 0.0
     while time_s < seconds:
         low, high = np.sin(2 * np.pi * np.array([0.1, 0.25]) * time_s)
         intervals_ms.append(mean_ms + lf_ms * low + hf_ms * high)
@@ -190,7 +191,8 @@ def test_a_wrong_beat_is_removed_and_counted(spoil):
     for at in (300, 200, 100):
         spoilt[at : at + 2] = spoil(*clean[at : at + 2])
 
-    row, wanted = measured(spoilt), measured(clean)
+    row = measured(spoilt)
+    wanted = measured(clean)
 
     for name in ("rmssd_ms", "sdnn_ms", "lf_ms2", "hf_ms2"):
         assert row[name] == pytest.approx(wanted[name], rel=0.05)

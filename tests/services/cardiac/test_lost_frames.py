@@ -100,7 +100,8 @@ def test_a_heart_that_restarted_in_an_outage_shows_no_silence(rows_of):
 
 
 def test_a_new_watch_knows_the_complexes_of_the_last():
-    pipeline, rows = Pipeline(["cardiac"], answer=MODELS.answer), []
+    pipeline = Pipeline(["cardiac"], answer=MODELS.answer)
+    rows = []
     first = Recording([Track(KIND_ECG, 1000 * WELL, RATE_HZ)])
     second = dataclasses.replace(first, tracks=[Track(KIND_ECG, 1000 * P_WAVES, RATE_HZ)])
 
@@ -108,7 +109,8 @@ def test_a_new_watch_knows_the_complexes_of_the_last():
         rows.clear()
         for frame in stamp_recording(dataclasses.replace(recording, start_us=number * 40_000_000)):
             frame.header.watch.recording = False
-            frame.header.watch.id, frame.device_id = f"watch-{number}", f"strap-{number}"
+            frame.header.watch.id = f"watch-{number}"
+            frame.device_id = f"strap-{number}"
             rows += [r for m in pipeline.push(frame) for t, r in rows_in(m) if t == "cardiac"]
 
     assert rows[5]["no_beat_s"] >= 5

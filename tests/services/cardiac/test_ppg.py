@@ -183,7 +183,8 @@ def test_the_cadence_is_not_counted_when_the_accelerometer_drops_out():
 def test_a_lost_frame_does_not_lose_a_runners_rate():
     acc_g, artefact = running(90)
     ppg = pulse_wave(128, 90) + artefact
-    ppg[6000:6100], acc_g[3000:3050] = np.nan, np.nan
+    ppg[6000:6100] = np.nan
+    acc_g[3000:3050] = np.nan
 
     rows = analyze(ppg, acc_g=acc_g)["cardiac"]
 
@@ -196,7 +197,9 @@ def test_chunks_and_snapshots_change_nothing(cuts_s):
     acc_g, artefact = running(40)
     ppg = pulse_wave(110, 40) + artefact * (times(40) > 15)
     acc_g[:750] = lying_still()[:750]
-    state, results, edges_s = PpgState(), [], [0, *sorted(cuts_s), 40]
+    state = PpgState()
+    results = []
+    edges_s = [0, *sorted(cuts_s), 40]
     for start, end in pairwise(edges_s):
         results += track_ppg(
             state, start, ppg[start * 100 : end * 100], acc_g[start * 50 : end * 50]

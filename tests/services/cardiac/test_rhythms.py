@@ -158,7 +158,8 @@ def rhythms_of(intervals_s):
 
 
 def test_intervals_alone_tell_fibrillation_from_deep_breathing_and_ectopic_beats():
-    random, beats = np.random.default_rng(0), np.arange(200)
+    random = np.random.default_rng(0)
+    beats = np.arange(200)
     steady_s = random.normal(0.9, 0.01, 200)
 
     assert rhythms_of(random.lognormal(-0.4, 0.2, 200)) == {"irregular"}

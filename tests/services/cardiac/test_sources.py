@@ -109,7 +109,8 @@ def test_a_restart_after_every_second_changes_nothing():
         intervals([800] * 70),
         slow(pb.KIND_HEART_RATE, 90),
     ]
-    pipeline, rows = Pipeline(["cardiac"]), {"cardiac": [], "beats": [], "hrv": []}
+    pipeline = Pipeline(["cardiac"])
+    rows = {"cardiac": [], "beats": [], "hrv": []}
 
     for frame in stamp_recording(Recording(tracks), frame_s=1):
         for message in pipeline.push(frame):

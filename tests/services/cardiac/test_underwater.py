@@ -15,7 +15,8 @@ COUNTERS = [method for method in SERVICE.methods["heart_rate"] if method != "bea
 def dry(data):
     """Five minutes of a held-out person at 200 Hz, and the true rate at each second."""
     person = mitdb_person(data("mitdb") / "111")
-    ecg, beats = person.leads[0, :60_000], person.beats[person.beats < 60_000]
+    ecg = person.leads[0, :60_000]
+    beats = person.beats[person.beats < 60_000]
     return ecg / r_height(ecg, beats), rate_per_min(beats / 200, np.arange(1, 301))
 
 

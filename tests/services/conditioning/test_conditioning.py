@@ -22,7 +22,8 @@ def live_frames(*tracks):
 def condition(frames, kind=pb.KIND_ECG, backfill=False):
     """The values and each second's quality, from the first second that was sent."""
     pipeline = Pipeline(["conditioning"], answer=list)
-    values, verdicts = [np.empty(0)], []
+    values = [np.empty(0)]
+    verdicts = []
     for message in (message for frame in frames for message in pipeline.push(frame)):
         if isinstance(message, quality.Signals) and message.header.backfill == backfill:
             found = [signal for signal in message.signals if signal.kind == kind]
@@ -126,7 +127,8 @@ def test_a_reboot_starts_the_sequence_again_and_loses_nothing():
     frames = live_frames(Track(pb.KIND_ECG, ECG_MV, 200))
     expected, _ = condition(frames)
     for stamped in frames[15:]:
-        stamped.frame.boot_id, stamped.frame.sequence = 2, stamped.frame.sequence - 15
+        stamped.frame.boot_id = 2
+        stamped.frame.sequence = stamped.frame.sequence - 15
 
     np.testing.assert_array_equal(condition(frames)[0], expected)
 
@@ -145,8 +147,10 @@ def from_device(device_id, track, frame_s=1, late_s=0.0, backfill=False):
     """Frames as they reach the gateway, `late_s` after their end."""
     frames = list(stamp_recording(Recording([track]), frame_s=frame_s))
     for frame in frames:
-        frame.device_id, frame.frame.end_of_stream = device_id, False
-        frame.header.watch.recording, frame.header.backfill = False, backfill
+        frame.device_id = device_id
+        frame.frame.end_of_stream = False
+        frame.header.watch.recording = False
+        frame.header.backfill = backfill
         frame.header.received_us += round(late_s * 1e6)
     return frames
 
@@ -204,7 +208,8 @@ def test_a_stream_that_ends_in_backfill_ends_the_watch_in_the_live_lane():
 def played(boot_id, start_us):
     frames = list(stamp_recording(Recording([ECG], f"take-{boot_id}", start_us), frame_s=1))
     for frame in frames:
-        frame.frame.boot_id, frame.frame.playback.start_us = boot_id, start_us
+        frame.frame.boot_id = boot_id
+        frame.frame.playback.start_us = start_us
     return frames
 
 

@@ -92,11 +92,16 @@ def test_an_open_socket_is_closed_when_its_role_is_taken_away(client, console, m
 def test_a_viewer_sees_who_needs_help_and_no_body_data(client, console, as_a):
     status = Status(presence="live", level="critical", score=91.25, reason="no_beats")
     status.updated_us = status.data_us = now_us()
-    status.vitals.heart_rate_bpm, status.vitals.activity = 23.5, "lying"
+    status.vitals.heart_rate_bpm = 23.5
+    status.vitals.activity = "lying"
     status.why.append("The heart is slow.")
     alert = status.open_alerts["a"]
-    alert.alert_id, alert.condition, alert.summary = "anna-bradycardia", "bradycardia", "Slow heart"
-    alert.kind, alert.priority, alert.sounding = "physiological", "high", True
+    alert.alert_id = "anna-bradycardia"
+    alert.condition = "bradycardia"
+    alert.summary = "Slow heart"
+    alert.kind = "physiological"
+    alert.priority = "high"
+    alert.sounding = True
     console.fleet.hear("anna", status.SerializeToString())
     secrets = ("91.25", "23.5", "lying", "bradycardia", "heart", "no_beats")
 
@@ -150,7 +155,8 @@ def test_an_oversized_request_is_refused_whether_or_not_it_states_its_length(cli
 
 
 def test_an_administrator_cannot_lock_themselves_out(client, as_a):
-    own, headers = "/api/users/administrator", as_a("administrator")
+    own = "/api/users/administrator"
+    headers = as_a("administrator")
 
     assert client.delete(own, headers=headers).status_code == 400
     assert client.patch(own, json={"role": "viewer"}, headers=headers).status_code == 400
@@ -182,7 +188,8 @@ def test_the_player_gets_trends_raw_waves_and_beats_and_the_look_is_audited(
 
 
 def test_a_label_is_exported_by_its_answer_until_it_is_removed(client, as_a, watch):
-    headers, label = as_a("supervisor"), {"start_s": 5, "end_s": 20, "answers": {"workload": 9}}
+    headers = as_a("supervisor")
+    label = {"start_s": 5, "end_s": 20, "answers": {"workload": 9}}
     added = client.post(f"{watch}/labels", json=label, headers=headers).json()
 
     archive = zipfile.ZipFile(

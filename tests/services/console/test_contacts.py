@@ -134,7 +134,8 @@ def phone(app, admin, console):
     show(sounding=True)
     heartbeat = Status(presence="platform", updated_us=now_us() + 10**9)
     console.fleet.hear(PLATFORM, heartbeat.SerializeToString())
-    console.fleet.connected, console._operator = True, SimpleNamespace(send=obey)
+    console.fleet.connected = True
+    console._operator = SimpleNamespace(send=obey)
     client = TestClient(app)
     client.commands = []
     return client

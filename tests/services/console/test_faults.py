@@ -15,7 +15,8 @@ def test_without_kafka_nobody_is_normal_and_a_repeated_extension_counts_once(pag
     with enrolled(stack) as strap, Operator("test", stack.settings) as operator:
         watch = operator.start_watch(strap.wearer_id, due_in_s=3600)
         user = enter(page, stack, "supervisor")
-        heading, dialog = page.get_by_role("heading", level=1), page.get_by_role("dialog")
+        heading = page.get_by_role("heading", level=1)
+        dialog = page.get_by_role("dialog")
         with streaming(stack, strap.token):
             page.get_by_label("Search").fill(strap.wearer_id)
             expect(page.locator(".counter.normal b")).to_have_text("1")

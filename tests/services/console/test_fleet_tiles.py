@@ -11,10 +11,13 @@ NOW_US = 1_700_000_000_000_000
 
 def status(level="normal", presence="live", *, alert=None, sounding=True, data_age_s=1):
     message = Status(level=level, presence=presence, score=5, updated_us=NOW_US)
-    message.data_us, message.vitals.heart_rate_bpm = NOW_US - data_age_s * 1_000_000, 70
-    message.header.watch.id, message.header.watch.start_us = "w1", 1
+    message.data_us = NOW_US - data_age_s * 1_000_000
+    message.vitals.heart_rate_bpm = 70
+    message.header.watch.id = "w1"
+    message.header.watch.start_us = 1
     if alert:
-        message.open_alerts["a"].priority, message.open_alerts["a"].sounding = alert, sounding
+        message.open_alerts["a"].priority = alert
+        message.open_alerts["a"].sounding = sounding
     return message.SerializeToString()
 
 
@@ -24,18 +27,16 @@ def tiles(fleet, later_s=0, after=None):
 
 
 def test_the_worst_rank_first_and_unknown_comes_before_normal():
-    fleet, worst_first = (
-        Fleet(),
-        {
-            "calling": status("critical", alert="high"),
-            "answered": status("critical", alert="high", sounding=False),
-            "fall": status("high", alert="medium"),
-            "silent": status("unknown", "silent"),
-            "elevated": status("elevated"),
-            "fine": status(),
-            "home": status(presence="ended"),
-        },
-    )
+    fleet = Fleet()
+    worst_first = {
+        "calling": status("critical", alert="high"),
+        "answered": status("critical", alert="high", sounding=False),
+        "fall": status("high", alert="medium"),
+        "silent": status("unknown", "silent"),
+        "elevated": status("elevated"),
+        "fine": status(),
+        "home": status(presence="ended"),
+    }
     for name in sorted(worst_first):
         fleet.hear(name, worst_first[name])
 
@@ -105,9 +106,12 @@ def test_an_erased_wearer_leaves_every_display_and_stays_away():
 
 
 def test_an_acknowledgements_note_outlives_a_reminder_and_is_kept_from_viewers():
-    fleet, message = Fleet(), Status.FromString(status(alert="medium"))
+    fleet = Fleet()
+    message = Status.FromString(status(alert="medium"))
     alert = message.open_alerts["a"]
-    alert.alert_id, alert.kind, alert.state = "a", "technical", "reminded"
+    alert.alert_id = "a"
+    alert.kind = "technical"
+    alert.state = "reminded"
     alert.acknowledged_by = "ada"
     message.acts.add(action="acknowledge", alert_id="a", by="ada", note="Has a fever")
     message.acts.add(action="acknowledge", alert_id="b", by="ada", note="Another alert")

@@ -40,7 +40,8 @@ def in_cardiac_arrest(stack, wearer_id):
 def test_an_emergency_is_seen_acknowledged_replayed_with_a_video_coded_and_exported(
     page, stack, tmp_path
 ):
-    wearer_id, user = stack.new_id("diver"), stack.new_id("supervisor")
+    wearer_id = stack.new_id("diver")
+    user = stack.new_id("supervisor")
     Accounts(stack.settings.console_folder).add(user, "supervisor", PASSWORD)
     page.add_init_script(COUNT_TONES)
     page.goto(stack.settings.console_url)
@@ -124,8 +125,10 @@ def test_an_emergency_is_seen_acknowledged_replayed_with_a_video_coded_and_expor
 
 
 def test_a_wearer_is_enrolled_and_gets_a_strap_in_two_taps_and_a_watch(page, stack):
-    wearer_id, registry = stack.new_id("crew"), stack.registry
-    first, second = stack.new_id("strap"), stack.new_id("strap")
+    wearer_id = stack.new_id("crew")
+    registry = stack.registry
+    first = stack.new_id("strap")
+    second = stack.new_id("strap")
     registry.add_device(second)
     enter(page, stack, "administrator")
 

@@ -115,7 +115,8 @@ def test_an_alert_marks_its_watch_shows_its_answer_and_brings_a_scaled_ecg_into_
     assert_accessible(page)
 
     alerted.get_by_role("link", name="Play").click()
-    event, ecg = page.get_by_role("button", name="Asystole at"), page.get_by_role("img", name="ECG")
+    event = page.get_by_role("button", name="Asystole at")
+    ecg = page.get_by_role("img", name="ECG")
     expect(event).to_contain_text(re.compile("Acknowledged by kim, .*00:59:45: “<b>Medic sent”"))
     for width, height in ((1280, 600), (390, 700)):
         page.set_viewport_size({"width": width, "height": height})

@@ -111,7 +111,8 @@ def test_an_open_alert_gets_an_outcome_a_printed_report_and_a_replay(page, conso
 
 def test_a_team_sees_only_its_own_in_the_list_and_the_summary(console):
     token = console.keys.add("deck", "supervisor", ["deck"])
-    headers, period = {"Authorization": f"Bearer {token}"}, {"start": "2024-03-01"}
+    headers = {"Authorization": f"Bearer {token}"}
+    period = {"start": "2024-03-01"}
     with httpx.Client(base_url=f"{console.settings.console_url}/api", headers=headers) as client:
         for route in ("alerts", "alerts.csv", "summary", "summary.html"):
             text = client.get(route, params=period, timeout=60).text.lower()

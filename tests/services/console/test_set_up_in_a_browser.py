@@ -49,7 +49,8 @@ def closed(page):
 
 
 def test_an_old_form_undoes_nobodys_change_and_warns_of_contradictory_limits(page, stack, enrol):
-    wearer_id, registry = enrol("Anna Berg", profile="diver"), stack.registry
+    wearer_id = enrol("Anna Berg", profile="diver")
+    registry = stack.registry
     user = open_as(page, stack, "setup")
     row = row_of(page, wearer_id)
     press(row, "Limits")
@@ -104,8 +105,10 @@ def test_a_password_reset_gives_no_role_back(page, stack, accounts):
 
 
 def test_straps_follows_others_and_asks_before_it_takes_a_worn_strap(page, stack, enrol):
-    registry, strap = stack.registry, stack.new_id("strap")
-    anna, ben = enrol("Anna"), enrol("Ben")
+    registry = stack.registry
+    strap = stack.new_id("strap")
+    anna = enrol("Anna")
+    ben = enrol("Ben")
     open_as(page, stack, "straps", "supervisor")
     at_anna, at_ben = (page.locator(f"[data-wearer={own}]") for own in (anna, ben))
     expect(at_anna).to_contain_text("no strap")
@@ -135,8 +138,10 @@ def test_straps_follows_others_and_asks_before_it_takes_a_worn_strap(page, stack
 
 def test_a_user_who_is_limited_to_a_team_loses_the_others_from_an_open_page(new_page, stack, enrol):
     team = stack.new_id("deck")
-    own, other = enrol("Anna", team=team), enrol("Ben", team="Engine")
-    admin, page = new_page(), new_page()
+    own = enrol("Anna", team=team)
+    other = enrol("Ben", team="Engine")
+    admin = new_page()
+    page = new_page()
     user = enter(page, stack, "supervisor")
     expect(page.locator(f"[data-wearer={other}]")).to_be_attached()
     open_as(admin, stack, "setup/users")
@@ -159,7 +164,8 @@ def test_a_user_who_is_limited_to_a_team_loses_the_others_from_an_open_page(new_
 
 
 def test_a_key_is_copied_used_and_revoked(new_page, stack):
-    page, name = new_page(permissions=["clipboard-read", "clipboard-write"]), stack.new_id("key")
+    page = new_page(permissions=["clipboard-read", "clipboard-write"])
+    name = stack.new_id("key")
     open_as(page, stack, "setup/keys")
     press(page, "Add key")
     submit(page, "Add", name=name)
@@ -181,7 +187,8 @@ def test_a_key_is_copied_used_and_revoked(new_page, stack):
 
 
 def test_a_crew_list_is_previewed_before_anything_changes(page, stack):
-    registry, wearer_id = stack.registry, stack.new_id("crew")
+    registry = stack.registry
+    wearer_id = stack.new_id("crew")
 
     def choose(name, data):
         page.get_by_label("File", exact=True).set_input_files(
@@ -216,7 +223,9 @@ def test_a_crew_list_is_previewed_before_anything_changes(page, stack):
 
 
 def test_a_device_is_removed_and_a_wearer_retired_and_erased(page, stack, enrol):
-    registry, wearer_id, strap = stack.registry, enrol("Gus Leaver"), stack.new_id("strap")
+    registry = stack.registry
+    wearer_id = enrol("Gus Leaver")
+    strap = stack.new_id("strap")
     registry.add_device(strap, wearer_id=wearer_id)
     open_as(page, stack, "setup/devices")
     press(row_of(page, strap), "Remove")

@@ -191,7 +191,8 @@ def test_an_open_socket_follows_a_wearer_out_of_the_team_and_a_user_into_another
 
 
 def test_without_the_registry_a_team_still_sees_its_own():
-    fleet, status = Fleet(), Status(presence="live")
+    fleet = Fleet()
+    status = Status(presence="live")
     status.header.wearer.team = "Deck"
 
     fleet.hear("anna", status.SerializeToString())

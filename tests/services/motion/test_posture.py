@@ -95,7 +95,8 @@ def test_a_walk_goes_on_beside_a_gap():
 
 
 def test_sedentary_time_adds_up_and_a_walk_ends_the_bout():
-    down, up = tilted(times(3) * 30), tilted(90 - times(3) * 30)
+    down = tilted(times(3) * 30)
+    up = tilted(90 - times(3) * 30)
 
     rows = motion_tables(np.vstack([steps(15), down, still(30, 90), up, steps(15)]))["motion"]
 

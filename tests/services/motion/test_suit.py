@@ -42,7 +42,8 @@ def test_a_raised_arm_gives_its_angle_and_rate_however_the_sensor_sits():
 def test_joint_angles_count_from_the_t_pose_after_calibration():
     arm_deg = np.interp(times(20), [3, 5, 12, 14], [0, 90, 90, 60])
     recording = Recording([acceleration(still(20), "torso"), *limb("left_arm", arm_deg, np.eye(3))])
-    pipeline, messages = Pipeline(["motion"]), []
+    pipeline = Pipeline(["motion"])
+    messages = []
 
     for index, frame in enumerate(stamp_recording(recording, describe_wearer("diver", "body"), 1)):
         messages += pipeline.push(frame)

@@ -73,7 +73,8 @@ class Phone:
     most_urgent_at_once = 10
 
     def __init__(self):
-        self.got, self.takes_lesser = Queue(), threading.Event()
+        self.got = Queue()
+        self.takes_lesser = threading.Event()
 
     def send(self, notices):
         self.got.put([notice.id for notice in notices])

@@ -25,8 +25,10 @@ class Desk:
         for name, shift in hours.items():
             everybody[name].hours = [shift]
         teams = {"deck": ["mate", "master", "office"], "default": ["owner"]}
-        self.contacts, self.told = Contacts(1, everybody, teams), []
-        self.dispatcher, self._number = Dispatcher(self.contacts, self.told.append), 0
+        self.contacts = Contacts(1, everybody, teams)
+        self.told = []
+        self.dispatcher = Dispatcher(self.contacts, self.told.append)
+        self._number = 0
 
     def change(self, state, number=None, **fields):
         self._number = number or self._number + 1

@@ -49,13 +49,17 @@ ASYSTOLE = {
 
 class Site:
     def __init__(self, settings):
-        self.settings, self.store, self.calls = settings, PagingStore(settings), []
-        self.directory, self._changes = ContactDirectory(settings), 0
+        self.settings = settings
+        self.store = PagingStore(settings)
+        self.calls = []
+        self.directory = ContactDirectory(settings)
+        self._changes = 0
         self.board = Switchboard(settings, self.directory, lambda m: self.calls.extend(m.results))
 
     def call(self, **contacts):
         def edit(stored):
-            stored.contacts, stored.teams = contacts, {"default": list(contacts)}
+            stored.contacts = contacts
+            stored.teams = {"default": list(contacts)}
 
         self.store.change(edit)
         self.directory.refresh()
@@ -126,12 +130,14 @@ def test_the_end_of_a_watch_is_no_all_clear(site, serve):
 
 
 def test_a_limited_contact_learns_no_condition_on_any_channel(site, serve):
-    phone, hook = serve(Receiver(is_signed=False)), serve(Receiver())
+    phone = serve(Receiver(is_signed=False))
+    hook = serve(Receiver())
     notify = phone.url.replace("http", "json")
     site.call(gate=Contact(hook.url, SECRET, notify, needs_help_only=True))
 
     site.change("raised")
-    (_, page), (_, raised) = phone.next(), hook.next()
+    (_, page) = phone.next()
+    (_, raised) = hook.next()
     site.change("acknowledged", sounding=False, by="sam", note="It is asystole.")
     told = json.dumps([page, raised, phone.next(), hook.next()])
 
@@ -147,8 +153,10 @@ def test_a_limited_contact_learns_no_condition_on_any_channel(site, serve):
 def test_a_page_that_fails_goes_on_at_once_and_no_secret_is_told(site, serve, monkeypatch, capsys):
     monkeypatch.setattr(logging.root, "handlers", [logging.StreamHandler()])
     monkeypatch.setattr(logging.getLogger("urllib3"), "level", logging.DEBUG)
-    refusing, gone = serve(Receiver([401] * 99, is_signed=False)), serve(Receiver([410] * 99))
-    full, inbox = serve(Mailbox(answer="552 Full")), serve(Mailbox())
+    refusing = serve(Receiver([401] * 99, is_signed=False))
+    gone = serve(Receiver([410] * 99))
+    full = serve(Mailbox(answer="552 Full"))
+    inbox = serve(Mailbox())
     site.call(
         mate=Contact(notify=refusing.url.replace("http://", "json://me:hunter2@") + "hunter2"),
         pager=Contact(gone.url, SECRET),
@@ -171,7 +179,8 @@ def test_a_page_that_fails_goes_on_at_once_and_no_secret_is_told(site, serve, mo
 
 
 def test_a_contact_who_is_mended_during_an_alert_is_paged_for_it(site, serve):
-    deaf, inbox = serve(socket.socket()), serve(Mailbox())
+    deaf = serve(socket.socket())
+    inbox = serve(Mailbox())
     deaf.bind(("127.0.0.1", 0))
     site.call(mate=Contact(notify=f"json://127.0.0.1:{deaf.getsockname()[1]}"))
     site.change("raised")
@@ -281,7 +290,9 @@ def test_without_kafka_or_redis_monitoring_down_and_the_heartbeat_still_go_out(t
         }
         with subprocess.Popen([sys.executable, "-c", impatient], env=os.environ | variables) as run:
             try:
-                (_, alert), (_, beat), mail = mate.next(), switch.next(), inbox.next()
+                (_, alert) = mate.next()
+                (_, beat) = switch.next()
+                mail = inbox.next()
             finally:
                 run.kill()
 

@@ -55,7 +55,8 @@ def all_pages(mate, at_least):
 
 
 def test_what_both_hear_is_sent_once(courier, mate):
-    both, notices = (courier(), courier()), [change(f"a{n}") for n in range(10)]
+    both = (courier(), courier())
+    notices = [change(f"a{n}") for n in range(10)]
     for notice in notices:
         for each in both:
             each.send(notice)
@@ -104,7 +105,8 @@ def test_what_one_died_sending_the_other_sends_within_15_s(courier, mate, settin
 def test_a_claim_lasts_for_as_long_as_a_slow_channel_takes(settings, monkeypatch):
     monkeypatch.setattr(claims, "CLAIM_MS", 1500)
     monkeypatch.setattr("buddyline.services.notifier.courier.RENEW_EVERY_S", 0.1)
-    began, done = threading.Event(), threading.Event()
+    began = threading.Event()
+    done = threading.Event()
 
     def send(_):
         began.set()

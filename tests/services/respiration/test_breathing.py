@@ -225,7 +225,8 @@ def test_frame_length_and_restarts_change_nothing():
     tracks[0].samples[during(50.5, 120)] = np.nan
     whole = analyze_tables(Recording(tracks), **ALONE)
 
-    pipeline, pieces = Pipeline(**ALONE), {"respiration": [], "breaths": [], "dynamics": []}
+    pipeline = Pipeline(**ALONE)
+    pieces = {"respiration": [], "breaths": [], "dynamics": []}
     for frame in stamp_recording(Recording(tracks), frame_s=1):
         for message in pipeline.push(frame):
             for table, row in rows_in(message):

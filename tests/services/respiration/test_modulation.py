@@ -12,7 +12,8 @@ from buddyline.v1.frames_pb2 import KIND_ECG
 
 def follow(source, rate_per_min, heart_bpm, depth=0.1, seed=0):
     """The rates each 2 s from simulated beats. `rate_per_min` is a function of time."""
-    rng, rate_hz = np.random.default_rng(seed), {"ecg": 200, "ppg": 100}[source]
+    rng = np.random.default_rng(seed)
+    rate_hz = {"ecg": 200, "ppg": 100}[source]
     time_s = np.arange(200 * rate_hz) / rate_hz
     breath = depth * np.sin(2 * np.pi * (rate_per_min(time_s) + 0 * time_s).cumsum() / rate_hz / 60)
     cycles = (heart_bpm / 60 * (1 + 0.3 * breath)).cumsum() / rate_hz
@@ -20,7 +21,8 @@ def follow(source, rate_per_min, heart_bpm, depth=0.1, seed=0):
     from_beat_s = (cycles % 1 - 0.5) * 60 / heart_bpm
     beat = np.exp(-((from_beat_s / (0.015 if source == "ecg" else 0.12)) ** 2))
     values = np.float32(beat * (1 + breath) + 0.3 * breath + rng.normal(0, 0.01, len(time_s)))
-    state, found = Modulation(source), {}
+    state = Modulation(source)
+    found = {}
     for end_s in range(1, 201):
         second = values[(end_s - 1) * rate_hz : end_s * rate_hz]
         add_second(state, second, beats_s[np.ceil(beats_s) == end_s].tolist(), end_s)

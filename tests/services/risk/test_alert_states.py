@@ -190,7 +190,8 @@ def test_an_alert_says_which_limit_was_passed_and_in_what_circumstances():
 
 
 def test_the_buzzer_asks_before_man_down_and_asks_again_five_minutes_after_a_cancel():
-    rig, down = Rig(inputs=("cardiac", "motion")), {"since_fall_s": 20, "still_after_fall_s": 20}
+    rig = Rig(inputs=("cardiac", "motion"))
+    down = {"since_fall_s": 20, "still_after_fall_s": 20}
 
     def buzzes():
         return sum(isinstance(m, Command) and m.action == m.ACTION_BUZZ for m in rig.sent)

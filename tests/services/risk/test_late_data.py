@@ -34,7 +34,8 @@ def test_an_emergency_from_an_earlier_watch_is_history():
     earlier = rig.watch
     rig.new_watch()
     rig.run(3, heart(70))
-    rig.watch, rig.second = earlier, 400
+    rig.watch = earlier
+    rig.second = 400
     backfill(rig, 100, [195] * 30)
 
     assert [(a.condition, a.sounding) for a in rig.changes()] == [("tachycardia", False)]

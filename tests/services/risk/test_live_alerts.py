@@ -15,7 +15,8 @@ from buddyline.wall_clock import now_us
 @contextmanager
 def strap(stack, wearer_id):
     """Sends in real time, until the event that it gives is set."""
-    token, stop = enrol_with_device(stack.registry, wearer_id, wearer_id), threading.Event()
+    token = enrol_with_device(stack.registry, wearer_id, wearer_id)
+    stop = threading.Event()
 
     def send():
         with Publisher(token, stack.settings) as publisher:
@@ -53,7 +54,8 @@ def alerted(stack, wearer_id, condition):
 def test_a_stopped_device_and_a_stopped_cardiac_service_are_unknown_and_alerted_in_15_s(
     stack, tmp_path
 ):
-    ann, bob = stack.new_id("ann"), stack.new_id("bob")
+    ann = stack.new_id("ann")
+    bob = stack.new_id("bob")
     with strap(stack, ann) as stop_anns_strap, strap(stack, bob):
         for wearer_id in (ann, bob):
             status_when(stack, wearer_id, lambda status: status.level == "normal")
@@ -68,7 +70,8 @@ def test_a_stopped_device_and_a_stopped_cardiac_service_are_unknown_and_alerted_
         rows = stack.rows_until("risk", bob, lambda row: row.get("reason") == "service_silent")
         assert rows[-1]["level"] == "unknown"
 
-        alert_id, report = found[0][1].alert_id, tmp_path / "incident.html"
+        alert_id = found[0][1].alert_id
+        report = tmp_path / "incident.html"
         stack.run(
             "alerts", "acknowledge", alert_id, "--note", "Called her.", "--outcome", "equipment"
         )

@@ -23,7 +23,8 @@ RANGES = {
 
 
 def score_of(profile, age, exertion, inputs):
-    rig, inputs = Rig(profile, age, inputs=MERGED), dict(inputs)
+    rig = Rig(profile, age, inputs=MERGED)
+    inputs = dict(inputs)
     rig.run(30, heart(70), respiration={"breath_rate_per_min": 14}, motion=AT_REST)
     breath = {"breath_rate_per_min": inputs.pop("breath_rate_per_min"), "source": "belt"}
     cardiac = heart(inputs.pop("heart_rate_bpm"), **inputs)

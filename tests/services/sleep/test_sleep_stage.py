@@ -25,7 +25,8 @@ def sleep(*tracks, **options):
 
 def night_of(*spells):
     """The summary of (stage, epochs) spells. The stage `up` is awake and out of bed."""
-    tally, end_s = None, 0
+    tally = None
+    end_s = 0
     for stage, count in spells:
         for _ in range(count):
             end_s += 30
@@ -40,7 +41,8 @@ def test_a_real_night_is_staged_like_its_polysomnography_and_adds_up(data):
 
     tables = sleep(*record.recording.tracks, without=["motion", "respiration"])
 
-    rows, night = tables["sleep"], tables["nights"][-1]
+    rows = tables["sleep"]
+    night = tables["nights"][-1]
     truth = record.labels_at([row["time_s"] for row in rows], STAGES)
     answers = np.array([STAGES.index(row["stage"]) for row in rows])
     assert cohen_kappa_score(truth[truth >= 0], answers[truth >= 0]) > 0.3
@@ -82,7 +84,8 @@ def test_an_implausibly_long_interval_is_a_gap_that_advances_the_clock(tmp_path)
 
 def test_an_epoch_is_sent_within_five_minutes_whatever_the_frames_and_restarts():
     recording = Recording([heart(np.linspace(70, 55, 500))])
-    pipeline, rows = Pipeline(["sleep"]), []
+    pipeline = Pipeline(["sleep"])
+    rows = []
     for frame in stamp_recording(recording, SLEEPER, frame_s=7):
         sent = [r for m in pipeline.push(frame) for name, r in rows_in(m) if name == "sleep"]
         assert all(frame.header.time_us / 1e6 - row["time_s"] <= 300 for row in sent)
@@ -123,7 +126,8 @@ def test_a_silent_model_gives_no_stage():
     ],
 )
 def test_other_sensors_tilt_the_odds(column, values, stage, direction):
-    history, even = np.full((20, body.COLUMNS), np.nan), np.full(4, 0.25)
+    history = np.full((20, body.COLUMNS), np.nan)
+    even = np.full(4, 0.25)
     assert body.weigh_in(even, history, 15) == pytest.approx(even)
 
     history[:, column] = values
