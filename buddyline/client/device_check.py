@@ -23,6 +23,7 @@ from buddyline.wall_clock import now_us
 
 COLUMNS = ("channel", "stated Hz", "measured Hz", "sent as", "read as", "least", "most", "missing")
 MOST_STARTS = 2
+MOST_OFFSET_S = 3
 RATE_TOLERANCE = 0.02
 USUAL_SIZES: dict[int, tuple[float, float]] = {
     pb.KIND_ECG: (0.02, 30),
@@ -115,13 +116,16 @@ def _judge_clock(frames: Sequence[pb.StampedFrame], report: DeviceReport) -> Non
         for m in frames
         if m.frame.boot_id == newest.frame.boot_id
     ]
+    faults = {message.clock_fault for message in frames} - {"", "unset"}
     if newest.frame.HasField("playback"):
         report.facts.append("Clock    a recording's own")
     elif newest.frame.device_time_us < newest.start_us / 2:
         report.facts.append(f"Clock    a count, anchored by arrival; offset {offset_s:+.3f} s")
     else:
         report.facts.append(f"Clock    offset {offset_s - min(lags_s):+.3f} s, transit included")
-    for fault in sorted({message.clock_fault for message in frames} - {"", "unset"}):
+        if abs(offset_s) > MOST_OFFSET_S and not faults:  # It was corrected before these frames.
+            faults.add("wrong")
+    for fault in sorted(faults):
         what = "jumped" if fault == "jump" else "is wrong"
         report.faults.append(
             f"Its clock {what}. The gateway corrects for that, and raises an alert."

@@ -3,7 +3,7 @@
 import asyncio
 import json
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 from aiohttp import web
@@ -81,7 +81,7 @@ async def _post(ingest: Ingest, request: web.Request) -> web.Response:
             answers.append(await ingest.submit(credential, parse_frame(item)))
         except (json_format.ParseError, OverflowError) as error:
             cause = str(error)[:300].encode(errors="replace").decode()
-            answers.append(ingest.refuse(credential, Ack(), cause))
+            answers.append(ingest.refuse(credential, _numbered(item), cause))
         await asyncio.sleep(0)  # Parsing is slow, and other devices are waiting.
     acks = [answer if isinstance(answer, Ack) else await answer for answer in answers]
     statuses = {ack.status for ack in acks}
@@ -92,6 +92,15 @@ async def _post(ingest: Ingest, request: web.Request) -> web.Response:
         status=code,
         headers={"Retry-After": "1"} if code == 503 else None,
     )
+
+
+def _numbered(item: Any) -> Ack:
+    """An answer that names a frame which does not parse, as far as its numbers do."""
+    ack = Ack()
+    for name in ("boot_id", "sequence"):
+        with suppress(KeyError, TypeError, ValueError, OverflowError):
+            setattr(ack, name, int(item[name]))
+    return ack
 
 
 def _plain(ack: Ack) -> dict[str, Any]:

@@ -164,7 +164,10 @@ def _approach(
     track.holds = True
     track.count_s = 0
     track.worse_s = WORSE_FOR_S * is_worse
-    onset_s = track.onset_s - scene.header.behind_s.get(term.input.partition(".")[0], 0)
+    onset_s = track.onset_s
+    if term.input.endswith("_s") and term.input in values:  # It says for how long this has held.
+        onset_s = min(onset_s, time_s - values[term.input])
+    onset_s -= scene.header.behind_s.get(term.input.partition(".")[0], 0)
     alert = new_alert(
         condition.name,
         scene.rules,

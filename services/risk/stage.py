@@ -181,7 +181,9 @@ class RiskStage(Stage[RiskState]):
             and not stamped.off_watch
         ):
             at = Moment.in_signal(header, start_s)
-            outputs += state.book.begin(new_alert("clock_fault", rules, at), at)
+            alert = new_alert("clock_fault", rules, at)
+            alert.summary = f"{alert.summary} The device is {stamped.device_id}."
+            outputs += state.book.begin(alert, at)
         for pressed in stamped.frame.presses:
             press = Press(
                 header.watch.id, round(start_s + pressed.offset_us / 1e6, 3), pressed.name

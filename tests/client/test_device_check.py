@@ -54,3 +54,12 @@ def test_a_clock_that_was_never_set_is_no_fault_but_a_jump_is(frames):
     (fault,) = judge(frames).faults
 
     assert "jumped" in fault
+
+
+def test_a_clock_that_was_corrected_long_ago_is_still_a_fault(frames):
+    for message in frames:
+        message.start_us += 6_000_000
+
+    (fault,) = judge(frames).faults
+
+    assert "clock is wrong" in fault

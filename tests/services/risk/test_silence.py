@@ -294,3 +294,9 @@ def test_a_motion_sensor_that_stops_beside_a_good_heart_is_unknown_and_alerted()
 
     assert open_alerts(rig) == {"motion_gap": ("medium", "")}
     assert (rig.status().level, rig.status().reason) == ("unknown", "motion_gap")
+
+
+def test_an_asystole_begins_at_the_last_beat():
+    (alert,) = Rig().run(20, heart(70)).run(1, ASYSTOLE).changes()
+
+    assert alert.raised_us - alert.onset_us == ASYSTOLE["no_beat_s"] * 1_000_000
