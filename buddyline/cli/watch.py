@@ -72,12 +72,14 @@ def _for_each(
     """One wearer's failure does not keep the others from their turn."""
     from buddyline.cli._output import audit, say, user_name
     from buddyline.client.operator import Operator
+    from buddyline.store.accounts import team_key
     from buddyline.tables.rows import format_time
 
     if not wearers and not team:
         raise BuddylineError("Name a wearer, or give --team.")
     with Operator(user_name()) as operator:
-        members = [w for w in operator.registry.wearers() if w.team == team] if team else []
+        key = team_key(team or "")
+        members = [w for w in operator.registry.wearers() if team_key(w.team) == key] if key else []
         members = [operator.as_watched(w.id) for w in members] if on_watch else members
         members = [w for w in members if w.open_watch or not (on_watch or w.retired)]
         if team and not members:

@@ -73,8 +73,8 @@ def test_a_mistake_is_named(run, arguments, cause):
 def test_a_team_watch_reaches_every_member_as_commands(stack, run):
     team = stack.new_id("team")
     members = [stack.new_id("diver") for _ in range(2)]
-    for wearer_id in members:
-        run("wearer", "add", wearer_id, "--team", team)
+    for wearer_id, spelling in zip(members, [team, team.upper()], strict=True):
+        run("wearer", "add", wearer_id, "--team", spelling)
 
     run("watch", "start", "--team", team, "--profile", "diver", "--due", "45m")
     run("watch", "extend", "--team", team, "--by", "15m")

@@ -81,3 +81,16 @@ test("an SOS counts as critical also off watch", () => {
     "critical",
   );
 });
+
+test("case and spacing make no other team in the filter", () => {
+  open();
+  const teams = { ann: "Aft deck", bob: " aft  DECK", cy: "Galley" };
+  tell(Object.entries(teams).map(([id, team]) => tile(id, { team })));
+  const list = /** @type {HTMLSelectElement} */ (document.querySelector("select"));
+  assert.equal(list.options.length, 3);
+
+  list.selectedIndex = 1;
+  list.dispatchEvent(new Event("change"));
+
+  assert.deepEqual(shown(), ["ann", "bob"]);
+});

@@ -5,6 +5,7 @@ import { button, h, refill, setText } from "../dom.js";
 import { count } from "../format.js";
 import { icon } from "../icons.js";
 import { fleet } from "../live.js";
+import { distinctTeams, teamKey } from "../teams.js";
 import { stateName, stateOf, TileView } from "../tile.js";
 import { wall } from "../wall.js";
 
@@ -48,16 +49,14 @@ export function fleetPage(signal) {
     if (wall.on && !wasWall) [search.value, team.value, only] = ["", "", null];
     wasWall = wall.on;
     const all = [...fleet.tiles.values()];
-    const teams = [...new Set([team.value, ...all.map((tile) => tile.team)])]
-      .filter(Boolean)
-      .sort();
+    const teams = distinctTeams([team.value, ...all.map((tile) => tile.team).sort()]).sort();
     const chosen = team.value;
     refill(team, teams, () =>
       ["", ...teams].map((t) => new Option(t || "All teams", t, false, t === chosen)),
     );
     const text = search.value.trim().toLowerCase();
     const matches = (tile) =>
-      (!chosen || tile.team === chosen) &&
+      (!chosen || teamKey(tile.team) === teamKey(chosen)) &&
       (!text || `${tile.name} ${tile.id} ${tile.team}`.toLowerCase().includes(text));
     const found = all.filter((tile) => matches(tile) || isUrgent(tile));
     for (const { state, figure, element } of counters) {

@@ -3,6 +3,7 @@
 import { field, h, pageHead, refill, select } from "../dom.js";
 import { localInput } from "../format.js";
 import { fleet } from "../live.js";
+import { distinctTeams } from "../teams.js";
 
 const DEFAULT_DAYS = 7;
 
@@ -54,8 +55,9 @@ export class Filters {
   periodAndTeam(signal) {
     const team = this.choice("Team", "team", "All teams");
     fleet.watch(() => {
-      const names = new Set([...fleet.tiles.values()].map((tile) => tile.team).filter(Boolean));
-      team.offer([...names].sort().map((name) => [name, name]));
+      const names = [...fleet.tiles.values()].map((tile) => tile.team).sort();
+      const teams = distinctTeams([this.chosen.team ?? "", ...names]);
+      team.offer(teams.sort().map((name) => [name, name]));
     }, signal);
     return [this.#moment("From", "start"), this.#moment("To", "end"), team.element];
   }

@@ -3,6 +3,7 @@
 import { get } from "../api.js";
 import { field, h, select } from "../dom.js";
 import { title } from "../format.js";
+import { distinctTeams } from "../teams.js";
 
 /** @typedef {{role: string, teams: string[]}} Rights */
 
@@ -46,12 +47,10 @@ export async function rightsFields({ role, teams } = { role: "viewer", teams: []
   return { content: [field("Role", roleChoice), group], read };
 }
 
-/** Those chosen, in their order, and then the wearers' others. Case makes no other team.
+/** Those chosen, in their order, and then the wearers' others.
  * @param {string[]} chosen */
 async function knownTeams(chosen) {
   /** Users can be managed while the registry is down. @type {{team: string}[]} */
   const wearers = await get("wearers").catch(() => []);
-  const teams = [...chosen, ...wearers.map(({ team }) => team.trim()).sort()];
-  const folded = teams.map((team) => team.toLowerCase());
-  return teams.filter((team, index) => team && folded.indexOf(team.toLowerCase()) === index);
+  return distinctTeams([...chosen, ...wearers.map(({ team }) => team.trim()).sort()]);
 }
