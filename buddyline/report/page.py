@@ -12,7 +12,7 @@ from buddyline.report.findings import BEAT_MARKS, MAX_LISTED, Excerpt, Findings
 from buddyline.report.series import BANDS, RHYTHM, TRENDS, ValueRun, bin_count, envelope
 from buddyline.report.svg import BINS, Axis, clock
 from buddyline.tables.quality import quality_name
-from buddyline.tables.rows import format_time
+from buddyline.tables.rows import Row, format_time
 
 _RATE_NAMES = {"cardiac": "Heart rate", "respiration": "Breathing rate"}
 
@@ -77,13 +77,18 @@ def _alerts(found: Findings) -> Iterator[str]:
         return
     columns = ("priority", "condition", "state")
     rows = [
-        [clock(row["time_s"]), *(_words(row.get(c, "")) for c in columns), row.get("summary", "")]
+        [clock(row["time_s"]), *(_words(row.get(c, "")) for c in columns), _detail(row)]
         for row in found.alerts
     ]
     yield _table(("Time", "Priority", "Condition", "State", "Detail"), rows, "alerts.csv")
     for excerpt in found.excerpts:
         yield f"<h3>Before the alert: {escape(_words(excerpt.title))}</h3>"
         yield _excerpt(found, excerpt)
+
+
+def _detail(alert: Row) -> str:
+    """Without its note, an alert that ends with the recording would read as a recovery."""
+    return " ".join(filter(None, [alert.get("summary"), alert.get("note")]))
 
 
 def _timeline(found: Findings, axis: Axis) -> Iterator[str]:

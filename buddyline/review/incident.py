@@ -25,7 +25,7 @@ _STATES = {
     "reminded": "Sounded again",
     "cleared": "Closed",
 }
-_PURPOSES = {"page": "Asked to act", "taken": "Told who has taken it", "all_clear": "All clear"}
+_PURPOSES = {"page": "Asked to act", "taken": "Told who has taken it"}
 _SOURCES = {"wearer": "set for this person", "age": "from their age", "profile": "of the profile"}
 _BEHIND = "The history is behind, so the newest changes of this alert are missing."
 
@@ -185,6 +185,8 @@ class _Incident:
         calls = read_rows(self._recorded, "calls", since_us - HOUR_US, alert_id=alert.alert_id)
         for row in sorted(calls, key=lambda row: row["called_us"]):
             purpose = _PURPOSES.get(row.get("purpose", ""), f"Told: {row.get('state')}")
+            if row.get("purpose") == "all_clear":
+                purpose = self._ending(row.get("change_id", ""))
             purpose += ", in a summary" * row["in_summary"]
             arrived = "Yes" if row["delivered"] else f"NO. {row.get('cause', '')}"
             cells = [row.get("contact", "Nobody to call"), row.get("channel", ""), purpose, arrived]
@@ -193,6 +195,15 @@ class _Incident:
         table.when_empty = "No call is on record."
         table.note += " Arrived means that the channel's server took it, not that it was read."
         return table
+
+    def _ending(self, change_id: str) -> str:
+        """What a call told of the end. The notifier gives an all-clear only for a recovery."""
+        change = next((row for row in self._changes if row.get("id") == change_id), {})
+        if change.get("state") not in ("ended", "cleared"):
+            return "Told that the alert has ended"
+        if note := change.get("note"):
+            return f"No all-clear: {note.removesuffix('.')}"
+        return "Told that it is over" if change.get("sounding") else "All clear"
 
     def _others(self, start_us: float, end_us: float) -> str:
         lines = [

@@ -39,6 +39,8 @@ def write_page(telling: Telling, name: str, link: str, zone: tzinfo | None) -> P
         how = telling.ending or ("Now over." if alert.sounding else "All clear.")
         first = f"{who} {how} {was}"
         link = link if alert.sounding else ""
+        if telling.ending and purpose == "all_clear":
+            purpose = "ended"  # So that no channel marks it as good news.
         unknown = telling.ending and "This is no all-clear."
         todo = "Check on the person, and acknowledge it." if name else "Acknowledge it."
         rest = [f"{where} {unknown} {todo if alert.sounding else ''}"]

@@ -104,3 +104,11 @@ def test_beat_kinds_and_rhythm_episodes_are_marked_on_the_ecg(tmp_path):
     assert page.count(">V</text>") == 3
     assert page.count('class="episode box') == page.count('class="episode box ventricular"') == 1
     assert "11 beats; 3 ventricular" in page
+
+
+def test_an_alert_that_ends_with_the_watch_says_so(tmp_path):
+    report = Report("arrest", describe_wearer())
+    ended = {"time_s": 80.0, "condition": "asystole", "state": "ended", "priority": "high"}
+    report.add_row("alerts", ended | {"summary": "No heartbeat.", "note": "The watch has ended."})
+
+    assert "No heartbeat. The watch has ended." in page_of(report, tmp_path)

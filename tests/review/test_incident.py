@@ -163,3 +163,20 @@ def test_a_history_of_the_first_release_is_listed_reported_and_summed_up(history
     assert "No call is on record." in text and "25 mm/s, 10 mm/mV" in text
     assert "Marked false: 100.0% (1 of 1" in summary
     assert re.search(r"High +1 +1 +0 +9 s", summary)
+
+
+@pytest.mark.parametrize(
+    ("state", "fields", "told"),
+    [
+        ("cleared", {}, "All clear"),
+        ("cleared", {"note": "The watch has ended."}, "No all-clear: The watch has ended"),
+        ("ended", {"sounding": True}, "Told that it is over"),
+    ],
+)
+def test_a_call_is_an_all_clear_only_if_its_mail_was(history, alert, state, fields, told):
+    at_s = alert.time_s + 9
+    about = {"contact": "Mate", "channel": "E-Mail", "change_id": f"{alert.alert_id}-2"}
+    end = changed(alert, 2, at_s, state, active=False, **fields)
+    history.append("anna", [end, call(alert.alert_id, at_s, "all_clear", delivered=True, **about)])
+
+    assert f"|Mate|E-Mail|{told}|Yes|" in text_of(page_of(history, alert.alert_id))

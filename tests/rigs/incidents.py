@@ -59,12 +59,12 @@ def changed(alert, number, second, state, **fields):
     return "alerts", message.SerializeToString()
 
 
-def call(alert_id, second, **fields):
+def call(alert_id, second, purpose="page", **fields):
     message = Calls()
     message.header.watch.id = "w1"
     message.header.watch.start_us = START_US
     times = {"id": f"{alert_id}/{second}", "time_s": second, "called_us": at_us(second)}
-    message.results.add(alert_id=alert_id, purpose="page", **times, **fields)
+    message.results.add(alert_id=alert_id, purpose=purpose, **times, **fields)
     return "calls", message.SerializeToString()
 
 
