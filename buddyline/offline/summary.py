@@ -57,7 +57,15 @@ class Summary:
                 "d"
             )
 
+        self._was_abnormal = False
+
     def add_row(self, table: str, row: Row) -> None:
+        if table == _INTERVALS.table:
+            # A paced or ectopic beat may come on time, so the intervals alone do not show it.
+            is_abnormal = row.get("kind", "") not in ("", "normal")
+            if is_abnormal or self._was_abnormal:
+                row = {**row, _INTERVALS.column: nan}
+            self._was_abnormal = is_abnormal
         if table in self._kept:
             for column, values in self._kept[table].items():
                 values.append(row.get(column, nan))
