@@ -228,10 +228,13 @@ def _ask(
 
 
 def _standing(alert: "Alert") -> str:
+    from buddyline.paging.wording import is_over
+
     if alert.HasField("shelved_until_us"):
         return "shelved"
-    if not alert.sounding and alert.attended_by:
-        return f"{alert.attended_by} is with them"
+    answer = alert.acknowledged_by and f"acknowledged by {alert.acknowledged_by}"
+    if alert.attended_by:
+        answer = f"{alert.attended_by} is with them"
     if not alert.sounding:
-        return f"acknowledged by {alert.acknowledged_by}"
-    return "SOUNDING" if alert.active else "SOUNDING, over"
+        return answer
+    return ", ".join(filter(None, ["SOUNDING", "over" * is_over(alert), answer]))

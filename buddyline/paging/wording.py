@@ -30,6 +30,11 @@ def without_condition(alert: Alert) -> Alert:
     return Alert(**kept, condition=NEEDS_HELP, summary="Needs help.", action=action)
 
 
+def is_over(alert: Alert) -> bool:
+    """An SOS or a test is never `active`, yet nothing but an answer ends it."""
+    return not alert.active and alert.condition not in ("sos", "test")
+
+
 def headline(name: str, alert: Alert) -> str:
     """Who, and what is wrong. An alert about the platform has no name."""
     summary = alert.summary or alert.condition

@@ -2,6 +2,7 @@
 
 from pydantic import BaseModel, Field
 
+from buddyline.paging.wording import is_over
 from buddyline.store.records import WatchRecord, WearerRecord
 from buddyline.tables.rows import Row, as_row
 from buddyline.v1.risk_pb2 import Alert, Status
@@ -18,6 +19,7 @@ class OpenAlert(BaseModel):
     summary: str = ""
     action: str = Field("", description="What to do about it.")
     active: bool = Field(description="The condition still holds.")
+    is_over: bool = Field(False, description="It has ended. An SOS is neither active nor over.")
     sounding: bool = Field(description="It wants attention now.")
     acknowledged_by: str = ""
     attended_by: str = ""
@@ -63,7 +65,7 @@ class Tile(BaseModel):
     battery_percent: float | None
     link_quality: str
     score: float | None = None
-    reason: str = Field("", description="Why there is no usable heart signal.")
+    reason: str = Field("", description="Why there is no heart rate, or which sensor is silent.")
     why: list[str] = Field([], description="What is behind the level, the weightiest first.")
     vitals: Vitals | None = None
 
@@ -103,7 +105,9 @@ def describe(wearer: WearerRecord, status: Status | None, now_us: int) -> Tile:
     if presence == "off" or (stale and level in ("normal", "elevated")):
         level = "unknown"
     alerts = [
-        OpenAlert.model_validate(as_row(alert) | {"note": _note(alert, status or known)})
+        OpenAlert.model_validate(
+            as_row(alert) | {"note": _note(alert, status or known), "is_over": is_over(alert)}
+        )
         for alert in known.open_alerts.values()
     ]
     alerts.sort(key=lambda a: (_alert_rank(a), a.kind != "physiological", a.raised_us, a.alert_id))
@@ -162,14 +166,17 @@ def for_viewer(tile: Tile) -> Tile:
 
 
 def _note(alert: Alert, status: Status) -> str:
-    """An alert's own `note` is that of its last change, which may be a reminder."""
+    """An alert's own `note` is that of its last change, which may have none, like a reminder."""
     if alert.HasField("shelved_until_us"):
         return next((own.note for own in status.shelves if own.condition == alert.condition), "")
-    if alert.state == "acknowledged":
+    if not alert.acknowledged_by:
+        return ""
+    if alert.state == "acknowledged" and alert.note:
         return alert.note
-    answer = "acknowledge", alert.alert_id, alert.acknowledged_by
-    acts = reversed(status.acts)
-    return next((act.note for act in acts if (act.action, act.alert_id, act.by) == answer), "")
+    for act in reversed(status.acts):
+        if act.note and (act.action, act.alert_id) == ("acknowledge", alert.alert_id):
+            return act.note if act.by == alert.acknowledged_by else f"{act.by}: {act.note}"
+    return ""
 
 
 _LEVEL_RANKS = {"critical": 2, "high": 4, "unknown": 6, "elevated": 8, "normal": 10}

@@ -14,7 +14,7 @@ from starlette.concurrency import run_in_threadpool
 
 from buddyline.errors import BuddylineError
 from buddyline.paging.links import GOOD_FOR_S, LINK_PATH, Link, read_token
-from buddyline.paging.wording import circumstances, headline, one_line, without_condition
+from buddyline.paging.wording import circumstances, headline, is_over, one_line, without_condition
 from buddyline.stage.wearer import PLATFORM
 from buddyline.store.records import WearerRecord
 from buddyline.v1.commands_pb2 import Command
@@ -155,7 +155,7 @@ def _acknowledge(console: Console, link: Link, wearer: WearerRecord, answer: Ans
 
 
 def _needs_company(alert: Alert) -> bool:
-    is_emergency = alert.active and alert.priority == "high" and alert.kind != "platform"
+    is_emergency = not is_over(alert) and alert.priority == "high" and alert.kind != "platform"
     return is_emergency and not alert.attended_by
 
 
@@ -170,6 +170,7 @@ def _alert_page(
     alert: Alert,
     unconfirmed: Answer | None = None,
 ) -> HTMLResponse:
+    needs_company = _needs_company(alert)
     alert = without_condition(alert) if link.needs_help_only else alert
     parts = [
         _paragraph(alert.action, "action"),
@@ -184,19 +185,19 @@ def _alert_page(
         parts.append(_paragraph(f"{alert.attended_by} is with them.", "done"))
     if unconfirmed:
         parts.append(_paragraph(_UNCONFIRMED, "failed"))
-    parts.append(_form(link, alert, unconfirmed or Answer()))
+    parts.append(_form(link, alert, unconfirmed or Answer(), needs_company=needs_company))
     heading = headline(_name(wearer), alert)
     return _page(heading, "".join(parts), alert.priority, 503 if unconfirmed else 200)
 
 
-def _form(link: Link, alert: Alert, typed: Answer) -> str:
+def _form(link: Link, alert: Alert, typed: Answer, *, needs_company: bool) -> str:
     """Its one button acknowledges, and after that says that the contact has reached the person."""
     there = 'name="with_person" value="true"'
     if alert.sounding or not alert.acknowledged_by:
         verb = "Acknowledge"
         box = f'<input type="checkbox" {there}{" checked" * typed.with_person}>'
-        choice = f'<label class="check">{box} I am with them</label>' * _needs_company(alert)
-    elif _needs_company(alert):
+        choice = f'<label class="check">{box} I am with them</label>' * needs_company
+    elif needs_company:
         verb = "I am with them"
         why = "Until somebody is with them, the next contact will be called."
         choice = f'<input type="hidden" {there}>{_paragraph(why)}'

@@ -194,3 +194,11 @@ def test_a_link_never_calls_an_alert_closed_or_taken_when_it_does_not_know(
     assert 'value="Coming"' in unheard.text
     assert "is closed" in closed.text
     assert "cannot check this alert" in phone.get(other).text
+
+
+@pytest.mark.parametrize("needs_help_only", [False, True])
+def test_the_link_of_an_sos_asks_who_is_with_them(phone, console, needs_help_only):
+    sos = Alert(alert_id=ALERT_ID, condition="sos", kind="physiological", priority="high")
+    console.fleet.hear("ann", Status(open_alerts={ALERT_ID: sos}).SerializeToString())
+
+    assert "I am with them" in phone.get(link_to(console, needs_help_only=needs_help_only)).text

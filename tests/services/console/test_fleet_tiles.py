@@ -134,3 +134,31 @@ def test_a_retired_wearer_leaves_open_pages_once_nothing_of_theirs_is_open():
 
     update = json.loads(fleet.update(NOW_US, body_data=True, after=version))
     assert (update["complete"], update["tiles"]) == (True, [])
+
+
+@pytest.mark.parametrize(("by", "note"), [("ada", "On my way"), ("bo", "ada: On my way")])
+def test_a_note_stays_when_somebody_is_with_the_person(by, note):
+    fleet = Fleet()
+    message = Status.FromString(status(alert="high", sounding=False))
+    alert = message.open_alerts["a"]
+    alert.alert_id = "a"
+    alert.state = "acknowledged"
+    alert.acknowledged_by = by
+    message.acts.add(action="acknowledge", alert_id="a", by="ada", note="On my way")
+    message.acts.add(action="acknowledge", alert_id="a", by=by)
+    fleet.hear("anna", message.SerializeToString())
+
+    assert tiles(fleet)["anna"]["alerts"][0]["note"] == note
+
+
+@pytest.mark.parametrize("body_data", [True, False])
+@pytest.mark.parametrize(("condition", "is_over"), [("sos", False), ("asystole", True)])
+def test_an_unanswered_sos_is_not_over(condition, is_over, body_data):
+    fleet = Fleet()
+    message = Status.FromString(status(alert="high"))
+    message.open_alerts["a"].condition = condition
+    fleet.hear("anna", message.SerializeToString())
+
+    (tile,) = json.loads(fleet.update(NOW_US, body_data=body_data))["tiles"]
+
+    assert tile["alerts"][0]["is_over"] == is_over

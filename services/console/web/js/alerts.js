@@ -20,7 +20,7 @@ export function alertView(tile, alert, otherAnswer) {
   const states = [
     `${title(alert.priority)} priority, since ${when(alert.raised_us, fleet.nowUs)}`,
     alert.late_s && `found in data ${duration(alert.late_s)} old`,
-    !alert.active && (tile.presence === "off" ? "the watch has ended" : "now over"),
+    alert.is_over && (tile.presence === "off" ? "the watch has ended" : "now over"),
     alert.acknowledged_by && `acknowledged by ${alert.acknowledged_by}`,
     alert.attended_by && `${alert.attended_by} is with them`,
     alert.shelved_until_us && `shelved until ${when(alert.shelved_until_us, fleet.nowUs)}`,
@@ -57,7 +57,7 @@ function answers(tile, alert) {
 }
 
 const needsCompany = (alert) =>
-  alert.active && alert.priority === "high" && alert.kind !== "platform" && !alert.attended_by;
+  !alert.is_over && alert.priority === "high" && alert.kind !== "platform" && !alert.attended_by;
 
 const attend = (tile, { alert_id }) =>
   command(tile, "acknowledge", { alert_id, with_person: true });

@@ -9,6 +9,14 @@ import { endWatch, extendWatch, startWatch } from "./watches.js";
 
 const SHOWN_ALERTS = 2;
 const SILENCES = { waiting: "Waiting for data", submerged: "Under water", silent: "No data" };
+const REASONS = {
+  motion_gap: "No data from the motion sensor",
+  breathing_gap: "No data from the breathing sensor",
+  no_beats: "No heartbeat seen",
+  chaotic_rhythm: "Chaotic heart rhythm",
+  service_silent: "The heart is not being analysed",
+  data_late: "The data is late",
+};
 
 /** An SOS counts as critical also off watch, where there is no level. */
 export function stateOf(tile) {
@@ -27,7 +35,7 @@ export function situation(tile, nowUs) {
   if (tile.presence === "off") return "Not being watched";
   if (tile.stale)
     return `${SILENCES[tile.presence] ?? "No update"} for ${duration(ageS(tile, nowUs))}`;
-  if (tile.reason) return `No heart signal: ${words(tile.reason)}`;
+  if (tile.reason) return REASONS[tile.reason] ?? `No heart signal: ${words(tile.reason)}`;
   const { activity, depth_m } = tile.vitals ?? {};
   const parts = [title(activity), depth_m > 0.5 && `${depth_m.toFixed(1)} m deep`];
   const doing = parts.filter(Boolean).join(", ") || "On watch";

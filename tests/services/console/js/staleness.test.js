@@ -114,3 +114,13 @@ test("a wearer is gone only once a server that knows everybody leaves them out",
     ["bob"],
   );
 });
+
+test("only a fault of the heart's signal is called one", () => {
+  const said = (/** @type {string} */ reason) => situation(tile("ann", { reason }), SERVER_US);
+
+  assert.equal(said("lead_off"), "No heart signal: lead off");
+  assert.equal(said("motion_gap"), "No data from the motion sensor");
+  assert.equal(said("breathing_gap"), "No data from the breathing sensor");
+  assert.equal(said("no_beats"), "No heartbeat seen");
+  assert.equal(said("chaotic_rhythm"), "Chaotic heart rhythm");
+});
