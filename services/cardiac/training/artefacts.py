@@ -57,8 +57,10 @@ def overload(rng: np.random.Generator, ecg: Signal, rail: float) -> Signal:
 def strokes(rng: np.random.Generator, ecg: Signal) -> Signal:
     """Add a spike as tall and as narrow as a QRS complex at each arm stroke."""
     ecg = ecg.copy()
-    period_s, width_s = rng.uniform(0.8, 2.2), rng.uniform(0.012, 0.035)
-    height, skew = rng.choice((-1, 1)) * rng.uniform(0.4, 1.3), rng.uniform(-1, 1)
+    period_s = rng.uniform(0.8, 2.2)
+    width_s = rng.uniform(0.012, 0.035)
+    height = rng.choice((-1, 1)) * rng.uniform(0.4, 1.3)
+    skew = rng.uniform(-1, 1)
     at = int(rng.uniform(0, period_s) * ECG_HZ)
     while at + 60 < len(ecg):
         x = np.arange(-30, 30) / (ECG_HZ * width_s * rng.uniform(0.8, 1.25))

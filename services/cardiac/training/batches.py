@@ -22,13 +22,15 @@ class Batches:
     def __init__(
         self, data: Path, rng: np.random.Generator, delay_s: float, *, without: Collection[str]
     ) -> None:
-        self.rng, self.delay_s = rng, delay_s
+        self.rng = rng
+        self.delay_s = delay_s
         self.people = mitdb_people(data, without) * 3 + bidmc_people(data)
         self.noises = {name: recorded_noise(data, name) for name in ("em", "ma", "bw")}
 
     def _rhythm(self, shares: tuple[float, ...]) -> CleanStrip:
         rng = self.rng
-        person, kind = self.people[rng.integers(len(self.people))], rng.choice(5, p=shares)
+        person = self.people[rng.integers(len(self.people))]
+        kind = rng.choice(5, p=shares)
         if kind > 2:
             return (rhythms.fibrillation, rhythms.standstill)[kind - 3](rng, _SAMPLES)
         if kind == 2:
@@ -38,8 +40,10 @@ class Batches:
         return strip
 
     def _noise(self, name: str) -> Signal:
-        rng, noise = self.rng, self.noises[name]
-        speed, angle = rng.uniform(0.75, 1.35), rng.uniform(0, 2 * np.pi)
+        rng = self.rng
+        noise = self.noises[name]
+        speed = rng.uniform(0.75, 1.35)
+        angle = rng.uniform(0, 2 * np.pi)
         span = int(_SAMPLES * speed) + 2
         start = rng.integers(noise.shape[1] - span)
         mixed = np.array([np.cos(angle), np.sin(angle)]) @ noise[:, start : start + span]
@@ -48,7 +52,8 @@ class Batches:
 
     def _burst(self) -> Signal:
         """Noise lasts the whole window, starts or stops in it, or comes and goes."""
-        rng, kind = self.rng, self.rng.random()
+        rng = self.rng
+        kind = self.rng.random()
         if kind < 0.6:
             return np.ones(_SAMPLES)
         level = artefacts.drift(rng, _SAMPLES, rng.uniform(1, 10))
@@ -68,7 +73,9 @@ class Batches:
         return artefacts.saturate(rng, ecg, rail, rng.uniform(0.5, 1.7))
 
     def _no_ecg(self) -> CleanStrip:
-        rng, kind, chaos = self.rng, self.rng.integers(5), 0.0
+        rng = self.rng
+        kind = self.rng.integers(5)
+        chaos = 0.0
         if kind == 0:
             rate_hz = np.exp(rng.uniform(np.log(0.3), np.log(30)))
             ecg = np.sin(2 * np.pi * (rate_hz * np.arange(_SAMPLES) / ECG_HZ + rng.random()))
@@ -87,14 +94,17 @@ class Batches:
         rng = self.rng
         if rng.random() < 0.05:
             return self._no_ecg()
-        strip, calm = self._rhythm((0.8, 0.135, 0.025, 0.025, 0.015)), False
+        strip = self._rhythm((0.8, 0.135, 0.025, 0.025, 0.015))
+        calm = False
         if rng.random() < 0.15:
             at = int(rng.integers(2 * ECG_HZ, _SAMPLES - 4 * ECG_HZ))
             changed = rhythms.splice(strip, self._rhythm((0.1, 0.25, 0.05, 0.2, 0.4)), at)
             back = at + int(rng.uniform(1.5, 20) * ECG_HZ)
-            strip, calm = rhythms.splice(changed, strip, back), True
+            strip = rhythms.splice(changed, strip, back)
+            calm = True
         calm = calm or len(strip.beats) == 0
-        ecg, kind = strip.ecg, rng.random() * (3 if calm else 1)
+        ecg = strip.ecg
+        kind = rng.random() * (3 if calm else 1)
         if kind < 0.3:
             ecg = self._in_water(ecg)
         elif kind < 0.62:
@@ -111,10 +121,12 @@ class Batches:
     def batch(self, size: int) -> tuple[NDArray[np.float32], ...]:
         """Features, and the beat and chaos targets as late as the network gives them."""
         features = np.empty((size, _SAMPLES // 2, 2), np.float32)
-        beat, chaos = np.zeros((size, WINDOW_S * 50)), np.zeros((size, WINDOW_S * 5), np.float32)
+        beat = np.zeros((size, WINDOW_S * 50))
+        chaos = np.zeros((size, WINDOW_S * 5), np.float32)
         late = round(self.delay_s * 5)
         for row in range(size):
-            strip, memory = self.strip(), new_feature_memory()
+            strip = self.strip()
+            memory = new_feature_memory()
             ecg = strip.ecg.astype(np.float32)
             if self.rng.random() < 0.6:  # As in the middle of a watch, with the scale settled.
                 earlier = new_feature_memory()

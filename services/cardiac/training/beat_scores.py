@@ -34,7 +34,8 @@ def findings(pairs: Pairs) -> list[Cell]:
     """Hours; lasting flutter episodes flagged; other flags; silences that hold a true beat."""
     episodes = flagged = other = silences = 0
     for trial, outcome in pairs:
-        seconds, chaotic_s = trial.seconds, outcome.column("chaotic_s")
+        seconds = trial.seconds
+        chaotic_s = outcome.column("chaotic_s")
         for start_s, end_s in trial.flutter_s[np.diff(trial.flutter_s)[:, 0] > _LASTING_S + 1]:
             episodes += 1
             flagged += bool((chaotic_s[int(start_s) : int(end_s) + 2] >= _LASTING_S).any())
@@ -59,7 +60,8 @@ def evaluate(job: Job) -> list[Table]:
             (t, run_peer(t, name) if name in PEERS else run_buddyline(t, job, beats=_OURS[name]))
             for t in trials
         ]
-        unseen, stressed = pairs[: len(HELD_OUT)], pairs[len(HELD_OUT) :]
+        unseen = pairs[: len(HELD_OUT)]
+        stressed = pairs[len(HELD_OUT) :]
         clean_rows.append([name, f1(unseen), *rate_error(unseen)])
         noisy_rows.append(
             [name, f1(stressed), *(f1([p]) for p in stressed[2:]), *rate_error(stressed)]

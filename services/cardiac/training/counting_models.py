@@ -28,9 +28,11 @@ from .people import HELD_OUT, Person, mitdb_people
 from .rhythms import real_strip
 
 _SHAPE = (RATE_WINDOW_S * SAMPLE_HZ, 1)
-_BATCH, _STEPS = 32, 500
+_BATCH = 32
+_STEPS = 500
 _SAMPLES = _BATCH * _STEPS
-_USUAL_COUNT, _COUNT_SPREAD = 13.0, 5.0
+_USUAL_COUNT = 13.0
+_COUNT_SPREAD = 5.0
 
 
 def _convolution(filters: int, stride: int) -> Any:
@@ -78,7 +80,8 @@ def counted_samples(
     rng: np.random.Generator, people: Sequence[Person], count: int, *, wet: bool
 ) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     """Samples and their beat counts. If `wet`, each artefact of figure 5.6 comes at random."""
-    samples, counts = np.zeros((count, *_SHAPE), np.float32), np.zeros(count, np.float32)
+    samples = np.zeros((count, *_SHAPE), np.float32)
+    counts = np.zeros(count, np.float32)
     for row in range(count):
         strip = real_strip(rng, people[int(rng.integers(len(people)))], RATE_WINDOW_S * ECG_HZ)
         ecg = strip.ecg
@@ -88,17 +91,21 @@ def counted_samples(
             ecg = artefacts.saturate(rng, ecg, rng.uniform(1.5, 3.5))
         sample = thesis_sample(ecg[::-1] if wet and rng.random() < 0.25 else ecg)
         if sample is not None:
-            samples[row, :, 0], counts[row] = sample, len(strip.beats)
+            samples[row, :, 0] = sample
+            counts[row] = len(strip.beats)
     return samples, counts
 
 
 def train(job: Job) -> None:
     """Train and export every counting network, without the held-out people."""
     keras.utils.set_random_seed(job.seed)
-    rng, people = np.random.default_rng(job.seed), mitdb_people(job.data("mitdb").parent, HELD_OUT)
+    rng = np.random.default_rng(job.seed)
+    people = mitdb_people(job.data("mitdb").parent, HELD_OUT)
     drawn = {wet: counted_samples(rng, people, _SAMPLES, wet=wet) for wet in (True, False)}
     for method, (build, members, rate, wet) in _PLANS.items():
-        sample, answers, (samples, counts) = keras.Input(_SHAPE), [], drawn[wet]
+        sample = keras.Input(_SHAPE)
+        answers = []
+        (samples, counts) = drawn[wet]
         for _ in range(members):
             member = keras.Sequential([keras.Input(_SHAPE), *build(), layers.Dense(1)])
             schedule = keras.optimizers.schedules.CosineDecay(

@@ -81,7 +81,8 @@ class Sampler:
 
     def examples(self, count: int) -> tuple[Examples, Examples]:
         """Those of beats and those of windows, from `count` strips."""
-        beats, windows = [], []
+        beats = []
+        windows = []
         shares = np.array([share for *_, share in _MIX])
         for part in self._rng.choice(len(_MIX), count, p=shares / shares.sum()):
             strip = self._strip(*_MIX[part][:2])
@@ -118,7 +119,8 @@ class Sampler:
 
     def _only_noise(self, strip: Strip) -> Strip:
         """A still line that wanders, or electrodes that slip and drive the signal to its rails."""
-        rng, height = self._rng, float(np.ptp(strip.usual)) + 1e-3
+        rng = self._rng
+        height = float(np.ptp(strip.usual)) + 1e-3
         if rng.random() < 0.3:
             strip.ecg = standstill(rng, SAMPLES).ecg + rng.uniform(0, 0.5) * self._recorded_noise(
                 "bw"
@@ -136,7 +138,8 @@ class Sampler:
 
     def _spoil(self, strip: Strip) -> float:
         """Add noise, clipping and gaps. Gives the noise's size, as a share of a beat's."""
-        rng, ecg = self._rng, strip.ecg
+        rng = self._rng
+        ecg = strip.ecg
         is_well = (strip.classes == strips.ORGANISED).all() and VENTRICULAR not in strip.kinds
         height = float(np.ptp(strip.usual if is_well and strip.usual.any() else ecg)) + 1e-6
         noisiness = 0.0
@@ -153,7 +156,8 @@ class Sampler:
         if rng.random() < 0.1:
             np.clip(ecg, *np.quantile(ecg, [rng.uniform(0, 0.08), rng.uniform(0.92, 1)]), out=ecg)
         for _ in range(rng.integers(1, 4) if rng.random() < 0.15 else 0):
-            first, length = rng.integers(1, SAMPLES), rng.choice((40, 40, 100, 200, 300))
+            first = rng.integers(1, SAMPLES)
+            length = rng.choice((40, 40, 100, 200, 300))
             ecg[first : first + length] = ecg[first - 1]
             strip.kinds[(strip.beats > first - 15) & (strip.beats < first + length + 15)] = UNKNOWN
         return float(noisiness)
@@ -161,7 +165,8 @@ class Sampler:
     def _beats(
         self, strip: Strip, ecg: NDArray[np.float32], spikes: NDArray[np.float64], noisiness: float
     ) -> list[tuple[NDArray[np.float16], NDArray[np.float16], int]]:
-        rng, beats = self._rng, strip.beats
+        rng = self._rng
+        beats = strip.beats
         intervals_s = np.diff(beats, prepend=beats[:1]) / ECG_HZ
         fits = (beats > FIRST + 20) & (beats < SAMPLES - FIRST - 20) & (strip.kinds != UNKNOWN)
         chosen = rng.permutation(np.flatnonzero(fits))[:_BEATS_A_STRIP]
@@ -174,11 +179,15 @@ class Sampler:
         for at, interval_s, kind in wanted:
             if kind == NO_BEAT or rng.random() < 0.4:
                 at = round(peak_position(ecg, at, rng.choice((-1.0, 0.0, 1.0)))[0])
-            usual, usual_s, chance = strip.usual.astype(np.float32), strip.usual_s, rng.random()
+            usual = strip.usual.astype(np.float32)
+            usual_s = strip.usual_s
+            chance = rng.random()
             if chance < 0.05:  # As a watch begins.
-                usual, usual_s = np.zeros_like(usual), 0.0
+                usual = np.zeros_like(usual)
+                usual_s = 0.0
             elif chance < 0.09 and (kind != VENTRICULAR or 0 < interval_s < 0.43):
-                usual, usual_s = ecg[at - BEFORE : at + AFTER].copy(), interval_s
+                usual = ecg[at - BEFORE : at + AFTER].copy()
+                usual_s = interval_s
             elif chance < 0.17 and kind == NORMAL and VENTRICULAR in strip.kinds[chosen]:
                 odd = beats[chosen][strip.kinds[chosen] == VENTRICULAR][0]
                 usual = ecg[odd - BEFORE : odd + AFTER].copy()

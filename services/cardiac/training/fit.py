@@ -58,7 +58,8 @@ def _training_step(weights: dict[str, Any]) -> Any:
 def fit(weights: Weights, batches: Batches, steps: int, peak_rate: float) -> list[float]:
     """Improve `weights` in place, and give the mean of both losses over the last steps."""
     variables = {name: tf.Variable(value) for name, value in weights.items()}
-    step, losses = _training_step(variables), []
+    step = _training_step(variables)
+    losses = []
     for done in range(1, steps + 1):
         rate = peak_rate * min(done / 100, 1.0, 0.01 + (1 - done / steps) / _DECAY_SHARE)
         losses.append(step(*batches.batch(BATCH), tf.constant(rate, tf.float32)).numpy())

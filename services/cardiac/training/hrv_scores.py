@@ -17,9 +17,11 @@ from buddyline.v1.frames_pb2 import KIND_BEAT_INTERVAL
 from ..hrv.window import WINDOW_S
 
 Series = NDArray[np.float64]
-_SINUS, _OTHER_BEATS = list("NLR"), list("AaJSVEFejfQ/")
+_SINUS = list("NLR")
+_OTHER_BEATS = list("AaJSVEFejfQ/")
 _MIN_NORMAL_SHARE = 0.7
-_GUDB_RATE_HZ, _GUDB_END_S = 250, 90
+_GUDB_RATE_HZ = 250
+_GUDB_END_S = 90
 _FINE_HZ = 1000
 
 
@@ -36,7 +38,8 @@ def arrhythmia_trials(folder: Path) -> Iterator[HrvTrial]:
     """MIT-BIH's annotated beats, in the windows that are mostly sinus rhythm and hold no other."""
     for path in sorted(folder.glob("*.atr")):
         notes = wfdb.rdann(str(path.with_suffix("")), "atr")
-        symbols, rhythms = np.array(notes.symbol), np.array(notes.aux_note)
+        symbols = np.array(notes.symbol)
+        rhythms = np.array(notes.aux_note)
         changes = np.maximum.accumulate(np.where(symbols == "+", np.arange(len(symbols)), 0))
         is_beat = np.isin(symbols, _SINUS + _OTHER_BEATS)
         beats_s = (notes.sample[is_beat] - notes.sample[is_beat][0]) / notes.fs

@@ -58,7 +58,9 @@ class _Pass:
     """One pass through the layers, which reads the old state and collects the new one."""
 
     def __init__(self, weights: Mapping[str, Any], state: Any) -> None:
-        self.weights, self.state, self.read = weights, state, 0
+        self.weights = weights
+        self.state = state
+        self.read = 0
         self.batch = state.shape[0] or tf.shape(state)[0]
         self.kept: list[Any] = []
 
@@ -74,7 +76,8 @@ class _Pass:
         taps, gap, width, out = LAYERS[name]
         if taps > 1:
             x = self.after_past(x, (taps - 1) * gap)
-        kernel, bias = self.weights[name], self.weights[f"{name}_bias"]
+        kernel = self.weights[name]
+        bias = self.weights[f"{name}_bias"]
         if taps > 1 and width < 64:
             kernel = tf.reshape(kernel, [1, taps, width, out])
             y = tf.nn.conv2d(tf.expand_dims(x, 1), kernel, 1, "VALID")
@@ -115,5 +118,6 @@ def forward(weights: Mapping[str, Any], features: Any, state: Any) -> tuple[Any,
     up = run.layer("join_25", tf.concat([up, run.skip("skip_25", middle)], 2))
     up = run.regroup(run.convolve("up_50", up), 8)
     up = run.layer("join_50", tf.concat([up, run.skip("skip_50", fine)], 2))
-    beat, chaos = run.convolve("beat", up), run.convolve("chaos", coarse)
+    beat = run.convolve("beat", up)
+    chaos = run.convolve("chaos", coarse)
     return tf.squeeze(beat, 2), tf.squeeze(chaos, 2), tf.concat(run.kept, 1)

@@ -92,7 +92,8 @@ def neurokit_rates(trial: PpgTrial) -> Series:
 
 def evaluate(job: Job) -> list[Table]:
     """Compare the default with Elgendi's detector alone, at rest and in exercise."""
-    ours, peer = "Buddyline (default)", "NeuroKit2 (Elgendi)"
+    ours = "Buddyline (default)"
+    peer = "NeuroKit2 (Elgendi)"
     resting = list(resting_trials(job.data("bidmc")))
     moving = list(exercise_trials(job.data("wrist-exercise")))
     return [
@@ -112,7 +113,8 @@ def evaluate(job: Job) -> list[Table]:
 
 def _false_rates(trials: Sequence[PpgTrial], seed: int) -> Table:
     """Keep each arm's real movement, and put noise and a share of that movement in for the PPG."""
-    rng, rates = np.random.default_rng(seed), []
+    rng = np.random.default_rng(seed)
+    rates = []
     for trial in [*trials] * _NOISE_REPEATS:
         assert trial.acc_g is not None
         hiss, drift = rng.normal(size=(2, len(trial.ppg)))

@@ -50,14 +50,23 @@ def _of_intervals(case: Case, count: int, rng: np.random.Generator) -> Iterator[
 
 def imitated_sinus_beats_s(rng: np.random.Generator) -> Times:
     """A sinus rhythm that breathing or a held breath swings deeply, often with ectopic beats."""
-    usual_s, breath_s = rng.uniform(0.55, 1.4), np.exp(rng.uniform(np.log(2.8), np.log(14)))
+    usual_s = rng.uniform(0.55, 1.4)
+    breath_s = np.exp(rng.uniform(np.log(2.8), np.log(14)))
     is_ectopic = rng.random() < 0.45
     depth = rng.uniform(0.01, 0.07) if is_ectopic else rng.uniform(0.04, 0.3)
     share = rng.uniform(0.05, 0.35) * is_ectopic
-    dive, dive_s = rng.uniform(-0.5, 0.6) * (rng.random() < 0.3), rng.uniform(0, WINDOW_S)
-    skew, noise, uneven = rng.uniform(0, 0.8), rng.uniform(0.005, 0.03), rng.uniform(0, 0.25)
-    early, spread, is_full = rng.uniform(0.55, 0.8), rng.uniform(0.01, 0.06), rng.random() < 0.5
-    beats_s, phase, pace, swing = [0.0], rng.uniform(0, 2 * np.pi), 1.0, 1.0
+    dive = rng.uniform(-0.5, 0.6) * (rng.random() < 0.3)
+    dive_s = rng.uniform(0, WINDOW_S)
+    skew = rng.uniform(0, 0.8)
+    noise = rng.uniform(0.005, 0.03)
+    uneven = rng.uniform(0, 0.25)
+    early = rng.uniform(0.55, 0.8)
+    spread = rng.uniform(0.01, 0.06)
+    is_full = rng.random() < 0.5
+    beats_s = [0.0]
+    phase = rng.uniform(0, 2 * np.pi)
+    pace = 1.0
+    swing = 1.0
     while beats_s[-1] < WINDOW_S:
         slowing = depth * swing * np.sin(phase + skew * np.sin(phase)) + rng.normal(0, noise)
         interval_s = usual_s * np.exp(slowing + dive * np.tanh((beats_s[-1] - dive_s) / 3) / 2)
@@ -67,7 +76,8 @@ def imitated_sinus_beats_s(rng: np.random.Generator) -> Times:
         beats_s.append(beats_s[-1] + interval_s)
         phase += 2 * np.pi * interval_s / breath_s * pace
         if phase > 2 * np.pi:
-            phase, (pace, swing) = phase - 2 * np.pi, np.exp(rng.normal(0, uneven, 2))
+            phase = phase - 2 * np.pi
+            (pace, swing) = np.exp(rng.normal(0, uneven, 2))
     return np.array(beats_s)
 
 

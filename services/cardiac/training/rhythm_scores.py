@@ -35,7 +35,9 @@ def _tables(recording: Recording, job: Job) -> dict[str, list[Row]]:
 
 def scores(verdicts: Verdicts) -> list[Cell]:
     """The number of true cases, sensitivity, precision and F1."""
-    hits, missed, false = verdicts[True, True], verdicts[True, False], verdicts[False, True]
+    hits = verdicts[True, True]
+    missed = verdicts[True, False]
+    false = verdicts[False, True]
     shares = ((1, hits + missed), (1, hits + false), (2, 2 * hits + missed + false))
     return [hits + missed, *(n * hits / total if total else None for n, total in shares)]
 
@@ -49,9 +51,11 @@ def kind_verdicts(case: Case, job: Job) -> dict[str, Verdicts]:
     is_found = np.abs(found_s[nearest] - case.beats_s) <= _MATCH_S
     is_extra = ~case.within(found_s, "VFL")
     is_extra[nearest[is_found]] = False
-    counts, verdicts = ~np.isin(case.symbols, list(_FUSED)), {}
+    counts = ~np.isin(case.symbols, list(_FUSED))
+    verdicts = {}
     for kind, symbols in SYMBOLS.items():
-        truth, said = np.isin(case.symbols, list(symbols)), is_found & (kinds[nearest] == kind)
+        truth = np.isin(case.symbols, list(symbols))
+        said = is_found & (kinds[nearest] == kind)
         verdicts[kind] = _counted(truth[counts], said[counts])
         verdicts[kind][False, True] += int(np.sum(kinds[is_extra] == kind))
     return verdicts
@@ -73,7 +77,8 @@ def second_verdicts(
 
 def holter_verdicts(case: Case, job: Job) -> tuple[Verdicts, int]:
     """Of every sixth hour of a day's intervals."""
-    total, named = Verdicts(), 0
+    total = Verdicts()
+    named = 0
     for from_s in np.arange(
         case.spans[0].start_s, case.beats_s[-1] - _HOUR_S, _EVERY_HOURS * _HOUR_S
     ):
@@ -82,7 +87,8 @@ def holter_verdicts(case: Case, job: Job) -> tuple[Verdicts, int]:
             verdicts, count = second_verdicts(
                 case, from_beats(case.name, beats_s - beats_s[0]), job, beats_s[0]
             )
-            total, named = total + verdicts, named + count
+            total = total + verdicts
+            named = named + count
     return total, named
 
 

@@ -60,7 +60,8 @@ def r_height(ecg: Signal, beats: Signal) -> float:
 def _real(
     rng: np.random.Generator, person: Person, samples: int, stretch: float, odd: bool
 ) -> tuple[CleanStrip, NDArray[np.str_]]:
-    beats, span = person.beats, samples / stretch
+    beats = person.beats
+    span = samples / stretch
     centre = rng.integers(len(beats))
     if odd:  # Of many beats, take one that differs from its neighbour in kind or in timing.
         some = rng.integers(2, len(beats), 40)
@@ -105,7 +106,8 @@ def _beat_train(rng: np.random.Generator, samples: int, rate_bpm: float) -> Sign
 def retimed_strip(rng: np.random.Generator, person: Person, samples: int) -> CleanStrip:
     """A person's beats at 18 to 230 bpm. Fast ventricular beats make a ventricular tachycardia."""
     real, symbols = _real(rng, person, 10 * ECG_HZ, rng.uniform(0.85, 1.15), odd=True)
-    source, origins = real.ecg, real.beats
+    source = real.ecg
+    origins = real.beats
     rate_bpm = rng.uniform(*((18, 45), (45, 150), (150, 230))[rng.choice(3, p=(0.35, 0.2, 0.45))])
     room = np.minimum(np.diff(origins)[:-1] * 1.3, np.diff(origins)[1:])
     usable = np.flatnonzero(room > 0.5 * ECG_HZ) + 1
@@ -113,7 +115,8 @@ def retimed_strip(rng: np.random.Generator, person: Person, samples: int) -> Cle
         return drawn_strip(rng, samples)
     kind = symbols[rng.choice(usable)]
     usable = usable[symbols[usable] == kind][: rng.choice((1, 20))]
-    beats, ecg = _beat_train(rng, samples, rate_bpm), np.zeros(samples)
+    beats = _beat_train(rng, samples, rate_bpm)
+    ecg = np.zeros(samples)
     reach = min(52.0, 0.36 * room[usable - 1].min())
     squeeze = max(1.0, rate_bpm / 80) ** rng.uniform(0, 1)
     if rng.random() < 0.3:  # Beats cut short, not laid over each other.
@@ -126,8 +129,10 @@ def retimed_strip(rng: np.random.Generator, person: Person, samples: int) -> Cle
 def drawn_strip(rng: np.random.Generator, samples: int) -> CleanStrip:
     """Beats drawn from Gaussian waves, as simulators and test generators make them."""
     rate_bpm = rng.uniform(20, 220)
-    beats, ecg = _beat_train(rng, samples, rate_bpm), np.zeros(samples)
-    pace, width = min(1.2, np.sqrt(60 / rate_bpm)), rng.uniform(1.5, 4)
+    beats = _beat_train(rng, samples, rate_bpm)
+    ecg = np.zeros(samples)
+    pace = min(1.2, np.sqrt(60 / rate_bpm))
+    width = rng.uniform(1.5, 4)
     for offset, wave_width, height in (
         (-rng.uniform(28, 44) * pace, rng.uniform(3, 6), rng.uniform(0, 0.25)),
         (-2.5 * width, width, -rng.uniform(0, 0.2)),
@@ -164,7 +169,8 @@ def standstill(rng: np.random.Generator, samples: int) -> CleanStrip:
 
 def reshape_waves(rng: np.random.Generator, strip: CleanStrip) -> None:
     """Make T waves tall, P waves peaked or blocked, and single beats larger or smaller."""
-    ecg, beats = strip.ecg, strip.beats
+    ecg = strip.ecg
+    beats = strip.beats
     if len(beats) < 3:
         return
     pace = min(1.2, np.sqrt((beats[-1] - beats[0]) / (len(beats) - 1) / ECG_HZ))

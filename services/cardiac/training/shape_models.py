@@ -34,7 +34,8 @@ def _convolved(x: Any, *widths: int) -> Any:
 
 def kinds_network() -> Any:
     """Convolutions over the beat and the usual beat, joined with the facts."""
-    waves, facts = keras.Input((ROWS, 2)), keras.Input((FACTS,))
+    waves = keras.Input((ROWS, 2))
+    facts = keras.Input((FACTS,))
     x = keras.layers.Flatten()(_convolved(waves, 16, 24, 32, 32, 32))
     x = keras.layers.Concatenate()([keras.layers.Dropout(0.15)(x), facts])
     for width in (64, 32):

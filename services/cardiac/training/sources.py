@@ -45,7 +45,9 @@ Times = NDArray[np.float64]
 def conditioned(case: Case, job: Job, *, detect: bool = True) -> LabelledRecord:
     """The leads as the cardiac stage gets them, and the beats that it finds, not yet labelled."""
     pieces: dict[str, list[tuple[int, bytes]]] = {}
-    beats_s, delay_s, seconds = [], 0.0, int(case.recording.duration_s) + 1
+    beats_s = []
+    delay_s = 0.0
+    seconds = int(case.recording.duration_s) + 1
     for message in analyze_messages(case.recording, services=["conditioning"]):
         if not isinstance(message, Signals):
             continue
@@ -136,7 +138,8 @@ def _cudb(case: Case, job: Job) -> LabelledRecord:
 def _cinc2015(case: Case, job: Job) -> LabelledRecord:
     source = conditioned(case, job)
     beats_s, tenths_s = _times_s(source)
-    likeness, is_last = _likeness(source, beats_s < ALARM_S - 15), beats_s > ALARM_S - 12
+    likeness = _likeness(source, beats_s < ALARM_S - 15)
+    is_last = beats_s > ALARM_S - 12
     is_ventricular = case.label.startswith("Ventricular")
     if case.spans and is_ventricular:
         is_fast = _intervals_s(source.beats) < 0.65
@@ -160,7 +163,8 @@ def _cinc2017(case: Case, job: Job) -> LabelledRecord:
 
 def _nsrdb(case: Case, job: Job) -> LabelledRecord:
     source = conditioned(case, job)
-    source.kinds[:], source.classes[:] = NORMAL, ORGANISED
+    source.kinds[:] = NORMAL
+    source.classes[:] = ORGANISED
     return source
 
 

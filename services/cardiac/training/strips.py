@@ -72,7 +72,8 @@ def _usual_beat(
     rng: np.random.Generator, source: LabelledRecord, first: int, mix: Signal
 ) -> tuple[Signal, float]:
     """The mean of some normal or paced beats before the beat `first`, or else after it."""
-    beats, usable = source.beats, source.ordinary
+    beats = source.beats
+    usable = source.ordinary
     if len(usable) < 3:
         return np.zeros(len(_AROUND)), 0.0
     end = max(int(np.searchsorted(usable, first)) - int(rng.choice((0, 0, 5, 40))), 8)
@@ -122,7 +123,8 @@ def rebuilt(rng: np.random.Generator, normal: Strip, ectopic: Strip) -> Strip:
     room = (ectopic.beats > 110) & (ectopic.beats < SAMPLES - 110)
     origins = ectopic.beats[room & (ectopic.kinds == VENTRICULAR)]
     beats, kinds = _train(rng, usual_s, run_bpm if len(origins) else 0.0)
-    ecg, own = np.zeros(SAMPLES), beats[kinds == NORMAL].astype(float)
+    ecg = np.zeros(SAMPLES)
+    own = beats[kinds == NORMAL].astype(float)
     squeeze = max(1.0, 0.75 / usual_s) ** rng.uniform(0.4, 1)
     usual = normal.usual - np.median(normal.usual)
     paste(ecg, own, usual, np.full(len(own), float(BEFORE)), 46.0, squeeze)
@@ -142,7 +144,8 @@ def rebuilt(rng: np.random.Generator, normal: Strip, ectopic: Strip) -> Strip:
 def _drawn_beat(rng: np.random.Generator, is_wide: bool, pace: float) -> list[tuple[float, ...]]:
     """The offset, width and height of each Gaussian wave."""
     if is_wide:
-        width, height = rng.uniform(4.5, 11), rng.choice((-1, 1)) * rng.uniform(0.6, 2)
+        width = rng.uniform(4.5, 11)
+        height = rng.choice((-1, 1)) * rng.uniform(0.6, 2)
         return [
             (0, width, height),
             (rng.choice((-2, 2)) * width, width, -height * rng.uniform(0, 0.7) * rng.integers(2)),
@@ -167,7 +170,8 @@ def drawn(rng: np.random.Generator) -> Strip:
     usual_s, run_bpm = _paces(rng)
     beats, kinds = _train(rng, usual_s, run_bpm)
     is_paced = 0.5 < usual_s < 1.3 and rng.random() < 0.25
-    ecg, usual = np.zeros(SAMPLES), np.zeros(BEFORE + AFTER)
+    ecg = np.zeros(SAMPLES)
+    usual = np.zeros(BEFORE + AFTER)
     for offset, width, height in _drawn_beat(rng, is_paced, min(1.2, np.sqrt(usual_s))):
         add_waves(ecg, beats[kinds == NORMAL] + float(offset), width, height)
         add_waves(usual, np.array([BEFORE + float(offset)]), width, height)
@@ -191,7 +195,8 @@ def pace(rng: np.random.Generator, strip: Strip, kind: int) -> Strip:
 
 def imitated_fibrillation(rng: np.random.Generator) -> Strip:
     """A wave that wavers in pace and height."""
-    ecg, none = fibrillation(rng, SAMPLES).ecg, np.empty(0, int)
+    ecg = fibrillation(rng, SAMPLES).ecg
+    none = np.empty(0, int)
     return Strip(ecg, none, none, np.full(SAMPLES, FIBRILLATION), np.zeros(BEFORE + AFTER), 0.0)
 
 

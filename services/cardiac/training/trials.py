@@ -63,7 +63,8 @@ class Detections:
 
 def load_trial(record: Path) -> EcgTrial:
     """The first lead of a WFDB record."""
-    signal, (beats_s, _, flutter_s) = wfdb.rdrecord(str(record), channels=[0]), annotations(record)
+    signal = wfdb.rdrecord(str(record), channels=[0])
+    (beats_s, _, flutter_s) = annotations(record)
     return EcgTrial(signal.p_signal[:, 0], signal.fs, beats_s, flutter_s)
 
 

@@ -16,7 +16,9 @@ from .rhythms import r_height
 from .trials import PEERS, Detections, EcgTrial, Series, run_buddyline, run_peer
 
 TESTS = ("harsh", "overloads", "strokes")
-_FROM_S, _TO_S = 300, 1500  # Record 207 has its flutter before and after.
+# Record 207 has its flutter before and after.
+_FROM_S = 300
+_TO_S = 1500
 _COUNTERS = {
     "Thesis: peaks": "peaks",
     "Thesis: CWT": "cwt",
@@ -31,7 +33,8 @@ _COUNTERS = {
 
 def underwater_trials(mitdb: Path, test: str, seed: int) -> list[EcgTrial]:
     """Twenty minutes of each held-out person's first lead, with one test's artefacts."""
-    rng, trials = np.random.default_rng([seed, TESTS.index(test)]), []
+    rng = np.random.default_rng([seed, TESTS.index(test)])
+    trials = []
     for name in HELD_OUT:
         person = mitdb_person(mitdb / name)
         ecg = person.leads[0, _FROM_S * ECG_HZ : _TO_S * ECG_HZ]
