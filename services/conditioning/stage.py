@@ -10,7 +10,7 @@ from buddyline.stage.requests import Asking
 from buddyline.stage.streams import StreamMessage
 from buddyline.v1.commands_pb2 import Command
 from buddyline.v1.frames_pb2 import StampedFrame
-from buddyline.v1.header_pb2 import Header
+from buddyline.v1.header_pb2 import Header, Watch
 
 from .order import Order
 from .segment import OpenSegment
@@ -87,7 +87,7 @@ def _take_live(state: ConditioningState, stamped: StampedFrame) -> Asking[list[S
     frame = stamped.frame
     watch = stamped.header.watch
     segment = state.segment
-    if watch.id in state.past_watches:
+    if watch.id in state.past_watches or (segment and _is_before(watch, segment.header.watch)):
         return [_as_backfill(stamped)]
     start_s = span_s(stamped)[0]
     outputs: list[StreamMessage] = []
@@ -103,6 +103,11 @@ def _take_live(state: ConditioningState, stamped: StampedFrame) -> Asking[list[S
             return close_segment(state, state, watch_ended=True) if frame.end_of_stream else []
     sent = yield from add_frame(state, state, stamped)
     return outputs + ([_as_backfill(stamped)] if sent is None else sent)
+
+
+def _is_before(watch: Watch, running: Watch) -> bool:
+    """A watch that passed in an outage was never seen, and must not end the one that followed."""
+    return watch.start_us < running.start_us and not (watch.recording or running.recording)
 
 
 def _awaits_samples(segment: OpenSegment, time_s: float) -> bool:

@@ -268,3 +268,14 @@ def test_a_press_between_long_frames_costs_no_samples():
     _, verdicts = condition([frames[0], press, *frames[1:]])
 
     assert verdicts == [quality.QUALITY_GOOD] * 30
+
+
+def test_a_late_frame_of_an_earlier_watch_does_not_end_the_running_one():
+    frames = from_device("strap", ECG)
+    late = from_device("ankle", ANKLE)[0]
+    late.header.watch.id = "earlier"
+    late.header.watch.start_us -= 10_000_000
+
+    _, verdicts = condition([*frames[:5], late, *frames[5:]])
+
+    assert verdicts == [quality.QUALITY_GOOD] * 30
