@@ -82,6 +82,15 @@ class Order(msgspec.Struct, array_like=True):
             ready.append(first)
         return ready
 
+    def release_ended(self, silent_s: float) -> list[StampedFrame]:
+        """A recording that has come to its end waits no longer for frames that do not come."""
+        if not (self.held and self.held[-1].frame.end_of_stream and silent_s * 1e6 > RESEND_US):
+            return []
+        ready = self.held
+        self.held = []
+        self.next_sequence = ready[-1].frame.sequence + 1
+        return ready
+
     def _is_of_earlier_boot(self, stamped: StampedFrame) -> bool:
         if self.boot_id not in self.seen:
             return False

@@ -48,15 +48,14 @@ class ConditioningStage(Stage[ConditioningState]):
             return ()
         if message.header.backfill:
             return (yield from take_stored(state, message))
-        outputs: list[StreamMessage] = []
-        for stamped in order.release(message):
-            outputs += yield from _take_live(state, stamped)
-        return outputs
+        return (yield from _take_all(state, order.release(message)))
 
     def tick(self, state: ConditioningState, tick: Tick) -> Outputs | Asking[Outputs]:
         """Samples that have come must be judged, though nothing comes after them."""
         silent_s = tick.silent_s["frames"]
         segment = state.segment
+        if ended := [f for order in state.orders.values() for f in order.release_ended(silent_s)]:
+            return _take_all(state, ended)
         if segment and segment.pacing.can_go_on:
             return segment.send(segment.pacing.horizon_in_silence_s(silent_s))
         return after_a_pause(state, silent_s) if state.uploads else ()
@@ -81,6 +80,13 @@ class ConditioningStage(Stage[ConditioningState]):
             state.uploads[device_id] = Upload(0, state.segment)
             state.segment = None
         return state
+
+
+def _take_all(state: ConditioningState, frames: list[StampedFrame]) -> Asking[Outputs]:
+    outputs: list[StreamMessage] = []
+    for stamped in frames:
+        outputs += yield from _take_live(state, stamped)
+    return outputs
 
 
 def _take_live(state: ConditioningState, stamped: StampedFrame) -> Asking[list[StreamMessage]]:

@@ -279,3 +279,12 @@ def test_a_late_frame_of_an_earlier_watch_does_not_end_the_running_one():
     _, verdicts = condition([*frames[:5], late, *frames[5:]])
 
     assert verdicts == [quality.QUALITY_GOOD] * 30
+
+
+def test_a_recording_that_ends_soon_after_the_state_is_lost_still_ends():
+    pipeline = Pipeline(["conditioning"], answer=list)
+    assert pipeline.push(*played(1, 1_000_000)[25:]) == []
+
+    *_, last = (message for second in range(12) for message in pipeline.tick(second))
+
+    assert (last.header.watch_ended, last.header.end_s) == (True, 30)
