@@ -1,5 +1,6 @@
 """Loaders for the labelled motion data sets, in g and degrees per second on an even grid."""
 
+import csv
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -100,6 +101,30 @@ def load_umafall(folder: Path, site: str = "chest") -> list[MotionTrial]:
     return trials
 
 
+def load_sisfall(folder: Path) -> list[MotionTrial]:
+    """Waist acceleration, each trial labelled as a whole: `fall`, or the movement's code."""
+    trials = []
+    for row in _listed(folder):
+        counts = _summed(folder / row["person"] / f"{row['record']}.npy")
+        whole = Span(0.0, len(counts) / 200, "fall" if row["fall"] == "1" else row["activity"])
+        sensors = {"waist": counts[:, :3] / 256}
+        trials.append(MotionTrial(row["person"], row["record"], 200.0, sensors, (whole,)))
+    return trials
+
+
+def load_sfu_falls(folder: Path, site: str = "chest") -> list[MotionTrial]:
+    """Acceleration, each trial labelled as a whole: `fall`, `near_fall`, or the movement's code."""
+    first = {"chest": 0, "waist": 6}[site]
+    trials = []
+    for row in _listed(folder):
+        counts = _summed(folder / f"{row['record']}.npy")
+        label = row["activity" if row["label"] == "adl" else "label"]
+        sensors = {site: counts[:, first : first + 3] / 200 / STANDARD_GRAVITY}
+        whole = Span(0.0, len(counts) / 128, label)
+        trials.append(MotionTrial(row["person"], row["record"], 128.0, sensors, (whole,)))
+    return trials
+
+
 def load_swim_brunner(folder: Path) -> list[MotionTrial]:
     """Wrist acceleration in a pool, labelled with the stroke, `turn` or `not_swimming`."""
     trials = []
@@ -146,6 +171,15 @@ def _files(folder: Path, pattern: str) -> list[Path]:
     raise BuddylineError(
         f"{folder} holds nothing like {pattern}. Point BUDDYLINE_DATA at the unpacked data sets."
     )
+
+
+def _listed(folder: Path) -> list[dict[str, str]]:
+    return list(csv.DictReader(_files(folder, "labels.csv")[0].read_text().splitlines()))
+
+
+def _summed(file: Path) -> NDArray[np.float64]:
+    """The file holds differences, whose sums wrap."""
+    return np.asarray(np.load(file).cumsum(-1, dtype="int16").T, np.float64)
 
 
 def _stretches(

@@ -1,6 +1,6 @@
 """Splits by person, because windows of one person are too alike to test each other."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -25,3 +25,8 @@ def person_folds(
     fold_of_row = (np.random.default_rng(seed).permutation(len(distinct)) % folds)[person_of_row]
     for fold in range(folds):
         yield fold_of_row != fold, fold_of_row == fold
+
+
+def set_aside(people: Iterable[str]) -> set[str]:
+    """Every third person by name. No constant or model is chosen with them in view."""
+    return set(sorted(set(people))[2::3])
