@@ -71,6 +71,26 @@ class CardiacResult(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class AuxEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     TIME_S_FIELD_NUMBER: _builtins.int
     HEART_RATE_BPM_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
@@ -91,6 +111,7 @@ class CardiacResult(_message.Message):
     RHYTHM_FIELD_NUMBER: _builtins.int
     VENTRICULAR_BEATS_FIELD_NUMBER: _builtins.int
     VENTRICULAR_S_FIELD_NUMBER: _builtins.int
+    AUX_FIELD_NUMBER: _builtins.int
     time_s: _builtins.float
     heart_rate_bpm: _builtins.float
     """60 / the mean beat interval in the preceding 10 s."""
@@ -137,6 +158,10 @@ class CardiacResult(_message.Message):
     ventricular_beats: _builtins.int
     """The beats and the length of a ventricular run at over 100 bpm, if one reached into this second."""
     ventricular_s: _builtins.float
+    @_builtins.property
+    def aux(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """The mean of each aux channel in this second, by name. It is passed on like the slow readings."""
+
     def __init__(
         self,
         *,
@@ -160,10 +185,11 @@ class CardiacResult(_message.Message):
         rhythm: _builtins.str = ...,
         ventricular_beats: _builtins.int | None = ...,
         ventricular_s: _builtins.float | None = ...,
+        aux: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_battery_percent", b"_battery_percent", "_body_temp_c", b"_body_temp_c", "_chaotic_s", b"_chaotic_s", "_depth_m", b"_depth_m", "_heart_rate_bpm", b"_heart_rate_bpm", "_link_dbm", b"_link_dbm", "_model_version", b"_model_version", "_no_beat_s", b"_no_beat_s", "_quick_rate_bpm", b"_quick_rate_bpm", "_skin_temp_c", b"_skin_temp_c", "_spo2_percent", b"_spo2_percent", "_ventricular_beats", b"_ventricular_beats", "_ventricular_s", b"_ventricular_s", "battery_percent", b"battery_percent", "body_temp_c", b"body_temp_c", "chaotic_s", b"chaotic_s", "depth_m", b"depth_m", "heart_rate_bpm", b"heart_rate_bpm", "link_dbm", b"link_dbm", "model_version", b"model_version", "no_beat_s", b"no_beat_s", "quick_rate_bpm", b"quick_rate_bpm", "skin_temp_c", b"skin_temp_c", "spo2_percent", b"spo2_percent", "ventricular_beats", b"ventricular_beats", "ventricular_s", b"ventricular_s"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_battery_percent", b"_battery_percent", "_body_temp_c", b"_body_temp_c", "_chaotic_s", b"_chaotic_s", "_depth_m", b"_depth_m", "_heart_rate_bpm", b"_heart_rate_bpm", "_link_dbm", b"_link_dbm", "_model_version", b"_model_version", "_no_beat_s", b"_no_beat_s", "_quick_rate_bpm", b"_quick_rate_bpm", "_skin_temp_c", b"_skin_temp_c", "_spo2_percent", b"_spo2_percent", "_ventricular_beats", b"_ventricular_beats", "_ventricular_s", b"_ventricular_s", "battery_percent", b"battery_percent", "body_temp_c", b"body_temp_c", "chaotic_s", b"chaotic_s", "degraded", b"degraded", "depth_m", b"depth_m", "ecg_status", b"ecg_status", "heart_rate_bpm", b"heart_rate_bpm", "link_dbm", b"link_dbm", "model_version", b"model_version", "no_beat_s", b"no_beat_s", "quality", b"quality", "quick_rate_bpm", b"quick_rate_bpm", "reason", b"reason", "rhythm", b"rhythm", "skin_temp_c", b"skin_temp_c", "source", b"source", "spo2_percent", b"spo2_percent", "time_s", b"time_s", "ventricular_beats", b"ventricular_beats", "ventricular_s", b"ventricular_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_battery_percent", b"_battery_percent", "_body_temp_c", b"_body_temp_c", "_chaotic_s", b"_chaotic_s", "_depth_m", b"_depth_m", "_heart_rate_bpm", b"_heart_rate_bpm", "_link_dbm", b"_link_dbm", "_model_version", b"_model_version", "_no_beat_s", b"_no_beat_s", "_quick_rate_bpm", b"_quick_rate_bpm", "_skin_temp_c", b"_skin_temp_c", "_spo2_percent", b"_spo2_percent", "_ventricular_beats", b"_ventricular_beats", "_ventricular_s", b"_ventricular_s", "aux", b"aux", "battery_percent", b"battery_percent", "body_temp_c", b"body_temp_c", "chaotic_s", b"chaotic_s", "degraded", b"degraded", "depth_m", b"depth_m", "ecg_status", b"ecg_status", "heart_rate_bpm", b"heart_rate_bpm", "link_dbm", b"link_dbm", "model_version", b"model_version", "no_beat_s", b"no_beat_s", "quality", b"quality", "quick_rate_bpm", b"quick_rate_bpm", "reason", b"reason", "rhythm", b"rhythm", "skin_temp_c", b"skin_temp_c", "source", b"source", "spo2_percent", b"spo2_percent", "time_s", b"time_s", "ventricular_beats", b"ventricular_beats", "ventricular_s", b"ventricular_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__battery_percent: _TypeAlias = _typing.Literal["battery_percent"]  # noqa: Y015
     _WhichOneofArgType__battery_percent: _TypeAlias = _typing.Literal["_battery_percent", b"_battery_percent"]  # noqa: Y015

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x62uddyline/v1/header.proto\x12\x0c\x62uddyline.v1\"\x8f\x02\n\x06Wearer\x12\x0f\n\x07profile\x18\x01 \x01(\t\x12\x11\n\tplacement\x18\x02 \x01(\t\x12\x11\n\tage_years\x18\x03 \x01(\x02\x12\x0c\n\x04team\x18\x04 \x01(\t\x12\x30\n\x06limits\x18\x05 \x03(\x0b\x32 .buddyline.v1.Wearer.LimitsEntry\x12\x30\n\x06models\x18\x06 \x03(\x0b\x32 .buddyline.v1.Wearer.ModelsEntry\x1a-\n\x0bLimitsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a-\n\x0bModelsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"Z\n\x05Watch\x12\n\n\x02id\x18\x01 \x01(\t\x12\x10\n\x08start_us\x18\x02 \x01(\x03\x12\x0e\n\x06\x64ue_us\x18\x03 \x01(\x03\x12\x11\n\trecording\x18\x04 \x01(\x08\x12\x10\n\x08imported\x18\x05 \x01(\x08\"\xe1\x03\n\x06Header\x12\n\n\x02id\x18\x01 \x01(\t\x12\x11\n\twearer_id\x18\x02 \x01(\t\x12\x0f\n\x07time_us\x18\x03 \x01(\x03\x12\x13\n\x0breceived_us\x18\x04 \x01(\x03\x12$\n\x06wearer\x18\x05 \x01(\x0b\x32\x14.buddyline.v1.Wearer\x12\"\n\x05watch\x18\x06 \x01(\x0b\x32\x13.buddyline.v1.Watch\x12\x10\n\x08\x62\x61\x63kfill\x18\x07 \x01(\x08\x12\x11\n\tsegment_s\x18\x08 \x01(\x12\x12\x0f\n\x07\x61\x66ter_s\x18\t \x01(\x12\x12\x16\n\tthrough_s\x18\n \x01(\x12H\x00\x88\x01\x01\x12\x1a\n\rquiet_until_s\x18\x0b \x01(\x12H\x01\x88\x01\x01\x12\x12\n\x05\x65nd_s\x18\x0c \x01(\x01H\x02\x88\x01\x01\x12\x13\n\x0bwatch_ended\x18\r \x01(\x08\x12\x16\n\x0esegment_number\x18\x0e \x01(\r\x12\x33\n\x08\x62\x65hind_s\x18\x0f \x03(\x0b\x32!.buddyline.v1.Header.BehindSEntry\x12\x0e\n\x06upload\x18\x10 \x01(\r\x1a.\n\x0c\x42\x65hindSEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\r:\x02\x38\x01\x42\x0c\n\n_through_sB\x10\n\x0e_quiet_until_sB\x08\n\x06_end_s\"\x96\x01\n\nDeadLetter\x12$\n\x06header\x18\x01 \x01(\x0b\x32\x14.buddyline.v1.Header\x12\x0f\n\x07service\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\r\n\x05topic\x18\x04 \x01(\t\x12\x11\n\tpartition\x18\x05 \x01(\x05\x12\x0e\n\x06offset\x18\x06 \x01(\x03\x12\x0f\n\x07payload\x18\x07 \x01(\x0c\x42(\n\x0c\x62uddyline.v1Z\x18\x62uddyline/v1;buddylinev1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x62uddyline/v1/header.proto\x12\x0c\x62uddyline.v1\"\x92\x03\n\x06Wearer\x12\x0f\n\x07profile\x18\x01 \x01(\t\x12\x11\n\tplacement\x18\x02 \x01(\t\x12\x11\n\tage_years\x18\x03 \x01(\x02\x12\x0c\n\x04team\x18\x04 \x01(\t\x12\x30\n\x06limits\x18\x05 \x03(\x0b\x32 .buddyline.v1.Wearer.LimitsEntry\x12\x30\n\x06models\x18\x06 \x03(\x0b\x32 .buddyline.v1.Wearer.ModelsEntry\x12\x10\n\x08\x63lothing\x18\x07 \x01(\t\x12\x14\n\x0c\x61\x63\x63limatised\x18\x08 \x01(\x08\x12,\n\x04site\x18\t \x03(\x0b\x32\x1e.buddyline.v1.Wearer.SiteEntry\x1a-\n\x0bLimitsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a-\n\x0bModelsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x1a+\n\tSiteEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"Z\n\x05Watch\x12\n\n\x02id\x18\x01 \x01(\t\x12\x10\n\x08start_us\x18\x02 \x01(\x03\x12\x0e\n\x06\x64ue_us\x18\x03 \x01(\x03\x12\x11\n\trecording\x18\x04 \x01(\x08\x12\x10\n\x08imported\x18\x05 \x01(\x08\"\xe1\x03\n\x06Header\x12\n\n\x02id\x18\x01 \x01(\t\x12\x11\n\twearer_id\x18\x02 \x01(\t\x12\x0f\n\x07time_us\x18\x03 \x01(\x03\x12\x13\n\x0breceived_us\x18\x04 \x01(\x03\x12$\n\x06wearer\x18\x05 \x01(\x0b\x32\x14.buddyline.v1.Wearer\x12\"\n\x05watch\x18\x06 \x01(\x0b\x32\x13.buddyline.v1.Watch\x12\x10\n\x08\x62\x61\x63kfill\x18\x07 \x01(\x08\x12\x11\n\tsegment_s\x18\x08 \x01(\x12\x12\x0f\n\x07\x61\x66ter_s\x18\t \x01(\x12\x12\x16\n\tthrough_s\x18\n \x01(\x12H\x00\x88\x01\x01\x12\x1a\n\rquiet_until_s\x18\x0b \x01(\x12H\x01\x88\x01\x01\x12\x12\n\x05\x65nd_s\x18\x0c \x01(\x01H\x02\x88\x01\x01\x12\x13\n\x0bwatch_ended\x18\r \x01(\x08\x12\x16\n\x0esegment_number\x18\x0e \x01(\r\x12\x33\n\x08\x62\x65hind_s\x18\x0f \x03(\x0b\x32!.buddyline.v1.Header.BehindSEntry\x12\x0e\n\x06upload\x18\x10 \x01(\r\x1a.\n\x0c\x42\x65hindSEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\r:\x02\x38\x01\x42\x0c\n\n_through_sB\x10\n\x0e_quiet_until_sB\x08\n\x06_end_s\"\x96\x01\n\nDeadLetter\x12$\n\x06header\x18\x01 \x01(\x0b\x32\x14.buddyline.v1.Header\x12\x0f\n\x07service\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\r\n\x05topic\x18\x04 \x01(\t\x12\x11\n\tpartition\x18\x05 \x01(\x05\x12\x0e\n\x06offset\x18\x06 \x01(\x03\x12\x0f\n\x07payload\x18\x07 \x01(\x0c\x42(\n\x0c\x62uddyline.v1Z\x18\x62uddyline/v1;buddylinev1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -36,20 +36,24 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_WEARER_LIMITSENTRY']._serialized_options = b'8\001'
   _globals['_WEARER_MODELSENTRY']._loaded_options = None
   _globals['_WEARER_MODELSENTRY']._serialized_options = b'8\001'
+  _globals['_WEARER_SITEENTRY']._loaded_options = None
+  _globals['_WEARER_SITEENTRY']._serialized_options = b'8\001'
   _globals['_HEADER_BEHINDSENTRY']._loaded_options = None
   _globals['_HEADER_BEHINDSENTRY']._serialized_options = b'8\001'
   _globals['_WEARER']._serialized_start=44
-  _globals['_WEARER']._serialized_end=315
-  _globals['_WEARER_LIMITSENTRY']._serialized_start=223
-  _globals['_WEARER_LIMITSENTRY']._serialized_end=268
-  _globals['_WEARER_MODELSENTRY']._serialized_start=270
-  _globals['_WEARER_MODELSENTRY']._serialized_end=315
-  _globals['_WATCH']._serialized_start=317
-  _globals['_WATCH']._serialized_end=407
-  _globals['_HEADER']._serialized_start=410
-  _globals['_HEADER']._serialized_end=891
-  _globals['_HEADER_BEHINDSENTRY']._serialized_start=803
-  _globals['_HEADER_BEHINDSENTRY']._serialized_end=849
-  _globals['_DEADLETTER']._serialized_start=894
-  _globals['_DEADLETTER']._serialized_end=1044
+  _globals['_WEARER']._serialized_end=446
+  _globals['_WEARER_LIMITSENTRY']._serialized_start=309
+  _globals['_WEARER_LIMITSENTRY']._serialized_end=354
+  _globals['_WEARER_MODELSENTRY']._serialized_start=356
+  _globals['_WEARER_MODELSENTRY']._serialized_end=401
+  _globals['_WEARER_SITEENTRY']._serialized_start=403
+  _globals['_WEARER_SITEENTRY']._serialized_end=446
+  _globals['_WATCH']._serialized_start=448
+  _globals['_WATCH']._serialized_end=538
+  _globals['_HEADER']._serialized_start=541
+  _globals['_HEADER']._serialized_end=1022
+  _globals['_HEADER_BEHINDSENTRY']._serialized_start=934
+  _globals['_HEADER_BEHINDSENTRY']._serialized_end=980
+  _globals['_DEADLETTER']._serialized_start=1025
+  _globals['_DEADLETTER']._serialized_end=1175
 # @@protoc_insertion_point(module_scope)

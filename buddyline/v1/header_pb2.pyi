@@ -64,18 +64,45 @@ class Wearer(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class SiteEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     PROFILE_FIELD_NUMBER: _builtins.int
     PLACEMENT_FIELD_NUMBER: _builtins.int
     AGE_YEARS_FIELD_NUMBER: _builtins.int
     TEAM_FIELD_NUMBER: _builtins.int
     LIMITS_FIELD_NUMBER: _builtins.int
     MODELS_FIELD_NUMBER: _builtins.int
+    CLOTHING_FIELD_NUMBER: _builtins.int
+    ACCLIMATISED_FIELD_NUMBER: _builtins.int
+    SITE_FIELD_NUMBER: _builtins.int
     profile: _builtins.str
     """worker, seafarer, diver, swimmer, patient or sleeper."""
     placement: _builtins.str
     """Where a channel that names no site is worn: chest, waist, wrist or body."""
     age_years: _builtins.float
     team: _builtins.str
+    clothing: _builtins.str
+    """What they wear in the heat, such as double_layer. Empty means work_clothes."""
+    acclimatised: _builtins.bool
+    """They are used to work in the heat."""
     @_builtins.property
     def limits(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """Limits set for this person, by name. They override the profile's."""
@@ -83,6 +110,10 @@ class Wearer(_message.Message):
     @_builtins.property
     def models(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
         """Personal models: the shipped model's name, and the name to use in its place."""
+
+    @_builtins.property
+    def site(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """The readings of their team's site that are in force, by name, such as wbgt_c."""
 
     def __init__(
         self,
@@ -93,10 +124,13 @@ class Wearer(_message.Message):
         team: _builtins.str = ...,
         limits: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         models: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        clothing: _builtins.str = ...,
+        acclimatised: _builtins.bool = ...,
+        site: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["age_years", b"age_years", "limits", b"limits", "models", b"models", "placement", b"placement", "profile", b"profile", "team", b"team"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["acclimatised", b"acclimatised", "age_years", b"age_years", "clothing", b"clothing", "limits", b"limits", "models", b"models", "placement", b"placement", "profile", b"profile", "site", b"site", "team", b"team"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

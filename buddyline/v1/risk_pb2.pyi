@@ -52,6 +52,10 @@ class RiskResult(_message.Message):
     RULES_FIELD_NUMBER: _builtins.int
     CONDITIONS_FIELD_NUMBER: _builtins.int
     MISSING_FIELD_NUMBER: _builtins.int
+    MEAN_WBGT_C_FIELD_NUMBER: _builtins.int
+    METABOLIC_W_FIELD_NUMBER: _builtins.int
+    WBGT_LIMIT_C_FIELD_NUMBER: _builtins.int
+    STRAIN_INDEX_FIELD_NUMBER: _builtins.int
     time_s: _builtins.float
     score: _builtins.float
     """0 to 100, and at least 25 without a usable heart signal."""
@@ -61,6 +65,14 @@ class RiskResult(_message.Message):
     """Why there is no usable heart signal: the cardiac result's reason, or service_silent,
     device_silent, submerged, never_sent or data_late.
     """
+    mean_wbgt_c: _builtins.float
+    """While a WBGT is known: its mean over up to an hour with the clothing's allowance, the mean
+    metabolic rate in that time, and NIOSH's limit for that rate.
+    """
+    metabolic_w: _builtins.float
+    wbgt_limit_c: _builtins.float
+    strain_index: _builtins.float
+    """Moran's physiological strain index, 0 to 10, where the core temperature is measured."""
     @_builtins.property
     def rules(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """The fuzzy rules that fired, and the points that each added."""
@@ -83,14 +95,35 @@ class RiskResult(_message.Message):
         rules: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         conditions: _abc.Iterable[_builtins.str] | None = ...,
         missing: _abc.Iterable[_builtins.str] | None = ...,
+        mean_wbgt_c: _builtins.float | None = ...,
+        metabolic_w: _builtins.float | None = ...,
+        wbgt_limit_c: _builtins.float | None = ...,
+        strain_index: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_score", b"_score", "score", b"score"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_mean_wbgt_c", b"_mean_wbgt_c", "_metabolic_w", b"_metabolic_w", "_score", b"_score", "_strain_index", b"_strain_index", "_wbgt_limit_c", b"_wbgt_limit_c", "mean_wbgt_c", b"mean_wbgt_c", "metabolic_w", b"metabolic_w", "score", b"score", "strain_index", b"strain_index", "wbgt_limit_c", b"wbgt_limit_c"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_score", b"_score", "conditions", b"conditions", "level", b"level", "missing", b"missing", "reason", b"reason", "rules", b"rules", "score", b"score", "time_s", b"time_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_mean_wbgt_c", b"_mean_wbgt_c", "_metabolic_w", b"_metabolic_w", "_score", b"_score", "_strain_index", b"_strain_index", "_wbgt_limit_c", b"_wbgt_limit_c", "conditions", b"conditions", "level", b"level", "mean_wbgt_c", b"mean_wbgt_c", "metabolic_w", b"metabolic_w", "missing", b"missing", "reason", b"reason", "rules", b"rules", "score", b"score", "strain_index", b"strain_index", "time_s", b"time_s", "wbgt_limit_c", b"wbgt_limit_c"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__mean_wbgt_c: _TypeAlias = _typing.Literal["mean_wbgt_c"]  # noqa: Y015
+    _WhichOneofArgType__mean_wbgt_c: _TypeAlias = _typing.Literal["_mean_wbgt_c", b"_mean_wbgt_c"]  # noqa: Y015
+    _WhichOneofReturnType__metabolic_w: _TypeAlias = _typing.Literal["metabolic_w"]  # noqa: Y015
+    _WhichOneofArgType__metabolic_w: _TypeAlias = _typing.Literal["_metabolic_w", b"_metabolic_w"]  # noqa: Y015
     _WhichOneofReturnType__score: _TypeAlias = _typing.Literal["score"]  # noqa: Y015
     _WhichOneofArgType__score: _TypeAlias = _typing.Literal["_score", b"_score"]  # noqa: Y015
+    _WhichOneofReturnType__strain_index: _TypeAlias = _typing.Literal["strain_index"]  # noqa: Y015
+    _WhichOneofArgType__strain_index: _TypeAlias = _typing.Literal["_strain_index", b"_strain_index"]  # noqa: Y015
+    _WhichOneofReturnType__wbgt_limit_c: _TypeAlias = _typing.Literal["wbgt_limit_c"]  # noqa: Y015
+    _WhichOneofArgType__wbgt_limit_c: _TypeAlias = _typing.Literal["_wbgt_limit_c", b"_wbgt_limit_c"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__mean_wbgt_c) -> _WhichOneofReturnType__mean_wbgt_c | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__metabolic_w) -> _WhichOneofReturnType__metabolic_w | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__score) -> _WhichOneofReturnType__score | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__strain_index) -> _WhichOneofReturnType__strain_index | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__wbgt_limit_c) -> _WhichOneofReturnType__wbgt_limit_c | None: ...
 
 Global___RiskResult: _TypeAlias = RiskResult  # noqa: Y015
 
@@ -179,6 +212,8 @@ class Alert(_message.Message):
     WEARERS_FIELD_NUMBER: _builtins.int
     TEAM_FIELD_NUMBER: _builtins.int
     ATTENDED_BY_FIELD_NUMBER: _builtins.int
+    ADVICE_FIELD_NUMBER: _builtins.int
+    NEEDS_RELEASE_FIELD_NUMBER: _builtins.int
     time_s: _builtins.float
     """When it changed, in seconds of the header's watch."""
     id: _builtins.str
@@ -232,6 +267,10 @@ class Alert(_message.Message):
     """Whose contacts are called."""
     attended_by: _builtins.str
     """Who has said that they are with the person. The alert then goes on to no other contact."""
+    advice: _builtins.str
+    """What the wearer is told, in words for them. Most alerts have none."""
+    needs_release: _builtins.bool
+    """Once it has ended it sounds again, and stays until somebody lets the person go back to work."""
     @_builtins.property
     def missing(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
@@ -280,10 +319,12 @@ class Alert(_message.Message):
         wearers: _abc.Iterable[_builtins.str] | None = ...,
         team: _builtins.str = ...,
         attended_by: _builtins.str = ...,
+        advice: _builtins.str = ...,
+        needs_release: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_age_years", b"_age_years", "_baseline_heart_rate_bpm", b"_baseline_heart_rate_bpm", "_late_s", b"_late_s", "_limit", b"_limit", "_shelved_until_us", b"_shelved_until_us", "_signal_quality", b"_signal_quality", "_value", b"_value", "age_years", b"age_years", "baseline_heart_rate_bpm", b"baseline_heart_rate_bpm", "late_s", b"late_s", "limit", b"limit", "shelved_until_us", b"shelved_until_us", "signal_quality", b"signal_quality", "value", b"value"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_age_years", b"_age_years", "_baseline_heart_rate_bpm", b"_baseline_heart_rate_bpm", "_late_s", b"_late_s", "_limit", b"_limit", "_shelved_until_us", b"_shelved_until_us", "_signal_quality", b"_signal_quality", "_value", b"_value", "acknowledged_by", b"acknowledged_by", "action", b"action", "active", b"active", "activity", b"activity", "age_years", b"age_years", "alert_id", b"alert_id", "attended_by", b"attended_by", "baseline_heart_rate_bpm", b"baseline_heart_rate_bpm", "by", b"by", "changed_us", b"changed_us", "condition", b"condition", "escalation", b"escalation", "id", b"id", "input", b"input", "kind", b"kind", "late_s", b"late_s", "limit", b"limit", "limit_source", b"limit_source", "missing", b"missing", "note", b"note", "onset_us", b"onset_us", "priority", b"priority", "raised_us", b"raised_us", "rule", b"rule", "rules", b"rules", "rules_version", b"rules_version", "shelved_until_us", b"shelved_until_us", "signal_quality", b"signal_quality", "sounding", b"sounding", "state", b"state", "summary", b"summary", "team", b"team", "time_s", b"time_s", "value", b"value", "wearers", b"wearers"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_age_years", b"_age_years", "_baseline_heart_rate_bpm", b"_baseline_heart_rate_bpm", "_late_s", b"_late_s", "_limit", b"_limit", "_shelved_until_us", b"_shelved_until_us", "_signal_quality", b"_signal_quality", "_value", b"_value", "acknowledged_by", b"acknowledged_by", "action", b"action", "active", b"active", "activity", b"activity", "advice", b"advice", "age_years", b"age_years", "alert_id", b"alert_id", "attended_by", b"attended_by", "baseline_heart_rate_bpm", b"baseline_heart_rate_bpm", "by", b"by", "changed_us", b"changed_us", "condition", b"condition", "escalation", b"escalation", "id", b"id", "input", b"input", "kind", b"kind", "late_s", b"late_s", "limit", b"limit", "limit_source", b"limit_source", "missing", b"missing", "needs_release", b"needs_release", "note", b"note", "onset_us", b"onset_us", "priority", b"priority", "raised_us", b"raised_us", "rule", b"rule", "rules", b"rules", "rules_version", b"rules_version", "shelved_until_us", b"shelved_until_us", "signal_quality", b"signal_quality", "sounding", b"sounding", "state", b"state", "summary", b"summary", "team", b"team", "time_s", b"time_s", "value", b"value", "wearers", b"wearers"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__age_years: _TypeAlias = _typing.Literal["age_years"]  # noqa: Y015
     _WhichOneofArgType__age_years: _TypeAlias = _typing.Literal["_age_years", b"_age_years"]  # noqa: Y015
@@ -652,6 +693,7 @@ class Status(_message.Message):
     UPDATED_US_FIELD_NUMBER: _builtins.int
     WHY_FIELD_NUMBER: _builtins.int
     LIMITS_FIELD_NUMBER: _builtins.int
+    RECOVERY_FIELD_NUMBER: _builtins.int
     presence: _builtins.str
     """live, waiting (on watch, nothing received yet), silent, submerged, ended or platform."""
     level: _builtins.str
@@ -692,6 +734,10 @@ class Status(_message.Message):
     def limits(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """The limits in force for this wearer."""
 
+    @_builtins.property
+    def recovery(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """While an open alert has told the wearer to rest: how that is going, in short sentences."""
+
     def __init__(
         self,
         *,
@@ -711,10 +757,11 @@ class Status(_message.Message):
         updated_us: _builtins.int = ...,
         why: _abc.Iterable[_builtins.str] | None = ...,
         limits: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        recovery: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_score", b"_score", "baseline", b"baseline", "header", b"header", "score", b"score", "vitals", b"vitals"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_score", b"_score", "acts", b"acts", "baseline", b"baseline", "data_us", b"data_us", "header", b"header", "level", b"level", "limits", b"limits", "missing", b"missing", "open_alerts", b"open_alerts", "presence", b"presence", "reason", b"reason", "rules", b"rules", "score", b"score", "shelves", b"shelves", "updated_us", b"updated_us", "vitals", b"vitals", "why", b"why"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_score", b"_score", "acts", b"acts", "baseline", b"baseline", "data_us", b"data_us", "header", b"header", "level", b"level", "limits", b"limits", "missing", b"missing", "open_alerts", b"open_alerts", "presence", b"presence", "reason", b"reason", "recovery", b"recovery", "rules", b"rules", "score", b"score", "shelves", b"shelves", "updated_us", b"updated_us", "vitals", b"vitals", "why", b"why"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__score: _TypeAlias = _typing.Literal["score"]  # noqa: Y015
     _WhichOneofArgType__score: _TypeAlias = _typing.Literal["_score", b"_score"]  # noqa: Y015
