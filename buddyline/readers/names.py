@@ -28,6 +28,7 @@ _WORDS: dict[pb.Kind.ValueType, str] = {
     pb.KIND_HEART_RATE: "heart_rate hr heartrate pulse_rate bpm",
     pb.KIND_BEAT_INTERVAL: "rr rri r_r ibi nn nni ppi pp_interval beat_interval interbeat",
     pb.KIND_DEPTH: "depth",
+    pb.KIND_WATER_TEMPERATURE: "water_temp water_temperature temp_water",
     pb.KIND_SPO2: "spo2 sp_o2 sao2",
     pb.KIND_BATTERY: "battery",
     pb.KIND_LEAD_OFF: "lead_off",

@@ -17,6 +17,7 @@ _USUAL_SIZES: dict[int, dict[str, tuple[float, float]]] = {
     pb.KIND_ACCELERATION: {"g": (0.5, 2.5), "m/s2": (7, 20), "mg": (800, 1400)},
     pb.KIND_SKIN_TEMPERATURE: _TEMPERATURES,
     pb.KIND_BODY_TEMPERATURE: _TEMPERATURES,
+    pb.KIND_WATER_TEMPERATURE: {"c": (-5, 40), "f": (40, 105), "k": (268, 315)},
     pb.KIND_EDA: {"us": (0, 100)},
     pb.KIND_GYROSCOPE: {},
 }

@@ -33,6 +33,7 @@ UNITS: dict[int, dict[str, tuple[float, float]]] = {
     pb.KIND_EDA: {"us": (1.0, 0.0), "ns": (1e-3, 0.0)},
     pb.KIND_SKIN_TEMPERATURE: _CELSIUS,
     pb.KIND_BODY_TEMPERATURE: _CELSIUS,
+    pb.KIND_WATER_TEMPERATURE: _CELSIUS,
     pb.KIND_HEART_RATE: {"bpm": (1.0, 0.0)},
     pb.KIND_BEAT_INTERVAL: {"ms": (1.0, 0.0), "s": (1e3, 0.0), "1/1024s": (1000 / 1024, 0.0)},
     pb.KIND_DEPTH: {"m": (1.0, 0.0), "ft": (0.3048, 0.0)},

@@ -112,6 +112,10 @@ class CardiacResult(_message.Message):
     VENTRICULAR_BEATS_FIELD_NUMBER: _builtins.int
     VENTRICULAR_S_FIELD_NUMBER: _builtins.int
     AUX_FIELD_NUMBER: _builtins.int
+    WATER_TEMP_C_FIELD_NUMBER: _builtins.int
+    ASCENT_M_PER_MIN_FIELD_NUMBER: _builtins.int
+    DESCENT_M_PER_MIN_FIELD_NUMBER: _builtins.int
+    DIVE_S_FIELD_NUMBER: _builtins.int
     time_s: _builtins.float
     heart_rate_bpm: _builtins.float
     """60 / the mean beat interval in the preceding 10 s."""
@@ -158,6 +162,14 @@ class CardiacResult(_message.Message):
     ventricular_beats: _builtins.int
     """The beats and the length of a ventricular run at over 100 bpm, if one reached into this second."""
     ventricular_s: _builtins.float
+    water_temp_c: _builtins.float
+    ascent_m_per_min: _builtins.float
+    """The fastest rise and fall that the depth has kept up until now, over 12 to 30 s and less the
+    swell. Absent without a depth.
+    """
+    descent_m_per_min: _builtins.float
+    dive_s: _builtins.float
+    """Time since the dive began. It counts on at the surface until the dive is known to be over."""
     @_builtins.property
     def aux(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """The mean of each aux channel in this second, by name. It is passed on like the slow readings."""
@@ -186,11 +198,17 @@ class CardiacResult(_message.Message):
         ventricular_beats: _builtins.int | None = ...,
         ventricular_s: _builtins.float | None = ...,
         aux: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        water_temp_c: _builtins.float | None = ...,
+        ascent_m_per_min: _builtins.float | None = ...,
+        descent_m_per_min: _builtins.float | None = ...,
+        dive_s: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_battery_percent", b"_battery_percent", "_body_temp_c", b"_body_temp_c", "_chaotic_s", b"_chaotic_s", "_depth_m", b"_depth_m", "_heart_rate_bpm", b"_heart_rate_bpm", "_link_dbm", b"_link_dbm", "_model_version", b"_model_version", "_no_beat_s", b"_no_beat_s", "_quick_rate_bpm", b"_quick_rate_bpm", "_skin_temp_c", b"_skin_temp_c", "_spo2_percent", b"_spo2_percent", "_ventricular_beats", b"_ventricular_beats", "_ventricular_s", b"_ventricular_s", "battery_percent", b"battery_percent", "body_temp_c", b"body_temp_c", "chaotic_s", b"chaotic_s", "depth_m", b"depth_m", "heart_rate_bpm", b"heart_rate_bpm", "link_dbm", b"link_dbm", "model_version", b"model_version", "no_beat_s", b"no_beat_s", "quick_rate_bpm", b"quick_rate_bpm", "skin_temp_c", b"skin_temp_c", "spo2_percent", b"spo2_percent", "ventricular_beats", b"ventricular_beats", "ventricular_s", b"ventricular_s"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_ascent_m_per_min", b"_ascent_m_per_min", "_battery_percent", b"_battery_percent", "_body_temp_c", b"_body_temp_c", "_chaotic_s", b"_chaotic_s", "_depth_m", b"_depth_m", "_descent_m_per_min", b"_descent_m_per_min", "_dive_s", b"_dive_s", "_heart_rate_bpm", b"_heart_rate_bpm", "_link_dbm", b"_link_dbm", "_model_version", b"_model_version", "_no_beat_s", b"_no_beat_s", "_quick_rate_bpm", b"_quick_rate_bpm", "_skin_temp_c", b"_skin_temp_c", "_spo2_percent", b"_spo2_percent", "_ventricular_beats", b"_ventricular_beats", "_ventricular_s", b"_ventricular_s", "_water_temp_c", b"_water_temp_c", "ascent_m_per_min", b"ascent_m_per_min", "battery_percent", b"battery_percent", "body_temp_c", b"body_temp_c", "chaotic_s", b"chaotic_s", "depth_m", b"depth_m", "descent_m_per_min", b"descent_m_per_min", "dive_s", b"dive_s", "heart_rate_bpm", b"heart_rate_bpm", "link_dbm", b"link_dbm", "model_version", b"model_version", "no_beat_s", b"no_beat_s", "quick_rate_bpm", b"quick_rate_bpm", "skin_temp_c", b"skin_temp_c", "spo2_percent", b"spo2_percent", "ventricular_beats", b"ventricular_beats", "ventricular_s", b"ventricular_s", "water_temp_c", b"water_temp_c"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_battery_percent", b"_battery_percent", "_body_temp_c", b"_body_temp_c", "_chaotic_s", b"_chaotic_s", "_depth_m", b"_depth_m", "_heart_rate_bpm", b"_heart_rate_bpm", "_link_dbm", b"_link_dbm", "_model_version", b"_model_version", "_no_beat_s", b"_no_beat_s", "_quick_rate_bpm", b"_quick_rate_bpm", "_skin_temp_c", b"_skin_temp_c", "_spo2_percent", b"_spo2_percent", "_ventricular_beats", b"_ventricular_beats", "_ventricular_s", b"_ventricular_s", "aux", b"aux", "battery_percent", b"battery_percent", "body_temp_c", b"body_temp_c", "chaotic_s", b"chaotic_s", "degraded", b"degraded", "depth_m", b"depth_m", "ecg_status", b"ecg_status", "heart_rate_bpm", b"heart_rate_bpm", "link_dbm", b"link_dbm", "model_version", b"model_version", "no_beat_s", b"no_beat_s", "quality", b"quality", "quick_rate_bpm", b"quick_rate_bpm", "reason", b"reason", "rhythm", b"rhythm", "skin_temp_c", b"skin_temp_c", "source", b"source", "spo2_percent", b"spo2_percent", "time_s", b"time_s", "ventricular_beats", b"ventricular_beats", "ventricular_s", b"ventricular_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_ascent_m_per_min", b"_ascent_m_per_min", "_battery_percent", b"_battery_percent", "_body_temp_c", b"_body_temp_c", "_chaotic_s", b"_chaotic_s", "_depth_m", b"_depth_m", "_descent_m_per_min", b"_descent_m_per_min", "_dive_s", b"_dive_s", "_heart_rate_bpm", b"_heart_rate_bpm", "_link_dbm", b"_link_dbm", "_model_version", b"_model_version", "_no_beat_s", b"_no_beat_s", "_quick_rate_bpm", b"_quick_rate_bpm", "_skin_temp_c", b"_skin_temp_c", "_spo2_percent", b"_spo2_percent", "_ventricular_beats", b"_ventricular_beats", "_ventricular_s", b"_ventricular_s", "_water_temp_c", b"_water_temp_c", "ascent_m_per_min", b"ascent_m_per_min", "aux", b"aux", "battery_percent", b"battery_percent", "body_temp_c", b"body_temp_c", "chaotic_s", b"chaotic_s", "degraded", b"degraded", "depth_m", b"depth_m", "descent_m_per_min", b"descent_m_per_min", "dive_s", b"dive_s", "ecg_status", b"ecg_status", "heart_rate_bpm", b"heart_rate_bpm", "link_dbm", b"link_dbm", "model_version", b"model_version", "no_beat_s", b"no_beat_s", "quality", b"quality", "quick_rate_bpm", b"quick_rate_bpm", "reason", b"reason", "rhythm", b"rhythm", "skin_temp_c", b"skin_temp_c", "source", b"source", "spo2_percent", b"spo2_percent", "time_s", b"time_s", "ventricular_beats", b"ventricular_beats", "ventricular_s", b"ventricular_s", "water_temp_c", b"water_temp_c"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__ascent_m_per_min: _TypeAlias = _typing.Literal["ascent_m_per_min"]  # noqa: Y015
+    _WhichOneofArgType__ascent_m_per_min: _TypeAlias = _typing.Literal["_ascent_m_per_min", b"_ascent_m_per_min"]  # noqa: Y015
     _WhichOneofReturnType__battery_percent: _TypeAlias = _typing.Literal["battery_percent"]  # noqa: Y015
     _WhichOneofArgType__battery_percent: _TypeAlias = _typing.Literal["_battery_percent", b"_battery_percent"]  # noqa: Y015
     _WhichOneofReturnType__body_temp_c: _TypeAlias = _typing.Literal["body_temp_c"]  # noqa: Y015
@@ -199,6 +217,10 @@ class CardiacResult(_message.Message):
     _WhichOneofArgType__chaotic_s: _TypeAlias = _typing.Literal["_chaotic_s", b"_chaotic_s"]  # noqa: Y015
     _WhichOneofReturnType__depth_m: _TypeAlias = _typing.Literal["depth_m"]  # noqa: Y015
     _WhichOneofArgType__depth_m: _TypeAlias = _typing.Literal["_depth_m", b"_depth_m"]  # noqa: Y015
+    _WhichOneofReturnType__descent_m_per_min: _TypeAlias = _typing.Literal["descent_m_per_min"]  # noqa: Y015
+    _WhichOneofArgType__descent_m_per_min: _TypeAlias = _typing.Literal["_descent_m_per_min", b"_descent_m_per_min"]  # noqa: Y015
+    _WhichOneofReturnType__dive_s: _TypeAlias = _typing.Literal["dive_s"]  # noqa: Y015
+    _WhichOneofArgType__dive_s: _TypeAlias = _typing.Literal["_dive_s", b"_dive_s"]  # noqa: Y015
     _WhichOneofReturnType__heart_rate_bpm: _TypeAlias = _typing.Literal["heart_rate_bpm"]  # noqa: Y015
     _WhichOneofArgType__heart_rate_bpm: _TypeAlias = _typing.Literal["_heart_rate_bpm", b"_heart_rate_bpm"]  # noqa: Y015
     _WhichOneofReturnType__link_dbm: _TypeAlias = _typing.Literal["link_dbm"]  # noqa: Y015
@@ -217,6 +239,10 @@ class CardiacResult(_message.Message):
     _WhichOneofArgType__ventricular_beats: _TypeAlias = _typing.Literal["_ventricular_beats", b"_ventricular_beats"]  # noqa: Y015
     _WhichOneofReturnType__ventricular_s: _TypeAlias = _typing.Literal["ventricular_s"]  # noqa: Y015
     _WhichOneofArgType__ventricular_s: _TypeAlias = _typing.Literal["_ventricular_s", b"_ventricular_s"]  # noqa: Y015
+    _WhichOneofReturnType__water_temp_c: _TypeAlias = _typing.Literal["water_temp_c"]  # noqa: Y015
+    _WhichOneofArgType__water_temp_c: _TypeAlias = _typing.Literal["_water_temp_c", b"_water_temp_c"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ascent_m_per_min) -> _WhichOneofReturnType__ascent_m_per_min | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__battery_percent) -> _WhichOneofReturnType__battery_percent | None: ...
     @_typing.overload
@@ -225,6 +251,10 @@ class CardiacResult(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__chaotic_s) -> _WhichOneofReturnType__chaotic_s | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__depth_m) -> _WhichOneofReturnType__depth_m | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__descent_m_per_min) -> _WhichOneofReturnType__descent_m_per_min | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__dive_s) -> _WhichOneofReturnType__dive_s | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__heart_rate_bpm) -> _WhichOneofReturnType__heart_rate_bpm | None: ...
     @_typing.overload
@@ -243,6 +273,8 @@ class CardiacResult(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__ventricular_beats) -> _WhichOneofReturnType__ventricular_beats | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__ventricular_s) -> _WhichOneofReturnType__ventricular_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__water_temp_c) -> _WhichOneofReturnType__water_temp_c | None: ...
 
 Global___CardiacResult: _TypeAlias = CardiacResult  # noqa: Y015
 

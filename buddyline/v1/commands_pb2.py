@@ -26,7 +26,7 @@ from buddyline.v1 import header_pb2 as buddyline_dot_v1_dot_header__pb2
 from buddyline.v1 import risk_pb2 as buddyline_dot_v1_dot_risk__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1b\x62uddyline/v1/commands.proto\x12\x0c\x62uddyline.v1\x1a\x19\x62uddyline/v1/header.proto\x1a\x17\x62uddyline/v1/risk.proto\"\x9c\x04\n\x07\x43ommand\x12$\n\x06header\x18\x01 \x01(\x0b\x32\x14.buddyline.v1.Header\x12,\n\x06\x61\x63tion\x18\x02 \x01(\x0e\x32\x1c.buddyline.v1.Command.Action\x12\n\n\x02\x62y\x18\x03 \x01(\t\x12\x0c\n\x04note\x18\x04 \x01(\t\x12\x10\n\x08\x61lert_id\x18\x05 \x01(\t\x12\x11\n\tcondition\x18\x06 \x01(\t\x12\x12\n\nduration_s\x18\x07 \x01(\x01\x12\"\n\x05\x61lert\x18\x08 \x01(\x0b\x32\x13.buddyline.v1.Alert\x12&\n\x04\x66\x61ll\x18\t \x01(\x0b\x32\x18.buddyline.v1.StoredFall\x12\x13\n\x0bwith_person\x18\x0c \x01(\x08\"\x88\x02\n\x06\x41\x63tion\x12\x16\n\x12\x41\x43TION_UNSPECIFIED\x10\x00\x12\x16\n\x12\x41\x43TION_START_WATCH\x10\x01\x12\x17\n\x13\x41\x43TION_EXTEND_WATCH\x10\x02\x12\x14\n\x10\x41\x43TION_END_WATCH\x10\x03\x12\x13\n\x0f\x41\x43TION_BASELINE\x10\x04\x12\x14\n\x10\x41\x43TION_CALIBRATE\x10\x05\x12\x16\n\x12\x41\x43TION_ACKNOWLEDGE\x10\x06\x12\x11\n\rACTION_SHELVE\x10\x07\x12\x13\n\x0f\x41\x43TION_UNSHELVE\x10\x08\x12\x0f\n\x0b\x41\x43TION_BUZZ\x10\t\x12\x10\n\x0c\x41\x43TION_ERASE\x10\n\x12\x11\n\rACTION_REPORT\x10\x0b\";\n\nStoredFall\x12\x0f\n\x07time_us\x18\x01 \x01(\x03\x12\x0c\n\x04up_g\x18\x02 \x03(\x02\x12\x0e\n\x06unseen\x18\x03 \x01(\x08\x42(\n\x0c\x62uddyline.v1Z\x18\x62uddyline/v1;buddylinev1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1b\x62uddyline/v1/commands.proto\x12\x0c\x62uddyline.v1\x1a\x19\x62uddyline/v1/header.proto\x1a\x17\x62uddyline/v1/risk.proto\"\xc6\x04\n\x07\x43ommand\x12$\n\x06header\x18\x01 \x01(\x0b\x32\x14.buddyline.v1.Header\x12,\n\x06\x61\x63tion\x18\x02 \x01(\x0e\x32\x1c.buddyline.v1.Command.Action\x12\n\n\x02\x62y\x18\x03 \x01(\t\x12\x0c\n\x04note\x18\x04 \x01(\t\x12\x10\n\x08\x61lert_id\x18\x05 \x01(\t\x12\x11\n\tcondition\x18\x06 \x01(\t\x12\x12\n\nduration_s\x18\x07 \x01(\x01\x12\"\n\x05\x61lert\x18\x08 \x01(\x0b\x32\x13.buddyline.v1.Alert\x12&\n\x04\x66\x61ll\x18\t \x01(\x0b\x32\x18.buddyline.v1.StoredFall\x12\x13\n\x0bwith_person\x18\x0c \x01(\x08\x12(\n\x05\x62uddy\x18\r \x01(\x0b\x32\x19.buddyline.v1.BuddyReport\"\x88\x02\n\x06\x41\x63tion\x12\x16\n\x12\x41\x43TION_UNSPECIFIED\x10\x00\x12\x16\n\x12\x41\x43TION_START_WATCH\x10\x01\x12\x17\n\x13\x41\x43TION_EXTEND_WATCH\x10\x02\x12\x14\n\x10\x41\x43TION_END_WATCH\x10\x03\x12\x13\n\x0f\x41\x43TION_BASELINE\x10\x04\x12\x14\n\x10\x41\x43TION_CALIBRATE\x10\x05\x12\x16\n\x12\x41\x43TION_ACKNOWLEDGE\x10\x06\x12\x11\n\rACTION_SHELVE\x10\x07\x12\x13\n\x0f\x41\x43TION_UNSHELVE\x10\x08\x12\x0f\n\x0b\x41\x43TION_BUZZ\x10\t\x12\x10\n\x0c\x41\x43TION_ERASE\x10\n\x12\x11\n\rACTION_REPORT\x10\x0b\";\n\nStoredFall\x12\x0f\n\x07time_us\x18\x01 \x01(\x03\x12\x0c\n\x04up_g\x18\x02 \x03(\x02\x12\x0e\n\x06unseen\x18\x03 \x01(\x08\"5\n\x0b\x42uddyReport\x12\x11\n\twearer_id\x18\x01 \x01(\t\x12\x13\n\x0bsurfaced_us\x18\x02 \x01(\x03\x42(\n\x0c\x62uddyline.v1Z\x18\x62uddyline/v1;buddylinev1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,9 +35,11 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\014buddyline.v1Z\030buddyline/v1;buddylinev1'
   _globals['_COMMAND']._serialized_start=98
-  _globals['_COMMAND']._serialized_end=638
-  _globals['_COMMAND_ACTION']._serialized_start=374
-  _globals['_COMMAND_ACTION']._serialized_end=638
-  _globals['_STOREDFALL']._serialized_start=640
-  _globals['_STOREDFALL']._serialized_end=699
+  _globals['_COMMAND']._serialized_end=680
+  _globals['_COMMAND_ACTION']._serialized_start=416
+  _globals['_COMMAND_ACTION']._serialized_end=680
+  _globals['_STOREDFALL']._serialized_start=682
+  _globals['_STOREDFALL']._serialized_end=741
+  _globals['_BUDDYREPORT']._serialized_start=743
+  _globals['_BUDDYREPORT']._serialized_end=796
 # @@protoc_insertion_point(module_scope)

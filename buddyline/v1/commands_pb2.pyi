@@ -84,6 +84,7 @@ class Command(_message.Message):
     ALERT_FIELD_NUMBER: _builtins.int
     FALL_FIELD_NUMBER: _builtins.int
     WITH_PERSON_FIELD_NUMBER: _builtins.int
+    BUDDY_FIELD_NUMBER: _builtins.int
     action: Global___Command.Action.ValueType
     by: _builtins.str
     """Who did it, and why."""
@@ -103,6 +104,10 @@ class Command(_message.Message):
     def fall(self) -> Global___StoredFall:
         """With a report from the motion service: a fall that it found in stored frames."""
 
+    @_builtins.property
+    def buddy(self) -> Global___BuddyReport:
+        """With a report from the risk service: where the buddy of the header's wearer is."""
+
     def __init__(
         self,
         *,
@@ -116,10 +121,11 @@ class Command(_message.Message):
         alert: _risk_pb2.Alert | None = ...,
         fall: Global___StoredFall | None = ...,
         with_person: _builtins.bool = ...,
+        buddy: Global___BuddyReport | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["alert", b"alert", "fall", b"fall", "header", b"header"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["alert", b"alert", "buddy", b"buddy", "fall", b"fall", "header", b"header"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "alert", b"alert", "alert_id", b"alert_id", "by", b"by", "condition", b"condition", "duration_s", b"duration_s", "fall", b"fall", "header", b"header", "note", b"note", "with_person", b"with_person"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "alert", b"alert", "alert_id", b"alert_id", "buddy", b"buddy", "by", b"by", "condition", b"condition", "duration_s", b"duration_s", "fall", b"fall", "header", b"header", "note", b"note", "with_person", b"with_person"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -155,3 +161,26 @@ class StoredFall(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___StoredFall: _TypeAlias = StoredFall  # noqa: Y015
+
+@_typing.final
+class BuddyReport(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    WEARER_ID_FIELD_NUMBER: _builtins.int
+    SURFACED_US_FIELD_NUMBER: _builtins.int
+    wearer_id: _builtins.str
+    surfaced_us: _builtins.int
+    """When they came up from their last dive, or left the pair. 0 before and during a dive."""
+    def __init__(
+        self,
+        *,
+        wearer_id: _builtins.str = ...,
+        surfaced_us: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["surfaced_us", b"surfaced_us", "wearer_id", b"wearer_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___BuddyReport: _TypeAlias = BuddyReport  # noqa: Y015

@@ -67,6 +67,8 @@ class _KindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Kind.ValueType],
     """1 while an ECG electrode is off"""
     KIND_AUX: _Kind.ValueType  # 20
     """any other signal; `name` says which"""
+    KIND_WATER_TEMPERATURE: _Kind.ValueType  # 21
+    """C"""
 
 class Kind(_Kind, metaclass=_KindEnumTypeWrapper):
     """What a channel measures. Each comment gives the unit assumed when the channel names none.
@@ -114,6 +116,8 @@ KIND_LEAD_OFF: Kind.ValueType  # 19
 """1 while an ECG electrode is off"""
 KIND_AUX: Kind.ValueType  # 20
 """any other signal; `name` says which"""
+KIND_WATER_TEMPERATURE: Kind.ValueType  # 21
+"""C"""
 Global___Kind: _TypeAlias = Kind  # noqa: Y015
 
 @_typing.final

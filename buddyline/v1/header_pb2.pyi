@@ -147,6 +147,7 @@ class Watch(_message.Message):
     DUE_US_FIELD_NUMBER: _builtins.int
     RECORDING_FIELD_NUMBER: _builtins.int
     IMPORTED_FIELD_NUMBER: _builtins.int
+    BUDDY_ID_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     start_us: _builtins.int
     """UTC, in microseconds since 1970. Every `time_s` of the watch counts from here."""
@@ -156,6 +157,8 @@ class Watch(_message.Message):
     """A recording that is being sent at any speed, so its time is not the wall clock's."""
     imported: _builtins.bool
     """A recording brought in under its own dates. It never sounds an alert."""
+    buddy_id: _builtins.str
+    """The wearer with whom this one dives, if any."""
     def __init__(
         self,
         *,
@@ -164,10 +167,11 @@ class Watch(_message.Message):
         due_us: _builtins.int = ...,
         recording: _builtins.bool = ...,
         imported: _builtins.bool = ...,
+        buddy_id: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["due_us", b"due_us", "id", b"id", "imported", b"imported", "recording", b"recording", "start_us", b"start_us"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["buddy_id", b"buddy_id", "due_us", b"due_us", "id", b"id", "imported", b"imported", "recording", b"recording", "start_us", b"start_us"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -128,24 +128,126 @@ class RiskResult(_message.Message):
 Global___RiskResult: _TypeAlias = RiskResult  # noqa: Y015
 
 @_typing.final
+class Dive(_message.Message):
+    """One dive, sent once it is over. The live and the backfill lane each tell of the part that they
+    saw, so a dive during which the link failed or returned can have several rows.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TIME_S_FIELD_NUMBER: _builtins.int
+    DURATION_S_FIELD_NUMBER: _builtins.int
+    MAX_DEPTH_M_FIELD_NUMBER: _builtins.int
+    MEAN_DEPTH_M_FIELD_NUMBER: _builtins.int
+    MAX_ASCENT_M_PER_MIN_FIELD_NUMBER: _builtins.int
+    SURFACE_INTERVAL_S_FIELD_NUMBER: _builtins.int
+    WATER_TEMP_C_FIELD_NUMBER: _builtins.int
+    MIN_WATER_TEMP_C_FIELD_NUMBER: _builtins.int
+    MEAN_HEART_RATE_BPM_FIELD_NUMBER: _builtins.int
+    MAX_HEART_RATE_BPM_FIELD_NUMBER: _builtins.int
+    MEAN_BREATH_RATE_PER_MIN_FIELD_NUMBER: _builtins.int
+    MAX_BREATH_RATE_PER_MIN_FIELD_NUMBER: _builtins.int
+    MEASURED_S_FIELD_NUMBER: _builtins.int
+    SURFACED_FIELD_NUMBER: _builtins.int
+    BUDDY_ID_FIELD_NUMBER: _builtins.int
+    time_s: _builtins.float
+    """When it began."""
+    duration_s: _builtins.float
+    """Until the last second under water."""
+    max_depth_m: _builtins.float
+    mean_depth_m: _builtins.float
+    max_ascent_m_per_min: _builtins.float
+    surface_interval_s: _builtins.float
+    """Since the end of the dive before, if that is known."""
+    water_temp_c: _builtins.float
+    """The mean, and the least."""
+    min_water_temp_c: _builtins.float
+    mean_heart_rate_bpm: _builtins.float
+    max_heart_rate_bpm: _builtins.float
+    mean_breath_rate_per_min: _builtins.float
+    max_breath_rate_per_min: _builtins.float
+    measured_s: _builtins.float
+    """The seconds that had a depth. The figures above say nothing of the others."""
+    surfaced: _builtins.bool
+    """False if the data ends under water."""
+    buddy_id: _builtins.str
+    def __init__(
+        self,
+        *,
+        time_s: _builtins.float = ...,
+        duration_s: _builtins.float = ...,
+        max_depth_m: _builtins.float = ...,
+        mean_depth_m: _builtins.float = ...,
+        max_ascent_m_per_min: _builtins.float = ...,
+        surface_interval_s: _builtins.float | None = ...,
+        water_temp_c: _builtins.float | None = ...,
+        min_water_temp_c: _builtins.float | None = ...,
+        mean_heart_rate_bpm: _builtins.float | None = ...,
+        max_heart_rate_bpm: _builtins.float | None = ...,
+        mean_breath_rate_per_min: _builtins.float | None = ...,
+        max_breath_rate_per_min: _builtins.float | None = ...,
+        measured_s: _builtins.float = ...,
+        surfaced: _builtins.bool = ...,
+        buddy_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_breath_rate_per_min", b"_max_breath_rate_per_min", "_max_heart_rate_bpm", b"_max_heart_rate_bpm", "_mean_breath_rate_per_min", b"_mean_breath_rate_per_min", "_mean_heart_rate_bpm", b"_mean_heart_rate_bpm", "_min_water_temp_c", b"_min_water_temp_c", "_surface_interval_s", b"_surface_interval_s", "_water_temp_c", b"_water_temp_c", "max_breath_rate_per_min", b"max_breath_rate_per_min", "max_heart_rate_bpm", b"max_heart_rate_bpm", "mean_breath_rate_per_min", b"mean_breath_rate_per_min", "mean_heart_rate_bpm", b"mean_heart_rate_bpm", "min_water_temp_c", b"min_water_temp_c", "surface_interval_s", b"surface_interval_s", "water_temp_c", b"water_temp_c"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_breath_rate_per_min", b"_max_breath_rate_per_min", "_max_heart_rate_bpm", b"_max_heart_rate_bpm", "_mean_breath_rate_per_min", b"_mean_breath_rate_per_min", "_mean_heart_rate_bpm", b"_mean_heart_rate_bpm", "_min_water_temp_c", b"_min_water_temp_c", "_surface_interval_s", b"_surface_interval_s", "_water_temp_c", b"_water_temp_c", "buddy_id", b"buddy_id", "duration_s", b"duration_s", "max_ascent_m_per_min", b"max_ascent_m_per_min", "max_breath_rate_per_min", b"max_breath_rate_per_min", "max_depth_m", b"max_depth_m", "max_heart_rate_bpm", b"max_heart_rate_bpm", "mean_breath_rate_per_min", b"mean_breath_rate_per_min", "mean_depth_m", b"mean_depth_m", "mean_heart_rate_bpm", b"mean_heart_rate_bpm", "measured_s", b"measured_s", "min_water_temp_c", b"min_water_temp_c", "surface_interval_s", b"surface_interval_s", "surfaced", b"surfaced", "time_s", b"time_s", "water_temp_c", b"water_temp_c"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_breath_rate_per_min: _TypeAlias = _typing.Literal["max_breath_rate_per_min"]  # noqa: Y015
+    _WhichOneofArgType__max_breath_rate_per_min: _TypeAlias = _typing.Literal["_max_breath_rate_per_min", b"_max_breath_rate_per_min"]  # noqa: Y015
+    _WhichOneofReturnType__max_heart_rate_bpm: _TypeAlias = _typing.Literal["max_heart_rate_bpm"]  # noqa: Y015
+    _WhichOneofArgType__max_heart_rate_bpm: _TypeAlias = _typing.Literal["_max_heart_rate_bpm", b"_max_heart_rate_bpm"]  # noqa: Y015
+    _WhichOneofReturnType__mean_breath_rate_per_min: _TypeAlias = _typing.Literal["mean_breath_rate_per_min"]  # noqa: Y015
+    _WhichOneofArgType__mean_breath_rate_per_min: _TypeAlias = _typing.Literal["_mean_breath_rate_per_min", b"_mean_breath_rate_per_min"]  # noqa: Y015
+    _WhichOneofReturnType__mean_heart_rate_bpm: _TypeAlias = _typing.Literal["mean_heart_rate_bpm"]  # noqa: Y015
+    _WhichOneofArgType__mean_heart_rate_bpm: _TypeAlias = _typing.Literal["_mean_heart_rate_bpm", b"_mean_heart_rate_bpm"]  # noqa: Y015
+    _WhichOneofReturnType__min_water_temp_c: _TypeAlias = _typing.Literal["min_water_temp_c"]  # noqa: Y015
+    _WhichOneofArgType__min_water_temp_c: _TypeAlias = _typing.Literal["_min_water_temp_c", b"_min_water_temp_c"]  # noqa: Y015
+    _WhichOneofReturnType__surface_interval_s: _TypeAlias = _typing.Literal["surface_interval_s"]  # noqa: Y015
+    _WhichOneofArgType__surface_interval_s: _TypeAlias = _typing.Literal["_surface_interval_s", b"_surface_interval_s"]  # noqa: Y015
+    _WhichOneofReturnType__water_temp_c: _TypeAlias = _typing.Literal["water_temp_c"]  # noqa: Y015
+    _WhichOneofArgType__water_temp_c: _TypeAlias = _typing.Literal["_water_temp_c", b"_water_temp_c"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_breath_rate_per_min) -> _WhichOneofReturnType__max_breath_rate_per_min | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_heart_rate_bpm) -> _WhichOneofReturnType__max_heart_rate_bpm | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__mean_breath_rate_per_min) -> _WhichOneofReturnType__mean_breath_rate_per_min | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__mean_heart_rate_bpm) -> _WhichOneofReturnType__mean_heart_rate_bpm | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_water_temp_c) -> _WhichOneofReturnType__min_water_temp_c | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__surface_interval_s) -> _WhichOneofReturnType__surface_interval_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__water_temp_c) -> _WhichOneofReturnType__water_temp_c | None: ...
+
+Global___Dive: _TypeAlias = Dive  # noqa: Y015
+
+@_typing.final
 class Risk(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     HEADER_FIELD_NUMBER: _builtins.int
     RESULTS_FIELD_NUMBER: _builtins.int
+    DIVES_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def header(self) -> _header_pb2.Header: ...
     @_builtins.property
     def results(self) -> _containers.RepeatedCompositeFieldContainer[Global___RiskResult]: ...
+    @_builtins.property
+    def dives(self) -> _containers.RepeatedCompositeFieldContainer[Global___Dive]: ...
     def __init__(
         self,
         *,
         header: _header_pb2.Header | None = ...,
         results: _abc.Iterable[Global___RiskResult] | None = ...,
+        dives: _abc.Iterable[Global___Dive] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["header", b"header"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["header", b"header", "results", b"results"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["dives", b"dives", "header", b"header", "results", b"results"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -214,6 +316,7 @@ class Alert(_message.Message):
     ATTENDED_BY_FIELD_NUMBER: _builtins.int
     ADVICE_FIELD_NUMBER: _builtins.int
     NEEDS_RELEASE_FIELD_NUMBER: _builtins.int
+    BUDDY_ID_FIELD_NUMBER: _builtins.int
     time_s: _builtins.float
     """When it changed, in seconds of the header's watch."""
     id: _builtins.str
@@ -271,6 +374,8 @@ class Alert(_message.Message):
     """What the wearer is told, in words for them. Most alerts have none."""
     needs_release: _builtins.bool
     """Once it has ended it sounds again, and stays until somebody lets the person go back to work."""
+    buddy_id: _builtins.str
+    """The wearer with whom this one dives, if any."""
     @_builtins.property
     def missing(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
@@ -321,10 +426,11 @@ class Alert(_message.Message):
         attended_by: _builtins.str = ...,
         advice: _builtins.str = ...,
         needs_release: _builtins.bool = ...,
+        buddy_id: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_age_years", b"_age_years", "_baseline_heart_rate_bpm", b"_baseline_heart_rate_bpm", "_late_s", b"_late_s", "_limit", b"_limit", "_shelved_until_us", b"_shelved_until_us", "_signal_quality", b"_signal_quality", "_value", b"_value", "age_years", b"age_years", "baseline_heart_rate_bpm", b"baseline_heart_rate_bpm", "late_s", b"late_s", "limit", b"limit", "shelved_until_us", b"shelved_until_us", "signal_quality", b"signal_quality", "value", b"value"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_age_years", b"_age_years", "_baseline_heart_rate_bpm", b"_baseline_heart_rate_bpm", "_late_s", b"_late_s", "_limit", b"_limit", "_shelved_until_us", b"_shelved_until_us", "_signal_quality", b"_signal_quality", "_value", b"_value", "acknowledged_by", b"acknowledged_by", "action", b"action", "active", b"active", "activity", b"activity", "advice", b"advice", "age_years", b"age_years", "alert_id", b"alert_id", "attended_by", b"attended_by", "baseline_heart_rate_bpm", b"baseline_heart_rate_bpm", "by", b"by", "changed_us", b"changed_us", "condition", b"condition", "escalation", b"escalation", "id", b"id", "input", b"input", "kind", b"kind", "late_s", b"late_s", "limit", b"limit", "limit_source", b"limit_source", "missing", b"missing", "needs_release", b"needs_release", "note", b"note", "onset_us", b"onset_us", "priority", b"priority", "raised_us", b"raised_us", "rule", b"rule", "rules", b"rules", "rules_version", b"rules_version", "shelved_until_us", b"shelved_until_us", "signal_quality", b"signal_quality", "sounding", b"sounding", "state", b"state", "summary", b"summary", "team", b"team", "time_s", b"time_s", "value", b"value", "wearers", b"wearers"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_age_years", b"_age_years", "_baseline_heart_rate_bpm", b"_baseline_heart_rate_bpm", "_late_s", b"_late_s", "_limit", b"_limit", "_shelved_until_us", b"_shelved_until_us", "_signal_quality", b"_signal_quality", "_value", b"_value", "acknowledged_by", b"acknowledged_by", "action", b"action", "active", b"active", "activity", b"activity", "advice", b"advice", "age_years", b"age_years", "alert_id", b"alert_id", "attended_by", b"attended_by", "baseline_heart_rate_bpm", b"baseline_heart_rate_bpm", "buddy_id", b"buddy_id", "by", b"by", "changed_us", b"changed_us", "condition", b"condition", "escalation", b"escalation", "id", b"id", "input", b"input", "kind", b"kind", "late_s", b"late_s", "limit", b"limit", "limit_source", b"limit_source", "missing", b"missing", "needs_release", b"needs_release", "note", b"note", "onset_us", b"onset_us", "priority", b"priority", "raised_us", b"raised_us", "rule", b"rule", "rules", b"rules", "rules_version", b"rules_version", "shelved_until_us", b"shelved_until_us", "signal_quality", b"signal_quality", "sounding", b"sounding", "state", b"state", "summary", b"summary", "team", b"team", "time_s", b"time_s", "value", b"value", "wearers", b"wearers"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__age_years: _TypeAlias = _typing.Literal["age_years"]  # noqa: Y015
     _WhichOneofArgType__age_years: _TypeAlias = _typing.Literal["_age_years", b"_age_years"]  # noqa: Y015

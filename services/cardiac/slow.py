@@ -14,6 +14,7 @@ _NAMES = {
     pb.KIND_BATTERY: "battery_percent",
     pb.KIND_LINK: "link_dbm",
     pb.KIND_DEPTH: "depth_m",
+    pb.KIND_WATER_TEMPERATURE: "water_temp_c",
     pb.KIND_SPO2: "spo2_percent",
     pb.KIND_SKIN_TEMPERATURE: "skin_temp_c",
     pb.KIND_BODY_TEMPERATURE: "body_temp_c",

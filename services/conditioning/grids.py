@@ -64,6 +64,7 @@ GRIDS: dict[int, Grid] = {
     pb.KIND_HEART_RATE: Grid(1, highest=350, off_below=1),
     pb.KIND_SPO2: Grid(1, highest=100, off_below=1),
     pb.KIND_DEPTH: _SLOW,
+    pb.KIND_WATER_TEMPERATURE: Grid(1, lowest=-5, highest=50),
     pb.KIND_POSITION: _SLOW,
     pb.KIND_BATTERY: _SLOW,
     pb.KIND_LINK: _SLOW,
