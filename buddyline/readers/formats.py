@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 from itertools import islice, pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from buddyline.readers import archives, limits, polar
+from buddyline.readers.arrays import named_table
 from buddyline.readers.clock import utc_offset_s
 from buddyline.readers.e4 import read_e4
 from buddyline.readers.edf import read_edf
@@ -42,6 +44,14 @@ def read_recording(path: Path | str, options: ReadOptions | None = None) -> Reco
         raise type(error)(f"{path}: {error}") from error
     except OSError as error:
         raise ReadError(f"{path}: {error.strerror or error}.") from error
+
+
+def read_arrays(
+    data: Any, options: ReadOptions | None = None, name: str = "recording"
+) -> Recording:
+    """Read a DataFrame, an Arrow table or a dict of arrays, as a CSV of it would be read."""
+    options = options or ReadOptions()
+    return _finish(_dated(read_table(*named_table(data), options), options), name)
 
 
 def read_together(
@@ -146,6 +156,10 @@ def _read_file(path: Path, options: ReadOptions, *, may_unzip: bool) -> Recordin
         if start.startswith(mark):
             raise NotARecording(f"It is {what}.")
     recording = read_edf(path, options) if is_edf(start) else _read_text(path, options)
+    return _dated(recording, options)
+
+
+def _dated(recording: Recording, options: ReadOptions) -> Recording:
     if recording.start_us is not None and not _YEARS_US[0] < recording.start_us < _YEARS_US[1]:
         recording.start_us = None
         recording.notes.append("Its start date is not believable, and is not used.")

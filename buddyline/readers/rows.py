@@ -17,6 +17,10 @@ from buddyline.readers.text import text_blocks
 
 Block = dict[int, NDArray[np.float64]]
 """Each column's values, with NaN for empty cells."""
+Cells = NDArray[np.float64] | list[str]
+Batches = Callable[[Sequence[int]], Iterator[dict[int, Cells]]]
+"""Gives the chosen columns of a table that is not text, some rows at a time."""
+Rows = Path | Batches
 
 MAX_UNREADABLE_SHARE = 0.02
 _FEW_CELLS = 3
@@ -44,9 +48,9 @@ class RowReader:
     """Arrow parses tidy blocks. Any other block is read line by line, to the same values."""
 
     def __init__(
-        self, path: Path, layout: Layout, columns: Sequence[int], dates: DateColumn | None = None
+        self, rows: Rows, layout: Layout, columns: Sequence[int], dates: DateColumn | None = None
     ) -> None:
-        self._path = path
+        self._source = rows
         self._layout = layout
         self._dates = dates
         self._columns = sorted(set(columns))
@@ -55,10 +59,7 @@ class RowReader:
 
     def blocks(self, notes: list[str]) -> Iterator[Block]:
         """Every row that is not blank. A few cells of text become gaps, and are noted."""
-        line = self._layout.skip_lines + 1
-        for text in text_blocks(self._path, self._layout.skip_lines):
-            block = self._parse_tidy(text) or self._parse_lines(text, line)
-            line += text.count("\n")
+        for block in self._parsed():
             self._rows += len(block[self._columns[0]])
             if self._unreadable > max(_FEW_CELLS, MAX_UNREADABLE_SHARE * self._rows):
                 raise ReadError(
@@ -73,8 +74,9 @@ class RowReader:
 
     def even_blocks(self, rate_hz: float, notes: list[str]) -> Iterator[Block]:
         """`blocks`, of rows at a known rate. Too many days are refused before any is kept."""
-        if self._path.stat().st_size / _SHORTEST_ROW_BYTES > limits.MAX_DURATION_S * rate_hz:
-            texts = text_blocks(self._path, self._layout.skip_lines)
+        most_bytes = _SHORTEST_ROW_BYTES * limits.MAX_DURATION_S * rate_hz
+        if isinstance(self._source, Path) and self._source.stat().st_size > most_bytes:
+            texts = text_blocks(self._source, self._layout.skip_lines)
             limits.check_duration(sum(map(_sure_rows, texts)) / rate_hz)
         for block in self.blocks(notes):
             limits.check_duration(self._rows / rate_hz)
@@ -87,6 +89,25 @@ class RowReader:
             limits.check_intervals(self._rows)
             blocks.append(block)
         return {i: np.concatenate([np.empty(0), *(b[i] for b in blocks)]) for i in self._columns}
+
+    def _parsed(self) -> Iterator[Block]:
+        if not isinstance(self._source, Path):
+            for batch in self._source(self._columns):
+                yield {index: self._parse_column(cells, index) for index, cells in batch.items()}
+            return
+        line = self._layout.skip_lines + 1
+        for text in text_blocks(self._source, self._layout.skip_lines):
+            yield self._parse_tidy(text) or self._parse_lines(text, line)
+            line += text.count("\n")
+
+    def _parse_column(self, cells: Cells, index: int) -> NDArray[np.float64]:
+        if not isinstance(cells, list):
+            return cells
+        values = [self._parse_cell(cell, index) for cell in cells]
+        for number, (cell, value) in enumerate(zip(cells, values, strict=True), self._rows + 1):
+            if value is None:
+                self._fault(f"Row {number} has {quoted(cell.strip())} in place of a value.")
+        return np.array(values, np.float64)
 
     def _parse_tidy(self, text: str) -> Block | None:
         import pyarrow as pa

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from buddyline.readers.limits import MAX_RATE_HZ, MIN_RATE_HZ, check_intervals, 
 from buddyline.readers.names import TIME, Meaning
 from buddyline.readers.options import ReadOptions
 from buddyline.readers.recording import Recording, Track
-from buddyline.readers.rows import Block, RowReader
+from buddyline.readers.rows import Block, RowReader, Rows
 from buddyline.readers.spacing import Spacer
 from buddyline.readers.stamps import Stamps
 from buddyline.readers.units import in_default_unit
@@ -27,14 +26,14 @@ _ROW_TIMES = -1
 """The column under which times made from a rate are kept."""
 
 
-def read_table(path: Path, layout: Layout, options: ReadOptions) -> Recording:
+def read_table(rows: Rows, layout: Layout, options: ReadOptions) -> Recording:
     """Read a table that is in no vendor's format."""
     if layout.names:
         selection = select(layout.names, options, layout.units)
     else:
         labels = [f"column {index + 1}" for index in range(layout.width)]
         selection = select(labels, options, known={} if options.columns else _unnamed(layout))
-    recording = read_columns(path, layout, selection, options.rate_hz)
+    recording = read_columns(rows, layout, selection, options.rate_hz)
     moving = {track.site for track in recording.tracks if track.kind == pb.KIND_ACCELERATION}
     if len(moving) >= 3:
         recording.placement = "body"
@@ -42,7 +41,7 @@ def read_table(path: Path, layout: Layout, options: ReadOptions) -> Recording:
 
 
 def read_columns(
-    path: Path, layout: Layout, selection: ColumnSelection, rate_hz: float | None = None
+    rows: Rows, layout: Layout, selection: ColumnSelection, rate_hz: float | None = None
 ) -> Recording:
     """Read the selected channels, timed by the rate if there is one, or else by the time column."""
     notes = list(selection.notes)
@@ -50,17 +49,17 @@ def read_columns(
     only_intervals = all(source.meaning.kind == pb.KIND_BEAT_INTERVAL for source in channels)
     columns = [column for source in channels for column in source.columns]
     if only_intervals and (rate_hz or not selection.times):
-        values = RowReader(path, layout, columns).whole(notes)[columns[0]]
+        values = RowReader(rows, layout, columns).whole(notes)[columns[0]]
         values = intervals.in_milliseconds(
             values[~np.isnan(values)], channels[0].meaning.unit, notes
         )
         return Recording(intervals.chained(values, notes), notes=notes)
     if rate_hz:
         clock = ColumnClock(_ROW_TIMES)
-        blocks = _counted(RowReader(path, layout, columns).even_blocks(rate_hz, notes), rate_hz)
+        blocks = _counted(RowReader(rows, layout, columns).even_blocks(rate_hz, notes), rate_hz)
     else:
         clock = find_clock(layout, selection.times, channels, notes)
-        blocks = RowReader(path, layout, [clock.column, *columns], clock.dates).blocks(notes)
+        blocks = RowReader(rows, layout, [clock.column, *columns], clock.dates).blocks(notes)
     stamps = Stamps(clock)
     tracks = _tracks(stamps.mend(blocks, notes), clock.column, channels, notes)
     tracks += _edge_gaps(tracks, 0.0 if rate_hz else stamps.last_s)
@@ -74,8 +73,8 @@ def _unnamed(layout: Layout) -> dict[int, Meaning | None]:
     """Without a header, only beat intervals can be known: alone, or after their times."""
     if layout.width == 1:
         return {0: Meaning(pb.KIND_BEAT_INTERVAL)}
-    rows = [[parse_number(cell, layout.decimal) for cell in row[:2]] for row in layout.rows]
-    pairs = np.array([row for row in rows if len(row) == 2 and None not in row], float)
+    firsts = [[parse_number(cell, layout.decimal) for cell in row[:2]] for row in layout.rows]
+    pairs = np.array([row for row in firsts if len(row) == 2 and None not in row], float)
     if layout.width == 2 and len(pairs) > 2:
         span = pairs[-1, 0] - pairs[0, 0]
         total = np.nansum(pairs[1:, 1])
