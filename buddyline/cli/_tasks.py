@@ -36,6 +36,7 @@ def run_task(
     `models` stands in for the stack's folder of own models. `options` are fields of `Job`.
     """
     from buddyline.evaluation.task import Job, installed_tasks
+    from buddyline.progress import showing
     from buddyline.settings import load_settings
     from buddyline.stage.service import shipped_model_folders
 
@@ -57,7 +58,9 @@ def run_task(
     if verb == "train":
         job.require_writable()
     before = job.written()
-    for table in tasks[name].run(getattr(tasks[name], verb), job):
+    with showing(f"{verb} {name}"):
+        tables = tasks[name].run(getattr(tasks[name], verb), job)
+    for table in tables:
         typer.echo(f"{table.markdown()}\n")
     for version in job.written():
         if version not in before:

@@ -2,9 +2,7 @@
 
 import atexit
 import gc
-import math
 import sys
-import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,10 +13,6 @@ from buddyline.errors import BuddylineError
 
 if TYPE_CHECKING:
     from buddyline.offline.batch import Outcome
-    from buddyline.settings import Settings
-    from buddyline.v1.header_pb2 import Wearer
-
-PROGRESS_EVERY_S = 5.0
 
 
 def command(
@@ -70,27 +64,26 @@ def command(
     # again at exit, would take longer than analysing a short recording.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    from buddyline.offline.batch import BatchOptions, analyze_batch
+    from buddyline.offline.batch import analyze_batch
+    from buddyline.offline.options import BatchOptions
     from buddyline.readers.options import ReadOptions, parse_pairs
     from buddyline.readers.segments import read_segments
-    from buddyline.settings import load_settings
 
     if offset and not together and len(paths) > 1:
         raise BuddylineError("--offset aligns the files of one recording. Add --together.")
     read = ReadOptions.parse(rate, column, unit, timezone)
-    settings = load_settings()
-    folders = (*(models or ()), settings.own_models)
-    details = _describe(_enrolled(wearer, settings) if wearer else None, profile, placement, age)
-    details.models.update(parse_pairs(model, "--model SHIPPED=OWN"))
-    _check_models(details, models or [], settings.own_models)
-    analysis = BatchOptions(
-        details,
+    analysis = BatchOptions.parse(
         read,
-        _seconds(parse_pairs(offset, "--offset PATH=SECONDS, such as --offset strap.csv=-1.5")),
-        read_segments(segments, read) if segments else None,
-        parse_pairs(method, "--method TASK=NAME"),
-        folders,
-        None if quiet else _Progress(),
+        profile=profile,
+        placement=placement,
+        age=age,
+        offsets=parse_pairs(offset, "--offset PATH=SECONDS, such as --offset strap.csv=-1.5"),
+        segments=read_segments(segments, read) if segments else None,
+        methods=parse_pairs(method, "--method TASK=NAME"),
+        folders=models or (),
+        models=parse_pairs(model, "--model SHIPPED=OWN"),
+        wearer_id=wearer,
+        quiet=quiet,
     )
     recordings = [tuple(paths)] if together else [(path,) for path in paths]
     failures = 0
@@ -104,80 +97,6 @@ def command(
         raise BuddylineError(f"{failures} of {len(recordings)} recordings failed.")
     if failures:
         raise typer.Exit(1)
-
-
-class _Progress:
-    """Prints a line every few seconds, so short recordings print none."""
-
-    def __init__(self) -> None:
-        self._due_at = math.inf
-
-    def __call__(self, name: str, share: float) -> None:
-        now = time.monotonic()
-        if now >= self._due_at and share:
-            print(f"{name}: {share:.0%}", file=sys.stderr, flush=True)
-        if now >= self._due_at or not share:
-            self._due_at = now + PROGRESS_EVERY_S
-
-
-def _enrolled(wearer_id: str, settings: "Settings") -> "Wearer":
-    """From the registry; or, while that is down, the defaults with their personal models."""
-    from buddyline.inference.folders import model_names
-    from buddyline.stage.wearer import describe_wearer
-    from buddyline.store.registry import Registry
-
-    try:
-        return Registry(settings).wearer(wearer_id).header(None).wearer
-    except BuddylineError as error:
-        wearer = describe_wearer()
-        for name in model_names([settings.own_models]):
-            if name.startswith("personal.") and name.split(".", 2)[2:] == [wearer_id]:
-                wearer.models[name.split(".")[1]] = name
-        if not wearer.models:
-            raise
-        print(f"Using only the personal models of {wearer_id}. {error}", file=sys.stderr)
-        return wearer
-
-
-def _describe(
-    enrolled: "Wearer | None", profile: str | None, placement: str | None, age: float | None
-) -> "Wearer":
-    """Options count first, then the enrolment. The file's format may still say the placement."""
-    from buddyline.stage.wearer import describe_wearer
-
-    wearer = enrolled or describe_wearer()
-    age = wearer.age_years if age is None else age
-    wearer.MergeFrom(describe_wearer(profile or wearer.profile, placement or wearer.placement, age))
-    if not placement and not enrolled:
-        wearer.placement = ""
-    return wearer
-
-
-def _check_models(wearer: "Wearer", given: list[Path], own: Path) -> None:
-    """A model that is not found would only degrade the results, so it is refused here."""
-    from buddyline.inference.folders import find_versions, model_names
-    from buddyline.stage.service import shipped_model_folders
-
-    for folder in given:
-        if not any(find_versions([folder], name) for name in model_names([folder])):
-            raise BuddylineError(f"{folder} holds no model, as NAME/VERSION/model.onnx.")
-    shipped = shipped_model_folders()
-    for replaced, name in wearer.models.items():
-        if not find_versions([*given, own, *shipped], name):
-            raise BuddylineError(f"The model {name} was not found. Give its folder with --models.")
-        known = model_names(shipped)
-        if replaced not in known and not name.startswith("personal."):
-            raise BuddylineError(f"No model is called {replaced}. There are: {', '.join(known)}.")
-
-
-def _seconds(offsets: dict[str, str]) -> dict[str, float]:
-    try:
-        offsets_s = {name: float(text) for name, text in offsets.items()}
-    except ValueError:
-        offsets_s = {"": math.nan}
-    if not all(abs(seconds) < 1e10 for seconds in offsets_s.values()):
-        raise BuddylineError("--offset takes seconds, as in --offset strap.csv=-1.5.")
-    return offsets_s
 
 
 def _print_outcome(outcome: "Outcome") -> None:

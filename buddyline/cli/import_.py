@@ -35,6 +35,7 @@ def command(
 
     from buddyline.errors import BuddylineError
     from buddyline.offline.importing import ImportProgress, import_recording
+    from buddyline.progress import doing, showing
     from buddyline.readers import ReadOptions, read_recording
     from buddyline.settings import load_settings
     from buddyline.stage.wearer import describe_wearer
@@ -53,7 +54,9 @@ def command(
     refuse_twin("wearer", wearer, [*enrolled, *history.wearers()])
     record = enrolled.get(wearer, record)
     start_us = parse_time_us(start) if start else None
-    recording = read_recording(path, ReadOptions.parse(rate, column, unit, timezone))
+    is_for_a_program = as_json or progress
+    with showing(path.name, quiet=is_for_a_program), doing("reading"):
+        recording = read_recording(path, ReadOptions.parse(rate, column, unit, timezone))
     recording.start_us = recording.start_us if start_us is None else start_us
     details = record.header(None).wearer
     details.MergeFrom(
@@ -68,9 +71,11 @@ def command(
         if progress:
             typer.echo(msgspec.json.encode(now))
 
-    watch, is_new = import_recording(
-        history, recording, wearer, details, on_progress=report, model_folders=[settings.own_models]
-    )
+    folders = [settings.own_models]
+    with showing(path.name, quiet=is_for_a_program):
+        watch, is_new = import_recording(
+            history, recording, wearer, details, on_progress=report, model_folders=folders
+        )
     if as_json:
         typer.echo(json.dumps({"watch_id": watch.id, "is_new": is_new, "notes": recording.notes}))
         return

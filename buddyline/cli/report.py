@@ -8,6 +8,7 @@ import typer
 from buddyline.cli._options import Whose
 from buddyline.cli._output import audit, print_table, printable, say, user_name
 from buddyline.errors import BuddylineError
+from buddyline.progress import doing, showing
 
 if TYPE_CHECKING:
     from buddyline.review.search import Search
@@ -48,7 +49,8 @@ def incident(
     settings = load_settings()
     history = History(settings.history_folder)
     crew = Crew.read(settings)
-    found = find_alert(settings, history, alert_id, wearer)
+    with showing("report"), doing("looking for the alert"):
+        found = find_alert(settings, history, alert_id, wearer)
     page = incident_page(history, found, crew, settings.zone, user_name())
     _write(out or Path(f"incident-{alert_id}.html"), page)
     audit("incident_report", found.alert.wearer_id, alert_id)
@@ -75,7 +77,8 @@ def alerts(
     _check_name(out, ".csv")
     settings = load_settings()
     search = _search(settings, team, start, end)
-    found = narrowed(search.alerts(wearer), condition, outcome)
+    with showing("report"), doing("reading the history"):
+        found = narrowed(search.alerts(wearer), condition, outcome)
     for caveat in search.caveats:
         say(printable(caveat))
     if out:
@@ -115,7 +118,8 @@ def summary(
     _check_name(out, ".html", ".htm")
     settings = load_settings()
     search = _search(settings, team, start, end)
-    found = summarise(search, with_imports=imports)
+    with showing("report"), doing("reading the history"):
+        found = summarise(search, with_imports=imports)
     if out:
         _write(out, summary_page(found, settings.zone, user_name()))
     if as_json:

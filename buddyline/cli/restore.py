@@ -14,10 +14,12 @@ def command(
     ] = None,
 ) -> None:
     """Add what a backup has and the running stack lacks. Nobody who was erased comes back."""
+    from buddyline.progress import showing
     from buddyline.settings import load_settings
     from buddyline.upkeep.restore import restore
 
-    done = restore(load_settings(), path, erasures_from or ())
+    with showing("restore"):
+        done = restore(load_settings(), path, erasures_from or ())
     print(
         f"Restored. Wearers: {done.wearers}. Devices: {done.devices}. Files: {done.files}. "
         f"Accounts: {done.accounts}. Contacts: {done.contacts}. "

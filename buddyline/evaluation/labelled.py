@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from buddyline.errors import BuddylineError
+from buddyline.progress import track
 from buddyline.readers.recording import Recording
+from buddyline.readers.subjects import SUBJECT_HEADING, same_people
 
 LABELS_SUFFIX = ".labels.csv"
 UNLABELLED = -1
@@ -56,10 +59,10 @@ def load_labelled(folder: Path, person: str | None = None) -> list[Labelled]:
 
     owners = dict.fromkeys(folder.glob(f"*{LABELS_SUFFIX}"), person or folder.resolve().name)
     owners |= {path: path.parent.name for path in folder.glob(f"*/*{LABELS_SUFFIX}")}
+    wanted = [path for path in sorted(owners) if person in (None, owners[path])]
     found = [
-        Labelled(owner, read_recording(_recording_of(path)), read_spans(path))
-        for path, owner in sorted(owners.items())
-        if person in (None, owner)
+        Labelled(owners[path], read_recording(_recording_of(path)), read_spans(path, owners[path]))
+        for path in track(wanted, "reading recording")
     ]
     if not found:
         raise BuddylineError(
@@ -69,16 +72,31 @@ def load_labelled(folder: Path, person: str | None = None) -> list[Labelled]:
     return sorted(found, key=lambda item: (item.person, item.recording.start_us or 0))
 
 
-def read_spans(path: Path) -> list[Span]:
-    """Read a `start,end,label` file. Further columns are ignored."""
+def read_spans(path: Path, person: str = "") -> list[Span]:
+    """Read a `start,end,label` file. If a column names several people, only `person`'s count."""
     try:
         with path.open(newline="", encoding="utf-8-sig") as file:
             reader = csv.DictReader(file, restval="", skipinitialspace=True)
             if not set(_COLUMNS) <= set(reader.fieldnames or ()):
                 raise BuddylineError(f"{path} must begin with the header start,end,label.")
-            return [_span(row, f"{path}, line {reader.line_num}") for row in reader]
+            headings = reader.fieldnames or ()
+            column = next((h for h in headings if re.fullmatch(SUBJECT_HEADING, h.lower())), "")
+            rows = [
+                (
+                    row[column].strip() if column else "",
+                    _span(row, f"{path}, line {reader.line_num}"),
+                )
+                for row in reader
+            ]
     except (OSError, UnicodeError, csv.Error) as error:
         raise BuddylineError(f"{path} cannot be read ({error}). Save it as UTF-8 CSV.") from error
+    people = {subject for subject, _ in rows}
+    if len(people) > 1 and len(people := same_people(people, person, None)) != 1:
+        raise BuddylineError(
+            f"{path} has the labels of several people, and its column {column!r} does not say "
+            f"which of them is {person!r}. Keep only that person's rows."
+        )
+    return [span for subject, span in rows if subject in people]
 
 
 def _span(row: dict[str, str], where: str) -> Span:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from buddyline.errors import BuddylineError
+from buddyline.progress import track
 
 
 def person_folds(
@@ -23,7 +24,7 @@ def person_folds(
             f"{len(distinct)} people. Add recordings of other people."
         )
     fold_of_row = (np.random.default_rng(seed).permutation(len(distinct)) % folds)[person_of_row]
-    for fold in range(folds):
+    for fold in track(range(folds), "fold"):
         yield fold_of_row != fold, fold_of_row == fold
 
 

@@ -4,42 +4,30 @@ import multiprocessing
 import os
 import sys
 import traceback
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import count
 from pathlib import Path
 
 from buddyline.errors import BuddylineError
 from buddyline.inference import LocalModels
+from buddyline.offline.options import BatchOptions
 from buddyline.offline.pipeline import Pipeline
 from buddyline.offline.results import may_write, write_results
 from buddyline.offline.summary import SUMMARY_FILE, write_summary
-from buddyline.readers import ReadOptions, Recording, read_recording, read_together
+from buddyline.progress import doing, showing
+from buddyline.readers import Recording, read_recording, read_together
 from buddyline.readers.formats import recording_name
-from buddyline.readers.segments import SegmentList
 from buddyline.stage.service import shipped_model_folders
 from buddyline.tables.rows import Row
-from buddyline.v1.header_pb2 import Wearer
 
-Progress = Callable[[str, float], object]
-"""Gets a recording's name and the share of it that is done, in the process that analyses it."""
+_KILLED = "Its process was killed. Is memory short?"
 
-
-@dataclass(frozen=True)
-class BatchOptions:
-    """How every recording of a batch is read and analysed."""
-
-    wearer: Wearer
-    """Without a placement, each recording takes the one that its format implies, or the chest."""
-    read: ReadOptions = field(default_factory=ReadOptions)
-    offsets_s: Mapping[str, float] = field(default_factory=dict)
-    segments: SegmentList | None = None
-    methods: Mapping[str, str] = field(default_factory=dict)
-    model_folders: tuple[Path, ...] = ()
-    on_progress: Progress | None = None
+Source = tuple[Path, ...] | Recording
+"""One recording: its path, its several devices' paths, or itself."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +36,16 @@ class BatchJob:
 
     paths: tuple[Path, ...]
     folder: Path
+    recording: Recording | None = field(default=None, compare=False)
+    """One that is in memory already, and has no paths."""
+
+    @property
+    def path(self) -> Path | None:
+        return self.paths[0] if self.paths else None
+
+    @property
+    def stem(self) -> str:
+        return self.recording.name if self.recording else recording_name(self.paths[0])
 
 
 @dataclass(frozen=True)
@@ -58,40 +56,46 @@ class Outcome:
     error: str = ""
 
 
-def plan_jobs(recordings: Sequence[tuple[Path, ...]], out: Path) -> list[BatchJob]:
+def plan_jobs(recordings: Sequence[Source], out: Path) -> list[BatchJob]:
     """Give each recording the folder of its stem, or `STEM-2` and so on where that is taken."""
-    stems = [recording_name(paths[0]) for paths in recordings]
+    unplaced = [
+        BatchJob((), out, own) if isinstance(own, Recording) else BatchJob(own, out)
+        for own in recordings
+    ]
     # Folded, because some file systems take `A` and `a` for one name.
-    reserved = {stem.casefold() for stem in stems}
+    reserved = {job.stem.casefold() for job in unplaced}
     taken = {SUMMARY_FILE}
     jobs = []
-    for stem, paths in zip(stems, recordings, strict=True):
+    for job in unplaced:
+        stem = job.stem
         for number in count(1):
             name = stem if number == 1 else f"{stem}-{number}"
             is_free = name.casefold() not in taken and (
                 name == stem or name.casefold() not in reserved
             )
-            if is_free and may_write(out / name, paths):
+            if is_free and may_write(out / name, job.paths):
                 break
         taken.add(name.casefold())
-        jobs.append(BatchJob(paths, out / name))
+        jobs.append(replace(job, folder=out / name))
     return jobs
 
 
 def analyze_batch(
-    recordings: Sequence[tuple[Path, ...]],
+    recordings: Sequence[Source],
     out: Path,
     analysis: BatchOptions,
     workers: int | None = None,
 ) -> Iterator[Outcome]:
     """Yield each recording's outcome as it ends, and then write the batch's `summary.csv`."""
     _pipeline(analysis)  # A wrong method is refused once, and the workers inherit the imports.
-    if any(path.resolve() == (out / SUMMARY_FILE).resolve() for p in recordings for path in p):
+    jobs = plan_jobs(recordings, out)
+    if analysis.segments:
+        analysis.segments.check_subjects([(job.stem, job.path) for job in jobs])
+    if any(path.resolve() == (out / SUMMARY_FILE).resolve() for j in jobs for path in j.paths):
         raise BuddylineError(f"{out / SUMMARY_FILE} would be overwritten. Give another --out.")
     if out.exists() and not out.is_dir():
         raise BuddylineError(f"{out} is a file. Give --out a folder.")
     out.mkdir(parents=True, exist_ok=True)
-    jobs = plan_jobs(recordings, out)
     workers = min(len(jobs), workers or _cores())
     outcomes = (
         _in_processes(jobs, analysis, workers)
@@ -108,29 +112,28 @@ def analyze_batch(
 
 def run_job(job: BatchJob, analysis: BatchOptions) -> Outcome:
     """Read, analyse and write one recording. Any failure is returned, not raised."""
-    report = analysis.on_progress
     try:
-        recording = _read(job, analysis)
-        wearer = Wearer(placement=recording.placement or "chest")
-        wearer.MergeFrom(analysis.wearer)
-        on_progress = (lambda share: report(job.folder.name, share)) if report else None
-        pipeline = _pipeline(analysis)
-        rows = write_results(recording, wearer, pipeline, job.folder, job.paths, on_progress)
+        with showing(job.folder.name, quiet=analysis.quiet):
+            with doing("reading"):
+                recording = _read(job, analysis)
+            rows = write_results(recording, analysis, _pipeline(analysis), job.folder, job.paths)
     except (BuddylineError, OSError) as error:
         return Outcome(job, error=str(error))
     except Exception as error:  # noqa: BLE001
-        fault = f"{job.paths[0]}: A fault in Buddyline stopped its analysis: {error!r}"
+        fault = f"{job.path or job.stem}: A fault in Buddyline stopped its analysis: {error!r}"
         return Outcome(job, error=f"{fault}\n{traceback.format_exc()}")
     return Outcome(job, rows, recording.notes)
 
 
 def _read(job: BatchJob, analysis: BatchOptions) -> Recording:
-    if len(job.paths) > 1 or analysis.offsets_s:
+    if job.recording:
+        recording = replace(job.recording, notes=[*job.recording.notes])  # The caller's stays.
+    elif len(job.paths) > 1 or analysis.offsets_s:
         recording = read_together(job.paths, analysis.read, analysis.offsets_s)
     else:
         recording = read_recording(job.paths[0], analysis.read)
     if analysis.segments:
-        analysis.segments.apply(recording, job.folder.name)
+        analysis.segments.apply(recording, job.folder.name, job.path)
     return recording
 
 
@@ -168,7 +171,7 @@ def _in_processes(
         if len(jobs) > 1:
             yield from _in_processes([job], analysis, 1)
         else:
-            yield Outcome(job, error=f"{job.paths[0]}: Its process was killed. Is memory short?")
+            yield Outcome(job, error=f"{job.path or job.stem}: {_KILLED}")
 
 
 def _size_bytes(job: BatchJob) -> int:

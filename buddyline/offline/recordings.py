@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from buddyline.offline.pipeline import Pipeline
+from buddyline.progress import doing
 from buddyline.readers.recording import Recording
 from buddyline.stage.merge import MAX_STEP_S
 from buddyline.stage.streams import StreamMessage
@@ -23,12 +24,14 @@ def stamp_recording(
         wearer=wearer or describe_wearer(placement=recording.placement or "chest"),
         watch=Watch(id=recording.name, start_us=start_us, recording=True),
     )
-    for frame in recording.frames(frame_s):
-        header.id = f"{recording.name}/{frame.sequence}"
-        header.time_us = header.received_us = start_us + frame.device_time_us + frame.duration_us
-        yield StampedFrame(
-            header=header, frame=frame, device_id="file", start_us=start_us + frame.device_time_us
-        )
+    length_us = max(recording.duration_s * 1e6, 1)
+    with doing("analysing") as activity:
+        for frame in recording.frames(frame_s):
+            activity.text = f"{frame.device_time_us / length_us:.0%} analysed"
+            first_us = start_us + frame.device_time_us
+            header.id = f"{recording.name}/{frame.sequence}"
+            header.time_us = header.received_us = first_us + frame.duration_us
+            yield StampedFrame(header=header, frame=frame, device_id="file", start_us=first_us)
 
 
 def analyze_messages(

@@ -1,10 +1,12 @@
 """Writes one recording's folder: every table, the report, its summary and where it came from."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from datetime import UTC
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from buddyline.offline.options import BatchOptions
 from buddyline.offline.pipeline import Pipeline
 from buddyline.offline.recordings import stamp_recording
 from buddyline.offline.summary import SUMMARY_FILE, Summary, write_summary
@@ -12,7 +14,6 @@ from buddyline.readers.recording import Recording
 from buddyline.report import Report
 from buddyline.tables.csv_files import CsvTables
 from buddyline.tables.rows import Row, format_time, rows_in, tables
-from buddyline.v1.header_pb2 import Wearer
 
 ABOUT_FILE = "recording.json"
 ABOUT_VERSION = 1
@@ -20,22 +21,21 @@ ABOUT_VERSION = 1
 
 def write_results(
     recording: Recording,
-    wearer: Wearer,
+    analysis: BatchOptions,
     pipeline: Pipeline,
     folder: Path,
     sources: Sequence[Path] = (),
-    on_progress: Callable[[float], object] | None = None,
 ) -> list[Row]:
-    """Analyse into `folder`, and return the summary's rows. `on_progress` gets the share done.
+    """Analyse into `folder`, and return the summary's rows.
 
     Files appear only once all are complete, so a failure leaves earlier results as they were.
     """
     with TemporaryDirectory(prefix=".unfinished-", dir=folder.parent) as scratch:
         draft = Path(scratch)
-        summary = _analyze(recording, wearer, pipeline, draft, on_progress)
+        summary = _analyze(recording, analysis, pipeline, draft)
         rows = summary.rows(folder.name, recording)
         write_summary(draft / SUMMARY_FILE, rows)
-        about = json.dumps(_about(recording, wearer, sources), indent=2)
+        about = json.dumps(_about(recording, analysis, sources), indent=2)
         folder.mkdir(exist_ok=True)
         (folder / ABOUT_FILE).write_text(about + "\n", encoding="utf-8")
         for path in sorted(draft.iterdir()):
@@ -60,16 +60,19 @@ def may_write(folder: Path, sources: Sequence[Path]) -> bool:
 
 
 def _analyze(
-    recording: Recording,
-    wearer: Wearer,
-    pipeline: Pipeline,
-    folder: Path,
-    on_progress: Callable[[float], object] | None,
+    recording: Recording, analysis: BatchOptions, pipeline: Pipeline, folder: Path
 ) -> Summary:
-    report = Report(recording.name, wearer, start_us=recording.start_us, notes=recording.notes)
+    wearer = analysis.wearer_of(recording)
+    report = Report(
+        recording.name,
+        wearer,
+        start_us=recording.start_us,
+        notes=recording.notes,
+        assumed=analysis.assumed_of(recording),
+        zone=analysis.read.timezone or UTC,
+    )
     summary = Summary()
     alerts = []
-    duration_s = recording.duration_s
     with CsvTables(folder) as files:
         for stamped in stamp_recording(recording, wearer):
             for message in pipeline.push(stamped):
@@ -81,8 +84,6 @@ def _analyze(
                         alerts.append(row)
                     else:
                         files.write(table, row)
-            if on_progress:
-                on_progress(stamped.frame.device_time_us / 1e6 / duration_s)
         # Hard limits run on each input in its own order, so alerts come out of time order.
         for row in sorted(alerts, key=lambda row: row["time_s"]):
             files.write("alerts", row)
@@ -94,7 +95,10 @@ def _resolved(sources: Sequence[Path]) -> list[str]:
     return [str(path.resolve()) for path in sources]
 
 
-def _about(recording: Recording, wearer: Wearer, sources: Sequence[Path]) -> dict[str, object]:
+def _about(
+    recording: Recording, analysis: BatchOptions, sources: Sequence[Path]
+) -> dict[str, object]:
+    wearer = analysis.wearer_of(recording)
     return {
         "version": ABOUT_VERSION,
         "sources": _resolved(sources),
@@ -104,4 +108,5 @@ def _about(recording: Recording, wearer: Wearer, sources: Sequence[Path]) -> dic
         "placement": wearer.placement,
         "age_years": wearer.age_years,
         "notes": recording.notes,
+        "assumed": analysis.assumed_of(recording),
     }

@@ -2,10 +2,12 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
+from itertools import pairwise
 from math import inf, isfinite
 from pathlib import Path
 
@@ -22,6 +24,7 @@ from buddyline.readers.errors import ReadError, quoted
 from buddyline.readers.layout import is_comment, split_line
 from buddyline.readers.options import ReadOptions
 from buddyline.readers.recording import NamedSegment, Recording
+from buddyline.readers.subjects import SUBJECT_HEADING, same_people, same_recordings
 from buddyline.readers.text import text_lines
 
 MAX_FILE_BYTES = 2**22
@@ -30,8 +33,11 @@ _HEADINGS = {
     "start": r"(start|begin|onset|from)(.?time)?(\W*_?s\W*)?",
     "end": r"(end|stop|to)(.?time)?(\W*_?s\W*)?",
     "label": r"label|name|segment|task|condition|phase",
-    "recording": r"recording|file",
+    "recording": r"(recording|record|file)(.?(name|id))?",
+    "subject": SUBJECT_HEADING,
 }
+_OTHER = "other "
+"""Begins the key of a column that has none of these headings."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,8 @@ class _Entry:
     start: _Time
     end: _Time
     label: str
-    recording: str
+    recording: str = ""
+    subject: str = ""
 
 
 @dataclass(frozen=True)
@@ -55,21 +62,53 @@ class SegmentList:
 
     entries: tuple[_Entry, ...]
     zone: tzinfo | None
+    subject_column: str = "subject"
 
-    def apply(self, recording: Recording, folder_name: str = "") -> None:
+    def check_subjects(self, recordings: Sequence[tuple[str, Path | None]]) -> None:
+        """Refuse a file whose people have none of these recordings, each a stem and its path."""
+        subjects = {entry.subject for entry in self.entries}
+        if "" in subjects or any(same_people(subjects, *own) for own in recordings):
+            return
+        raise ReadError(
+            f"The segments are those of the {self.subject_column} {_some(subjects)}, and no "
+            f"recording is named after one: {_some({stem for stem, _ in recordings})}. Name each "
+            "recording or its folder after its person, or add a column `recording`."
+        )
+
+    def apply(
+        self, recording: Recording, folder_name: str = "", source: Path | None = None
+    ) -> None:
         """Put its rows in place of the recording's own segments, cut to the recording's length."""
         duration_s = recording.duration_s
         recording.segments = []
-        for entry in self.entries:
-            names = {entry.recording, Path(entry.recording).stem}
-            if entry.recording and (folder_name or recording.name) not in names:
-                continue
+        for entry in self._entries_of(recording, folder_name or recording.name, source):
             start_s = max(0.0, self._elapsed_s(entry.start, recording))
             end_s = min(duration_s, self._elapsed_s(entry.end, recording))
             if start_s < end_s:
                 recording.segments.append(NamedSegment(start_s, end_s, entry.label))
             else:
                 recording.notes.append(f"The segment {quoted(entry.label)} lies outside it.")
+
+    def _entries_of(self, recording: Recording, name: str, source: Path | None) -> list[_Entry]:
+        recordings = same_recordings({e.recording for e in self.entries} - {""}, name, source)
+        subjects = same_people({e.subject for e in self.entries} - {""}, recording.name, source)
+        if len(subjects) > 1:
+            raise ReadError(
+                f"{recording.name} may have the segments of {_some(subjects)}. "
+                "Say which in a column `recording`."
+            )
+        own = [e for e in self.entries if e.recording in {"", *recordings}]
+        own = [e for e in own if e.subject in {"", *subjects}]
+        if subjects - {recording.name}:
+            recording.notes.append(f"Its segments are those of {_some(subjects)}.")
+        if not own:
+            recording.notes.append("No row of the segments file names it, so it has no segments.")
+        elif _overlap(own):
+            recording.notes.append(
+                "Some of its segments have one label and overlap. If they are of several "
+                "recordings, say which in a column `recording`."
+            )
+        return own
 
     def _elapsed_s(self, time: _Time, recording: Recording) -> float:
         if time.since == "start":
@@ -98,23 +137,55 @@ def read_segments(path: Path, options: ReadOptions) -> SegmentList:
     try:
         if path.stat().st_size > MAX_FILE_BYTES:
             raise ReadError(f"It is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB.")
-        lines = list(text_lines(path))
-        return SegmentList(_entries(_rows(lines), options), options.timezone)
+        return parse_segments(list(text_lines(path)), options)
     except ReadError as error:
         raise ReadError(f"{path}: {error}") from error
     except OSError as error:
         raise ReadError(f"{path}: {error.strerror or error}.") from error
 
 
+def parse_segments(lines: list[str], options: ReadOptions) -> SegmentList:
+    """As `read_segments`, from the lines of such a file."""
+    rows = _rows(lines)
+    entries = _entries(rows, options)
+    # `ID` or `Code` may number the rows or name the people. Only people's tasks overlap.
+    others = dict.fromkeys(key for row in rows.values() for key in row if key.startswith(_OTHER))
+    if not any(e.recording or e.subject for e in entries) and _overlap(entries):
+        for key in others:
+            pairs = zip(entries, rows.values(), strict=True)
+            named = tuple(replace(entry, subject=row.get(key, "")) for entry, row in pairs)
+            if all(entry.subject for entry in named) and not _overlap(named):
+                return SegmentList(named, options.timezone, key.removeprefix(_OTHER))
+    if any(entry.subject for entry in entries):
+        for number, entry in zip(rows, entries, strict=True):
+            if not (entry.subject or entry.recording):
+                raise ReadError(f"Line {number} names no subject, while other lines do. Add one.")
+    return SegmentList(entries, options.timezone)
+
+
+def _overlap(entries: Iterable[_Entry]) -> bool:
+    """Whether one subject has the same label twice at once."""
+    spans_s = defaultdict(list)
+    for entry in entries:
+        key = entry.subject, entry.label, entry.start.since
+        spans_s[key].append((entry.start.seconds, entry.end.seconds))
+    return any(b[0] < a[1] for own in spans_s.values() for a, b in pairwise(sorted(own)))
+
+
+def _some(names: Collection[str]) -> str:
+    return ", ".join(map(quoted, sorted(names)[:5])) + " and others" * (len(names) > 5)
+
+
+def _heading(cell: str) -> str:
+    known = (name for name, forms in _HEADINGS.items() if re.fullmatch(forms, cell.lower()))
+    return next(known, _OTHER + cell)
+
+
 def _rows(lines: list[str]) -> dict[int, dict[str, str]]:
     """The cells under the header, by line number and heading."""
     for index, line in enumerate(lines[:50]):
         for separator in ",;\t|":
-            cells = [cell.strip().lower() for cell in split_line(line, separator)]
-            headings = [
-                next((name for name, forms in _HEADINGS.items() if re.fullmatch(forms, cell)), "")
-                for cell in cells
-            ]
+            headings = [_heading(cell.strip()) for cell in split_line(line, separator)]
             if {"start", "end"} <= set(headings):
                 rows = dict(_records(lines, index + 1, separator))
                 for number, row in rows.items():
@@ -157,7 +228,9 @@ def _entries(rows: dict[int, dict[str, str]], options: ReadOptions) -> tuple[_En
         if start.since == end.since != "midnight" and end.seconds <= start.seconds:
             raise ReadError(f"On line {number}, the segment does not end after its start.")
         label = row.get("label") or f"segment {len(entries) + 1}"
-        entries.append(_Entry(start, end, label, row.get("recording", "")))
+        recording = row.get("recording", "")
+        subject = "" if recording else row.get("subject", "")
+        entries.append(_Entry(start, end, label, recording, subject))
     if not entries:
         raise ReadError("It lists no segments.")
     return tuple(entries)

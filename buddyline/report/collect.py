@@ -2,7 +2,8 @@
 
 import heapq
 from collections import Counter, defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from datetime import UTC, tzinfo
 from math import nan
 from pathlib import Path
 
@@ -27,9 +28,16 @@ class Report:
     """Give it every message and every row of one recording, then `write` it."""
 
     def __init__(
-        self, name: str, wearer: Wearer, *, start_us: int | None = None, notes: Sequence[str] = ()
+        self,
+        name: str,
+        wearer: Wearer,
+        *,
+        start_us: int | None = None,
+        notes: Sequence[str] = (),
+        assumed: Collection[str] = (),
+        zone: tzinfo = UTC,
     ) -> None:
-        self._found = Findings(name, wearer, start_us, list(notes))
+        self._found = Findings(name, wearer, start_us, list(notes), assumed, zone)
         self._trends: dict[str, list[Plot]] = defaultdict(list)
         self._bands: dict[str, list[Plot]] = defaultdict(list)
         for plots, by_table in ((TRENDS, self._trends), (BANDS, self._bands)):

@@ -2,7 +2,9 @@
 
 from array import array
 from collections import Counter, defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass, field
+from datetime import UTC, tzinfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +34,9 @@ class Findings:
     wearer: Wearer
     start_us: int | None
     notes: list[str]
+    assumed: Collection[str] = ()
+    """Those of `profile`, `placement`, `age` and `timezone` for which a default stands in."""
+    zone: tzinfo = UTC
     duration_s: float = 0.0
     trends: dict[Plot, "array[float]"] = field(
         default_factory=lambda: defaultdict(lambda: array("d"))

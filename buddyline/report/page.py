@@ -8,28 +8,25 @@ from itertools import pairwise
 
 import numpy as np
 
+from buddyline.report.facts import facts, holds_a_night
 from buddyline.report.findings import BEAT_MARKS, MAX_LISTED, Excerpt, Findings
 from buddyline.report.series import BANDS, RHYTHM, TRENDS, ValueRun, bin_count, envelope
 from buddyline.report.svg import BINS, Axis, clock
 from buddyline.tables.quality import quality_name
-from buddyline.tables.rows import Row, format_time
+from buddyline.tables.rows import Row
 
 _RATE_NAMES = {"cardiac": "Heart rate", "respiration": "Breathing rate"}
 
 
 def render(found: Findings) -> str:
     """The whole page."""
-    wearer = found.wearer
     axis = Axis(0, found.duration_s)
-    facts = [wearer.profile, f"worn at the {wearer.placement}", f"age {wearer.age_years:g}"]
-    if found.start_us:
-        facts.append(f"from {format_time(found.start_us)[:19].replace('T', ' ')} UTC")
     sections = {
         "Alerts": _alerts(found),
         "Over time": _timeline(found, axis),
         "Signal quality": _quality(found, axis),
         "A sample of the signals": [_excerpt(found, found.example)] if found.example else [],
-        "Sleep": _nights(found),
+        "Sleep": _nights(found) if holds_a_night(found) else [],
         "Events": _events(found),
         "Notes on the file": [f"<p>{escape(note)}</p>" for note in found.notes],
     }
@@ -44,7 +41,8 @@ def render(found: Findings) -> str:
         '<meta name="viewport" content="width=device-width,initial-scale=1">'
         f"<title>{escape(found.name)} · Buddyline report</title><style>{style}</style>"
         f"<header><p>Buddyline report</p><h1>{escape(found.name)}</h1>"
-        f"<p>{escape(' · '.join(facts))}</p></header><dl>{''.join(_figures(found))}</dl>{body}"
+        f"<p>{escape(' · '.join(facts(found)))}</p></header>"
+        f"<dl>{''.join(_figures(found))}</dl>{body}"
         "<footer>Times count from the first sample. A hole in a plot means that the value is not "
         "known, not that all was well. Buddyline is not a certified medical device.</footer></html>"
     )
@@ -100,7 +98,7 @@ def _timeline(found: Findings, axis: Axis) -> Iterator[str]:
         if np.isfinite(thin.mean).any():
             drawn.append(_caption(plot.title, plot.unit) + axis.trend(plot.title, thin, plot.span))
     for plot in BANDS:
-        if stretches := found.bands[plot]:
+        if (stretches := found.bands[plot]) and (plot.table != "sleep" or holds_a_night(found)):
             drawn.append(_band(axis, plot.title, stretches))
     yield from [*drawn, axis.ruler()] if drawn else ["<p>No value could be worked out.</p>"]
 
@@ -161,6 +159,8 @@ def _nights(found: Findings) -> Iterator[str]:
     if rows:
         titles = ("From", "Asleep", "Light", "Deep", "REM", "Unknown", "Awakenings")
         yield _table(titles, rows, "nights.csv")
+    if rows and found.wearer.profile != "sleeper":
+        yield "<p>These stages hold only if the wearer was in bed. Quiet rest looks like sleep.</p>"
 
 
 def _events(found: Findings) -> Iterator[str]:

@@ -15,6 +15,7 @@ import msgspec
 
 from buddyline.errors import BuddylineError
 from buddyline.paging.store import PagingStore, Stored
+from buddyline.progress import track
 from buddyline.settings import Settings
 from buddyline.store.audit import Audit, local_user
 from buddyline.store.connections import connect_redis
@@ -100,7 +101,7 @@ def _add_database(archive: zipfile.ZipFile, home: Path, name: str, scratch: Path
 def _add_history(archive: zipfile.ZipFile, settings: Settings) -> None:
     """The recorder waits while a wearer is copied, and catches up from Kafka."""
     history = History(settings.history_folder)
-    for wearer_id in history.wearers():
+    for wearer_id in track(history.wearers(), "history of wearer"):
         with suppress(Erased), history.writing(wearer_id) as folder:
             _add_files(archive, settings.home, _visible(folder))
 

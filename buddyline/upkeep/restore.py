@@ -15,6 +15,7 @@ import msgspec
 from buddyline.client.watched import catch_up, last_statuses
 from buddyline.errors import BuddylineError
 from buddyline.paging.store import PagingStore, Stored
+from buddyline.progress import track
 from buddyline.settings import Settings
 from buddyline.store.accounts import Accounts
 from buddyline.store.anchors import KEPT_FOR_S
@@ -153,7 +154,7 @@ def _restore_history(
 ) -> int:
     history = History(settings.history_folder)
     count = 0
-    for member in members:
+    for member in track(members, "file"):
         if member.parts[0] != "history" or len(member.parts) < 4 or member.parts[2] == ".erased":
             continue
         wearer_id = unquote(member.parts[2].removeprefix("wearer="))

@@ -1,6 +1,9 @@
 import re
+from html import unescape
+from zoneinfo import ZoneInfo
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -11,6 +14,8 @@ from buddyline.report.series import ValueRun, envelope, runs
 from buddyline.stage.wearer import describe_wearer
 from buddyline.v1.frames_pb2 import KIND_ECG
 from buddyline.v1.signals_pb2 import Signals
+
+NOON_US = 1_711_368_000 * 10**6
 
 
 def page_of(report, tmp_path):
@@ -112,3 +117,40 @@ def test_an_alert_that_ends_with_the_watch_says_so(tmp_path):
     report.add_row("alerts", ended | {"summary": "No heartbeat.", "note": "The watch has ended."})
 
     assert "No heartbeat. The watch has ended." in page_of(report, tmp_path)
+
+
+def header_of(report, tmp_path):
+    return unescape(re.search("<header>.*</header>", page_of(report, tmp_path))[0])
+
+
+def test_only_what_was_given_is_stated_as_fact(tmp_path):
+    wearer = describe_wearer()
+    unsaid = Report("a", wearer, start_us=NOON_US, assumed=["age", "timezone"])
+    said = Report("a", wearer, start_us=NOON_US, zone=ZoneInfo("Europe/Oslo"))
+
+    assert "age not given (40 assumed)" in header_of(unsaid, tmp_path)
+    assert "12:00:00 by the file's clock" in header_of(unsaid, tmp_path)
+    assert "UTC" not in page_of(unsaid, tmp_path)
+    assert "age 40 · from 2024-03-25 13:00:00 CET" in header_of(said, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("profile", "hours", "start_hour", "is_drawn"),
+    [
+        ("worker", 0.5, None, False),
+        ("worker", 7, 9, False),
+        ("worker", 7, 23, True),
+        ("worker", 7, None, True),
+        ("sleeper", 0.5, 14, True),
+    ],
+)
+def test_sleep_is_drawn_only_for_a_night(tmp_path, profile, hours, start_hour, is_drawn):
+    start_us = start_hour and NOON_US + (start_hour - 12) * 3600 * 10**6
+    report = Report("a", describe_wearer(profile), start_us=start_us, assumed=["timezone"])
+    length_s = hours * 3600
+    report.add_row("sleep", {"time_s": 30.0, "stage": "deep"})
+    report.add_row("nights", {"time_s": length_s, "in_bed_s": length_s, "asleep_s": length_s})
+
+    page = page_of(report, tmp_path)
+
+    assert ("<h4>Sleep" in page, "<h2>Sleep" in page) == (is_drawn, is_drawn)
