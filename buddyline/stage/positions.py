@@ -1,0 +1,35 @@
+"""Reads the fixes out of a position channel."""
+
+from collections.abc import Iterator
+from math import floor, inf
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Fix(NamedTuple):
+    time_s: float
+    latitude_deg: float
+    longitude_deg: float
+    accuracy_m: float | None = None
+
+
+def is_on_earth(degrees: NDArray[np.floating]) -> NDArray[np.bool_]:
+    """For each latitude and longitude. Receivers that have no fix yet report 0, 0."""
+    return np.asarray((np.abs(degrees) <= (90, 180)).all(axis=1) & degrees.any(axis=1))
+
+
+def fixes_in(
+    degrees: NDArray[np.float32], start_s: float, rate_hz: float, accuracy_m: float = 0.0
+) -> Iterator[Fix]:
+    """The first usable sample of each second. An accuracy of 0 is unknown."""
+    accuracy = accuracy_m if 0 < accuracy_m < inf else None
+    last_second = None
+    for index in np.flatnonzero(is_on_earth(degrees)).tolist():
+        time_s = round(start_s + index / rate_hz, 3)
+        if floor(time_s) != last_second:
+            last_second = floor(time_s)
+            # By way of text, so that 59.9139 does not become 59.913898.
+            latitude_deg, longitude_deg = (float(str(value)) for value in degrees[index])
+            yield Fix(time_s, latitude_deg, longitude_deg, accuracy)
