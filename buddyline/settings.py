@@ -89,6 +89,12 @@ class Settings(BaseSettings):
     """Where a contact's phone reaches the console. Empty means `console_url`."""
     time_zone: str = ""
     """The site's zone, such as Europe/Oslo, for pages and hours on duty. Empty: the machine's."""
+    map_link: str = "https://www.openstreetmap.org/?mlat={latitude}&mlon={longitude}"
+    """The address at which a page or report shows a position."""
+    map_tiles: str = ""
+    """Where browsers fetch the crew map's background: an address with {z}, {x} and {y}."""
+    map_credit: str = ""
+    """The notice that the tiles' terms ask for."""
 
     batch_ms: int = Field(default=400, ge=1, le=1000)
     """The gateway gathers frames for this long. Results wait up to as long; less costs more CPU."""
@@ -127,6 +133,25 @@ class Settings(BaseSettings):
         if url and not re.fullmatch(r"https?://[^\s/?#@]+(/[^\s?#]*)?", url):
             raise ValueError("it must look like https://buddyline.example.org")
         return url.rstrip("/")
+
+    @field_validator("map_link")
+    @classmethod
+    def _check_map_link(cls, url: str) -> str:
+        if not (
+            re.fullmatch(r"(https?://|geo:)\S+", url)
+            and "{latitude}" in url
+            and "{longitude}" in url
+        ):
+            raise ValueError("it must look like https://maps.example.org/?q={latitude},{longitude}")
+        return url
+
+    @field_validator("map_tiles")
+    @classmethod
+    def _check_map_tiles(cls, url: str) -> str:
+        is_address = re.fullmatch(r"https?://[A-Za-z0-9.-]+(:\d+)?/\S+", url)
+        if url and not (is_address and all(f"{{{name}}}" in url for name in "zxy")):
+            raise ValueError("it must look like https://tiles.example.org/{z}/{x}/{y}.png")
+        return url
 
     @field_validator("time_zone")
     @classmethod

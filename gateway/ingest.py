@@ -10,9 +10,9 @@ from prometheus_client import Counter
 from buddyline.logs import log
 from buddyline.stage.streams import topic
 from buddyline.stage.wearer import PLATFORM
-from buddyline.store.records import DeviceRecord, WearerRecord
+from buddyline.store.records import DeviceRecord, WatchRecord, WearerRecord
 from buddyline.store.registry import hash_token
-from buddyline.v1.frames_pb2 import Ack, Frame, StampedFrame
+from buddyline.v1.frames_pb2 import KIND_POSITION, Ack, Frame, StampedFrame
 from buddyline.v1.header_pb2 import DeadLetter
 from buddyline.wall_clock import now_us
 
@@ -92,6 +92,9 @@ class Ingest:
             answer.set_result(self.refuse(credential, ack, str(refusal)))
             return answer
         header = stamped.header
+        if stamped.off_watch and stamped.frame.occasional and not stamped.frame.presses:
+            self._answer(answer, ack, stamped, None)  # Not even its time is kept.
+            return answer
         if header.backfill and _identity(stamped.frame) in self._stored_live[device.id]:
             # This frame was stored live, but the device missed the answer and sends it again, now
             # late. The backfill lane has not seen it, and would analyse it twice.
@@ -137,6 +140,7 @@ class Ingest:
         stamped = StampedFrame(device_id=device.id)
         stamped.frame.CopyFrom(frame)  # The constructor would serialise it and parse it again.
         frame = stamped.frame
+        watch: WatchRecord | None
         if frame.HasField("playback"):
             if not device.sends_recordings:
                 raise Refusal("playback: this device is not enrolled to send recordings")
@@ -144,6 +148,13 @@ class Ingest:
             fault = ""
             wearer = self._wearer(device, received_us)
             watch, off_watch = self._watches.of_recording(wearer, frame)
+            backfill = False
+        elif frame.occasional:
+            # Such rare frames tell nothing of a clock, and however late, they may be the last word.
+            start_us = min(frame.device_time_us, received_us)
+            fault = ""
+            wearer = self._wearer(device, start_us)
+            watch, off_watch = self._watches.of_occasional(wearer, frame, start_us)
             backfill = False
         else:
             frame.boot_id, start_us, fault = self._boots_of(device.id, frame.boot_id).place(
@@ -162,6 +173,8 @@ class Ingest:
         stamped.start_us = start_us
         stamped.clock_fault = fault
         stamped.off_watch = off_watch
+        if off_watch:
+            _drop_positions(frame)
         header = stamped.header
         header.CopyFrom(wearer.header(watch))
         header.id = f"{device.id}/{frame.boot_id}/{frame.sequence}"
@@ -213,6 +226,13 @@ class Ingest:
             self.buzzer.fill(stamped.device_id, ack)
         if not answer.done():
             answer.set_result(ack)
+
+
+def _drop_positions(frame: Frame) -> None:
+    """Where somebody is off watch is their own affair."""
+    for index in reversed(range(len(frame.channels))):
+        if frame.channels[index].kind == KIND_POSITION:
+            del frame.channels[index]
 
 
 def _identity(frame: Frame) -> tuple[int, int, int]:

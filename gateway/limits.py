@@ -52,6 +52,8 @@ def check_frame(frame: pb.Frame, size_bytes: int) -> int:
         and 0 <= frame.playback.start_us + frame.device_time_us < MAX_TIME_US
     ):
         raise Refusal("playback.start_us: with device_time_us it must give a time after 1970")
+    if frame.occasional and (frame.end_of_stream or frame.HasField("playback")):
+        raise Refusal("occasional: such a frame ends no watch, and is part of no recording")
     for index, channel in enumerate(frame.channels[:]):
         if fault := _channel_fault(channel):
             raise Refusal(f"channels[{index}].{fault}")

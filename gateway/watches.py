@@ -29,6 +29,7 @@ class Watches:
         if (waiting := wearer.open_watch) and waiting.commanded:
             watch.profile = waiting.profile
             watch.due_us = waiting.due_us
+            watch.place = waiting.place
         self._directory.update_wearer(wearer.id, lambda record: record.begin(watch))
         return watch, False
 
@@ -61,6 +62,19 @@ class Watches:
         if later:  # It came out of order, or was stored before the first live frame.
             return later, later.commanded
         return self._begin(wearer, start_us), False
+
+    def of_occasional(
+        self, wearer: WearerRecord, frame: Frame, time_us: int
+    ) -> tuple[WatchRecord | None, bool]:
+        """A tracker runs day and night, so only its SOS starts a watch."""
+        last = wearer.watches[-1] if wearer.watches else None
+        for watch in reversed(wearer.watches):
+            if watch.start_us <= time_us and not 0 < watch.ended_us <= time_us:
+                return watch, False
+        is_sos = any(press.name == "sos" for press in frame.presses)
+        if is_sos and (last is None or last.start_us < time_us):
+            return self._begin(wearer, time_us), False
+        return last, True
 
     def end(self, wearer_id: str, watch_id: str, ended_by: str, end_us: int) -> None:
         """Note that an end-of-stream frame is stored."""

@@ -25,6 +25,7 @@ def start(
     due: Annotated[
         str | None, typer.Option(metavar="DURATION", help="Due back in, such as 45m or 8h.")
     ] = None,
+    place: Annotated[str, typer.Option(help="Where they work, such as 'engine room'.")] = "",
 ) -> None:
     """Start a watch. Someone on watch who sends nothing is alerted."""
     due_in_s = None if due is None else _duration_s(due)
@@ -32,7 +33,7 @@ def start(
         "start_watch",
         wearers,
         team,
-        lambda o, w: o.start_watch(w, profile=profile, due_in_s=due_in_s),
+        lambda o, w: o.start_watch(w, profile=profile, due_in_s=due_in_s, place=place),
     )
 
 

@@ -23,6 +23,8 @@ from buddyline.v1.risk_pb2 import Status
 from buddyline.wall_clock import now_us
 
 TIMEOUT_MS = 10_000
+MAX_PLACE_LENGTH = 80
+"""It travels with every message of its watch, and must fit in an SMS."""
 REPEAT_US = 300_000_000
 """The same start, asked for later than this, is meant as a new watch."""
 STATUS_BACK_S = 15.0
@@ -62,6 +64,7 @@ class Operator:
         *,
         profile: str = "",
         due_in_s: float | None = None,
+        place: str = "",
         seen_watch_id: str | None = None,
         **fields: Any,
     ) -> WatchRecord:
@@ -70,6 +73,7 @@ class Operator:
             describe_wearer(profile)
         start_us = now_us()
         watch = WatchRecord(f"{wearer_id}-{start_us}", start_us, profile, commanded=True)
+        watch.place = _checked_place(place)
         watch.due_us = 0 if due_in_s is None else start_us + _duration_us(due_in_s)
 
         def begin(wearer: WearerRecord) -> None:
@@ -201,9 +205,19 @@ def _open_watch(wearer: WearerRecord, seen_id: str | None) -> WatchRecord:
 
 
 def _is_repeat(asked: WatchRecord, running: WatchRecord) -> bool:
-    """Whether an operator has just started a watch of the same profile and length."""
-    terms = {(own.profile, own.due_us and own.due_us - own.start_us) for own in (asked, running)}
+    """Whether an operator has just started a watch of the same profile, place and length."""
+    terms = {
+        (own.profile, own.place, own.due_us and own.due_us - own.start_us)
+        for own in (asked, running)
+    }
     return running.commanded and len(terms) == 1 and asked.start_us - running.start_us < REPEAT_US
+
+
+def _checked_place(place: str) -> str:
+    place = " ".join(place.split())
+    if len(place) > MAX_PLACE_LENGTH or not place.isprintable():
+        raise BuddylineError(f"A place is up to {MAX_PLACE_LENGTH} printable characters.")
+    return place
 
 
 def _duration_us(duration_s: float) -> int:

@@ -47,6 +47,7 @@ def catch_up(wearer: WearerRecord, status: Status) -> bool:
     if (watch := wearer.watches[-1]).id != told.id:
         return False
     watch.due_us = max(watch.due_us, told.due_us)
+    watch.place = told.place
     if status.presence == "ended":
         watch.ended_us = watch.ended_us or max(status.data_us, told.start_us) + 1
     elif status.updated_us > watch.ended_us + OBEYED_US:

@@ -11,7 +11,9 @@ LONGEST_FILLED_S = 60
 """A longer pause begins a new track."""
 
 
-def first_each_second(times_s: NDArray[np.float64], degrees: NDArray[np.floating]) -> NDArray[np.intp]:
+def first_each_second(
+    times_s: NDArray[np.float64], degrees: NDArray[np.floating]
+) -> NDArray[np.intp]:
     """The rows that are worth keeping. `degrees` holds a latitude and a longitude in each."""
     usable = np.flatnonzero(is_on_earth(degrees))
     return usable[np.unique(np.floor(times_s[usable] + 1e-6), return_index=True)[1]]

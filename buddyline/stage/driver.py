@@ -13,6 +13,7 @@ from buddyline.stage.requests import Asking
 from buddyline.stage.step import Step
 from buddyline.stage.streams import STREAMS, StreamMessage, keep_rows, row_fields, stream_of
 from buddyline.v1.commands_pb2 import Command
+from buddyline.v1.frames_pb2 import StampedFrame
 from buddyline.v1.header_pb2 import Header
 
 SNAPSHOT_VERSION = 1
@@ -68,7 +69,8 @@ class Driver(Generic[State]):
         is_merged = header.HasField("through_s")
         if is_merged and not self._merge.add(self._merged, stream, message, header):
             return
-        self._silent_s[stream] = 0.0
+        if type(message) is not StampedFrame or not message.frame.occasional:
+            self._silent_s[stream] = 0.0
         if header.received_us >= self.header.received_us:
             self.header = header
         if self._receives:

@@ -56,6 +56,8 @@ class WatchRecord(msgspec.Struct):
     ended_by: str = ""
     """`DEVICE/BOOT` of the frame that ended it, or the next watch. Empty if an operator did."""
     recording: bool = False
+    place: str = ""
+    """Where the person works, in words."""
 
 
 class WearerRecord(msgspec.Struct):
@@ -127,6 +129,8 @@ class WearerRecord(msgspec.Struct):
             header.watch.start_us = watch.start_us
             header.watch.due_us = watch.due_us
             header.watch.recording = watch.recording
+            if watch.place:
+                header.watch.place = watch.place
         return header
 
 

@@ -134,6 +134,7 @@ class Channel(_message.Message):
     COUNTS_FIELD_NUMBER: _builtins.int
     SCALE_FIELD_NUMBER: _builtins.int
     ZERO_FIELD_NUMBER: _builtins.int
+    ACCURACY_M_FIELD_NUMBER: _builtins.int
     kind: Global___Kind.ValueType
     site: _builtins.str
     """Where it is worn, such as chest or left_arm. Empty means the wearer's placement."""
@@ -146,6 +147,8 @@ class Channel(_message.Message):
     """From the frame's time to this channel's first sample."""
     scale: _builtins.float
     zero: _builtins.float
+    accuracy_m: _builtins.float
+    """Of a position: the radius within which it probably lies. 0 means unknown."""
     @_builtins.property
     def samples(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Values with their axes interleaved. NaN marks a missing sample."""
@@ -167,10 +170,11 @@ class Channel(_message.Message):
         counts: _abc.Iterable[_builtins.int] | None = ...,
         scale: _builtins.float = ...,
         zero: _builtins.float = ...,
+        accuracy_m: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["counts", b"counts", "kind", b"kind", "name", b"name", "offset_us", b"offset_us", "rate_hz", b"rate_hz", "samples", b"samples", "scale", b"scale", "site", b"site", "unit", b"unit", "zero", b"zero"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accuracy_m", b"accuracy_m", "counts", b"counts", "kind", b"kind", "name", b"name", "offset_us", b"offset_us", "rate_hz", b"rate_hz", "samples", b"samples", "scale", b"scale", "site", b"site", "unit", b"unit", "zero", b"zero"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -241,6 +245,7 @@ class Frame(_message.Message):
     PLAYBACK_FIELD_NUMBER: _builtins.int
     DEVICE_ID_FIELD_NUMBER: _builtins.int
     FROM_EARLIER_BOOT_FIELD_NUMBER: _builtins.int
+    OCCASIONAL_FIELD_NUMBER: _builtins.int
     boot_id: _builtins.int
     """New at each power-up; `sequence` then counts frames from 0."""
     sequence: _builtins.int
@@ -258,6 +263,11 @@ class Frame(_message.Message):
     """Optional. If set, it must be the device that the token names."""
     from_earlier_boot: _builtins.bool
     """Stored before the last power-up. `waited_us` then lacks the time without power."""
+    occasional: _builtins.bool
+    """From a device that reports only now and then, such as a position tracker. Only its position
+    and presses count. It is not waited for, ends no silence, and starts a watch only by an SOS.
+    `device_time_us` must be UTC.
+    """
     @_builtins.property
     def channels(self) -> _containers.RepeatedCompositeFieldContainer[Global___Channel]: ...
     @_builtins.property
@@ -278,10 +288,11 @@ class Frame(_message.Message):
         playback: Global___Playback | None = ...,
         device_id: _builtins.str = ...,
         from_earlier_boot: _builtins.bool = ...,
+        occasional: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["playback", b"playback"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["boot_id", b"boot_id", "channels", b"channels", "device_id", b"device_id", "device_time_us", b"device_time_us", "duration_us", b"duration_us", "end_of_stream", b"end_of_stream", "from_earlier_boot", b"from_earlier_boot", "playback", b"playback", "presses", b"presses", "sequence", b"sequence", "waited_us", b"waited_us"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["boot_id", b"boot_id", "channels", b"channels", "device_id", b"device_id", "device_time_us", b"device_time_us", "duration_us", b"duration_us", "end_of_stream", b"end_of_stream", "from_earlier_boot", b"from_earlier_boot", "occasional", b"occasional", "playback", b"playback", "presses", b"presses", "sequence", b"sequence", "waited_us", b"waited_us"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

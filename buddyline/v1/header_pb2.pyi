@@ -148,6 +148,7 @@ class Watch(_message.Message):
     RECORDING_FIELD_NUMBER: _builtins.int
     IMPORTED_FIELD_NUMBER: _builtins.int
     BUDDY_ID_FIELD_NUMBER: _builtins.int
+    PLACE_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     start_us: _builtins.int
     """UTC, in microseconds since 1970. Every `time_s` of the watch counts from here."""
@@ -159,6 +160,8 @@ class Watch(_message.Message):
     """A recording brought in under its own dates. It never sounds an alert."""
     buddy_id: _builtins.str
     """The wearer with whom this one dives, if any."""
+    place: _builtins.str
+    """Where the person works, in words, such as "engine room"."""
     def __init__(
         self,
         *,
@@ -168,10 +171,11 @@ class Watch(_message.Message):
         recording: _builtins.bool = ...,
         imported: _builtins.bool = ...,
         buddy_id: _builtins.str = ...,
+        place: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["buddy_id", b"buddy_id", "due_us", b"due_us", "id", b"id", "imported", b"imported", "recording", b"recording", "start_us", b"start_us"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["buddy_id", b"buddy_id", "due_us", b"due_us", "id", b"id", "imported", b"imported", "place", b"place", "recording", b"recording", "start_us", b"start_us"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

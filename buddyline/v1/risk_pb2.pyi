@@ -317,6 +317,12 @@ class Alert(_message.Message):
     ADVICE_FIELD_NUMBER: _builtins.int
     NEEDS_RELEASE_FIELD_NUMBER: _builtins.int
     BUDDY_ID_FIELD_NUMBER: _builtins.int
+    LATITUDE_DEG_FIELD_NUMBER: _builtins.int
+    LONGITUDE_DEG_FIELD_NUMBER: _builtins.int
+    ACCURACY_M_FIELD_NUMBER: _builtins.int
+    POSITION_AGE_S_FIELD_NUMBER: _builtins.int
+    POSITION_US_FIELD_NUMBER: _builtins.int
+    PLACE_FIELD_NUMBER: _builtins.int
     time_s: _builtins.float
     """When it changed, in seconds of the header's watch."""
     id: _builtins.str
@@ -376,6 +382,15 @@ class Alert(_message.Message):
     """Once it has ended it sounds again, and stays until somebody lets the person go back to work."""
     buddy_id: _builtins.str
     """The wearer with whom this one dives, if any."""
+    latitude_deg: _builtins.float
+    """The person's last known position at this change (WGS 84), and the radius of its doubt."""
+    longitude_deg: _builtins.float
+    accuracy_m: _builtins.float
+    position_age_s: _builtins.float
+    """How old that position was at this change, and when it was taken."""
+    position_us: _builtins.int
+    place: _builtins.str
+    """The place that the watch names."""
     @_builtins.property
     def missing(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
@@ -427,19 +442,35 @@ class Alert(_message.Message):
         advice: _builtins.str = ...,
         needs_release: _builtins.bool = ...,
         buddy_id: _builtins.str = ...,
+        latitude_deg: _builtins.float | None = ...,
+        longitude_deg: _builtins.float | None = ...,
+        accuracy_m: _builtins.float | None = ...,
+        position_age_s: _builtins.float | None = ...,
+        position_us: _builtins.int | None = ...,
+        place: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_age_years", b"_age_years", "_baseline_heart_rate_bpm", b"_baseline_heart_rate_bpm", "_late_s", b"_late_s", "_limit", b"_limit", "_shelved_until_us", b"_shelved_until_us", "_signal_quality", b"_signal_quality", "_value", b"_value", "age_years", b"age_years", "baseline_heart_rate_bpm", b"baseline_heart_rate_bpm", "late_s", b"late_s", "limit", b"limit", "shelved_until_us", b"shelved_until_us", "signal_quality", b"signal_quality", "value", b"value"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_accuracy_m", b"_accuracy_m", "_age_years", b"_age_years", "_baseline_heart_rate_bpm", b"_baseline_heart_rate_bpm", "_late_s", b"_late_s", "_latitude_deg", b"_latitude_deg", "_limit", b"_limit", "_longitude_deg", b"_longitude_deg", "_position_age_s", b"_position_age_s", "_position_us", b"_position_us", "_shelved_until_us", b"_shelved_until_us", "_signal_quality", b"_signal_quality", "_value", b"_value", "accuracy_m", b"accuracy_m", "age_years", b"age_years", "baseline_heart_rate_bpm", b"baseline_heart_rate_bpm", "late_s", b"late_s", "latitude_deg", b"latitude_deg", "limit", b"limit", "longitude_deg", b"longitude_deg", "position_age_s", b"position_age_s", "position_us", b"position_us", "shelved_until_us", b"shelved_until_us", "signal_quality", b"signal_quality", "value", b"value"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_age_years", b"_age_years", "_baseline_heart_rate_bpm", b"_baseline_heart_rate_bpm", "_late_s", b"_late_s", "_limit", b"_limit", "_shelved_until_us", b"_shelved_until_us", "_signal_quality", b"_signal_quality", "_value", b"_value", "acknowledged_by", b"acknowledged_by", "action", b"action", "active", b"active", "activity", b"activity", "advice", b"advice", "age_years", b"age_years", "alert_id", b"alert_id", "attended_by", b"attended_by", "baseline_heart_rate_bpm", b"baseline_heart_rate_bpm", "buddy_id", b"buddy_id", "by", b"by", "changed_us", b"changed_us", "condition", b"condition", "escalation", b"escalation", "id", b"id", "input", b"input", "kind", b"kind", "late_s", b"late_s", "limit", b"limit", "limit_source", b"limit_source", "missing", b"missing", "needs_release", b"needs_release", "note", b"note", "onset_us", b"onset_us", "priority", b"priority", "raised_us", b"raised_us", "rule", b"rule", "rules", b"rules", "rules_version", b"rules_version", "shelved_until_us", b"shelved_until_us", "signal_quality", b"signal_quality", "sounding", b"sounding", "state", b"state", "summary", b"summary", "team", b"team", "time_s", b"time_s", "value", b"value", "wearers", b"wearers"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_accuracy_m", b"_accuracy_m", "_age_years", b"_age_years", "_baseline_heart_rate_bpm", b"_baseline_heart_rate_bpm", "_late_s", b"_late_s", "_latitude_deg", b"_latitude_deg", "_limit", b"_limit", "_longitude_deg", b"_longitude_deg", "_position_age_s", b"_position_age_s", "_position_us", b"_position_us", "_shelved_until_us", b"_shelved_until_us", "_signal_quality", b"_signal_quality", "_value", b"_value", "accuracy_m", b"accuracy_m", "acknowledged_by", b"acknowledged_by", "action", b"action", "active", b"active", "activity", b"activity", "advice", b"advice", "age_years", b"age_years", "alert_id", b"alert_id", "attended_by", b"attended_by", "baseline_heart_rate_bpm", b"baseline_heart_rate_bpm", "buddy_id", b"buddy_id", "by", b"by", "changed_us", b"changed_us", "condition", b"condition", "escalation", b"escalation", "id", b"id", "input", b"input", "kind", b"kind", "late_s", b"late_s", "latitude_deg", b"latitude_deg", "limit", b"limit", "limit_source", b"limit_source", "longitude_deg", b"longitude_deg", "missing", b"missing", "needs_release", b"needs_release", "note", b"note", "onset_us", b"onset_us", "place", b"place", "position_age_s", b"position_age_s", "position_us", b"position_us", "priority", b"priority", "raised_us", b"raised_us", "rule", b"rule", "rules", b"rules", "rules_version", b"rules_version", "shelved_until_us", b"shelved_until_us", "signal_quality", b"signal_quality", "sounding", b"sounding", "state", b"state", "summary", b"summary", "team", b"team", "time_s", b"time_s", "value", b"value", "wearers", b"wearers"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__accuracy_m: _TypeAlias = _typing.Literal["accuracy_m"]  # noqa: Y015
+    _WhichOneofArgType__accuracy_m: _TypeAlias = _typing.Literal["_accuracy_m", b"_accuracy_m"]  # noqa: Y015
     _WhichOneofReturnType__age_years: _TypeAlias = _typing.Literal["age_years"]  # noqa: Y015
     _WhichOneofArgType__age_years: _TypeAlias = _typing.Literal["_age_years", b"_age_years"]  # noqa: Y015
     _WhichOneofReturnType__baseline_heart_rate_bpm: _TypeAlias = _typing.Literal["baseline_heart_rate_bpm"]  # noqa: Y015
     _WhichOneofArgType__baseline_heart_rate_bpm: _TypeAlias = _typing.Literal["_baseline_heart_rate_bpm", b"_baseline_heart_rate_bpm"]  # noqa: Y015
     _WhichOneofReturnType__late_s: _TypeAlias = _typing.Literal["late_s"]  # noqa: Y015
     _WhichOneofArgType__late_s: _TypeAlias = _typing.Literal["_late_s", b"_late_s"]  # noqa: Y015
+    _WhichOneofReturnType__latitude_deg: _TypeAlias = _typing.Literal["latitude_deg"]  # noqa: Y015
+    _WhichOneofArgType__latitude_deg: _TypeAlias = _typing.Literal["_latitude_deg", b"_latitude_deg"]  # noqa: Y015
     _WhichOneofReturnType__limit: _TypeAlias = _typing.Literal["limit"]  # noqa: Y015
     _WhichOneofArgType__limit: _TypeAlias = _typing.Literal["_limit", b"_limit"]  # noqa: Y015
+    _WhichOneofReturnType__longitude_deg: _TypeAlias = _typing.Literal["longitude_deg"]  # noqa: Y015
+    _WhichOneofArgType__longitude_deg: _TypeAlias = _typing.Literal["_longitude_deg", b"_longitude_deg"]  # noqa: Y015
+    _WhichOneofReturnType__position_age_s: _TypeAlias = _typing.Literal["position_age_s"]  # noqa: Y015
+    _WhichOneofArgType__position_age_s: _TypeAlias = _typing.Literal["_position_age_s", b"_position_age_s"]  # noqa: Y015
+    _WhichOneofReturnType__position_us: _TypeAlias = _typing.Literal["position_us"]  # noqa: Y015
+    _WhichOneofArgType__position_us: _TypeAlias = _typing.Literal["_position_us", b"_position_us"]  # noqa: Y015
     _WhichOneofReturnType__shelved_until_us: _TypeAlias = _typing.Literal["shelved_until_us"]  # noqa: Y015
     _WhichOneofArgType__shelved_until_us: _TypeAlias = _typing.Literal["_shelved_until_us", b"_shelved_until_us"]  # noqa: Y015
     _WhichOneofReturnType__signal_quality: _TypeAlias = _typing.Literal["signal_quality"]  # noqa: Y015
@@ -447,13 +478,23 @@ class Alert(_message.Message):
     _WhichOneofReturnType__value: _TypeAlias = _typing.Literal["value"]  # noqa: Y015
     _WhichOneofArgType__value: _TypeAlias = _typing.Literal["_value", b"_value"]  # noqa: Y015
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__accuracy_m) -> _WhichOneofReturnType__accuracy_m | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__age_years) -> _WhichOneofReturnType__age_years | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__baseline_heart_rate_bpm) -> _WhichOneofReturnType__baseline_heart_rate_bpm | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__late_s) -> _WhichOneofReturnType__late_s | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__latitude_deg) -> _WhichOneofReturnType__latitude_deg | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__limit) -> _WhichOneofReturnType__limit | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__longitude_deg) -> _WhichOneofReturnType__longitude_deg | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__position_age_s) -> _WhichOneofReturnType__position_age_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__position_us) -> _WhichOneofReturnType__position_us | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__shelved_until_us) -> _WhichOneofReturnType__shelved_until_us | None: ...
     @_typing.overload
@@ -800,6 +841,13 @@ class Status(_message.Message):
     WHY_FIELD_NUMBER: _builtins.int
     LIMITS_FIELD_NUMBER: _builtins.int
     RECOVERY_FIELD_NUMBER: _builtins.int
+    LATITUDE_DEG_FIELD_NUMBER: _builtins.int
+    LONGITUDE_DEG_FIELD_NUMBER: _builtins.int
+    ACCURACY_M_FIELD_NUMBER: _builtins.int
+    POSITION_AGE_S_FIELD_NUMBER: _builtins.int
+    POSITION_US_FIELD_NUMBER: _builtins.int
+    PLACE_FIELD_NUMBER: _builtins.int
+    TRAIL_DEG_FIELD_NUMBER: _builtins.int
     presence: _builtins.str
     """live, waiting (on watch, nothing received yet), silent, submerged, ended or platform."""
     level: _builtins.str
@@ -810,6 +858,13 @@ class Status(_message.Message):
     """When the gateway received the frame behind the vitals, or 0."""
     updated_us: _builtins.int
     """The wall-clock time up to which the risk service had caught up when it sent this."""
+    latitude_deg: _builtins.float
+    """As in Alert, with the age at `updated_us`. They are absent once the watch has ended."""
+    longitude_deg: _builtins.float
+    accuracy_m: _builtins.float
+    position_age_s: _builtins.float
+    position_us: _builtins.int
+    place: _builtins.str
     @_builtins.property
     def header(self) -> _header_pb2.Header: ...
     @_builtins.property
@@ -844,6 +899,10 @@ class Status(_message.Message):
     def recovery(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """While an open alert has told the wearer to rest: how that is going, in short sentences."""
 
+    @_builtins.property
+    def trail_deg(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Up to 30 earlier positions, oldest first: latitude, longitude, latitude and so on."""
+
     def __init__(
         self,
         *,
@@ -864,13 +923,41 @@ class Status(_message.Message):
         why: _abc.Iterable[_builtins.str] | None = ...,
         limits: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         recovery: _abc.Iterable[_builtins.str] | None = ...,
+        latitude_deg: _builtins.float | None = ...,
+        longitude_deg: _builtins.float | None = ...,
+        accuracy_m: _builtins.float | None = ...,
+        position_age_s: _builtins.float | None = ...,
+        position_us: _builtins.int | None = ...,
+        place: _builtins.str = ...,
+        trail_deg: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_score", b"_score", "baseline", b"baseline", "header", b"header", "score", b"score", "vitals", b"vitals"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_accuracy_m", b"_accuracy_m", "_latitude_deg", b"_latitude_deg", "_longitude_deg", b"_longitude_deg", "_position_age_s", b"_position_age_s", "_position_us", b"_position_us", "_score", b"_score", "accuracy_m", b"accuracy_m", "baseline", b"baseline", "header", b"header", "latitude_deg", b"latitude_deg", "longitude_deg", b"longitude_deg", "position_age_s", b"position_age_s", "position_us", b"position_us", "score", b"score", "vitals", b"vitals"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_score", b"_score", "acts", b"acts", "baseline", b"baseline", "data_us", b"data_us", "header", b"header", "level", b"level", "limits", b"limits", "missing", b"missing", "open_alerts", b"open_alerts", "presence", b"presence", "reason", b"reason", "recovery", b"recovery", "rules", b"rules", "score", b"score", "shelves", b"shelves", "updated_us", b"updated_us", "vitals", b"vitals", "why", b"why"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_accuracy_m", b"_accuracy_m", "_latitude_deg", b"_latitude_deg", "_longitude_deg", b"_longitude_deg", "_position_age_s", b"_position_age_s", "_position_us", b"_position_us", "_score", b"_score", "accuracy_m", b"accuracy_m", "acts", b"acts", "baseline", b"baseline", "data_us", b"data_us", "header", b"header", "latitude_deg", b"latitude_deg", "level", b"level", "limits", b"limits", "longitude_deg", b"longitude_deg", "missing", b"missing", "open_alerts", b"open_alerts", "place", b"place", "position_age_s", b"position_age_s", "position_us", b"position_us", "presence", b"presence", "reason", b"reason", "recovery", b"recovery", "rules", b"rules", "score", b"score", "shelves", b"shelves", "trail_deg", b"trail_deg", "updated_us", b"updated_us", "vitals", b"vitals", "why", b"why"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__accuracy_m: _TypeAlias = _typing.Literal["accuracy_m"]  # noqa: Y015
+    _WhichOneofArgType__accuracy_m: _TypeAlias = _typing.Literal["_accuracy_m", b"_accuracy_m"]  # noqa: Y015
+    _WhichOneofReturnType__latitude_deg: _TypeAlias = _typing.Literal["latitude_deg"]  # noqa: Y015
+    _WhichOneofArgType__latitude_deg: _TypeAlias = _typing.Literal["_latitude_deg", b"_latitude_deg"]  # noqa: Y015
+    _WhichOneofReturnType__longitude_deg: _TypeAlias = _typing.Literal["longitude_deg"]  # noqa: Y015
+    _WhichOneofArgType__longitude_deg: _TypeAlias = _typing.Literal["_longitude_deg", b"_longitude_deg"]  # noqa: Y015
+    _WhichOneofReturnType__position_age_s: _TypeAlias = _typing.Literal["position_age_s"]  # noqa: Y015
+    _WhichOneofArgType__position_age_s: _TypeAlias = _typing.Literal["_position_age_s", b"_position_age_s"]  # noqa: Y015
+    _WhichOneofReturnType__position_us: _TypeAlias = _typing.Literal["position_us"]  # noqa: Y015
+    _WhichOneofArgType__position_us: _TypeAlias = _typing.Literal["_position_us", b"_position_us"]  # noqa: Y015
     _WhichOneofReturnType__score: _TypeAlias = _typing.Literal["score"]  # noqa: Y015
     _WhichOneofArgType__score: _TypeAlias = _typing.Literal["_score", b"_score"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__accuracy_m) -> _WhichOneofReturnType__accuracy_m | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__latitude_deg) -> _WhichOneofReturnType__latitude_deg | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__longitude_deg) -> _WhichOneofReturnType__longitude_deg | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__position_age_s) -> _WhichOneofReturnType__position_age_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__position_us) -> _WhichOneofReturnType__position_us | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__score) -> _WhichOneofReturnType__score | None: ...
 
 Global___Status: _TypeAlias = Status  # noqa: Y015

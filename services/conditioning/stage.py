@@ -39,6 +39,8 @@ class ConditioningStage(Stage[ConditioningState]):
     def receive(self, state: ConditioningState, message: StampedFrame) -> Asking[Outputs]:
         device_id = message.device_id
         frame = message.frame
+        if frame.occasional:
+            return ()
         order = state.orders.pop(device_id, None) or Order()
         state.orders[device_id] = order
         if len(state.orders) > MAX_DEVICES:

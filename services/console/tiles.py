@@ -46,7 +46,21 @@ class Vitals(BaseModel):
     depth_m: float | None = None
 
 
-class Tile(BaseModel):
+class Located(BaseModel):
+    """Where somebody on watch is. A viewer is told only while that person needs help."""
+
+    latitude_deg: float | None = None
+    longitude_deg: float | None = None
+    accuracy_m: float | None = None
+    position_age_s: float | None = Field(None, description="When the status was sent.")
+    position_us: int | None = Field(None, description="When the position was taken.")
+    place: str | None = Field(None, description="The place that the watch names.")
+    trail_deg: list[float] | None = Field(
+        None, description="Earlier latitudes and longitudes in turn, oldest first. Not for viewers."
+    )
+
+
+class Tile(Located):
     """One wearer. A viewer gets no `score`, `reason`, `why` or `vitals`."""
 
     id: str
@@ -89,7 +103,7 @@ def describe(wearer: WearerRecord, status: Status | None, now_us: int) -> Tile:
     described = known.header.watch
     if watch and is_news(watch, known):  # The last watch says nothing of this one.
         presence = "waiting"
-        known = Status(open_alerts=known.open_alerts)
+        known = Status(open_alerts=known.open_alerts, place=watch.place)
         known.header.watch.id = watch.id
         known.header.watch.start_us = watch.start_us
         described = known.header.watch
@@ -117,6 +131,7 @@ def describe(wearer: WearerRecord, status: Status | None, now_us: int) -> Tile:
     if is_on and not (watch and watch.id == described.id):  # The registry is behind, or down.
         profile = known.header.wearer.profile or profile
     return Tile(
+        **(_located(known) if is_on else {}),
         id=wearer.id,
         name=wearer.name or wearer.id,
         team=wearer.team,
@@ -162,7 +177,15 @@ def for_viewer(tile: Tile) -> Tile:
         for index, alert in enumerate(own.model_copy(update={"note": ""}) for own in tile.alerts)
     ]
     changes = {"alerts": alerts, "score": None, "reason": "", "why": [], "vitals": None}
-    return tile.model_copy(update=changes)
+    needs_help = any(alert.condition == "needs_help" for alert in alerts)
+    unlocated = dict.fromkeys(["trail_deg"] if needs_help else Located.model_fields)
+    return tile.model_copy(update=changes | unlocated)
+
+
+def _located(status: Status) -> Row:
+    if not (status.place or status.HasField("latitude_deg")):
+        return {}
+    return {name: value for name, value in as_row(status).items() if name in Located.model_fields}
 
 
 def _note(alert: Alert, status: Status) -> str:

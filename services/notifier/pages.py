@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import tzinfo
 from typing import NamedTuple
 
-from buddyline.paging.wording import circumstances, headline, one_line
+from buddyline.paging.wording import circumstances, headline, map_link, one_line, whereabouts
 
 from .dispatch import Telling
 
@@ -18,7 +18,9 @@ class Page(NamedTuple):
     purpose: str = "page"
 
 
-def write_page(telling: Telling, name: str, link: str, zone: tzinfo | None) -> Page:
+def write_page(
+    telling: Telling, name: str, link: str, zone: tzinfo | None, map_template: str = ""
+) -> Page:
     """Each page stands alone, because it may replace an earlier one that never arrived."""
     alert = telling.alert
     purpose = telling.purpose
@@ -44,6 +46,10 @@ def write_page(telling: Telling, name: str, link: str, zone: tzinfo | None) -> P
         unknown = telling.ending and "This is no all-clear."
         todo = "Check on the person, and acknowledge it." if name else "Acknowledge it."
         rest = [f"{where} {unknown} {todo if alert.sounding else ''}"]
+    if link or purpose == "page":  # Somebody still has to go there.
+        rest = [whereabouts(alert), *rest]
+        if map_template and alert.HasField("latitude_deg"):
+            rest.insert(1, map_link(map_template, alert.latitude_deg, alert.longitude_deg))
     return Page(one_line(first), link, tuple(map(one_line, filter(None, rest))), purpose)
 
 

@@ -110,7 +110,9 @@ class Switchboard:
             body = event(f"alert.{alert.state}", alert.changed_us, data)
         else:
             link = self._link(alert.alert_id, address.contact, is_limited=is_limited)
-            body = write_page(telling._replace(alert=shown), name, link, self._settings.zone)
+            settings = self._settings
+            told = telling._replace(alert=shown)
+            body = write_page(told, name, link, settings.zone, settings.map_link)
         return Notice(
             alert.id,
             alert.alert_id,

@@ -13,7 +13,7 @@ from buddyline.stage.step import Step
 from buddyline.stage.streams import StreamMessage, stream_of
 from buddyline.stage.wearer import PLATFORM
 from buddyline.v1.commands_pb2 import Command
-from buddyline.v1.frames_pb2 import StampedFrame
+from buddyline.v1.frames_pb2 import KIND_POSITION, StampedFrame
 from buddyline.v1.header_pb2 import Header
 from buddyline.v1.risk_pb2 import Alerts, Risk, Status
 
@@ -26,6 +26,7 @@ from .inputs import EACH_SECOND, SLOW
 from .rule_set import RuleSet, RuleSets
 from .scoring import Scorer
 from .state import RiskState
+from .whereabouts import Whereabouts, locate_alert
 
 STATUS_EVERY_US = 2_500_000
 _OFF_WATCH_STATUS_EVERY_US = 240_000_000
@@ -95,6 +96,8 @@ class RiskStage(Stage[RiskState]):
             state.result = risk.results[-1]
             state.ticks_unscored = 0
             state.data_us = (cardiac[-1].header if cardiac else header).received_us
+        if (known := state.whereabouts) and known.watch_id == header.watch.id:
+            known.pass_by(step.after_s)
         if step.end and (header.watch_ended or header.backfill):
             outputs += commands.end_watch(state, Moment.in_signal(header, step.through_s))
         has_changed = is_current and (
@@ -170,7 +173,11 @@ class RiskStage(Stage[RiskState]):
                 outputs += commands.begin_watch(state, header, self._rules.of(header))
                 is_current = state.presence.is_of(header)
             if is_current and state.presence.state != "ended":
-                state.presence.hear(stamped)
+                if not stamped.frame.occasional:
+                    state.presence.hear(stamped)
+                _note_positions(state, stamped)
+        elif not stamped.off_watch:
+            _note_positions(state, stamped)
         if not stamped.frame.presses and stamped.clock_fault in ("", "unset"):
             return
         rules = self._rules.of(header)
@@ -225,6 +232,7 @@ class RiskStage(Stage[RiskState]):
         with_status: bool = True,
     ) -> list[StreamMessage]:
         """Live changes go out with a new status. Late ones are history, or go to the live lane."""
+        _locate(state, header, outputs)
         if header.backfill:
             rules = self._rules.of(header)
             return [late for message in outputs if (late := _as_late(message, rules))]
@@ -232,6 +240,31 @@ class RiskStage(Stage[RiskState]):
             return list(outputs)
         rules = self._rules.of(state.presence.header or header)
         return [*outputs, status.describe(state, header, rules, now_us)]
+
+
+def _note_positions(state: RiskState, stamped: StampedFrame) -> None:
+    for channel in stamped.frame.channels[:]:
+        if channel.kind == KIND_POSITION:
+            watch_id = stamped.header.watch.id
+            if state.whereabouts is None or state.whereabouts.watch_id != watch_id:
+                state.whereabouts = Whereabouts(watch_id)
+            state.whereabouts.hear(stamped, channel)
+
+
+def _locate(state: RiskState, header: Header, outputs: Sequence[StreamMessage]) -> None:
+    """Add the position to each change of an alert, and then forget it if its watch is over."""
+    known = state.whereabouts
+    presence = state.presence
+    running_id = presence.header.watch.id if presence.header and presence.state != "ended" else None
+    for message in outputs:
+        if isinstance(message, Alerts):
+            alert = message.results[0]
+            is_on_watch = header.backfill or running_id == message.header.watch.id
+            locate_alert(known, alert, message.header, is_on_watch=is_on_watch)
+            if (entry := state.book.open.get(alert.condition)) and entry.alert.id == alert.id:
+                locate_alert(known, entry.alert, message.header, is_on_watch=is_on_watch)
+    if known and not header.backfill and known.watch_id != running_id:
+        state.whereabouts = None
 
 
 def _as_late(message: StreamMessage, rules: RuleSet) -> StreamMessage | None:

@@ -11,6 +11,7 @@ from .hard_limits import StreamLimits
 from .outage import PlatformState
 from .presence import Presence
 from .scoring import Scorer
+from .whereabouts import Whereabouts
 
 
 class RiskState(msgspec.Struct):
@@ -35,3 +36,4 @@ class RiskState(msgspec.Struct):
     notice: PlatformState | None = None
     last_scorer: Scorer | None = None
     """That of the segment before, until the next one begins."""
+    whereabouts: Whereabouts | None = None

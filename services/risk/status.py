@@ -12,6 +12,7 @@ from .levels import grade
 from .outage import PlatformState
 from .rule_set import VITALS, RuleSet
 from .state import RiskState
+from .whereabouts import locate_status, recover_whereabouts
 
 LINK_BANDS_DBM = ((-67, "good"), (-70, "fair"), (-80, "weak"), (-90, "poor"))
 _NO_DATA = {
@@ -86,13 +87,15 @@ def describe(state: RiskState, header: Header, rules: RuleSet, now_us: int) -> p
         status.vitals.MergeFrom(pb.Vitals(**vitals))
     if (baseline := state.learner.baseline) and baseline.watch_id == source.watch.id:
         status.baseline.MergeFrom(pb.Baseline(**msgspec.structs.asdict(baseline)))
+    if (state.whereabouts or source.watch.place) and status.presence != "ended":
+        locate_status(state.whereabouts, status, state.presence.moment(now_us, source))
     state.shown = status.presence, status.level
     return status
 
 
 def recover(status: pb.Status) -> RiskState:
-    """What must outlive lost snapshots: the watch, open alerts, shelves and the baseline."""
-    state = RiskState()
+    """What must outlive lost snapshots: the watch, open alerts, shelves, baseline, position."""
+    state = RiskState(whereabouts=recover_whereabouts(status))
     watch_id = status.header.watch.id
     book = state.book
     presence = state.presence

@@ -70,10 +70,13 @@ class Whereabouts(msgspec.Struct, array_like=True):
         return None
 
 
-def locate_alert(known: Whereabouts | None, alert: Alert, header: Header) -> None:
+def locate_alert(
+    known: Whereabouts | None, alert: Alert, header: Header, *, is_on_watch: bool
+) -> None:
     """Say where the person was at this change. Without a newer fix, the alert keeps its own."""
     watch = header.watch
-    alert.place = watch.place or alert.place
+    if is_on_watch:
+        alert.place = watch.place
     if known and known.watch_id == watch.id:
         ahead_s = 0.0 if watch.recording else LIVE_AHEAD_S
         if alert.late_s and not header.backfill:  # Help must go to where they are now.

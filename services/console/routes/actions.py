@@ -31,6 +31,7 @@ class OnWatch(Body):
 class NewWatch(OnWatch):
     profile: str = Field("", description="For this watch alone. Empty means the wearer's own.")
     due_in_s: float | None = Field(None, description="When the wearer becomes overdue.")
+    place: str = Field("", description="Where they work, such as `engine room`. Alerts name it.")
 
 
 class Extension(OnWatch):

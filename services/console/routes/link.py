@@ -14,7 +14,15 @@ from starlette.concurrency import run_in_threadpool
 
 from buddyline.errors import BuddylineError
 from buddyline.paging.links import GOOD_FOR_S, LINK_PATH, Link, read_token
-from buddyline.paging.wording import circumstances, headline, is_over, one_line, without_condition
+from buddyline.paging.wording import (
+    circumstances,
+    headline,
+    is_over,
+    map_link,
+    one_line,
+    whereabouts,
+    without_condition,
+)
 from buddyline.stage.wearer import PLATFORM
 from buddyline.store.records import WearerRecord
 from buddyline.v1.commands_pb2 import Command
@@ -92,6 +100,7 @@ async def answer_link(token: str, request: Request, console: Shared) -> HTMLResp
     shown = without_condition(alert) if link.needs_help_only else alert
     done = _paragraph(f"Acknowledged by {link.contact}.", "done")
     done += _paragraph(shown.action, "action") if _name(wearer) else ""
+    done += _directions(console, link, wearer, shown)
     return _page(headline(_name(wearer), shown), done)
 
 
@@ -174,6 +183,7 @@ def _alert_page(
     alert = without_condition(alert) if link.needs_help_only else alert
     parts = [
         _paragraph(alert.action, "action"),
+        _directions(console, link, wearer, alert),
         _paragraph(circumstances(alert, console.settings.zone), "soft"),
     ]
     if not _is_live(console):
@@ -188,6 +198,19 @@ def _alert_page(
     parts.append(_form(link, alert, unconfirmed or Answer(), needs_company=needs_company))
     heading = headline(_name(wearer), alert)
     return _page(heading, "".join(parts), alert.priority, 503 if unconfirmed else 200)
+
+
+def _directions(console: Console, link: Link, wearer: WearerRecord, alert: Alert) -> str:
+    """Where the person is now, which may not be where the page said."""
+    if link.needs_help_only and alert.kind != "physiological":
+        return ""
+    status = console.fleet.status(wearer.id)
+    known = status if status and status.HasField("latitude_deg") else alert
+    html = _paragraph(words) if (words := whereabouts(known)) else ""
+    if known.HasField("latitude_deg"):
+        address = map_link(console.settings.map_link, known.latitude_deg, known.longitude_deg)
+        html += f'<p><a href="{escape(address)}" rel="noreferrer">Show on a map</a></p>'
+    return html
 
 
 def _form(link: Link, alert: Alert, typed: Answer, *, needs_company: bool) -> str:
