@@ -17,6 +17,10 @@ AXES: dict[int, int] = {
 
 HEART_KINDS = (pb.KIND_ECG, pb.KIND_BEAT_INTERVAL, pb.KIND_PPG, pb.KIND_HEART_RATE)
 """The kinds that tell of the heart, best first."""
+LOOSE_SITE = "pocket"
+"""The site of a phone. It may as well lie on a table, so its movement is not the body's."""
+LOOSE_ACCELERATION = -pb.KIND_ACCELERATION
+"""The kind under which a step gives that movement, so that no stage takes it by mistake."""
 LONGEST_AWAITED_HEART_S = 10.0
 """A wearer's other devices wait for heart frames up to this long, so that beats keep their time."""
 

@@ -11,6 +11,8 @@ from google.protobuf.descriptor import Descriptor
 from google.protobuf.message import Message
 from numpy.typing import NDArray
 
+from buddyline.stage.channels import LOOSE_ACCELERATION, LOOSE_SITE
+from buddyline.v1.frames_pb2 import KIND_ACCELERATION
 from buddyline.v1.header_pb2 import Header
 from buddyline.v1.signals_pb2 import Signal
 
@@ -109,7 +111,10 @@ class Step:
             skip_s = first_s - message.start_s
             offset_s = first_s - self.after_s
             for signal in message.signals[:] if count_s > 0 else ():
-                self._pieces.setdefault(signal.kind, []).append((signal, skip_s, offset_s, count_s))
+                kind: int = signal.kind
+                if kind == KIND_ACCELERATION and signal.site == LOOSE_SITE:
+                    kind = LOOSE_ACCELERATION
+                self._pieces.setdefault(kind, []).append((signal, skip_s, offset_s, count_s))
         return self._pieces
 
     def _join(self, pieces: Sequence[_Piece]) -> Samples:

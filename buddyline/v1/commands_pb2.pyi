@@ -140,9 +140,12 @@ class StoredFall(_message.Message):
     TIME_US_FIELD_NUMBER: _builtins.int
     UP_G_FIELD_NUMBER: _builtins.int
     UNSEEN_FIELD_NUMBER: _builtins.int
+    LOOSE_FIELD_NUMBER: _builtins.int
     time_us: _builtins.int
     unseen: _builtins.bool
     """They went down in a gap in the samples, so it may have been no fall."""
+    loose: _builtins.str
+    """In place of those two, for a loose phone: `impact`, or `carried` once it moves on."""
     @_builtins.property
     def up_g(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Gravity as the trunk sensor felt it before: x, y, z. Empty once the person is up again."""
@@ -153,10 +156,11 @@ class StoredFall(_message.Message):
         time_us: _builtins.int = ...,
         up_g: _abc.Iterable[_builtins.float] | None = ...,
         unseen: _builtins.bool = ...,
+        loose: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["time_us", b"time_us", "unseen", b"unseen", "up_g", b"up_g"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["loose", b"loose", "time_us", b"time_us", "unseen", b"unseen", "up_g", b"up_g"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

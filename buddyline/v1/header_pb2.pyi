@@ -90,6 +90,7 @@ class Wearer(_message.Message):
     TEAM_FIELD_NUMBER: _builtins.int
     LIMITS_FIELD_NUMBER: _builtins.int
     MODELS_FIELD_NUMBER: _builtins.int
+    LONE_WORKER_FIELD_NUMBER: _builtins.int
     CLOTHING_FIELD_NUMBER: _builtins.int
     ACCLIMATISED_FIELD_NUMBER: _builtins.int
     SITE_FIELD_NUMBER: _builtins.int
@@ -99,6 +100,8 @@ class Wearer(_message.Message):
     """Where a channel that names no site is worn: chest, waist, wrist or body."""
     age_years: _builtins.float
     team: _builtins.str
+    lone_worker: _builtins.bool
+    """A supervisor has declared that they work without a heart sensor."""
     clothing: _builtins.str
     """What they wear in the heat, such as double_layer. Empty means work_clothes."""
     acclimatised: _builtins.bool
@@ -124,13 +127,14 @@ class Wearer(_message.Message):
         team: _builtins.str = ...,
         limits: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         models: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        lone_worker: _builtins.bool = ...,
         clothing: _builtins.str = ...,
         acclimatised: _builtins.bool = ...,
         site: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["acclimatised", b"acclimatised", "age_years", b"age_years", "clothing", b"clothing", "limits", b"limits", "models", b"models", "placement", b"placement", "profile", b"profile", "site", b"site", "team", b"team"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["acclimatised", b"acclimatised", "age_years", b"age_years", "clothing", b"clothing", "limits", b"limits", "lone_worker", b"lone_worker", "models", b"models", "placement", b"placement", "profile", b"profile", "site", b"site", "team", b"team"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -56,6 +56,7 @@ class MotionResult(_message.Message):
     POSE_MODEL_VERSION_FIELD_NUMBER: _builtins.int
     UPRIGHT_ASSUMED_FIELD_NUMBER: _builtins.int
     STILL_AFTER_GAP_S_FIELD_NUMBER: _builtins.int
+    STILL_AFTER_IMPACT_S_FIELD_NUMBER: _builtins.int
     time_s: _builtins.float
     activity: _builtins.str
     """lying, sitting, standing, walking, running, swimming, active (any other movement) or
@@ -67,7 +68,7 @@ class MotionResult(_message.Message):
     """For body suits: one of the pose model's names."""
     reason: _builtins.str
     """Why the posture is absent: no_sensor, gap, flat, no_gravity, no_trunk_sensor, in_water,
-    upright_unknown or no_model.
+    loose_phone, upright_unknown or no_model.
     """
     posture: _builtins.str
     """lying or upright."""
@@ -114,6 +115,8 @@ class MotionResult(_message.Message):
     """As `still_after_fall_s`, for somebody who was upright before a gap in the samples and lay after
     it. The gap may hide a fall.
     """
+    still_after_impact_s: _builtins.float
+    """As `still_after_fall_s`, for a loose phone after an impact. It may only have been dropped."""
     def __init__(
         self,
         *,
@@ -147,10 +150,11 @@ class MotionResult(_message.Message):
         pose_model_version: _builtins.int | None = ...,
         upright_assumed: _builtins.bool | None = ...,
         still_after_gap_s: _builtins.float | None = ...,
+        still_after_impact_s: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_activity_model_version", b"_activity_model_version", "_cadence_per_min", b"_cadence_per_min", "_intensity_g", b"_intensity_g", "_lower_motion_rate_dps", b"_lower_motion_rate_dps", "_motion_rate_dps", b"_motion_rate_dps", "_pose_model_version", b"_pose_model_version", "_sedentary_s", b"_sedentary_s", "_sedentary_total_s", b"_sedentary_total_s", "_since_fall_s", b"_since_fall_s", "_since_swimming_s", b"_since_swimming_s", "_still_after_fall_s", b"_still_after_fall_s", "_still_after_gap_s", b"_still_after_gap_s", "_still_s", b"_still_s", "_stroke_model_version", b"_stroke_model_version", "_stroke_rate_per_min", b"_stroke_rate_per_min", "_swim_breath_rate_per_min", b"_swim_breath_rate_per_min", "_tilt_deg", b"_tilt_deg", "_upper_motion_rate_dps", b"_upper_motion_rate_dps", "_upright_assumed", b"_upright_assumed", "activity_model_version", b"activity_model_version", "cadence_per_min", b"cadence_per_min", "intensity_g", b"intensity_g", "lower_motion_rate_dps", b"lower_motion_rate_dps", "motion_rate_dps", b"motion_rate_dps", "pose_model_version", b"pose_model_version", "sedentary_s", b"sedentary_s", "sedentary_total_s", b"sedentary_total_s", "since_fall_s", b"since_fall_s", "since_swimming_s", b"since_swimming_s", "still_after_fall_s", b"still_after_fall_s", "still_after_gap_s", b"still_after_gap_s", "still_s", b"still_s", "stroke_model_version", b"stroke_model_version", "stroke_rate_per_min", b"stroke_rate_per_min", "swim_breath_rate_per_min", b"swim_breath_rate_per_min", "tilt_deg", b"tilt_deg", "upper_motion_rate_dps", b"upper_motion_rate_dps", "upright_assumed", b"upright_assumed"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_activity_model_version", b"_activity_model_version", "_cadence_per_min", b"_cadence_per_min", "_intensity_g", b"_intensity_g", "_lower_motion_rate_dps", b"_lower_motion_rate_dps", "_motion_rate_dps", b"_motion_rate_dps", "_pose_model_version", b"_pose_model_version", "_sedentary_s", b"_sedentary_s", "_sedentary_total_s", b"_sedentary_total_s", "_since_fall_s", b"_since_fall_s", "_since_swimming_s", b"_since_swimming_s", "_still_after_fall_s", b"_still_after_fall_s", "_still_after_gap_s", b"_still_after_gap_s", "_still_after_impact_s", b"_still_after_impact_s", "_still_s", b"_still_s", "_stroke_model_version", b"_stroke_model_version", "_stroke_rate_per_min", b"_stroke_rate_per_min", "_swim_breath_rate_per_min", b"_swim_breath_rate_per_min", "_tilt_deg", b"_tilt_deg", "_upper_motion_rate_dps", b"_upper_motion_rate_dps", "_upright_assumed", b"_upright_assumed", "activity_model_version", b"activity_model_version", "cadence_per_min", b"cadence_per_min", "intensity_g", b"intensity_g", "lower_motion_rate_dps", b"lower_motion_rate_dps", "motion_rate_dps", b"motion_rate_dps", "pose_model_version", b"pose_model_version", "sedentary_s", b"sedentary_s", "sedentary_total_s", b"sedentary_total_s", "since_fall_s", b"since_fall_s", "since_swimming_s", b"since_swimming_s", "still_after_fall_s", b"still_after_fall_s", "still_after_gap_s", b"still_after_gap_s", "still_after_impact_s", b"still_after_impact_s", "still_s", b"still_s", "stroke_model_version", b"stroke_model_version", "stroke_rate_per_min", b"stroke_rate_per_min", "swim_breath_rate_per_min", b"swim_breath_rate_per_min", "tilt_deg", b"tilt_deg", "upper_motion_rate_dps", b"upper_motion_rate_dps", "upright_assumed", b"upright_assumed"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_activity_model_version", b"_activity_model_version", "_cadence_per_min", b"_cadence_per_min", "_intensity_g", b"_intensity_g", "_lower_motion_rate_dps", b"_lower_motion_rate_dps", "_motion_rate_dps", b"_motion_rate_dps", "_pose_model_version", b"_pose_model_version", "_sedentary_s", b"_sedentary_s", "_sedentary_total_s", b"_sedentary_total_s", "_since_fall_s", b"_since_fall_s", "_since_swimming_s", b"_since_swimming_s", "_still_after_fall_s", b"_still_after_fall_s", "_still_after_gap_s", b"_still_after_gap_s", "_still_s", b"_still_s", "_stroke_model_version", b"_stroke_model_version", "_stroke_rate_per_min", b"_stroke_rate_per_min", "_swim_breath_rate_per_min", b"_swim_breath_rate_per_min", "_tilt_deg", b"_tilt_deg", "_upper_motion_rate_dps", b"_upper_motion_rate_dps", "_upright_assumed", b"_upright_assumed", "activity", b"activity", "activity_model_version", b"activity_model_version", "cadence_per_min", b"cadence_per_min", "degraded", b"degraded", "exertion", b"exertion", "falls_watched", b"falls_watched", "intensity_g", b"intensity_g", "lower_motion_rate_dps", b"lower_motion_rate_dps", "motion_rate_dps", b"motion_rate_dps", "pose", b"pose", "pose_model_version", b"pose_model_version", "pose_reason", b"pose_reason", "posture", b"posture", "reason", b"reason", "sedentary_s", b"sedentary_s", "sedentary_total_s", b"sedentary_total_s", "since_fall_s", b"since_fall_s", "since_swimming_s", b"since_swimming_s", "still_after_fall_s", b"still_after_fall_s", "still_after_gap_s", b"still_after_gap_s", "still_s", b"still_s", "stroke", b"stroke", "stroke_model_version", b"stroke_model_version", "stroke_rate_per_min", b"stroke_rate_per_min", "stroke_reason", b"stroke_reason", "swim_breath_rate_per_min", b"swim_breath_rate_per_min", "tilt_deg", b"tilt_deg", "time_s", b"time_s", "upper_motion_rate_dps", b"upper_motion_rate_dps", "upright_assumed", b"upright_assumed"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_activity_model_version", b"_activity_model_version", "_cadence_per_min", b"_cadence_per_min", "_intensity_g", b"_intensity_g", "_lower_motion_rate_dps", b"_lower_motion_rate_dps", "_motion_rate_dps", b"_motion_rate_dps", "_pose_model_version", b"_pose_model_version", "_sedentary_s", b"_sedentary_s", "_sedentary_total_s", b"_sedentary_total_s", "_since_fall_s", b"_since_fall_s", "_since_swimming_s", b"_since_swimming_s", "_still_after_fall_s", b"_still_after_fall_s", "_still_after_gap_s", b"_still_after_gap_s", "_still_after_impact_s", b"_still_after_impact_s", "_still_s", b"_still_s", "_stroke_model_version", b"_stroke_model_version", "_stroke_rate_per_min", b"_stroke_rate_per_min", "_swim_breath_rate_per_min", b"_swim_breath_rate_per_min", "_tilt_deg", b"_tilt_deg", "_upper_motion_rate_dps", b"_upper_motion_rate_dps", "_upright_assumed", b"_upright_assumed", "activity", b"activity", "activity_model_version", b"activity_model_version", "cadence_per_min", b"cadence_per_min", "degraded", b"degraded", "exertion", b"exertion", "falls_watched", b"falls_watched", "intensity_g", b"intensity_g", "lower_motion_rate_dps", b"lower_motion_rate_dps", "motion_rate_dps", b"motion_rate_dps", "pose", b"pose", "pose_model_version", b"pose_model_version", "pose_reason", b"pose_reason", "posture", b"posture", "reason", b"reason", "sedentary_s", b"sedentary_s", "sedentary_total_s", b"sedentary_total_s", "since_fall_s", b"since_fall_s", "since_swimming_s", b"since_swimming_s", "still_after_fall_s", b"still_after_fall_s", "still_after_gap_s", b"still_after_gap_s", "still_after_impact_s", b"still_after_impact_s", "still_s", b"still_s", "stroke", b"stroke", "stroke_model_version", b"stroke_model_version", "stroke_rate_per_min", b"stroke_rate_per_min", "stroke_reason", b"stroke_reason", "swim_breath_rate_per_min", b"swim_breath_rate_per_min", "tilt_deg", b"tilt_deg", "time_s", b"time_s", "upper_motion_rate_dps", b"upper_motion_rate_dps", "upright_assumed", b"upright_assumed"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__activity_model_version: _TypeAlias = _typing.Literal["activity_model_version"]  # noqa: Y015
     _WhichOneofArgType__activity_model_version: _TypeAlias = _typing.Literal["_activity_model_version", b"_activity_model_version"]  # noqa: Y015
@@ -176,6 +180,8 @@ class MotionResult(_message.Message):
     _WhichOneofArgType__still_after_fall_s: _TypeAlias = _typing.Literal["_still_after_fall_s", b"_still_after_fall_s"]  # noqa: Y015
     _WhichOneofReturnType__still_after_gap_s: _TypeAlias = _typing.Literal["still_after_gap_s"]  # noqa: Y015
     _WhichOneofArgType__still_after_gap_s: _TypeAlias = _typing.Literal["_still_after_gap_s", b"_still_after_gap_s"]  # noqa: Y015
+    _WhichOneofReturnType__still_after_impact_s: _TypeAlias = _typing.Literal["still_after_impact_s"]  # noqa: Y015
+    _WhichOneofArgType__still_after_impact_s: _TypeAlias = _typing.Literal["_still_after_impact_s", b"_still_after_impact_s"]  # noqa: Y015
     _WhichOneofReturnType__still_s: _TypeAlias = _typing.Literal["still_s"]  # noqa: Y015
     _WhichOneofArgType__still_s: _TypeAlias = _typing.Literal["_still_s", b"_still_s"]  # noqa: Y015
     _WhichOneofReturnType__stroke_model_version: _TypeAlias = _typing.Literal["stroke_model_version"]  # noqa: Y015
@@ -215,6 +221,8 @@ class MotionResult(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__still_after_gap_s) -> _WhichOneofReturnType__still_after_gap_s | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__still_after_impact_s) -> _WhichOneofReturnType__still_after_impact_s | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__still_s) -> _WhichOneofReturnType__still_s | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__stroke_model_version) -> _WhichOneofReturnType__stroke_model_version | None: ...
@@ -240,7 +248,7 @@ class MotionEvent(_message.Message):
     IMPACT_G_FIELD_NUMBER: _builtins.int
     time_s: _builtins.float
     kind: _builtins.str
-    """sit_to_stand, stand_to_sit or fall."""
+    """sit_to_stand, stand_to_sit, fall, or a loose phone's impact."""
     impact_g: _builtins.float
     """A fall's peak acceleration, averaged over 40 ms."""
     def __init__(

@@ -63,6 +63,11 @@ def _measure(samples: Floats) -> tuple[float, float, float]:
     return intensity_g(samples, start), path_deg, angle_deg(first, before)
 
 
+def exertion_of(effort_g: float) -> str:
+    """The name of an intensity that has lasted some seconds."""
+    return _EXERTION[bisect(_EXERTION_FROM_G, effort_g)]
+
+
 def measure_movement(
     state: Movement, sensors: Sensors, main: str | None, row: MotionResult
 ) -> bool:
@@ -87,7 +92,7 @@ def measure_movement(
             row.motion_rate_dps = rate_dps
         effort_g = shown_g if state.effort_g is None else state.effort_g
         state.effort_g = effort_g = effort_g + 0.15 * (shown_g - effort_g)
-        row.exertion = _EXERTION[bisect(_EXERTION_FROM_G, effort_g)]
+        row.exertion = exertion_of(effort_g)
     active = shown_g > _ACTIVE_G
     for window in sensors.joints.values():
         if window.present:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import msgspec
 import numpy as np
 
+from buddyline.stage.channels import LOOSE_ACCELERATION
 from buddyline.stage.step import Step
 from buddyline.v1.frames_pb2 import KIND_ACCELERATION, KIND_GYROSCOPE, KIND_JOINT_ANGLE
 from buddyline.v1.signals_pb2 import QUALITY_FLAT
@@ -26,6 +27,8 @@ class Sensors(msgspec.Struct):
     joints: dict[str, Window] = {}
     flat: int = 0
     """A bit for each recent second in which an accelerometer was stuck."""
+    loose: dict[str, Window] = {}
+    """A phone's acceleration."""
 
     def advance(self, step: Step) -> Iterator[int]:
         """Take in the step. After each second, yield the time that the windows now describe."""
@@ -38,6 +41,7 @@ class Sensors(msgspec.Struct):
                     channel.values[index * INPUT_HZ : (index + 1) * INPUT_HZ] = np.nan
                     flat_seconds.add(index)
         rotation = {channel.site: channel.values for channel in step.samples(KIND_GYROSCOPE)}
+        loose = {channel.site: channel.values for channel in step.samples(LOOSE_ACCELERATION)}
         joints = {
             channel.name or channel.site: channel.values[:, None]
             for channel in step.samples(KIND_JOINT_ANGLE)
@@ -47,6 +51,8 @@ class Sensors(msgspec.Struct):
             _push(self.acceleration, acceleration, index, _DEAD_BELOW_G)
             if rotation or self.rotation:
                 _push(self.rotation, rotation, index)
+            if loose or self.loose:
+                _push(self.loose, loose, index, _DEAD_BELOW_G)
             if joints or self.joints:
                 _push(self.joints, joints, index)
             self.flat = (self.flat << 1 | (index in flat_seconds)) & 0xFF

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
+from buddyline.stage.channels import LOOSE_SITE
 from buddyline.stage.handover import Reached
 from buddyline.stage.interface import Outputs, Stage
 from buddyline.stage.requests import Asking
@@ -22,6 +23,7 @@ from buddyline.v1.motion_pb2 import Motion, MotionResult
 from . import methods, pose, suit, swimming
 from .falls import Falls, follow_fall
 from .hidden_falls import Hidden, notice_hidden_fall, take_report
+from .loose import LoosePhone, describe_loose
 from .methods import Question
 from .movement import Movement, count_sedentary, has_gravity, measure_movement
 from .posture import Posture
@@ -33,6 +35,7 @@ from .window import LENGTH, LOOK_AHEAD_S, RATE_HZ, Floats
 
 _UNDER_WATER_M = 0.5
 _SWIMMING_G = 0.05
+_LEAVE_THEIR_PHONE = ("diver", "swimmer")
 
 
 class MotionState(msgspec.Struct):
@@ -50,6 +53,7 @@ class MotionState(msgspec.Struct):
     poses: pose.Poses = msgspec.field(default_factory=pose.Poses)
     reached: Reached = msgspec.field(default_factory=Reached)
     hidden: Hidden = msgspec.field(default_factory=Hidden)
+    phone: LoosePhone | None = None
 
 
 @dataclass(slots=True)
@@ -98,6 +102,9 @@ class MotionStage(Stage[MotionState]):
             state.falls = previous.falls
             state.hidden = previous.hidden
             state.hidden.shift(by_s or 0)
+            state.phone = previous.phone
+            if state.phone:
+                state.phone.shift(by_s or 0)
             if state.falls.fell_s is not None:
                 state.falls.fell_s += by_s or 0
         return state
@@ -107,7 +114,11 @@ class MotionStage(Stage[MotionState]):
 
         A fall that the backfill lane reports is followed up, as the person may still lie there.
         """
-        if command.action == Command.ACTION_REPORT and command.HasField("fall"):
+        if command.action == Command.ACTION_REPORT and command.fall.loose:
+            if state.phone and command.header.watch.id == state.watch_id:
+                time_s = (command.fall.time_us - command.header.watch.start_us) / 1e6
+                state.phone.take_report(command.fall, time_s)
+        elif command.action == Command.ACTION_REPORT and command.HasField("fall"):
             site = state.sensors.first_of(TRUNK_SITES) or command.header.wearer.placement
             posture = state.postures.setdefault(site, Posture())
             start_us = state.reached.start_us or command.header.watch.start_us
@@ -133,6 +144,7 @@ class MotionStage(Stage[MotionState]):
         depths = step.samples(KIND_DEPTH) if profile == "diver" else []
         belts = step.samples(KIND_BREATHING) if profile == "swimmer" else []
         seconds = []
+        reports: list[Command] = []
         for index, time_s in enumerate(state.sensors.advance(step)):
             for depth in depths:
                 if index < len(depth.values) and np.isfinite(depth.values[index]):
@@ -144,11 +156,12 @@ class MotionStage(Stage[MotionState]):
                     self._observe(state, wearer, message.results.add(time_s=time_s), message)
                 )
                 seconds[-1].breath_rate = breath_rate
+                if state.sensors.loose and profile not in _LEAVE_THEIR_PHONE:
+                    reports += _ask_the_phone(state, step.header, seconds[-1].row, message)
         questions = [q for s in seconds for q in (s.activity, s.stroke, s.pose) if q]
         if questions:
             yield None
             yield from methods.ask(questions, wearer.models)
-        reports: list[Command] = []
         for second in seconds:
             row = second.row
             trunk = second.trunk
@@ -215,6 +228,16 @@ class MotionStage(Stage[MotionState]):
             else:
                 row.pose_reason = "gap"
         return second
+
+
+def _ask_the_phone(
+    state: MotionState, header: Header, row: MotionResult, message: Motion
+) -> list[Command]:
+    """A phone counts only for somebody who wears nothing on the trunk."""
+    if row.reason not in ("no_sensor", "no_trunk_sensor"):
+        return []
+    state.phone = state.phone or LoosePhone()
+    return describe_loose(state.phone, state.sensors.loose[LOOSE_SITE], header, row, message)
 
 
 def _report(falls: Falls, header: Header, time_s: float) -> list[Command]:

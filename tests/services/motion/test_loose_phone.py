@@ -1,0 +1,145 @@
+"""A phone in a pocket or on a table, through every stage up to the alerts."""
+
+import numpy as np
+import pytest
+from buddyline.services.risk.training.crew_scores import START_US
+from rigs.motion_signals import HZ, acceleration, fall, motion_tables, steps, still, values
+from rigs.risk_rigs import Outputs
+
+from buddyline.evaluation.motion_sets import load_umafall
+from buddyline.offline import Pipeline
+from buddyline.stage.channels import LOOSE_SITE
+from buddyline.store.records import WatchRecord, WearerRecord
+from buddyline.v1.commands_pb2 import Command
+from buddyline.v1.frames_pb2 import KIND_ACCELERATION, StampedFrame
+from buddyline.v1.respiration_pb2 import Respiration
+
+S = 1_000_000
+DROPPED = np.vstack([steps(10), fall(), still(49.4, 90)])
+
+
+class Shift(Outputs):
+    """Sends a wearer's movement a second at a time, by a clock."""
+
+    def __init__(self, **details):
+        super().__init__()
+        self.header = WearerRecord("ann", **details).header(WatchRecord("1", START_US))
+        self.pipeline = Pipeline(["risk"])
+        self.buzzed_s = []
+        self.now_s = 0
+
+    def send(self, second, backfill=False, press=None, **sensors):
+        stamped = StampedFrame(header=self.header, device_id="phone")
+        stamped.start_us = START_US + second * S
+        stamped.header.id = f"phone/1/{second}"
+        stamped.header.backfill = backfill
+        stamped.header.time_us = stamped.start_us + S
+        stamped.header.received_us = START_US + self.now_s * S
+        frame = stamped.frame
+        frame.sequence = second
+        frame.duration_us = S
+        frame.presses.add(name=press) if press else None
+        for site, samples in sensors.items():
+            part = samples[second * HZ : (second + 1) * HZ].ravel()
+            frame.channels.add(kind=KIND_ACCELERATION, site=site, rate_hz=HZ, samples=part)
+        self._take(self.pipeline.push(stamped))
+
+    def run(self, last_s, offline=(), presses=None, **sensors):
+        for second in range(self.now_s, last_s):
+            self.now_s = second + 1
+            if second not in offline:
+                self.send(second, press=(presses or {}).get(second), **sensors)
+            self._take(self.pipeline.tick(START_US + self.now_s * S))
+        return self
+
+    def raised_s(self, condition):
+        return self.changes(condition)[0].time_s
+
+    def of_the_body(self):
+        raised = [alert for alert in self.changes() if alert.state == "raised"]
+        return [alert.condition for alert in raised if alert.kind == "physiological"]
+
+    def _take(self, messages):
+        self.sent += messages
+        orders = [message for message in messages if isinstance(message, Command)]
+        self.buzzed_s += [self.now_s for order in orders if order.action == Command.ACTION_BUZZ]
+
+
+def test_a_phone_gives_no_posture_no_fall_and_at_rest_no_effort():
+    tables = motion_tables([acceleration(DROPPED, LOOSE_SITE)])
+
+    rows = tables["motion"]
+    assert set(values(rows, "reason")) == {"loose_phone"}
+    assert not {"posture", "tilt_deg", "since_fall_s"} & {name for row in rows for name in row}
+    assert set(values(rows, "exertion", 15)) == set(values(rows, "activity", 15)) == {None}
+    assert values(rows, "activity", 8, 9) == ["active", "active"]
+    assert [event["kind"] for event in tables["motion_events"]] == ["impact"]
+
+
+def test_beside_a_chest_sensor_a_phone_changes_nothing():
+    chest = acceleration(DROPPED, "chest")
+
+    both = motion_tables([chest, acceleration(steps(60), LOOSE_SITE)])
+
+    assert both == motion_tables([chest])
+
+
+def test_a_dropped_phone_alerts_only_after_the_whole_countdown():
+    shift = Shift().run(45, pocket=DROPPED)
+
+    assert shift.of_the_body() == ["man_down"]
+    assert shift.raised_s("man_down") - (shift.buzzed_s[0] - 3) >= 19
+    breathing = [row for m in shift.sent if isinstance(m, Respiration) for row in m.results]
+    assert {row.reason for row in breathing} == {"no_sensor"}
+
+
+@pytest.mark.parametrize(
+    ("samples", "presses"),
+    [(DROPPED, {30: "cancel"}), (np.vstack([DROPPED[: 28 * HZ], steps(10), still(22)]), {})],
+    ids=["answered", "picked up"],
+)
+def test_an_answer_or_carrying_it_on_ends_the_countdown(samples, presses):
+    shift = Shift().run(60, presses=presses, pocket=samples)
+
+    assert len(shift.buzzed_s) == 1
+    assert shift.of_the_body() == []
+
+
+def test_a_phone_that_is_put_down_asks_before_it_alerts():
+    shift = Shift(limits={"motionless_s": 10}).run(55, pocket=np.vstack([steps(8), still(47, 90)]))
+
+    assert shift.of_the_body() == ["no_movement"]
+    assert shift.raised_s("no_movement") - (shift.buzzed_s[0] - 3) >= 29
+
+
+@pytest.mark.parametrize(
+    ("samples", "alerts"),
+    [
+        (np.vstack([DROPPED, still(50, 90)]), ["man_down"]),
+        (np.vstack([DROPPED[: 45 * HZ], steps(10), still(55)]), []),
+    ],
+    ids=["it still lies there", "it was picked up"],
+)
+def test_a_drop_during_an_outage_is_asked_about_afterwards(samples, alerts):
+    shift = Shift().run(70, offline=range(5, 60), pocket=samples)
+
+    for second in range(5, 60):
+        shift.send(second, backfill=True, pocket=samples)
+    assert shift.of_the_body() == []
+    shift.run(110, pocket=samples)
+
+    assert shift.of_the_body() == alerts
+    assert len(shift.buzzed_s) == len(alerts)
+
+
+def test_acted_falls_with_a_phone_in_the_pocket_are_impacts(data):
+    trials = [trial for trial in load_umafall(data("umafall"), "pocket") if trial.person == "14"]
+
+    found = {
+        trial.name: bool(
+            motion_tables([acceleration(trial.first_sensor, LOOSE_SITE)])["motion_events"]
+        )
+        for trial in trials
+    }
+
+    assert found == {trial.name: trial.stretches[0].label == "fall" for trial in trials}
