@@ -36,7 +36,7 @@ _SWIM_LABELS = (
     "turn",
     "",
 )
-_UMAFALL_SENSORS = {"chest": 1, "waist": 2, "wrist": 3}
+_UMAFALL_SENSORS = {"pocket": 0, "chest": 1, "waist": 2, "wrist": 3}
 
 
 @dataclass(frozen=True)
