@@ -30,6 +30,8 @@ _MOMENT = re.compile(
     r" ?(?P<half>[ap]m)? ?(?P<zone>z|utc|gmt|[+-]\d\d(?::?\d\d)?)?",
     re.ASCII,
 )
+_TIME_FIRST = re.compile(r"(\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m)?),? +(.{6,20})", re.ASCII)
+"""Oximeters write `11:55:00PM Mar 14, 2025`."""
 
 
 class CellTime(NamedTuple):
@@ -69,7 +71,7 @@ def parse_number(cell: str, decimal: str = "") -> float | None:
 
 
 def decimal_mark(cells: Iterable[str]) -> str:
-    """The decimal mark that these cells use, or nothing if they do not show it."""
+    """The decimal mark that these cells use, or nothing if they show neither or both."""
     votes = {".": 0, ",": 0}
     doubtful = ""
     has_hundreds = False
@@ -84,7 +86,7 @@ def decimal_mark(cells: Iterable[str]) -> str:
             for mark in votes:
                 votes[mark] += mark in text
     if any(votes.values()):
-        return max(votes, key=votes.__getitem__)
+        return "" if all(votes.values()) else max(votes, key=votes.__getitem__)
     if doubtful and has_hundreds:  # 998 beside 1,002: the mark parts thousands.
         return "." if doubtful == "," else ","
     return doubtful
@@ -92,7 +94,10 @@ def decimal_mark(cells: Iterable[str]) -> str:
 
 def parse_moment(cell: str) -> CellTime | None:
     """The parts of a date with a time, or of a clock time."""
-    found = _MOMENT.fullmatch(tidy(cell).strip("[]"))
+    text = tidy(cell).strip("[]")
+    found = _MOMENT.fullmatch(text)
+    if not found and (turned := _TIME_FIRST.fullmatch(text)):
+        found = _MOMENT.fullmatch(f"{turned[2]} {turned[1]}")
     if not found:
         return None
     parts = [int(part) for part in found.group("first", "second", "third") if part]

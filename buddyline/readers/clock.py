@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 
-from buddyline.readers.cells import date_order, parse_moment, parse_number, unix_time_s
+from buddyline.readers.cells import date_order, midnight_s, parse_moment, parse_number, unix_time_s
 from buddyline.readers.columns import Source
 from buddyline.readers.errors import ReadError, quoted
 from buddyline.readers.layout import Layout
 from buddyline.readers.rows import DateColumn
+from buddyline.readers.shapes import repeats_widely
 from buddyline.v1 import frames_pb2 as pb
 
 UNIX_YEARS_S = (6e8, 4.2e9)
@@ -45,10 +46,13 @@ class ColumnClock:
     dates: DateColumn | None = None
 
 
-def utc_offset_s(local_s: float, zone: tzinfo | None) -> float:
-    """How far a zone is ahead of UTC at a local time, which is given as if it were UTC."""
+def utc_offset_s(local_s: float, zone: tzinfo | None, fold: int = 0) -> float:
+    """How far a zone is ahead of UTC at a local time, which is given as if it were UTC.
+
+    In the hour that comes twice, `fold` is 1 for its second time.
+    """
     local = datetime(1970, 1, 1, tzinfo=zone) + timedelta(seconds=local_s)
-    return (local.utcoffset() or timedelta()).total_seconds()
+    return (local.replace(fold=fold).utcoffset() or timedelta()).total_seconds()
 
 
 def find_clock(
@@ -58,10 +62,10 @@ def find_clock(
     for source in times:
         cells = layout.cells(source.columns[0])
         if 2 * sum(parse_moment(cell) is not None for cell in cells) > len(cells):
-            return _date_clock(source, cells)
+            return _with_date_column(_date_clock(source, cells), layout, times)
         numbers = [n for cell in cells if (n := parse_number(cell, layout.decimal)) is not None]
         if 2 * len(numbers) > len(cells):
-            return _number_clock(source, numbers, channels, notes)
+            return _number_clock(source, numbers, _lowest_rate_hz(layout, channels, numbers), notes)
     found = [cell for source in times for cell in layout.cells(source.columns[0])[:1]]
     problem = f"Its times, such as {quoted(found[0])}, cannot be read" if found else ""
     raise ReadError(
@@ -92,8 +96,41 @@ def _date_clock(source: Source, cells: list[str]) -> ColumnClock:
     return ColumnClock(column, period=first.period_s, dates=dates)
 
 
+def _with_date_column(clock: ColumnClock, layout: Layout, times: Sequence[Source]) -> ColumnClock:
+    """Times of day begin on the first day of a column of dates, if there is one."""
+    if clock.period != 86_400 or not clock.dates:
+        return clock
+    for source in times:
+        cells = layout.cells(source.columns[0])
+        dates = [
+            m.date for cell in cells if (m := parse_moment(f"{cell.strip()} 0:00:00")) and m.date
+        ]
+        order = source.meaning.unit if source.meaning.unit in ("dmy", "mdy") else date_order(dates)
+        if dates and order and (epoch_s := midnight_s(dates[0], order)):
+            return replace(clock, epoch_s=epoch_s, is_local=not clock.dates.has_zone)
+    return clock
+
+
+def _lowest_rate_hz(layout: Layout, channels: Sequence[Source], times: list[float]) -> float:
+    """Of the fastest channel. A pulse wave that is misnamed a heart rate counts as what it is."""
+    kinds = {source.meaning.kind for source in channels}
+    is_slow_in_seconds = times[-1] - times[0] > 1.5 * len(times)
+    for source in channels:
+        if (
+            is_slow_in_seconds
+            and source.meaning.kind == pb.KIND_HEART_RATE
+            and not source.is_kind_given
+        ):
+            values = [
+                parse_number(cell, layout.decimal) for cell in layout.cells(source.columns[0])
+            ]
+            if repeats_widely(np.array(values, float)):
+                kinds.add(pb.KIND_PPG)
+    return max(_LOWEST_RATES_HZ.get(kind, 0.003) for kind in kinds)
+
+
 def _number_clock(
-    source: Source, numbers: list[float], channels: Sequence[Source], notes: list[str]
+    source: Source, numbers: list[float], lowest_hz: float, notes: list[str]
 ) -> ColumnClock:
     unit = source.meaning.unit
     size = float(np.median(numbers))
@@ -102,7 +139,7 @@ def _number_clock(
     elif (speed := re.fullmatch(r"(\d{1,12}(?:\.\d{1,9})?) ?hz", unit)) and float(speed[1]):
         unit_s = 1 / float(speed[1])
     elif unit in ("", "utc", "unix", "counts"):
-        unit = _guess_unit(source, numbers, channels)
+        unit = _guess_unit(source, numbers, lowest_hz)
         unit_s = _UNITS_S[unit]
         notes.append(f"{quoted(source.label)} states no unit. Its values were taken as {unit}.")
     else:
@@ -113,13 +150,12 @@ def _number_clock(
     return ColumnClock(source.columns[0], unit_s, 0.0 if is_unix else None)
 
 
-def _guess_unit(source: Source, numbers: list[float], channels: Sequence[Source]) -> str:
+def _guess_unit(source: Source, numbers: list[float], lowest_hz: float) -> str:
     """The one unit that gives a believable rate, or else a believable date."""
     size = float(np.median(numbers))
     distinct = np.unique(numbers)
     step = float(np.median(np.diff(distinct))) if len(distinct) > 1 else 0.0
     step *= len(distinct) / len(numbers)
-    lowest_hz = max(_LOWEST_RATES_HZ.get(channel.meaning.kind, 0.003) for channel in channels)
     highest_hz = 900 * max(lowest_hz, 0.1) if lowest_hz < 4 else max(3900, 400 * lowest_hz)
     units = [*_GUESSED_UNITS, *["d"] * (_SPREADSHEET_DAYS[0] < size < _SPREADSHEET_DAYS[1])]
     fitting = [u for u in units if lowest_hz * step <= 1 / _UNITS_S[u] <= highest_hz * step]

@@ -1,6 +1,7 @@
 """Chooses the columns or signals of a file to read, and groups their axes into channels."""
 
 import re
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -15,6 +16,9 @@ from buddyline.readers.recording import Track
 from buddyline.stage.channels import AXES
 from buddyline.v1 import frames_pb2 as pb
 
+NO_MOTION = " Without it, motion and falls are not judged."
+_PER_MINUTE = ("bpm", "rpm")
+
 
 @dataclass(frozen=True)
 class Source:
@@ -23,6 +27,17 @@ class Source:
     columns: tuple[int, ...]
     label: str
     meaning: Meaning
+    axis_labels: tuple[str, ...] = ()
+    is_kind_given: bool = False
+    is_unit_given: bool = False
+    """By the user, whose word counts more than what the values look like."""
+
+    def option(self, channel: str) -> str:
+        """The option that would make it that channel, as it is typed in a shell."""
+        is_plain = len(self.label) <= 40 and self.label.isprintable()
+        is_named = is_plain and not re.fullmatch(r"column \d+", self.label)
+        key = self.label if is_named else self.columns[0] + 1
+        return "--column " + shlex.quote(f"{key}={channel}")
 
     def track(self, samples: NDArray[np.float32], rate_hz: float, start_s: float = 0.0) -> Track:
         """A track of this channel, from samples shaped (n, axes)."""
@@ -46,26 +61,35 @@ def select(
     known: Mapping[int, Meaning | None] | None = None,
     *,
     has_intervals: bool = True,
+    numbers: Sequence[int] = (),
 ) -> ColumnSelection:
     """The user's options count first, then what the format has `known`, then the names.
 
     In a format that only `has_intervals` as an evenly sampled curve, they are not read.
+    The options may name a column by its number: one of `numbers`, or else its place from 1.
     """
-    chosen = {key.casefold(): value for key, value in options.columns.items()}
+    meanings = [known[i] if known and i in known else recognise(n) for i, n in enumerate(labels)]
+    notes = _settle_by_neighbours(labels, meanings)
+    given_units = set()
     ranked: list[tuple[int, int, Meaning]] = []
     unused: list[str] = []
-    for index, label in enumerate(labels):
-        meaning = known[index] if known and index in known else recognise(label)
+    for index, (label, meaning) in enumerate(zip(labels, meanings, strict=True)):
         rank = 1 if re.search(r"\b(ml)?ii\b|^(ecg_mv|time_s)$", label.lower()) else 2
-        if choice := chosen.get(label.casefold()) or chosen.get(str(index + 1)):
+        keys = label, str(numbers[index] if numbers else index + 1)
+        if choice := options.take("--column", keys):
             meaning = _chosen_meaning(choice, label, meaning)
             rank = 0
         elif meaning is None and label and not (known and index in known):
             unused.append(label)
         if meaning and (has_intervals or meaning.kind != pb.KIND_BEAT_INTERVAL):
             stated = meaning.unit or plain_unit(units[index] if index < len(units) else "")
-            unit = _chosen_unit(options, index, label, meaning) or stated
-            ranked.append((rank, index, replace(meaning, unit=unit)))
+            if rank and stated in _PER_MINUTE and meaning.kind != pb.KIND_HEART_RATE:
+                notes.append(f"{quoted(label)} is not used: it is a rate, not a signal.")
+                continue
+            if given := options.take("--unit", (*keys, CHANNEL_NAMES[meaning.kind])):
+                given_units.add(index)
+            ranked.append((rank, index, replace(meaning, unit=plain_unit(given) or stated)))
+    given_kinds = {index for rank, index, _ in ranked if rank == 0}
     ranked.sort(key=lambda item: item[:2])
     times = [Source((i,), labels[i], meaning) for _, i, meaning in ranked if meaning.kind == TIME]
     groups: dict[tuple[int, str, str], dict[int, tuple[int, Meaning]]] = {}
@@ -75,24 +99,43 @@ def select(
             if axes.setdefault(meaning.axis or 0, (index, meaning))[0] != index:
                 unused.append(labels[index])
     channels = []
-    notes = []
     for (kind, _, _), axes in groups.items():
         index, meaning = axes[min(axes)]
         if len(axes) < AXES.get(kind, 1):
-            notes.append(f"{quoted(labels[index])} is not used: it needs all of x, y and z.")
+            loss = NO_MOTION * (kind == pb.KIND_ACCELERATION)
+            notes.append(f"{quoted(labels[index])} is not used: it needs all of x, y and z.{loss}")
         elif len({other.unit for _, other in axes.values()} - {""}) > 1:
             raise ReadError(f"The axes of {quoted(labels[index])} differ in unit. Check --unit.")
         else:
             unit = max(other.unit for _, other in axes.values())
             columns = tuple(axes[axis][0] for axis in sorted(axes))
-            channels.append(Source(columns, labels[index], replace(meaning, unit=unit)))
+            channels.append(
+                Source(
+                    columns,
+                    labels[index],
+                    replace(meaning, unit=unit),
+                    axis_labels=tuple(labels[column] for column in columns),
+                    is_kind_given=index in given_kinds,
+                    is_unit_given=not given_units.isdisjoint(columns),
+                )
+            )
     _check_count(channels, labels, notes)
     if unused:
         notes.append(f"Not used: {_listed(unused)}. To use one, give --column NAME=CHANNEL.")
-    missing = chosen.keys() - {k for i, n in enumerate(labels) for k in (n.casefold(), str(i + 1))}
-    if missing:
-        notes.append(f"--column names {_listed(sorted(missing))}, which it does not have.")
     return ColumnSelection(channels, times, notes)
+
+
+def _settle_by_neighbours(labels: Sequence[str], meanings: list[Meaning | None]) -> list[str]:
+    """A bare temperature beside a depth is the water's. Returns a note for each."""
+    depth = next((m for m in meanings if m and m.kind == pb.KIND_DEPTH), None)
+    notes = []
+    for index, (label, meaning) in enumerate(zip(labels, meanings, strict=True)):
+        is_skin = meaning and meaning.kind == pb.KIND_SKIN_TEMPERATURE and not meaning.site
+        if depth and meaning and is_skin and "skin" not in label.lower():
+            unit = meaning.unit or "f" * (depth.unit == "ft")
+            meanings[index] = Meaning(pb.KIND_WATER_TEMPERATURE, unit=unit)
+            notes.append(f"{quoted(label)} lies beside a depth: it is the water's, not the skin's.")
+    return notes
 
 
 def _listed(labels: Sequence[str]) -> str:
@@ -123,9 +166,3 @@ def _chosen_meaning(choice: str, label: str, own: Meaning | None) -> Meaning | N
     if meaning.kind in (pb.KIND_AUX, pb.KIND_JOINT_ANGLE) and not meaning.name:
         meaning = replace(meaning, name=re.sub(r"\W+", "_", label)[:32])
     return replace(meaning, unit=meaning.unit or unit or "")
-
-
-def _chosen_unit(options: ReadOptions, index: int, label: str, meaning: Meaning) -> str:
-    units = {key.casefold(): unit for key, unit in options.units.items()}
-    keys = (label.casefold(), str(index + 1), CHANNEL_NAMES[meaning.kind])
-    return next((plain_unit(units[key]) for key in keys if key in units), "")

@@ -92,7 +92,7 @@ def _values_layout(lines: list[str], skip_lines: int) -> Layout:
 
 
 def _slow_kind(path: Path, options: ReadOptions) -> pb.Kind.ValueType:
-    chosen = recognise(options.columns.get("1", ""))
+    chosen = recognise(options.take("--column", ["1"]))
     for word, kind in (("eda", pb.KIND_EDA), ("temp", pb.KIND_SKIN_TEMPERATURE)):
         if chosen.kind == kind if chosen else word in path.name.lower():
             return kind

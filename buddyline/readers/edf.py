@@ -10,17 +10,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from buddyline.readers import limits
+from buddyline.readers.claims import checked
 from buddyline.readers.columns import ColumnSelection, select
 from buddyline.readers.edf_header import ANNOTATION_LABELS, EdfHeader, read_header
 from buddyline.readers.errors import ReadError
-from buddyline.readers.names import Meaning, recognise
+from buddyline.readers.names import Meaning, plain_unit, recognise
 from buddyline.readers.options import ReadOptions
-from buddyline.readers.recording import NamedSegment, Recording
-from buddyline.readers.units import in_default_unit
+from buddyline.readers.recording import Recording
 from buddyline.v1 import frames_pb2 as pb
 
 TRACK_S = 3600
-_TYPES = {"ecg": pb.KIND_ECG, "ekg": pb.KIND_ECG, "resp": pb.KIND_BREATHING}
+_TYPES = {
+    r"e[ck]g": pb.KIND_ECG,
+    r"resp|(air|nasal )?flow": pb.KIND_BREATHING,
+    r"s[ap]o2": pb.KIND_SPO2,
+    r"pleth|ppg": pb.KIND_PPG,
+    r"pulse|hr": pb.KIND_HEART_RATE,
+    r"eda|gsr": pb.KIND_EDA,
+    r"temp (skin|finger|hand|toe|foot|forehead|axill\w*)": pb.KIND_SKIN_TEMPERATURE,
+    r"temp (rect|o?esoph|tymp)\w*": pb.KIND_BODY_TEMPERATURE,
+}
+_DERIVED = re.compile(r"rate|stat|qual|alarm|event|lim|index|transit|wave|amp|\b(hr|rr|pleth)\b")
+"""After a type, these tell of the signal, and are not the signal."""
 
 
 def read_edf(path: Path, options: ReadOptions) -> Recording:
@@ -35,6 +46,7 @@ def read_edf(path: Path, options: ReadOptions) -> Recording:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             recording = _read(read(path, header_encoding="latin-1"), selection, onsets_s)
+        recording.segments = header.annotations()
     except ReadError:
         raise
     except Exception as error:  # The library lets all kinds through from a damaged header.
@@ -81,12 +93,7 @@ def _read(edf: Any, selection: ColumnSelection, onsets_s: NDArray[np.float64]) -
             parts = [axis.get_data_slice(first * record_s, stop * record_s) for axis in axes]
             samples = np.stack(parts, 1, dtype=np.float32)
             tracks.append(source.track(samples, rate_hz, float(onsets_s[first])))
-        recording.tracks += in_default_unit(tracks, source, recording.notes)
-    recording.segments = [
-        NamedSegment(mark.onset, mark.onset + mark.duration, mark.text)
-        for mark in edf.annotations
-        if mark.duration
-    ]
+        recording.tracks += checked(tracks, source, recording.notes)
     try:
         began = datetime.combine(edf.startdate, edf.starttime, UTC)
     except ValueError:  # The date was removed to keep the person anonymous.
@@ -97,13 +104,20 @@ def _read(edf: Any, selection: ColumnSelection, onsets_s: NDArray[np.float64]) -
 
 
 def _known(labels: list[str], units: list[str]) -> dict[int, Meaning | None]:
-    """Labels begin with a signal type, as in `Resp nasal`, and are cut off at 16 characters."""
+    """Labels begin with a signal type, as in `Resp nasal`, and are cut off at 16 characters.
+
+    ResMed's go on with the time between samples, as in `Flow.40ms`.
+    """
     known: dict[int, Meaning | None] = {}
+    has_wide_range = any("wide_range" in label for label in labels)
+    clipping = {label for label in labels if has_wide_range and "low_noise" in label}
     for index, label in enumerate(labels):
-        if recognise(label) is None and (kind := _TYPES.get(label.lower().partition(" ")[0])):
-            known[index] = Meaning(kind)
+        for pattern, kind in _TYPES.items() if recognise(label) is None else ():
+            typed = re.fullmatch(rf"(?:{pattern})(?P<rest>[ .].*)?", label.lower())
+            if typed and not _DERIVED.search(typed["rest"] or ""):
+                known[index] = Meaning(kind)
         is_triple = labels[index : index + 3] == [label] * 3 and index not in known
-        if is_triple and re.fullmatch(r"m/s\^?2|m?g", units[index].lower()):
+        if is_triple and plain_unit(units[index]) in ("m/s2", "g", "mg") and label not in clipping:
             site = getattr(recognise(f"{label.partition('_')[0]}_acc_x"), "site", "")
             known |= {index + axis: Meaning(pb.KIND_ACCELERATION, site, axis) for axis in range(3)}
     return known

@@ -8,8 +8,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from buddyline.readers.recording import NamedSegment
+from buddyline.readers.text import guess_encoding
+
 ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
 _BDF = b"\xffBIOSEMI"
+_ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
+"""An onset, perhaps a duration, and one or more texts."""
 _PART_BYTES = 256
 """The header has one such part for the file, and one for each signal."""
 
@@ -45,6 +50,24 @@ class EdfHeader:
     def onsets_s(self) -> NDArray[np.float64]:
         """Each record's time from the first. `edfio` does not give these out."""
         return self._onsets_s(np.arange(self.records))
+
+    def annotations(self) -> list[NamedSegment]:
+        """Those with a duration. `edfio` reads none if one is in Latin-1, as many are."""
+        shape = self.records, self._bytes(self.signals)
+        records = np.memmap(self.path, np.uint8, "r", self._header_bytes, shape)
+        found: list[tuple[bytes, bytes, bytes]] = []
+        for index, signal in enumerate(self.signals):
+            if signal.is_annotation:
+                first = self._bytes(self.signals[:index])
+                own = records[:, first : first + self._bytes([signal])]
+                found += _ANNOTATION.findall(own.tobytes())
+        segments = []
+        for onset, duration, texts in found:
+            start_s = float(onset) - float(found[0][0])
+            for text in filter(None, texts.split(b"\x14") if float(duration or 0) else ()):
+                label = text.decode(guess_encoding(text + b"  "), "replace")
+                segments.append(NamedSegment(start_s, start_s + float(duration), label))
+        return sorted(segments, key=lambda segment: segment.start_s)
 
     def _onsets_s(self, records: Sequence[int] | NDArray[np.int_]) -> NDArray[np.float64]:
         if not self.has_holes:

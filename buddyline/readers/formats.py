@@ -1,6 +1,7 @@
 """Recognises a file, folder or archive by its content, and reads it as one recording."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import islice, pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,6 +15,7 @@ from buddyline.readers.edf import read_edf
 from buddyline.readers.edf_header import is_edf
 from buddyline.readers.errors import NotARecording, ReadError, quoted
 from buddyline.readers.layout import find_layout
+from buddyline.readers.one_line import read_one_line
 from buddyline.readers.opensignals import read_opensignals
 from buddyline.readers.options import ReadOptions
 from buddyline.readers.recording import NamedSegment, Recording
@@ -21,7 +23,7 @@ from buddyline.readers.shimmer import read_shimmer
 from buddyline.readers.table import read_table
 from buddyline.readers.text import head_lines
 from buddyline.readers.together import join
-from buddyline.readers.wfdb_records import is_header, read_wfdb
+from buddyline.readers.wfdb_records import is_header, read_wfdb, segment_headers
 
 _YEARS_US = (-2e15, 7e15)
 """1906 to 2191. A start outside these comes from a clock that was never set."""
@@ -38,8 +40,9 @@ _OTHER_FORMATS = {
 def read_recording(path: Path | str, options: ReadOptions | None = None) -> Recording:
     """Read a file, folder or zip. A `ReadError` names the path, the cause and the cure."""
     path = Path(path)
+    options = replace(options or ReadOptions())  # A copy, with none of them used yet.
     try:
-        return _finish(_read_path(path, options or ReadOptions()), recording_name(path))
+        return _finish(_read_path(path, options), recording_name(path), options)
     except ReadError as error:
         raise type(error)(f"{path}: {error}") from error
     except OSError as error:
@@ -50,8 +53,8 @@ def read_arrays(
     data: Any, options: ReadOptions | None = None, name: str = "recording"
 ) -> Recording:
     """Read a DataFrame, an Arrow table or a dict of arrays, as a CSV of it would be read."""
-    options = options or ReadOptions()
-    return _finish(_dated(read_table(*named_table(data), options), options), name)
+    options = replace(options or ReadOptions())
+    return _finish(_dated(read_table(*named_table(data), options), options), name, options)
 
 
 def read_together(
@@ -61,6 +64,7 @@ def read_together(
 
     `offsets_s` holds seconds to add to a device's clock, by its path, file name or stem.
     """
+    options = replace(options)
     offsets_s = offsets_s or {}
     keys = [(str(path), path.name, recording_name(path)) for path in paths]
     for key in offsets_s:
@@ -75,7 +79,7 @@ def read_together(
         except ReadError as error:
             raise type(error)(f"{path}: {error}") from error
         parts[-1].name = path.name
-    return _finish(join(parts, shifts_s), recording_name(paths[0]))
+    return _finish(join(parts, shifts_s), recording_name(paths[0]), options)
 
 
 def recording_name(path: Path) -> str:
@@ -110,11 +114,17 @@ def _read_folder(folder: Path, options: ReadOptions, *, may_unzip: bool) -> Reco
     paths = sorted(islice((path for path in found if path.is_file()), limits.MAX_FILES + 1))
     if len(paths) > limits.MAX_FILES:
         raise ReadError(f"It holds more than the limit of {limits.MAX_FILES:,} files.")
+    segments = {own for path in paths for own in segment_headers(path)}
     parts: list[Recording] = []
     passed_over: dict[str, str] = {}
     for path in paths:
         name = path.relative_to(folder).as_posix()
-        if _header_of(path) or path.name == "info.txt" or not path.stat().st_size:
+        if (
+            _header_of(path)
+            or path in segments
+            or path.name == "info.txt"
+            or not path.stat().st_size
+        ):
             continue
         try:
             parts.append(_read_file(path, options, may_unzip=may_unzip))
@@ -166,6 +176,7 @@ def _dated(recording: Recording, options: ReadOptions) -> Recording:
     if recording.start_us is not None and recording.local_clock and options.timezone:
         recording.start_us -= round(utc_offset_s(recording.start_us / 1e6, options.timezone) * 1e6)
         recording.local_clock = False
+        options.used.add("--timezone")
     return recording
 
 
@@ -178,6 +189,7 @@ def _read_text(path: Path, options: ReadOptions) -> Recording:
         or polar.read_hrm(path, lines)
         or polar.read_markers(path, lines)
         or read_e4(path, lines, options)
+        or read_one_line(lines, options)
     )
     if recording:
         return recording
@@ -189,9 +201,10 @@ def _read_text(path: Path, options: ReadOptions) -> Recording:
     )
 
 
-def _finish(recording: Recording, name: str) -> Recording:
+def _finish(recording: Recording, name: str, options: ReadOptions) -> Recording:
     """Start the time axis at the first sample. Without other segments, cut them at the tags."""
     recording.name = name
+    recording.notes += options.unused()
     recording.tracks = [track for track in recording.tracks if len(track.samples)]
     if not recording.tracks and (recording.segments or recording.presses):
         raise NotARecording("It holds only markers. Give it with its signals, and --together.")

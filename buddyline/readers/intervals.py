@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from buddyline.readers.columns import Source
 from buddyline.readers.errors import NotARecording, ReadError, quoted
 from buddyline.readers.recording import Track
 from buddyline.v1.frames_pb2 import KIND_BEAT_INTERVAL
@@ -15,6 +16,7 @@ ADJACENT_S = 0.02
 ARRIVAL_SLACK_S = 2.5
 """How far the stamp of a packet may lie from its beats, before beats are taken to be missing."""
 _UNITS_MS = {"ms": 1.0, "s": 1e3, "us": 1e-3, "1/1024s": 1000 / 1024}
+_OUTRUN_BY_1024THS = (1.012, 1.036)
 
 Numbers = NDArray[np.float64]
 
@@ -36,6 +38,43 @@ def in_milliseconds(values: Numbers, unit: str, notes: list[str]) -> Numbers:
             "--unit rr=s or rr=ms; or, for another signal, --column 1=ecg (say) and --rate."
         )
     return values
+
+
+def on_the_clock(
+    intervals_ms: Numbers, stamps_s: Numbers, source: Source, notes: list[str]
+) -> Numbers:
+    """Check that intervals take as long as their stamps say. If not, convert them or give none."""
+    steps_s = np.diff(stamps_s)
+    lengths_s = intervals_ms[1:].clip(0) / 1e3
+    tick_s = float(np.median(steps_s[steps_s > 0])) if steps_s.any() else 0.0
+    follows = (steps_s - lengths_s < ARRIVAL_SLACK_S + tick_s) & (lengths_s <= LONGEST_MS / 1e3)
+    clock_s = float(steps_s[follows].sum())
+    taken_s = float(lengths_s[follows].sum())
+    # Each unbroken run may begin and end anywhere within a packet, or a tick of the clock.
+    doubt_s = 2 * max(tick_s, 1.0) * (1 + np.count_nonzero(~follows)) ** 0.5
+    if not clock_s or abs(taken_s - clock_s) <= doubt_s:
+        return intervals_ms
+    ratio = taken_s / clock_s
+    found = f"The intervals of {quoted(source.label)} add up to {ratio:.1%} of the time that passed"
+    if _OUTRUN_BY_1024THS[0] < ratio < _OUTRUN_BY_1024THS[1] and source.meaning.unit in (
+        "",
+        "ms",
+        "s",
+    ):
+        if source.is_unit_given:
+            notes.append(f"{found}. If they are in Bluetooth's unit, give --unit rr=1/1024s.")
+            return intervals_ms
+        notes.append(
+            f"{found}, so they were taken to be in Bluetooth's unit, as with --unit rr=1/1024s. "
+            "If they are not, give their --unit."
+        )
+        return intervals_ms * _UNITS_MS["1/1024s"]
+    if ratio > 1.1:
+        notes.append(f"{found}, so they are not used. Each beat's interval must stand once.")
+        return intervals_ms[:0]
+    if ratio < 0.95:
+        notes.append(f"{found}. Some beats are missing, so their variability is less sure.")
+    return intervals_ms
 
 
 def chained(intervals_ms: Numbers, notes: list[str]) -> list[Track]:

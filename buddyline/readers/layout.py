@@ -39,6 +39,12 @@ class Layout:
         found = (row[column] for row in self.rows if column < len(row))
         return [cell for cell in found if tidy(cell) not in EMPTY]
 
+    def decimal_of(self, column: int) -> str:
+        """Nothing for a column of small fractions, in which no mark can part thousands."""
+        numbers = [parse_number(cell, self.decimal) or 0.0 for cell in self.cells(column)]
+        is_small = all(abs(n) < 100 for n in numbers) and any(n % 1 for n in numbers)
+        return "" if is_small else self.decimal
+
 
 def split_line(line: str, separator: str) -> list[str]:
     """The cells of one line. A stray quote spoils no other line."""

@@ -10,13 +10,14 @@ from buddyline.v1 import frames_pb2 as pb
 TIME = pb.Kind.ValueType(-1)
 """Stands for a kind in the column of times."""
 
+_CORE_SITES = "body core rectal oral ear tympanic esophageal oesophageal bladder pill"
 _WORDS: dict[pb.Kind.ValueType, str] = {
     TIME: "time timestamp timestamps time_stamp datetime date_time t elapsed unix epoch ts date "
-    "ticks tick seconds secs sec millis milliseconds ms zeit temps tiempo",
+    "ticks tick seconds secs sec millis milliseconds ms timer zeit temps tiempo",
     pb.KIND_ECG: "ecg ekg electrocardiogram mlii ii mli mliii iii avr avl avf v1 v2 v3 v4 v5 v6 "
     "mcl1 lead_i lead_1 lead_2",
     pb.KIND_PPG: "ppg pleth bvp photoplethysmogram blood_volume_pulse",
-    pb.KIND_BREATHING: "resp respiration breathing rsp breath pzt rip thor thorax",
+    pb.KIND_BREATHING: "resp respiration breathing rsp breath pzt rip thor thorax airflow",
     pb.KIND_REGULATOR_PRESSURE: "regulator regulator_pressure",
     pb.KIND_ACCELERATION: "acc accel acceleration accelerometer",
     pb.KIND_GYROSCOPE: "gyro gyr gyroscope angular_velocity",
@@ -24,12 +25,16 @@ _WORDS: dict[pb.Kind.ValueType, str] = {
     pb.KIND_JOINT_ANGLE: "angle joint_angle",
     pb.KIND_EDA: "eda gsr skin_conductance electrodermal_activity",
     pb.KIND_SKIN_TEMPERATURE: "skin_temp skin_temperature temp_skin temp temperature",
-    pb.KIND_BODY_TEMPERATURE: "body_temp body_temperature core_temp core_temperature",
-    pb.KIND_HEART_RATE: "heart_rate hr heartrate pulse_rate bpm",
+    pb.KIND_BODY_TEMPERATURE: " ".join(
+        f"{site}_{word} {word}_{site}"
+        for site in _CORE_SITES.split()
+        for word in ("temp", "temperature")
+    ),
+    pb.KIND_HEART_RATE: "heart_rate hr heartrate pulse_rate bpm pulse",
     pb.KIND_BEAT_INTERVAL: "rr rri r_r ibi nn nni ppi pp_interval beat_interval interbeat",
     pb.KIND_DEPTH: "depth",
     pb.KIND_WATER_TEMPERATURE: "water_temp water_temperature temp_water",
-    pb.KIND_SPO2: "spo2 sp_o2 sao2",
+    pb.KIND_SPO2: "spo2 sp_o2 sao2 sa_o2 o2sat oxygen_level oxygen_saturation blood_oxygen",
     pb.KIND_BATTERY: "battery",
     pb.KIND_LEAD_OFF: "lead_off",
     pb.KIND_AUX: "aux",
@@ -56,21 +61,25 @@ _UNITS = {
     "g": "g",
     "mg": "mg",
     "m/s2": "ms2 mps2 mss",
-    "dps": "dps degs degsec degreess",
-    "rad/s": "rads rps radsec",
+    "dps": "dps degs degs1 degsec degreess",
+    "rad/s": "rads rads1 rps radsec",
     "deg": "deg degrees",
     "rad": "rad",
     "c": "c degc celsius degreesc",
     "f": "f degf fahrenheit degreesf",
     "k": "k kelvin",
-    "bpm": "bpm 1min beatsmin",
+    "bpm": "bpm 1min min1 beatsmin permin",
+    "rpm": "rpm brpm breathsmin",
+    "1/1024s": "11024s 11024sec 11024",
     "%": "percent pct",
-    **{unit: unit for unit in ("m", "ft", "bar", "kpa", "psi", "ut", "ohm", "kohm")},
+    "m": "m meter meters metre metres",
+    "ft": "ft feet",
+    **{unit: unit for unit in ("bar", "kpa", "psi", "ut", "ohm", "kohm")},
 }
 _UNIT_OF = {spelling: unit for unit, words in _UNITS.items() for spelling in words.split()}
 _SITES = re.compile(r"(?:(?:left|right)_)?(?:chest|torso|waist|wrist|arm|leg|ankle|thigh|head)")
 _FILLER = re.compile(
-    r"raw|signal|data|values?|lead|channel|sensor|phone|axis|intervals?|in|clean|filtered|cal|utc"
+    r"raw|signal|data|values?|lead|channel|sensor|phone|axis|intervals?|in|sample|clean|filtered|cal|utc"
     r"|local|iso|time|unix|epoch|elapsed|timestamp|wave(form)?|amplitude|belt|green|ecg|ekg"
     r"|(ch|lead)?\d{0,2}|(ml)?i{1,3}|av[rlf]|v\d"
 )
@@ -90,7 +99,7 @@ def plain_unit(text: str) -> str:
     text = _fold(text).lower().strip(" '\"[]()")
     if text in EMPTY:
         return ""
-    return _UNIT_OF.get(re.sub(r"[^a-z0-9]", "", text.replace("°/", "deg/")), text)
+    return _UNIT_OF.get(re.sub(r"[^a-z0-9]", "", re.sub("°(?=/| ?s)", "deg", text)), text)
 
 
 def is_unit(text: str) -> bool:

@@ -71,7 +71,7 @@ def _read(path: Path, lines: list[str], devices: list[Any], options: ReadOptions
         replace(s, meaning=replace(s.meaning, unit=_unit(s.meaning))) for s in selection.channels
     ]
     rate_hz = check_rate(float(devices[0]["sampling rate"]))
-    recording = read_columns(path, layout, replace(selection, channels=counted), rate_hz)
+    recording = read_columns(path, layout, replace(selection, channels=counted), options, rate_hz)
     for source in selection.channels:
         full_scale, ecg_span_mv = scales.get(source.columns[0], (0.0, 1.0))
         for track in recording.tracks:

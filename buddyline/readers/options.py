@@ -22,6 +22,40 @@ class ReadOptions:
     """From a column, or what it holds, to its unit."""
     timezone: tzinfo | None = None
     """The zone of times that name none. Without it they are taken as UTC."""
+    used: set[str] = field(default_factory=set, init=False, compare=False, repr=False)
+    """The options that a reader has followed, spelt as in `unused`."""
+
+    def take_rate_hz(self) -> float | None:
+        """The rate, for a reader that follows it."""
+        self.used.add("--rate")
+        return self.rate_hz
+
+    def take(self, option: str, keys: Iterable[str]) -> str:
+        """What `--column` or `--unit` says of the first of these keys that it names."""
+        pairs = self.columns if option == "--column" else self.units
+        for key in keys:
+            for own, value in pairs.items():
+                if own.casefold() == key.casefold():
+                    self.used.add(f"{option} {own}")
+                    return value
+        return ""
+
+    def unused(self) -> list[str]:
+        """A note for each option that changed nothing, so that none is ignored silently."""
+        reasons = {
+            f"{option} {key}": f"it has no column {quoted(key)} that this could apply to"
+            for option, pairs in (("--column", self.columns), ("--unit", self.units))
+            for key in pairs
+        }
+        if self.rate_hz:
+            reasons["--rate"] = "it times its own samples"
+        if self.timezone:
+            reasons["--timezone"] = "it has no dates without a zone"
+        return [
+            f"{option.partition(' ')[0]} does not apply to this recording: {reason}."
+            for option, reason in reasons.items()
+            if option not in self.used
+        ]
 
     @classmethod
     def parse(

@@ -9,14 +9,15 @@ import numpy as np
 
 from buddyline.readers import intervals
 from buddyline.readers.cells import parse_moment, parse_number, unix_time_s
+from buddyline.readers.claims import checked
 from buddyline.readers.clock import find_clock
-from buddyline.readers.columns import ColumnSelection, select
+from buddyline.readers.columns import ColumnSelection, Source, select
 from buddyline.readers.errors import NotARecording, ReadError
 from buddyline.readers.layout import Layout
 from buddyline.readers.limits import check_intervals, check_rate
 from buddyline.readers.names import TIME, Meaning
 from buddyline.readers.options import ReadOptions
-from buddyline.readers.recording import NamedSegment, Recording, Track
+from buddyline.readers.recording import NamedSegment, Recording
 from buddyline.readers.rows import RowReader
 from buddyline.readers.table import read_columns
 from buddyline.readers.text import text_lines
@@ -49,8 +50,9 @@ def read_hrm(path: Path, lines: list[str]) -> Recording | None:
     if interval == EVERY_BEAT:
         recording.tracks = intervals.chained(values, recording.notes)
     else:
-        rates = np.where(np.abs(values) < 1000, values, np.nan).astype(np.float32)
-        recording.tracks = [Track(pb.KIND_HEART_RATE, rates, check_rate(1 / interval))]
+        source = Source((0,), "HRData", Meaning(pb.KIND_HEART_RATE))
+        track = source.track(values.astype(np.float32)[:, None], check_rate(1 / interval))
+        recording.tracks = checked([track], source, recording.notes)
     date = re.sub(r"^(\d{4})(\d\d)", r"\1-\2-", params.get("date", ""))
     if start_s := _local_time_s(f"{date} {params.get('starttime')}"):
         recording.start_us = round(start_s * 1e6)
@@ -100,7 +102,7 @@ def read_logger(path: Path, layout: Layout, options: ReadOptions) -> Recording |
         return _pulse_intervals(path, layout, selection, names.index("blocker"))
     # The sensor's clock spaces the samples; the phone's is the one that all files share.
     times = sorted(selection.times, key=lambda source: source.meaning.unit != "ns")
-    recording = read_columns(path, layout, replace(selection, times=times))
+    recording = read_columns(path, layout, replace(selection, times=times), options)
     phone_s = _local_time_s("".join(layout.cells(names.index("phone timestamp"))[:1]))
     recording.start_us = round(phone_s * 1e6) if phone_s else None
     recording.local_clock = True

@@ -13,6 +13,7 @@ from buddyline.readers import limits
 from buddyline.readers.cells import EMPTY, LARGEST, parse_number, tidy
 from buddyline.readers.errors import ReadError, quoted
 from buddyline.readers.layout import WHITESPACE, Layout, is_comment, split_line
+from buddyline.readers.packets import Packets
 from buddyline.readers.text import text_blocks
 
 Block = dict[int, NDArray[np.float64]]
@@ -22,6 +23,8 @@ Batches = Callable[[Sequence[int]], Iterator[dict[int, Cells]]]
 """Gives the chosen columns of a table that is not text, some rows at a time."""
 Rows = Path | Batches
 
+ROW_NUMBERS = -1
+"""A time column that any table has: its rows, counted from 0."""
 MAX_UNREADABLE_SHARE = 0.02
 _FEW_CELLS = 3
 _SHORTEST_ROW_BYTES = 2
@@ -48,19 +51,32 @@ class RowReader:
     """Arrow parses tidy blocks. Any other block is read line by line, to the same values."""
 
     def __init__(
-        self, rows: Rows, layout: Layout, columns: Sequence[int], dates: DateColumn | None = None
+        self,
+        rows: Rows,
+        layout: Layout,
+        columns: Sequence[int],
+        dates: DateColumn | None = None,
+        packets: Packets | None = None,
     ) -> None:
+        """With `packets`, each further interval of a cell gets a row with its first column."""
         self._source = rows
         self._layout = layout
         self._dates = dates
-        self._columns = sorted(set(columns))
+        self._packets = packets
+        self._timing = columns[0]
+        self._columns = sorted(set(columns) - {ROW_NUMBERS})
+        self._decimals = {index: layout.decimal_of(index) for index in self._columns}
+        self._further: dict[int, list[float]] = {}
         self._rows = self._unreadable = 0
         self._first_fault = ""
 
     def blocks(self, notes: list[str]) -> Iterator[Block]:
         """Every row that is not blank. A few cells of text become gaps, and are noted."""
         for block in self._parsed():
+            first = self._rows
             self._rows += len(block[self._columns[0]])
+            if self._timing == ROW_NUMBERS:
+                block[ROW_NUMBERS] = np.arange(first, self._rows, dtype=float)
             if self._unreadable > max(_FEW_CELLS, MAX_UNREADABLE_SHARE * self._rows):
                 raise ReadError(
                     f"{self._unreadable:,} lines cannot be read. {self._first_fault} "
@@ -68,7 +84,7 @@ class RowReader:
                 )
             for values in block.values():
                 values[np.abs(values) > LARGEST] = nan
-            yield block
+            yield self._unpacked(block)
         if self._unreadable:
             notes.append(f"Lines not read in full: {self._unreadable:,}. {self._first_fault}")
 
@@ -103,11 +119,20 @@ class RowReader:
     def _parse_column(self, cells: Cells, index: int) -> NDArray[np.float64]:
         if not isinstance(cells, list):
             return cells
-        values = [self._parse_cell(cell, index) for cell in cells]
+        values = [self._parse_cell(cell, index, row) for row, cell in enumerate(cells)]
         for number, (cell, value) in enumerate(zip(cells, values, strict=True), self._rows + 1):
             if value is None:
                 self._fault(f"Row {number} has {quoted(cell.strip())} in place of a value.")
         return np.array(values, np.float64)
+
+    def _unpacked(self, block: Block) -> Block:
+        if not (self._packets and self._further):
+            return block
+        places = [row + 1 for row, values in self._further.items() for _ in values]
+        added: dict[int, Any] = {self._timing: block[self._timing][np.subtract(places, 1)]}
+        added[self._packets.column] = [v for values in self._further.values() for v in values]
+        self._further = {}
+        return {i: np.insert(values, places, added.get(i, nan)) for i, values in block.items()}
 
     def _parse_tidy(self, text: str) -> Block | None:
         import pyarrow as pa
@@ -119,6 +144,8 @@ class RowReader:
             types[f"f{self._dates.index}"] = pa.timestamp(
                 "ns", "UTC" * self._dates.has_zone or None
             )
+        if self._packets and self._packets.commas_part and layout.decimal == ",":
+            return None
         if text.count('"') % 2 or (layout.separator == WHITESPACE and "  " in text):
             return None
         try:
@@ -164,18 +191,21 @@ class RowReader:
 
     def _parse_lines(self, text: str, first_line: int) -> Block:
         layout = self._layout
-        rows = []
+        rows: list[list[float]] = []
         for number, line in enumerate(text.split("\n"), first_line):
             cells = split_line(line, layout.separator)
             if not line.strip() or is_comment(line) or [c.strip() for c in cells] == layout.names:
                 continue
+            if (packets := self._packets) and packets.takes_rest:
+                joined = packets.cell(cells)
+                cells = [*cells[: packets.column], joined] if packets.intervals(joined) else cells
             if self._is_too_wide(cells):
                 self._fault(
                     f"Line {number} has more cells than the header: are they decimal commas?"
                 )
                 cells = cells[:0]
             cells += [""] * (self._columns[-1] + 1 - len(cells))
-            row = [self._parse_cell(cells[index], index) for index in self._columns]
+            row = [self._parse_cell(cells[index], index, len(rows)) for index in self._columns]
             if None in row:
                 cell = cells[self._columns[row.index(None)]]
                 self._fault(f"Line {number} has {quoted(cell.strip())} in place of a value.")
@@ -185,15 +215,22 @@ class RowReader:
         values = np.array(rows, np.float64).reshape(-1, len(self._columns))
         return {index: values[:, i].copy() for i, index in enumerate(self._columns)}
 
-    def _parse_cell(self, cell: str, index: int) -> float | None:
+    def _parse_cell(self, cell: str, index: int, row: int) -> float | None:
         if self._dates and index == self._dates.index:
             return nan if tidy(cell) in EMPTY else self._dates.to_seconds(cell)
-        if self._layout.decimal != "," and "_" not in cell:
+        if self._packets and index == self._packets.column:
+            if intervals := self._packets.intervals(cell):
+                if intervals[1:]:
+                    self._further[row] = intervals[1:]
+                return intervals[0]
+            if not cell.strip("[](){} "):
+                return nan
+        if self._decimals[index] != "," and "_" not in cell:
             try:
                 return float(cell)
             except ValueError:
                 pass
-        return parse_number(cell, self._layout.decimal)
+        return parse_number(cell, self._decimals[index])
 
     def _fault(self, description: str) -> None:
         self._unreadable += 1

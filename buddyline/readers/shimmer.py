@@ -44,7 +44,7 @@ def read_shimmer(path: Path, layout: Layout, options: ReadOptions) -> Recording 
     for source in selection.channels:
         if source.meaning.kind == pb.KIND_ECG and "ecg" not in source.label.lower():
             selection.notes.append(f"{source.label!r} was taken as an ECG.")
-    return read_columns(path, layout, selection)
+    return read_columns(path, layout, selection, options)
 
 
 def _meaning(name: str, unit: str) -> Meaning | None:

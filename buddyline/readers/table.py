@@ -4,36 +4,41 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from buddyline.readers import intervals
-from buddyline.readers.cells import parse_number
+from buddyline.readers import intervals, summer_time
+from buddyline.readers.cells import parse_moment, parse_number
+from buddyline.readers.claims import checked
 from buddyline.readers.clock import ColumnClock, find_clock
-from buddyline.readers.columns import ColumnSelection, Source, select
+from buddyline.readers.columns import NO_MOTION, ColumnSelection, Source, select
 from buddyline.readers.errors import NotARecording, ReadError, quoted
 from buddyline.readers.layout import Layout
 from buddyline.readers.limits import MAX_RATE_HZ, MIN_RATE_HZ, check_intervals, check_samples
 from buddyline.readers.names import TIME, Meaning
+from buddyline.readers.no_reading import NoReadings
 from buddyline.readers.options import ReadOptions
+from buddyline.readers.packets import find_packets
 from buddyline.readers.recording import Recording, Track
-from buddyline.readers.rows import Block, RowReader, Rows
+from buddyline.readers.rows import ROW_NUMBERS, Block, RowReader, Rows
+from buddyline.readers.shapes import repeats_widely
 from buddyline.readers.spacing import Spacer
 from buddyline.readers.stamps import Stamps
-from buddyline.readers.units import in_default_unit
 from buddyline.v1 import frames_pb2 as pb
 
 _LOWEST_RATES_HZ: dict[int, float] = {pb.KIND_ECG: 10, pb.KIND_PPG: 5}
-_ROW_TIMES = -1
-"""The column under which times made from a rate are kept."""
+_SPARSE_STEP_S = 0.5
 
 
 def read_table(rows: Rows, layout: Layout, options: ReadOptions) -> Recording:
     """Read a table that is in no vendor's format."""
     if layout.names:
-        selection = select(layout.names, options, layout.units)
+        selection = select(layout.names, options, layout.units, _unnamed_dates(layout))
     else:
         labels = [f"column {index + 1}" for index in range(layout.width)]
-        selection = select(labels, options, known={} if options.columns else _unnamed(layout))
-    recording = read_columns(rows, layout, selection, options.rate_hz)
+        selection = select(
+            labels, options, known={} if options.columns else _unnamed(layout, options)
+        )
+    recording = read_columns(rows, layout, selection, options)
     moving = {track.site for track in recording.tracks if track.kind == pb.KIND_ACCELERATION}
     if len(moving) >= 3:
         recording.placement = "body"
@@ -41,25 +46,31 @@ def read_table(rows: Rows, layout: Layout, options: ReadOptions) -> Recording:
 
 
 def read_columns(
-    rows: Rows, layout: Layout, selection: ColumnSelection, rate_hz: float | None = None
+    rows: Rows,
+    layout: Layout,
+    selection: ColumnSelection,
+    options: ReadOptions,
+    rate_hz: float | None = None,
 ) -> Recording:
-    """Read the selected channels, timed by the rate if there is one, or else by the time column."""
+    """Read the selected channels, timed by `--rate`, the format's rate, or else the time column."""
     notes = list(selection.notes)
     channels = selection.channels
-    only_intervals = all(source.meaning.kind == pb.KIND_BEAT_INTERVAL for source in channels)
     columns = [column for source in channels for column in source.columns]
-    if only_intervals and (rate_hz or not selection.times):
-        values = RowReader(rows, layout, columns).whole(notes)[columns[0]]
-        values = intervals.in_milliseconds(
-            values[~np.isnan(values)], channels[0].meaning.unit, notes
-        )
-        return Recording(intervals.chained(values, notes), notes=notes)
-    if rate_hz:
-        clock = ColumnClock(_ROW_TIMES)
-        blocks = _counted(RowReader(rows, layout, columns).even_blocks(rate_hz, notes), rate_hz)
+    beating = [source for source in channels if source.meaning.kind == pb.KIND_BEAT_INTERVAL]
+    packets = None
+    if beating:
+        packets, layout = find_packets(layout, beating[0].columns[0])
+    if beating == channels and (options.rate_hz or not selection.times):
+        values = RowReader(rows, layout, columns, packets=packets).whole(notes)[columns[0]]
+        return Recording(_untimed_intervals(values, beating[0], notes), notes=notes)
+    if rate_hz := options.take_rate_hz() or rate_hz:
+        clock = ColumnClock(ROW_NUMBERS, 1 / rate_hz)
     else:
         clock = find_clock(layout, selection.times, channels, notes)
-        blocks = RowReader(rows, layout, [clock.column, *columns], clock.dates).blocks(notes)
+    reader = RowReader(rows, layout, [clock.column, *columns], clock.dates, packets)
+    blocks = reader.even_blocks(rate_hz, notes) if rate_hz else reader.blocks(notes)
+    if clock.is_local:
+        blocks = summer_time.unbroken(blocks, clock, options.timezone, notes)
     stamps = Stamps(clock)
     tracks = _tracks(stamps.mend(blocks, notes), clock.column, channels, notes)
     tracks += _edge_gaps(tracks, 0.0 if rate_hz else stamps.last_s)
@@ -69,8 +80,22 @@ def read_columns(
     return recording
 
 
-def _unnamed(layout: Layout) -> dict[int, Meaning | None]:
+def _unnamed_dates(layout: Layout) -> dict[int, Meaning | None]:
+    """pandas writes an index of dates without a name."""
+    return {
+        index: Meaning(TIME)
+        for index, name in enumerate(layout.names)
+        if name in ("", "__index_level_0__") and any(map(parse_moment, layout.cells(index)[:1]))
+    }
+
+
+def _unnamed(layout: Layout, options: ReadOptions) -> dict[int, Meaning | None]:
     """Without a header, only beat intervals can be known: alone, or after their times."""
+    if options.rate_hz:
+        raise NotARecording(
+            "It has no header, and --rate says that it is a sampled signal. Say which, as in "
+            "--column 1=ppg or --column 1=ecg. Beat intervals need no --rate."
+        )
     if layout.width == 1:
         return {0: Meaning(pb.KIND_BEAT_INTERVAL)}
     firsts = [[parse_number(cell, layout.decimal) for cell in row[:2]] for row in layout.rows]
@@ -88,12 +113,14 @@ def _unnamed(layout: Layout) -> dict[int, Meaning | None]:
     )
 
 
-def _counted(blocks: Iterator[Block], rate_hz: float) -> Iterator[Block]:
-    first = 0
-    for block in blocks:
-        count = len(next(iter(block.values())))
-        yield {**block, _ROW_TIMES: np.arange(first, first + count) / rate_hz}
-        first += count
+def _untimed_intervals(values: intervals.Numbers, source: Source, notes: list[str]) -> list[Track]:
+    values = intervals.in_milliseconds(values[~np.isnan(values)], source.meaning.unit, notes)
+    if not (source.is_kind_given or source.meaning.unit) and repeats_widely(values):
+        raise NotARecording(
+            f"Its values look like a sampled wave. Give its --rate and {source.option('ppg')} "
+            f"(say); or {source.option('rr')} if they are beat intervals."
+        )
+    return intervals.chained(values, notes)
 
 
 def _tracks(
@@ -101,11 +128,17 @@ def _tracks(
 ) -> list[Track]:
     spacers = {s: Spacer(s) for s in channels if s.meaning.kind != pb.KIND_BEAT_INTERVAL}
     beating = next((source for source in channels if source not in spacers), None)
+    codes = {source: NoReadings(source) for source in spacers}
+    last_values = {s: np.nan for s in spacers if s.meaning.kind == pb.KIND_WATER_TEMPERATURE}
     beats = [np.empty((2, 0))]
     for block in blocks:
         times_s = block[time_column]
         for source, spacer in spacers.items():
-            spacer.add(times_s, np.stack([block[i] for i in source.columns], 1, dtype=np.float32))
+            samples = np.stack([block[i] for i in source.columns], 1, dtype=np.float32)
+            codes[source].blank(samples)  # Before resampling could mix them into readings.
+            if source in last_values and np.any(np.diff(times_s) >= _SPARSE_STEP_S):
+                last_values[source] = _carry_forward(samples[:, 0], last_values[source])
+            spacer.add(times_s, samples)
         if beating:
             values = block[beating.columns[0]]
             beats.append(np.stack([times_s, values])[:, ~np.isnan(values)])
@@ -113,23 +146,43 @@ def _tracks(
         check_samples(sum(t.samples.size for spacer in spacers.values() for t in spacer.tracks))
     tracks = []
     for source, spacer in spacers.items():
-        own = spacer.finish()
-        _check_rates(own, source)
-        tracks += in_default_unit(own, source, notes)
-        label = quoted(source.label)
-        if not own:
-            notes.append(f"{label} holds no values.")
-        if spacer.was_resampled:
-            notes.append(f"{label} is unevenly timed, and was resampled at {own[0].rate_hz:g} Hz.")
-        if spacer.gaps:
-            notes.append(f"Gaps in {label}: {spacer.gaps:,}.")
+        tracks += _spaced(spacer, codes[source], notes)
     if beating:
         stamps_s, values = np.concatenate(beats, axis=1)
         values = intervals.in_milliseconds(values, beating.meaning.unit, notes)
-        ends_s = intervals.beat_times_s(values, stamps_s)
+        values = intervals.on_the_clock(values, stamps_s, beating, notes)
+        ends_s = intervals.beat_times_s(values, stamps_s[: len(values)])
         # Beside a signal, an interval that began before the first row must not move time zero.
-        kept = (ends_s - values / 1e3 > -1e-6) | (not tracks)
+        is_alone = all(track.kind == pb.KIND_HEART_RATE for track in tracks)
+        kept = (ends_s - values / 1e3 > -1e-6) | is_alone
         tracks += intervals.stamped(values[kept], ends_s[kept], notes)
+    return tracks
+
+
+def _carry_forward(values: NDArray[np.float32], last: float) -> float:
+    """Dive computers write the water's temperature only when it changes. Returns the last."""
+    known = np.append(last, values)
+    values[:] = known[np.maximum.accumulate(np.arange(len(known)) * ~np.isnan(known))][1:]
+    return float(values[-1])
+
+
+def _spaced(spacer: Spacer, codes: NoReadings, notes: list[str]) -> list[Track]:
+    source = spacer.source
+    label = quoted(source.label)
+    tracks = spacer.finish()
+    if not tracks:
+        loss = NO_MOTION * (source.meaning.kind == pb.KIND_ACCELERATION)
+        notes += [*codes.notes(), f"{label} holds no values.{loss}"]
+        return []
+    _check_rates(tracks, source)
+    if tracks := checked(tracks, source, notes):
+        notes += codes.notes()
+        if spacer.was_resampled:
+            notes.append(
+                f"{label} is unevenly timed, and was resampled at {tracks[0].rate_hz:g} Hz."
+            )
+        if spacer.gaps:
+            notes.append(f"Gaps in {label}: {spacer.gaps:,}.")
     return tracks
 
 
@@ -139,7 +192,7 @@ def _edge_gaps(tracks: list[Track], last_row_s: float) -> list[Track]:
     if not sampled:
         return []
     edges_s = [0.0] if min(track.start_s for track in sampled) > 1e-6 else []
-    if all(last_row_s > track.end_s - 0.5 / track.rate_hz for track in sampled):
+    if all(last_row_s > track.end_s - 0.5 / max(track.rate_hz, 100) for track in sampled):
         edges_s.append(last_row_s)
     fastest = max(sampled, key=lambda track: track.rate_hz)
     missing = np.full_like(fastest.samples[:1], np.nan)

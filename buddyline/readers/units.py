@@ -1,4 +1,4 @@
-"""Puts a channel into its kind's default unit, judging from the values where none is stated."""
+"""Puts a channel into its kind's default unit, judging from the values unless the user gave one."""
 
 from typing import Any
 
@@ -9,48 +9,121 @@ from buddyline.readers.columns import Source
 from buddyline.readers.errors import ReadError, quoted
 from buddyline.readers.names import CHANNEL_NAMES
 from buddyline.readers.recording import Track
+from buddyline.readers.shapes import windows
 from buddyline.stage.channels import UNITS, unit_conversion
 from buddyline.v1 import frames_pb2 as pb
 
-_TEMPERATURES: dict[str, tuple[float, float]] = {"c": (-5, 50), "f": (60, 115), "k": (270, 325)}
-_USUAL_SIZES: dict[int, dict[str, tuple[float, float]]] = {
+Sizes = dict[str, tuple[float, float]]
+
+_TEMPERATURES: Sizes = {"c": (-5, 50), "f": (45, 115), "k": (270, 325)}
+_USUAL_SIZES: dict[int, Sizes] = {
     pb.KIND_ACCELERATION: {"g": (0.5, 2.5), "m/s2": (7, 20), "mg": (800, 1400)},
     pb.KIND_SKIN_TEMPERATURE: _TEMPERATURES,
     pb.KIND_BODY_TEMPERATURE: _TEMPERATURES,
-    pb.KIND_WATER_TEMPERATURE: {"c": (-5, 40), "f": (40, 105), "k": (268, 315)},
+    pb.KIND_WATER_TEMPERATURE: {"c": (-5, 40), "f": (27, 105), "k": (268, 315)},
     pb.KIND_EDA: {"us": (0, 100)},
     pb.KIND_GYROSCOPE: {},
 }
 """The median size of a worn sensor's values in each unit. Other kinds assume their default."""
+_GRAVITIES: Sizes = {"g": (0.8, 1.2), "m/s2": (8, 12), "mg": (800, 1200)}
+_QRS_HEIGHTS: Sizes = {"uv": (400, 10_000), "mv": (0.2, 10), "v": (0.0002, 0.01)}
+_POSSIBLE_QRS_MV = (0.01, 100)
+_PEAKED = 4.5
+"""The kurtosis of an ECG with beats is above this. Noise has 3, and hum less."""
+_FULL_FRACTION = 1.005
 
 
 def in_default_unit(tracks: list[Track], source: Source, notes: list[str]) -> list[Track]:
     """Convert one channel's tracks in place. A channel of unknown unit is left out, with a note."""
-    if not tracks:
-        return []
     kind = source.meaning.kind
     unit = source.meaning.unit
     label = quoted(source.label)
     cure = f"--unit {CHANNEL_NAMES[kind]}={'|'.join(UNITS.get(kind, ()))}"
-    if kind in _USUAL_SIZES:
-        size = _median_size(max(tracks, key=lambda track: len(track.samples)).samples)
-        likely = next((u for u, (low, top) in _USUAL_SIZES[kind].items() if low <= size <= top), "")
-        if unit in ("", "counts"):
-            if not likely:
-                notes.append(f"{label} is not used, as its unit is unknown. Give {cure}.")
-                return []
-            notes.append(f"{label} states no unit. Its values were taken as {likely}.")
-            unit = likely
-        elif likely not in ("", unit) and kind != pb.KIND_EDA:
+    longest = max(tracks, key=lambda track: len(track.samples))
+    if kind in _USUAL_SIZES and unit in ("", "counts"):
+        unit = _fitting(_USUAL_SIZES[kind], _median_size(longest.samples))
+        if not unit:
+            notes.append(f"{label} is not used, as its unit is unknown. Give {cure}.")
+            return []
+        notes.append(f"{label} states no unit. Its values were taken as {unit}.")
+    elif likely := _likelier_unit(longest, unit):
+        if source.is_unit_given:
             notes.append(f"{label} is read as {unit} but looks like {likely}. If so, give {cure}.")
+        else:
+            stated = unit or next(iter(UNITS[kind]))
+            notes.append(
+                f"The values of {label} do not fit the unit {stated}, and were taken as {likely}. "
+                f"If that is wrong, give {cure}."
+            )
+            unit = likely
     conversion = unit_conversion(kind, "" if unit == "counts" else unit)
     if conversion is None:
         raise ReadError(f"{label} is in {quoted(unit)}, which is no unit for it. Give {cure}.")
+    if kind == pb.KIND_DEPTH and _is_height(longest.samples * conversion[0]):
+        notes.append(f"{label} is negative under water. Its sign was changed.")
+        conversion = -conversion[0], 0.0
     if conversion != (1.0, 0.0):
         for track in tracks:
             track.samples *= conversion[0]
             track.samples += conversion[1]
     return tracks
+
+
+def gravity(acceleration: Track) -> float:
+    """The usual size of its mean over two seconds, in which movement cancels out."""
+    parts = windows(acceleration.samples, max(1, round(2 * acceleration.rate_hz)))
+    return _median_size(parts.mean(axis=1))
+
+
+def _likelier_unit(track: Track, unit: str) -> str:
+    """Another unit, if the values fit it and cannot be in their own."""
+    kind = track.kind
+    if unit_conversion(kind, unit) is None:
+        return ""
+    if kind == pb.KIND_ECG:
+        return _likelier_ecg_unit(track, unit)
+    if kind in (pb.KIND_SPO2, pb.KIND_BATTERY):
+        read = track.samples[track.samples > 0]
+        is_fraction = len(read) and np.quantile(read, 0.9) <= _FULL_FRACTION
+        is_nearly_flat = kind == pb.KIND_BATTERY and np.all(read == 1)
+        likely = "fraction" if is_fraction and not is_nearly_flat else "%"
+        return likely if len(read) and likely != (unit or "%") else ""
+    sizes = _USUAL_SIZES.get(kind, {})
+    size = _median_size(track.samples) if unit in sizes else np.nan
+    if unit not in sizes or sizes[unit][0] <= size <= sizes[unit][1]:
+        return ""
+    likely = (
+        _fitting(_GRAVITIES, gravity(track))
+        if kind == pb.KIND_ACCELERATION
+        else _fitting(sizes, size)
+    )
+    return likely if likely != unit else ""
+
+
+def _likelier_ecg_unit(track: Track, unit: str) -> str:
+    """Only beats show the scale: a flat line's noise must never be taken for an ECG in volts."""
+    parts = windows(track.samples, max(1, round(3 * track.rate_hz)))
+    if unit == "counts" or not len(parts):
+        return ""
+    height = float(np.median(np.ptp(parts, axis=1)))
+    height_mv = height * UNITS[pb.KIND_ECG].get(unit, (1.0, 0.0))[0]
+    if height_mv > _POSSIBLE_QRS_MV[1]:
+        is_centred = abs(np.median(parts)) < height / 2
+        likely = (is_centred and _fitting(_QRS_HEIGHTS, height)) or "counts"
+        return likely if unit else ""  # Without a unit, large values are counts as a rule.
+    squares = (parts - parts.mean(axis=1, keepdims=True)) ** 2
+    is_peaked = (squares**2).mean(axis=1) > _PEAKED * squares.mean(axis=1) ** 2
+    is_too_small = height_mv < _POSSIBLE_QRS_MV[0] and is_peaked.mean() > 0.5
+    has_detail = len(np.unique(parts[len(parts) // 2])) > 20  # Not a last digit that flickers.
+    return _fitting(_QRS_HEIGHTS, height) if is_too_small and has_detail else ""
+
+
+def _is_height(depths_m: NDArray[Any]) -> bool:
+    return bool(np.any(depths_m < -2) and not np.any(depths_m > 1))
+
+
+def _fitting(sizes: Sizes, size: float) -> str:
+    return next((unit for unit, (low, top) in sizes.items() if low <= size <= top), "")
 
 
 def _median_size(samples: NDArray[Any]) -> float:

@@ -1,0 +1,60 @@
+"""Tells from its shape alone what a series of values may be."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_LOOKED_AT = 200
+"""Windows, spread over the whole series."""
+_PULSE_WINDOW_S = 4.0
+_SLOWEST_PULSE_WAVE_HZ = 8
+_SHORTEST_CYCLE_SAMPLES = 20
+"""Beat intervals swing with each breath too, but within fewer beats than this."""
+
+
+def windows(samples: NDArray[Any], size: int) -> NDArray[np.float64]:
+    """Some stretches of `size` samples without gaps, shaped (stretches, size, ...)."""
+    count = len(samples) // size
+    whole = samples[: count * size].reshape(count, size, *samples.shape[1:])
+    some = whole[:: count // _LOOKED_AT + 1].astype(float)
+    return np.asarray(some[np.isfinite(some).all(axis=tuple(range(1, some.ndim)))])
+
+
+def pulses(samples: NDArray[Any], rate_hz: float) -> bool:
+    """Whether it rises and falls smoothly, many times a minute, as no reading of a device does."""
+    if rate_hz < _SLOWEST_PULSE_WAVE_HZ:
+        return False
+    size = round(_PULSE_WINDOW_S * rate_hz)
+    # Gaps are closed up, since a wave's counts now and then equal a code for no reading.
+    parts = windows(samples[~np.isnan(samples)], size)
+    steps = np.diff(parts)
+    swings = np.ptp(parts, axis=1)
+    is_wave = (
+        (swings > 0.06 * np.abs(parts.mean(axis=1)))
+        & (np.abs(steps).sum(axis=1) > 3.5 * swings)  # Nearly two whole cycles.
+        & (np.count_nonzero(steps, axis=1) > 5 * _PULSE_WINDOW_S)  # Not held from beat to beat.
+        & (steps.var(axis=1) < parts.var(axis=1))  # Not noise.
+    )
+    return 3 * int(is_wave.sum()) > len(parts)
+
+
+def repeats_widely(values: NDArray[Any]) -> bool:
+    """Whether values of an unknown rate swing widely in long cycles, as a sampled wave does."""
+    known = values[np.isfinite(values)]
+    parts = windows(known, max(min(len(known), 1000), 5 * _SHORTEST_CYCLE_SAMPLES))
+    return 2 * sum(map(_repeats_widely, parts)) > len(parts)
+
+
+def _repeats_widely(values: NDArray[np.float64]) -> bool:
+    low, middle, high = np.quantile(values, [0.05, 0.5, 0.95])
+    if high - low <= 0.25 * abs(middle):
+        return False
+    centred = values - values.mean()
+    sums = np.correlate(centred, centred, "full")[len(values) - 1 :]
+    likeness = (sums / np.arange(len(values), 0, -1))[: len(values) // 3] / centred.var()
+    unlike = int(np.argmax(likeness < 0))
+    repeat = unlike + int(np.argmax(likeness[unlike:] > 0.7))
+    return bool(
+        likeness[1] > 0.8 and unlike > 0 and repeat >= max(unlike + 1, _SHORTEST_CYCLE_SAMPLES)
+    )
