@@ -1,6 +1,7 @@
 """The limits that can be set for one wearer. The risk service's rule files hold their defaults."""
 
 from collections.abc import Mapping
+from difflib import get_close_matches
 from typing import NamedTuple
 
 from buddyline.errors import BuddylineError
@@ -43,7 +44,9 @@ def check_limits(limits: Mapping[str, float]) -> None:
     """Refuse a limit that is unknown or out of its range."""
     for name, value in limits.items():
         if name not in LIMITS:
-            raise BuddylineError(f"No limit is called {name!r}. There are: {', '.join(LIMITS)}.")
+            near = get_close_matches(name, LIMITS, 1)
+            hint = f"Did you mean {near[0]}?" if near else f"There are: {', '.join(LIMITS)}."
+            raise BuddylineError(f"No limit is called {name!r}. {hint}")
         _, lowest, highest = LIMITS[name]
         if not lowest <= value <= highest:
             raise BuddylineError(f"{name} must be from {lowest:g} to {highest:g}, not {value:g}.")

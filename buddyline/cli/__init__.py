@@ -21,7 +21,8 @@ GROUPS = {
     "For researchers": ("analyze", "import", "export", "train", "evaluate", "model"),
     "For those who manage people and devices": ("wearer", "device", "bridge", "user", "erase"),
     "For those who run a site": (
-        "up", "down", "restart", "status", "doctor", "run", "backup", "restore", "dead-letters",
+        "up", "down", "restart", "status", "doctor", "rules", "run", "backup", "restore",
+        "dead-letters",
     ),
     "For developers": ("tail", "key", "protos"),
 }  # fmt: skip

@@ -15,7 +15,7 @@ from buddyline.errors import BuddylineError
 from buddyline.kafka.options import kafka_options
 from buddyline.kafka.topics import partition_of
 from buddyline.settings import Settings, load_settings
-from buddyline.stage.streams import STREAMS, is_sound, stream_in, topic
+from buddyline.stage.streams import STREAMS, all_streams, is_sound, stream_in, topic
 from buddyline.tables.rows import Row, as_row, find_table, format_time, identified, rows_in
 
 REMEMBERED_IDS = 500_000
@@ -64,7 +64,7 @@ def subscribe(
     """
     settings = settings or load_settings()
     names = [streams] if isinstance(streams, str) else list(streams)
-    if unknown := [name for name in names if name not in STREAMS]:
+    if unknown := [name for name in names if name not in all_streams()]:
         raise BuddylineError(
             f"No stream is called {unknown[0]!r}. There are: {', '.join(STREAMS)}."
         )

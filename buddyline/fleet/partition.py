@@ -8,7 +8,7 @@ from aiokafka import TopicPartition
 from google.protobuf.message import DecodeError
 
 from buddyline.fleet import metrics
-from buddyline.kafka.places import Place, Places
+from buddyline.kafka.places import BEYOND, Place, Places
 from buddyline.logs import log
 from buddyline.stage.driver import Driver
 from buddyline.stage.interface import Stage
@@ -105,6 +105,12 @@ class Partition:
             if name not in topic_ids or progress.topic_ids.get(name) != topic_ids[name]:
                 del progress.offsets[name]
                 progress.stamps_ms.pop(name, None)
+        # An input that the stage has gained joins the others where they are. Its past would be
+        # taken for new segments, and end the running ones.
+        if progress.topic_ids and (stamp_ms := max(progress.stamps_ms.values(), default=0)):
+            for name in topic_ids.keys() - progress.topic_ids.keys():
+                progress.offsets[name] = BEYOND
+                progress.stamps_ms[name] = stamp_ms
         progress.topic_ids = topic_ids
 
     def places(self) -> Places:

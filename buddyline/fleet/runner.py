@@ -22,7 +22,7 @@ from buddyline.health import HEALTH
 from buddyline.kafka.fetcher import Fetch, Fetcher
 from buddyline.kafka.internals.faust_group import Group
 from buddyline.kafka.options import SESSION_TIMEOUT_MS
-from buddyline.kafka.places import Places
+from buddyline.kafka.places import BEYOND, Places
 from buddyline.kafka.topics import ensure_topics, partition_of
 from buddyline.logs import log
 from buddyline.settings import Settings
@@ -259,7 +259,8 @@ class Runner:
         saved: Places = {}
         for number in numbers:
             if self._save(number):
-                saved |= self._partitions[number].places()
+                places = self._partitions[number].places().items()
+                saved |= {tp: place for tp, place in places if place.offset != BEYOND}
         is_resting = time.monotonic() - self._commit_failed_at < COMMIT_REST_S
         if not (is_resting or saved.items() <= self._committed.items()):
             try:

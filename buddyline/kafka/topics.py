@@ -18,7 +18,7 @@ from buddyline.kafka.admin import topic_configs
 from buddyline.kafka.options import kafka_options
 from buddyline.logs import log
 from buddyline.settings import Settings
-from buddyline.stage.streams import STREAMS, topic
+from buddyline.stage.streams import all_streams, topic
 
 DEAD_LETTER_RETENTION_HOURS = 14 * 24
 IN_SYNC = "min.insync.replicas"
@@ -43,7 +43,7 @@ class Topics:
 
 def all_topics() -> list[str]:
     """The topics of every stream, in both lanes."""
-    return sorted({topic(stream, backfill=lane) for stream in STREAMS for lane in (False, True)})
+    return sorted({topic(name, backfill=lane) for name in all_streams() for lane in (False, True)})
 
 
 @lru_cache(maxsize=1 << 17)

@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from buddyline.readers.cells import EMPTY
+from buddyline.stage.channels import WBGT, aux_key
 from buddyline.v1 import frames_pb2 as pb
 
 TIME = pb.Kind.ValueType(-1)
@@ -117,6 +118,11 @@ def recognise(label: str) -> Meaning | None:
         text = text[: bracketed.start()]
         unit = plain_unit(bracketed[1])
     prefix, dot, rest = text.partition(".")
+    if dot and prefix.lower() == "aux" and rest:
+        return Meaning(pb.KIND_AUX, unit=unit, name=aux_key(rest)[:64])
+    if wbgt := re.fullmatch(r"wbgt(?:_(\w+))?", aux_key(text)):
+        stated = unit or plain_unit(wbgt[1] or "c")
+        return Meaning(pb.KIND_AUX, unit=stated, name=WBGT) if stated in ("c", "f") else None
     if dot and re.fullmatch(r"[\w -]{1,32}", prefix) and (inner := _read_words(rest)):
         site = re.sub(r"[ -]", "_", prefix.strip().lower())
     else:

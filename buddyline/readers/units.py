@@ -10,7 +10,7 @@ from buddyline.readers.errors import ReadError, quoted
 from buddyline.readers.names import CHANNEL_NAMES
 from buddyline.readers.recording import Track
 from buddyline.readers.shapes import windows
-from buddyline.stage.channels import UNITS, unit_conversion
+from buddyline.stage.channels import UNITS, WBGT, WBGT_RANGE_C, unit_conversion
 from buddyline.v1 import frames_pb2 as pb
 
 Sizes = dict[str, tuple[float, float]]
@@ -36,6 +36,8 @@ _FULL_FRACTION = 1.005
 def in_default_unit(tracks: list[Track], source: Source, notes: list[str]) -> list[Track]:
     """Convert one channel's tracks in place. A channel of unknown unit is left out, with a note."""
     kind = source.meaning.kind
+    if (kind, source.meaning.name) == (pb.KIND_AUX, WBGT):
+        return _wbgt_in_celsius(tracks, source, notes)
     unit = source.meaning.unit
     label = quoted(source.label)
     cure = f"--unit {CHANNEL_NAMES[kind]}={'|'.join(UNITS.get(kind, ()))}"
@@ -124,6 +126,17 @@ def _is_height(depths_m: NDArray[Any]) -> bool:
 
 def _fitting(sizes: Sizes, size: float) -> str:
     return next((unit for unit, (low, top) in sizes.items() if low <= size <= top), "")
+
+
+def _wbgt_in_celsius(tracks: list[Track], source: Source, notes: list[str]) -> list[Track]:
+    for track in tracks if source.meaning.unit == "f" else ():
+        track.samples = (track.samples - 32) * 5 / 9
+    size = _median_size(max(tracks, key=lambda track: len(track.samples)).samples)
+    if size > WBGT_RANGE_C[1]:
+        cause = f"about {size:.0f} is no WBGT in Celsius. If it is in Fahrenheit, call it wbgt_f."
+        notes.append(f"{quoted(source.label)} is not used: {cause}")
+        return []
+    return tracks
 
 
 def _median_size(samples: NDArray[Any]) -> float:

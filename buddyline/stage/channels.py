@@ -1,5 +1,6 @@
 """The channel kinds' axes and units, and how to read a channel's values."""
 
+import re
 from functools import lru_cache
 from math import pi
 
@@ -23,6 +24,10 @@ LOOSE_ACCELERATION = -pb.KIND_ACCELERATION
 """The kind under which a step gives that movement, so that no stage takes it by mistake."""
 LONGEST_AWAITED_HEART_S = 10.0
 """A wearer's other devices wait for heart frames up to this long, so that beats keep their time."""
+WBGT = "wbgt_c"
+"""The name of the aux channel, or of a site's reading, with the wet bulb globe temperature."""
+WBGT_RANGE_C = (-50, 60)
+"""No workplace lies outside it, but a reading in Fahrenheit does."""
 
 _CELSIUS = {"c": (1.0, 0.0), "f": (5 / 9, -160 / 9), "k": (1.0, -273.15)}
 _DEGREES = {"deg": (1.0, 0.0), "rad": (180 / pi, 0.0)}
@@ -67,6 +72,12 @@ def kind_name(kind: int) -> str:
     """A kind as users write it, such as `ecg`. An unknown kind is named by its number."""
     known = pb.Kind.DESCRIPTOR.values_by_number.get(kind)
     return known.name.removeprefix("KIND_").lower() if known else f"kind_{kind}"
+
+
+@lru_cache(maxsize=256)
+def aux_key(name: str) -> str:
+    """An aux channel's name as rules write it: `CO (ppm)` is `co_ppm`, and no name is `aux`."""
+    return "_".join(re.findall(r"[^\W_]+", name.lower())) or "aux"
 
 
 def sample_count(channel: pb.Channel) -> int:

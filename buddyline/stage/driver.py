@@ -156,7 +156,10 @@ class Driver(Generic[State]):
             state = stage.migrate(snapshot.state_version, bytes(snapshot.state))
         driver = cls(stage, snapshot.header, inputs=inputs, on_error=on_error, state=state)
         driver._merge = snapshot.merge
-        driver._silent_s.update(snapshot.silent_s)
+        # An input that the stage no longer reads would stay silent for ever.
+        driver._silent_s = {name: snapshot.silent_s.get(name, 0.0) for name in driver._inputs}
+        for segment in driver._merge.segments:
+            segment.inputs = {n: own for n, own in segment.inputs.items() if n in driver._inputs}
         return driver
 
     def _first_step(self, state: State, step: Step) -> Outputs | Asking[Outputs]:

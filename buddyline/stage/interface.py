@@ -50,7 +50,7 @@ class Stage(ABC, Generic[State]):
     only rows later than its previous `through_s`.
     """
 
-    inputs: ClassVar[tuple[str, ...]]
+    inputs: tuple[str, ...]
     output: ClassVar[str]
     """The stream that follows the input's time, and that other stages may merge."""
     state_type: type[State]

@@ -35,6 +35,8 @@ class Service:
     """The stream that its stage sends, if that does not have the service's name."""
     limits: str | None = None
     """A function of the rules' folder and a header, which gives the limits in force for it."""
+    check_rules: str | None = None
+    """A function of the rules' folder, which raises its faults or returns lines to show."""
 
     def load_stage(self, methods: Mapping[str, str] | None = None) -> Stage[Any]:
         """Import and build the stage, with those of `methods` that are its own."""

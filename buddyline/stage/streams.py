@@ -6,6 +6,7 @@ from typing import Any, Protocol, Self
 from google.protobuf.descriptor import Descriptor
 from google.protobuf.message import DecodeError
 
+from buddyline.stage.service import installed_services
 from buddyline.v1.affect_pb2 import Affect
 from buddyline.v1.anomalies_pb2 import Anomalies
 from buddyline.v1.calls_pb2 import Calls
@@ -50,6 +51,7 @@ STREAMS: dict[str, type[StreamMessage]] = {
 }
 LIVE_ONLY = frozenset({"alerts", "calls", "status", "commands", "dead-letters"})
 """Streams without a backfill topic: an emergency found in late data must reach the same readers."""
+SHIPPED_STREAMS = frozenset(STREAMS)
 
 _STREAM_OF = {message_type: stream for stream, message_type in STREAMS.items()}
 
@@ -58,6 +60,12 @@ def register_stream(stream: str, message_type: type[StreamMessage]) -> None:
     """Add a stream for a service of your own. Call it where the `Service` is defined."""
     STREAMS[stream] = message_type
     _STREAM_OF[message_type] = stream
+
+
+def all_streams() -> tuple[str, ...]:
+    """The names in `STREAMS`, once every installed service has been able to register its own."""
+    installed_services()
+    return tuple(STREAMS)
 
 
 def stream_of(message: StreamMessage) -> str:

@@ -14,7 +14,7 @@ from typing import Any
 from google.protobuf.descriptor import Descriptor, FieldDescriptor
 
 from buddyline.errors import BuddylineError
-from buddyline.stage.streams import STREAMS, StreamMessage, row_fields, stream_of
+from buddyline.stage.streams import STREAMS, StreamMessage, all_streams, row_fields, stream_of
 from buddyline.v1.header_pb2 import Header
 
 Row = dict[str, Any]
@@ -36,12 +36,16 @@ class Table:
         return ["time_s", *(f.name for f in self.row_type.fields if f.name != "time_s")]
 
 
-@cache
 def tables() -> Mapping[str, Table]:
-    """Every table, by name."""
+    """Every table, by name. Those of the user's own services are among them."""
+    return _tables_of(all_streams())
+
+
+@cache
+def _tables_of(streams: tuple[str, ...]) -> Mapping[str, Table]:
     found: dict[str, Table] = {}
-    for stream, message_type in STREAMS.items():
-        for field, row_type in row_fields(message_type).items():
+    for stream in streams:
+        for field, row_type in row_fields(STREAMS[stream]).items():
             name = stream if field == "results" else field
             others = found[name].fields if name in found else {}
             found[name] = Table(name, row_type, {**others, stream: field})

@@ -1,15 +1,18 @@
 """The readings that come once a second, held back to line up with the heart's results."""
 
-from math import isfinite
+from math import inf, isfinite
 
 import numpy as np
 
+from buddyline.stage.channels import aux_key
 from buddyline.stage.step import Step
 from buddyline.v1 import frames_pb2 as pb
+from buddyline.v1.cardiac_pb2 import Cardiac, CardiacResult
 from buddyline.v1.signals_pb2 import QUALITY_GAP, QUALITY_LEAD_OFF, QUALITY_NOISY
 
 DEVICE_RATE = "device_rate_bpm"
 STILL = "still"
+AUX = "aux."
 _NAMES = {
     pb.KIND_BATTERY: "battery_percent",
     pb.KIND_LINK: "link_dbm",
@@ -29,6 +32,7 @@ def slow_readings(step: Step, seconds: int) -> list[dict[str, float]]:
 
     Of several batteries or links the lowest counts, and of anything else the first. A device's own
     rate comes under `DEVICE_RATE`, with `STILL` beside it if no sensor moved in that second.
+    An aux channel's mean comes under `AUX` and its name, and of several the highest counts.
     """
     rows: list[dict[str, float]] = [{} for _ in range(seconds)]
     kinds = step.kinds()
@@ -47,4 +51,29 @@ def slow_readings(step: Step, seconds: int) -> list[dict[str, float]]:
         for row, swing_g in zip(rows, np.fmax.reduce(swings), strict=False):
             if swing_g < _STILL_G and DEVICE_RATE in row:
                 row[STILL] = 1
+    if pb.KIND_AUX in kinds:
+        _add_aux(step, rows)
     return rows
+
+
+def add_result(message: Cardiac, time_s: int, readings: dict[str, float]) -> CardiacResult:
+    """A new row that passes on one second's readings."""
+    row = message.results.add(time_s=time_s)
+    for name, value in readings.items():
+        if name.startswith(AUX):
+            row.aux[name.removeprefix(AUX)] = value
+        else:
+            setattr(row, name, value)
+    return row
+
+
+def _add_aux(step: Step, rows: list[dict[str, float]]) -> None:
+    for channel in step.samples(pb.KIND_AUX):
+        # Conditioning adds "@DEVICE" to a name that two devices share.
+        name = AUX + aux_key(channel.name.partition("@")[0])
+        samples = channel.values.reshape(-1, channel.rate_hz)
+        known = np.isfinite(samples)
+        sums = np.where(known, samples, 0).sum(axis=1, dtype=float)
+        for row, total, count in zip(rows, sums.tolist(), known.sum(axis=1).tolist(), strict=False):
+            if count:
+                row[name] = max(total / count, row.get(name, -inf))

@@ -23,7 +23,7 @@ from .hrv import HrvState, add_beat, measure_hrv
 from .hrv.window import WINDOW_S as HRV_WINDOW_S
 from .network import MODELS, Models
 from .rate import Reading
-from .slow import DEVICE_RATE, STILL, slow_readings
+from .slow import DEVICE_RATE, STILL, add_result, slow_readings
 from .sources import EcgSource, PpgSource, SecondLead
 from .window import LOOK_AHEAD_S
 from .witnesses import Witnesses
@@ -161,7 +161,7 @@ def _report_second(
     slow: dict[str, float],
 ) -> None:
     readings = [ecg.reading, *others] if ecg else others
-    row = message.results.add(time_s=time_s, **slow)
+    row = add_result(message, time_s, slow)
     best = None
     best_trust = -1.0
     rhythm = ""

@@ -7,4 +7,5 @@ SERVICE = Service(
     stage=f"{__name__}.stage:RiskStage",
     tasks=f"{__name__}.training.tasks:TASKS",
     limits=f"{__name__}.rule_set:limits_in_force",
+    check_rules=f"{__name__}.rule_check:check_rules",
 )

@@ -10,7 +10,8 @@ from buddyline.v1.risk_pb2 import Alerts
 
 from .book import PRIORITIES, Book, Moment
 from .conditions import new_alert, raised
-from .inputs import SLOW
+from .inputs import EACH_SECOND
+from .plug_ins import step_s_of
 from .rule_set import RuleSet
 from .senders import Senders
 
@@ -178,7 +179,7 @@ class Presence(msgspec.Struct, array_like=True):
         for stream, silent_s in tick.silent_s.items():
             if silent_s > STALE_S and stream != "frames":
                 owed_s = min(silent_s, self.heard_s) - quiet_s - self.results_s
-                limit_s = SLOW_ALERT_S if stream in SLOW else ALERT_S
+                limit_s = ALERT_S if stream in EACH_SECOND else SLOW_ALERT_S + step_s_of(stream)
                 if owed_s - limit_s >= STALE_S - ALERT_S:
                     over_s[stream] = owed_s - limit_s
         self.silent_streams = sorted(over_s)

@@ -9,10 +9,17 @@ import msgspec
 from buddyline.errors import BuddylineError
 from buddyline.stage.wearer import PROFILES
 
+from .faults import Faults, suggestion
+
 SHIPPED = Path(__file__).parent / "rules"
 FORMAT_VERSION = 1
+_FOR_NOBODY = (
+    "would apply to nobody. Call it base.toml, wearers/ID.toml, or after one of these "
+    f"profiles: {', '.join(PROFILES)}"
+)
 
 _Seconds = Annotated[int, msgspec.Meta(ge=0, le=86400)]
+_Effort = Annotated[float, msgspec.Meta(ge=0, le=1)]
 
 
 class _Strict(msgspec.Struct, forbid_unknown_fields=True):
@@ -60,31 +67,48 @@ class RuleFile(_Strict):
 
     version: Literal[1]
     limits: dict[str, float | ByAge]
-    effort: dict[str, Annotated[float, msgspec.Meta(ge=0, le=1)]]
+    effort: dict[str, _Effort]
     memberships: dict[str, MembershipEntry]
     rules: dict[str, RuleEntry]
     conditions: dict[str, ConditionEntry]
+    lasts_s: dict[str, _Seconds] = {}
+
+
+_ENTRY_TYPES: dict[str, Any] = {
+    "limits": float | ByAge,
+    "effort": _Effort,
+    "memberships": MembershipEntry,
+    "rules": RuleEntry,
+    "conditions": ConditionEntry,
+    "lasts_s": _Seconds,
+}
 
 
 class RuleFolder:
-    """The shipped files and the user's, read once."""
+    """The shipped files and the user's, read once. What cannot be used is left out, in `faults`."""
 
     def __init__(self, own: Path | None) -> None:
         self._shipped = {path.stem: _read(path) for path in SHIPPED.glob("*.toml")}
         self._own: dict[str, dict[str, Any]] = {}
         self._folder = own
+        self.faults = Faults()
+        """Each entry is a file's path, and its fault the rest of a sentence."""
         if own is None:
             return
         if not own.is_dir():
-            raise BuddylineError(f"BUDDYLINE_RULES is {own}, which is not a folder.")
-        for path in own.glob("*.toml"):
-            if path.stem not in self._shipped:
-                raise BuddylineError(
-                    f"{path} would apply to nobody. Call it base.toml, wearers/ID.toml, or after "
-                    f"one of these profiles: {', '.join(PROFILES)}."
-                )
-            self._own[path.stem] = _read(path)
-        self._own |= {f"wearers/{path.stem}": _read(path) for path in own.glob("wearers/*.toml")}
+            raise BuddylineError(f"The rules are to be in {own}, which is not a folder.")
+        for path in sorted([*own.glob("*.toml"), *own.glob("wearers/*.toml")]):
+            name = path.relative_to(own).as_posix().removesuffix(".toml")
+            if name not in self._shipped and path.parent == own:
+                self.faults.append((str(path), _FOR_NOBODY))
+            else:
+                with self.faults.at(str(path)):
+                    self._own[name] = self._tables(path)
+
+    @property
+    def files(self) -> list[str]:
+        """The user's, from their folder on."""
+        return [f"{name}.toml" for name in self._own]
 
     @property
     def wearer_ids(self) -> set[str]:
@@ -95,44 +119,61 @@ class RuleFolder:
         """The names of the limits in a wearer's own file."""
         return set(self._own.get(f"wearers/{wearer_id}", {}).get("limits", ()))
 
-    def describe(self, profile: str, wearer_id: str) -> str:
-        """Names the files in which to look for a fault."""
+    def describe(self, profile: str, wearer_id: str, entry: str, fault: str) -> str:
+        """A fault with its place: the files that have the entry, or else all that apply."""
+        table, _, key = entry.partition(".")
         names = [name for name in ("base", profile, f"wearers/{wearer_id}") if name in self._own]
-        return ", ".join(f"{self._folder}/{name}.toml" for name in names) or "the shipped rules"
+        names = [name for name in names if key in self._own[name].get(table, ())] or names
+        files = ", ".join(f"{self._folder}/{name}.toml" for name in names) or "The shipped rules"
+        return f"{files}: {entry}: {fault}"
 
-    def merged(self, profile: str, wearer_id: str) -> RuleFile:
+    def merged(self, profile: str, wearer_id: str, faults: Faults) -> RuleFile:
         """Later files win, key by key: the shipped ones, the user's, then the wearer's own."""
-        layers = [self._shipped["base"], self._shipped[profile]]
-        layers += [self._own.get(name, {}) for name in ("base", profile, f"wearers/{wearer_id}")]
-        merged: dict[str, Any] = {}
-        for layer in layers:
-            merged = _overlay(merged, layer)
-        _check_entries(merged, "conditions", ConditionEntry)
-        _check_entries(merged, "rules", RuleEntry)
-        _check_entries(merged, "memberships", MembershipEntry)
-        _check_entries(merged, "limits", float | ByAge)
-        try:
-            return msgspec.convert(merged, RuleFile)
-        except msgspec.ValidationError as error:
-            raise BuddylineError(str(error)) from None
+        shipped = _overlay(self._shipped["base"], self._shipped[profile])
+        merged = shipped
+        for name in ("base", profile, f"wearers/{wearer_id}"):
+            merged = _overlay(merged, self._own.get(name, {}))
+        sound: dict[str, Any] = {"version": FORMAT_VERSION}
+        for table, entry_type in _ENTRY_TYPES.items():
+            entries = sound[table] = dict(shipped.get(table, {}))
+            for name, entry in merged.get(table, {}).items():
+                with faults.at(f"{table}.{name}"):
+                    entries[name] = _converted(entry, entry_type)
+        return msgspec.convert(sound, RuleFile)
+
+    def _tables(self, path: Path) -> dict[str, Any]:
+        tables = {}
+        for name, table in _read(path).items():
+            if name in _ENTRY_TYPES and isinstance(table, dict):
+                tables[name] = table
+            elif name in _ENTRY_TYPES:
+                self.faults.append((str(path), f"has `{name}` as one value. Expected `object`"))
+            elif name != "version":
+                fault = f"has an unknown field `{name}`{suggestion(name, _ENTRY_TYPES)}"
+                self.faults.append((str(path), fault))
+        return tables
 
 
-def _check_entries(merged: dict[str, Any], table: str, entry_type: Any) -> None:
-    """Checked one by one, because msgspec's messages do not name a dictionary's key."""
-    for name, entry in merged[table].items() if isinstance(merged[table], dict) else ():
-        try:
-            msgspec.convert(entry, entry_type)
-        except msgspec.ValidationError as error:
-            raise BuddylineError(f"{table}.{name}: {error}") from None
+def _converted(entry: Any, entry_type: Any) -> Any:
+    """One entry at a time, because msgspec stops at the first fault and names no dictionary key."""
+    keys = getattr(entry_type, "__struct_fields__", ())
+    if keys and isinstance(entry, dict) and (unknown := [key for key in entry if key not in keys]):
+        raise BuddylineError(
+            "\n".join(f"unknown field `{k}`{suggestion(k, keys)}" for k in unknown)
+        )
+    try:
+        return msgspec.convert(entry, entry_type)
+    except msgspec.ValidationError as error:
+        raise BuddylineError(str(error)) from None
 
 
 def _read(path: Path) -> dict[str, Any]:
     try:
         content = tomllib.loads(path.read_text("utf-8-sig"))
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise BuddylineError(f"{path} is not TOML in UTF-8: {error}.") from None
+        raise BuddylineError(f"is not TOML in UTF-8: {error}") from None
     if content.get("version") != FORMAT_VERSION:
-        raise BuddylineError(f"{path} must begin with the line: version = {FORMAT_VERSION}")
+        raise BuddylineError(f"must begin with the line: version = {FORMAT_VERSION}")
     return content
 
 

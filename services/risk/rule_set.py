@@ -1,8 +1,7 @@
 """One wearer's rules, checked and made ready to run."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from graphlib import CycleError, TopologicalSorter
@@ -17,8 +16,10 @@ from buddyline.stage.wearer import PROFILES
 from buddyline.v1.header_pb2 import Header
 from buddyline.v1.risk_pb2 import Status
 
+from .faults import Faults, suggestion
 from .fuzzy import FuzzyRule, Membership
-from .inputs import EACH_SECOND, SLOW, ValueReader
+from .inputs import EACH_SECOND, SLOW, SLOW_LASTS_S, ValueReader, carrier_of
+from .plug_ins import plug_in_tables, step_s_of
 from .rule_files import ByAge, ConditionEntry, RuleFile, RuleFolder
 from .terms import Expression, check_input, inputs_of, parse_bound, parse_expression
 
@@ -70,17 +71,28 @@ class Condition:
     @property
     def streams(self) -> set[str]:
         """Those that decide whether it holds."""
-        return {name.partition(".")[0] for name in inputs_of(self.when + self.clears)}
+        return set(map(carrier_of, inputs_of(self.when + self.clears)))
 
 
 class RuleSet:
-    """The limits, fuzzy rules and conditions for one profile, age and set of personal limits."""
+    """The limits, fuzzy rules and conditions for one profile, age and set of personal limits.
+
+    It is fit to run only if it has added nothing to `faults`.
+    """
 
     def __init__(
-        self, file: RuleFile, age_years: float, personal: Mapping[str, float], own: set[str]
+        self,
+        file: RuleFile,
+        age_years: float,
+        personal: Mapping[str, float],
+        own: set[str],
+        faults: Faults,
     ) -> None:
+        self._faults = faults
         self.limits = {name: _at_age(name, entry, age_years) for name, entry in file.limits.items()}
-        check_limits(self.limits)
+        for name, value in self.limits.items():
+            with faults.at(f"limits.{name}"):
+                check_limits({name: value})
         self.limits |= personal
         self.limit_sources = {
             name: "age" if isinstance(entry, ByAge) else "profile"
@@ -96,7 +108,7 @@ class RuleSet:
         self.merged: list[Condition] = []
         for condition in self.conditions.values():
             if condition.name not in BUILT_IN and condition.entry.enabled:
-                with _place(f"conditions.{condition.name}"):
+                with faults.at(f"conditions.{condition.name}"):
                     self._file_under_its_stream(condition)
 
         wanted = {*VITALS.values(), "cardiac.reason", "motion.reason"}.union(
@@ -104,6 +116,11 @@ class RuleSet:
         )
         for membership in (m for rule in self.fuzzy for m in rule.memberships):
             wanted |= {membership.input, membership.start.input}
+        self.inputs = wanted.union(*(c.inputs for own in self.hard.values() for c in own))
+        """Every input that is read."""
+        carriers = set(map(carrier_of, wanted))
+        self.plug_ins = [table for name, table in plug_in_tables().items() if name in carriers]
+        self.lasts_s = self._lasts_s(file)
         self.readers = {stream: ValueReader(stream, wanted) for stream in EACH_SECOND | SLOW}
         self.hard_readers = {
             stream: ValueReader(
@@ -117,10 +134,18 @@ class RuleSet:
         """Whether this wearer is watched for a condition."""
         return name in self.conditions and self.conditions[name].entry.enabled
 
+    def _lasts_s(self, file: RuleFile) -> dict[str, int]:
+        """For how long a row of each table of the user's counts."""
+        for name in sorted(file.lasts_s.keys() - (tables := plug_in_tables()).keys()):
+            fault = f"no service of yours has a table {name!r}{suggestion(name, tables)}"
+            self._faults.append((f"lasts_s.{name}", fault))
+        steps_s = {table.name: max(map(step_s_of, table.fields)) for table in self.plug_ins}
+        return {name: SLOW_LASTS_S + step_s - 1 for name, step_s in steps_s.items()} | file.lasts_s
+
     def _fuzzy_rules(self, file: RuleFile) -> list[FuzzyRule]:
         memberships = {}
         for name, entry in file.memberships.items():
-            with _place(f"memberships.{name}"):
+            with self._faults.at(f"memberships.{name}"):
                 check_input(entry.input, float)
                 start, full = (parse_bound(text, self.limits) for text in (entry.start, entry.full))
                 width = full.offset - start.offset
@@ -131,31 +156,43 @@ class RuleSet:
                 memberships[name] = Membership(entry.input, start, full)
         rules = []
         for name, rule in file.rules.items():
-            if unknown := set(rule.all) - set(memberships):
-                raise BuddylineError(f"rules.{name}: no membership is called {min(unknown)!r}")
-            used = tuple(memberships[membership] for membership in rule.all)
+            for other in rule.all:
+                if other not in memberships and not self._faults.has(f"memberships.{other}"):
+                    fault = f"no membership is called {other!r}{suggestion(other, memberships)}"
+                    self._faults.append((f"rules.{name}", fault))
+            used = tuple(memberships[other] for other in rule.all if other in memberships)
             rules.append(FuzzyRule(name, used, rule.points, rule.says))
         return rules
 
     def _conditions(self, file: RuleFile) -> dict[str, Condition]:
         """Each condition comes after those that can suppress it."""
         conditions = {}
+        by_rules = set(file.conditions).difference(BUILT_IN)
         for name, entry in file.conditions.items():
-            with _place(f"conditions.{name}"):
-                texts = (entry.when, entry.clears, entry.worse)
-                when, clears, worse = (parse_expression(text, self.limits) for text in texts)
-                if name in BUILT_IN and (when or clears or worse or not entry.enabled):
+            place = f"conditions.{name}"
+            expressions = []
+            for text in (entry.when, entry.clears, entry.worse):
+                with self._faults.at(place):
+                    expressions.append(parse_expression(text, self.limits))
+            for other in entry.unless:
+                if other not in by_rules and not self._faults.has(f"conditions.{other}"):
+                    fault = f"`unless` names {other!r}, which no rule raises"
+                    self._faults.append((place, fault + suggestion(other, by_rules)))
+            with self._faults.at(place):
+                is_changed = entry.when or entry.clears or entry.worse or not entry.enabled
+                if name in BUILT_IN and is_changed:
                     raise BuddylineError("it is built in: only its wording and priority can change")
-                if name not in BUILT_IN and not (when and clears):
+                if name not in BUILT_IN and not (entry.when and entry.clears):
                     raise BuddylineError("it needs both `when` and `clears`")
-                if unknown := set(entry.unless) - set(file.conditions).difference(BUILT_IN):
-                    raise BuddylineError(f"`unless` names {min(unknown)!r}, which no rule raises")
-                conditions[name] = Condition(name, entry, when, clears, worse)
+                if len(expressions) == 3:
+                    conditions[name] = Condition(name, entry, *expressions)
         order = TopologicalSorter({name: c.entry.unless for name, c in conditions.items()})
         try:
-            return {name: conditions[name] for name in order.static_order()}
+            return {name: conditions[name] for name in order.static_order() if name in conditions}
         except CycleError as error:
-            raise BuddylineError(f"{' and '.join(error.args[1][1:])} suppress each other") from None
+            fault = f"{' and '.join(error.args[1][1:])} suppress each other"
+            self._faults.append(("conditions", fault))
+            return conditions
 
     def _file_under_its_stream(self, condition: Condition) -> None:
         if not condition.entry.hard:
@@ -163,10 +200,11 @@ class RuleSet:
             return
         stream, *others = condition.streams
         if others or stream not in EACH_SECOND:
-            raise BuddylineError(f"a hard limit reads just one of {', '.join(EACH_SECOND)}")
+            streams = ", ".join(EACH_SECOND)
+            raise BuddylineError(f"a hard limit reads just one of {streams} (aux is in cardiac)")
         for name in condition.entry.unless:
-            other = self.conditions[name]
-            if other.entry.enabled and other.streams != {stream}:
+            other = self.conditions.get(name)
+            if other and other.entry.enabled and other.streams != {stream}:
                 raise BuddylineError(f"`unless` may name only hard limits on {stream}, not {name}")
         self.hard[stream].append(condition)
 
@@ -178,9 +216,18 @@ class RuleSets:
         self._folder = RuleFolder(own_folder)
         self._wearer_ids = self._folder.wearer_ids
         self._cached: dict[tuple[object, ...], RuleSet] = {}
+        self.files = self._folder.files
+        self.inputs: set[str] = set()
+        """All that anybody's rules read, if there is a folder of the user's."""
+        self.plug_in_streams: set[str] = set()
+        lines = [f"{path} {fault}" for path, fault in self._folder.faults]
         for profile in PROFILES if own_folder else ():
-            for wearer_id in ("", *self._wearer_ids):
-                self._build(profile, wearer_id, 40, {})
+            for wearer_id in ("", *sorted(self._wearer_ids)):
+                rules, faults = self._build(profile, wearer_id, 40, {})
+                lines += faults
+                self.inputs |= rules.inputs
+                self.plug_in_streams.update(*(table.fields for table in rules.plug_ins))
+        _refuse(lines)
 
     def of(self, header: Header) -> RuleSet:
         """The rules for the wearer in a header."""
@@ -193,15 +240,19 @@ class RuleSets:
                 self._cached.clear()
             profile = wearer.profile or PROFILES[0]
             age_years = wearer.age_years or 40
-            rules = self._cached[key] = self._build(profile, wearer_id, age_years, dict(personal))
+            rules, faults = self._build(profile, wearer_id, age_years, dict(personal))
+            _refuse(faults)
+            self._cached[key] = rules
         return rules
 
     def _build(
         self, profile: str, wearer_id: str, age_years: float, personal: Mapping[str, float]
-    ) -> RuleSet:
-        with _place(f"A fault in {self._folder.describe(profile, wearer_id)}"):
-            file = self._folder.merged(profile, wearer_id)
-            return RuleSet(file, age_years, personal, self._folder.own_limits(wearer_id))
+    ) -> tuple[RuleSet, list[str]]:
+        """The rules, and a line for each fault in them."""
+        faults = Faults()
+        file = self._folder.merged(profile, wearer_id, faults)
+        rules = RuleSet(file, age_years, personal, self._folder.own_limits(wearer_id), faults)
+        return rules, [self._folder.describe(profile, wearer_id, *fault) for fault in faults]
 
 
 def limits_in_force(own_folder: Path | None, header: Header) -> Mapping[str, float]:
@@ -219,9 +270,8 @@ def _at_age(name: str, entry: float | ByAge, age_years: float) -> float:
     return min(max(value, LIMITS[name].lowest), LIMITS[name].highest) if name in LIMITS else value
 
 
-@contextmanager
-def _place(where: str) -> Iterator[None]:
-    try:
-        yield
-    except BuddylineError as error:
-        raise BuddylineError(f"{where}: {error}") from None
+def _refuse(faults: list[str]) -> None:
+    """A fault in a file that several profiles share is named once."""
+    if lines := list(dict.fromkeys(faults)):
+        count = "a fault" if len(lines) == 1 else f"{len(lines)} faults"
+        raise BuddylineError("\n".join([f"The rules have {count}:", *lines]))

@@ -1,7 +1,7 @@
 """Scores merged seconds: context, fuzzy points, and the conditions that need several streams."""
 
 from collections.abc import Mapping
-from typing import Any
+from math import ceil
 
 import msgspec
 
@@ -15,14 +15,14 @@ from .book import Moment
 from .conditions import WORSE_FOR_S, ConditionTrack, Scene, follow, raised, resumed_tracks
 from .fuzzy import add_up
 from .hard_limits import StreamLimits
-from .inputs import EACH_SECOND, MOVING_LIMITS, SLOW, Values
+from .inputs import EACH_SECOND, MOVING_LIMITS, SLOW, SLOW_LASTS_S, Values
 from .levels import grade
+from .plug_ins import rows_of
 from .presence import Presence
 from .rule_set import RuleSet
 
 RECOVERY_S = 240
 """Effort falls from 1 to 0 in this time, as rest limits do not apply just after work."""
-SLOW_LASTS_S = 15
 SOS_LASTS_S = 60
 WARM_UP_S = 15
 UNWATCHED = ("motion_gap", "breathing_gap")
@@ -127,22 +127,20 @@ class Scorer(msgspec.Struct, array_like=True):
                             read(row, seconds[index])
                 for index in unseen:
                     seconds[index]["missing"].append(stream)
-        news: list[tuple[str, Any]] = []
-        for stream, row_type in SLOW.items():
-            if step.messages.get(stream):
-                news += [(stream, row) for row in step.rows(row_type)]
+        news = _slow_rows(step, rules)
+        site = step.header.wearer.site
+        readings = {f"site.{name}": value for name, value in site.items()} if site else None
         for time_s, values in enumerate(seconds, first_s):
-            for stream, row in news:
-                if time_s - 1 < row.time_s <= time_s:
-                    channel = getattr(row, "channel", "")
-                    found = rules.readers[stream].read_channel(row, channel)
-                    if found or f"{stream}.{channel}" in self.slow:
-                        self.slow[f"{stream}.{channel}"] = time_s, found
-            for seen_s, found in self.slow.values():
-                if time_s - seen_s <= SLOW_LASTS_S:
+            for source, found in news.get(time_s, ()):
+                if found or source in self.slow:
+                    self.slow[source] = time_s, found
+            for source, (seen_s, found) in self.slow.items():
+                if time_s - seen_s <= rules.lasts_s.get(source, SLOW_LASTS_S):
                     values.update(found)
+            if readings:
+                values.update(readings)
             if step.absent:
-                values["missing"] += sorted(step.absent.intersection(SLOW))
+                values["missing"] += sorted(step.absent.difference(EACH_SECOND))
         return seconds
 
     def _add_context(self, values: Values, time_s: int, rules: RuleSet) -> None:
@@ -196,6 +194,22 @@ class Scorer(msgspec.Struct, array_like=True):
                 ):
                     priorities.append(raised(entry.priority))
         return sorted(held), priorities
+
+
+def _slow_rows(step: Step, rules: RuleSet) -> dict[int, list[tuple[str, Values]]]:
+    """By second: the values of each row that counts for a while, under its table or channel."""
+    found: dict[int, list[tuple[str, Values]]] = {}
+    for stream, row_type in SLOW.items():
+        for row in step.rows(row_type) if step.messages.get(stream) else ():
+            channel = getattr(row, "channel", "")
+            values = rules.readers[stream].read_channel(row, channel)
+            found.setdefault(ceil(row.time_s), []).append((f"{stream}.{channel}", values))
+    for table in rules.plug_ins:
+        for stream in table.fields:
+            for time_s, values in rows_of(table, stream, step.messages.get(stream, ())):
+                kept = {name: value for name, value in values.items() if name in rules.inputs}
+                found.setdefault(time_s, []).append((table.name, kept))
+    return found
 
 
 def _news(

@@ -42,7 +42,7 @@ _BLIND_EVERY_US = 30_000_000
 class RiskStage(Stage[RiskState]):
     """It reads frames too, so that an SOS and a silent device are seen whatever else is down."""
 
-    inputs = ("frames", *EACH_SECOND, *SLOW)
+    inputs: tuple[str, ...] = ("frames", *EACH_SECOND, *SLOW)
     output = "risk"
     state_type = RiskState
     state_version = 2
@@ -53,6 +53,7 @@ class RiskStage(Stage[RiskState]):
         super().__init__(methods)
         self._rules = RuleSets(load_settings().rules)
         self._reported_us = 0
+        self.inputs = (*self.inputs, *sorted(self._rules.plug_in_streams))
 
     def start(self, header: Header, previous: RiskState | None) -> RiskState:
         state = previous or RiskState()

@@ -7,12 +7,13 @@ unless it asks with `is absent`.
 import operator
 import re
 from collections.abc import Callable, Mapping
-from difflib import get_close_matches
 from typing import Any, NamedTuple, TypeAlias
 
 from buddyline.errors import BuddylineError
 
-from .inputs import Values, type_of
+from .faults import Faults, suggestion
+from .inputs import Values, inputs_like, type_of
+from .plug_ins import check_readable, plug_in_tables
 
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _NUMBER = r"\d+(?:\.\d+)?"
@@ -70,12 +71,22 @@ def match(expression: Expression, values: Values) -> Term | None:
 
 
 def parse_expression(text: str | list[str], limits: Mapping[str, float]) -> Expression:
-    """Parse one alternative, or a list of them. Terms are joined by `and`."""
+    """Parse one alternative, or a list of them. Terms are joined by `and`.
+
+    The error has a line for each faulty term.
+    """
     alternatives = [text] if isinstance(text, str) else text
-    return tuple(
-        tuple(_parse_term(term, limits) for term in " ".join(alternative.split()).split(" and "))
-        for alternative in alternatives
-    )
+    faults = Faults()
+    expression = []
+    for alternative in alternatives:
+        terms = []
+        for term in " ".join(alternative.split()).split(" and "):
+            with faults.at(term):
+                terms.append(_parse_term(term, limits))
+        expression.append(tuple(terms))
+    if faults:
+        raise BuddylineError("\n".join(fault for _, fault in faults))
+    return tuple(expression)
 
 
 def parse_bound(text: str | float, limits: Mapping[str, float]) -> Bound:
@@ -92,8 +103,7 @@ def parse_bound(text: str | float, limits: Mapping[str, float]) -> Bound:
         check_input(name, float)
         return Bound(offset, name)
     if name not in limits:
-        hint = "".join(f". Did you mean {near}?" for near in get_close_matches(name, limits, 1))
-        raise BuddylineError(f"no limit is called {name!r}{hint}")
+        raise BuddylineError(f"no limit is called {name!r}{suggestion(name, limits)}")
     return Bound(limits[name] + offset, limit=name)
 
 
@@ -101,7 +111,13 @@ def check_input(name: str, wanted: type | None = None) -> type:
     """The input's type. Refuses an unknown input, or one of another type than `wanted`."""
     found = type_of(name)
     if found is None:
-        raise BuddylineError(f"no input is called {name!r}. Inputs are named stream.field")
+        known = list(inputs_like(name))
+        elsewhere = [own for own in known if own.endswith(f".{name.rpartition('.')[2]}")]
+        hint = suggestion(name, elsewhere) or suggestion(name, known)
+        hint = hint or ". Inputs are named stream.field, aux.NAME or site.NAME"
+        raise BuddylineError(f"no input is called {name!r}{hint}")
+    if table := plug_in_tables().get(name.partition(".")[0]):
+        check_readable(table)
     if wanted not in (None, found):
         raise BuddylineError(f"{name} is not {'a number' if wanted is float else 'a word'}")
     return found

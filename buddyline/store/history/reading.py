@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from buddyline.errors import BuddylineError
-from buddyline.stage.streams import LIVE_ONLY, STREAMS
+from buddyline.stage.streams import LIVE_ONLY, all_streams
 from buddyline.store.history import parquet, spool, watches
 from buddyline.store.history.arrow import (
     from_numpy,
@@ -61,7 +61,7 @@ class Recorded:
     def spooled_count(self, watch_id: str) -> int:
         """How many spooled messages came of a watch's data, and not of the clock or an operator."""
         with self._decoding:
-            stamps = [self._batch.stamps(stream) for stream in STREAMS if stream not in LIVE_ONLY]
+            stamps = [self._batch.stamps(name) for name in all_streams() if name not in LIVE_ONLY]
         pairs = (zip(s[0].to_pylist(), s[3].to_pylist(), strict=True) for s in stamps)
         return sum(own == watch_id and lane != "clock" for own, lane in chain(*pairs))
 

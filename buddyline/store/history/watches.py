@@ -8,7 +8,7 @@ import numpy as np
 
 from buddyline.errors import BuddylineError
 from buddyline.stage.service import chosen_services
-from buddyline.stage.streams import LIVE_ONLY, STREAMS
+from buddyline.stage.streams import LIVE_ONLY, all_streams
 from buddyline.store.history.arrow import (
     to_numpy,
 )
@@ -70,7 +70,7 @@ def save(wearer_folder: Path, watches: Watches) -> None:
 def extend(watches: Watches, batch: Batch) -> Watches:
     """Add what a batch says. Commands and status go on after a watch, so they do not stretch it."""
     now_us = time.time_ns() // 1000
-    for stream in STREAMS:
+    for stream in all_streams():
         if (stream in LIVE_ONLY and stream != "alerts") or not batch.messages(stream):
             continue
         watch_ids, _, times_us, _, ends = batch.stamps(stream)
