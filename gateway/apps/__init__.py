@@ -1,0 +1,1 @@
+"""Phone apps that post from the background, each in a format of its own."""
