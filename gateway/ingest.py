@@ -153,8 +153,11 @@ class Ingest:
             # Such rare frames tell nothing of a clock, and however late, they may be the last word.
             start_us = min(frame.device_time_us, received_us)
             fault = ""
-            wearer = self._wearer(device, start_us)
-            watch, off_watch = self._watches.of_occasional(wearer, frame, start_us)
+            # One that was made just before a hand-over or a watch, and came at once, still counts.
+            is_fresh = received_us - start_us <= BACKFILL_AFTER_US
+            latest_us = received_us if is_fresh else start_us
+            wearer = self._wearer(device, start_us if device.wearer_at(start_us) else latest_us)
+            watch, off_watch = self._watches.of_occasional(wearer, frame, start_us, latest_us)
             backfill = False
         else:
             frame.boot_id, start_us, fault = self._boots_of(device.id, frame.boot_id).place(

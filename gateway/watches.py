@@ -64,12 +64,15 @@ class Watches:
         return self._begin(wearer, start_us), False
 
     def of_occasional(
-        self, wearer: WearerRecord, frame: Frame, time_us: int
+        self, wearer: WearerRecord, frame: Frame, time_us: int, latest_us: int
     ) -> tuple[WatchRecord | None, bool]:
-        """A tracker runs day and night, so only its SOS starts a watch."""
+        """A tracker runs day and night, so only its SOS starts a watch.
+
+        A watch that began by `latest_us` counts, though the frame is dated before it.
+        """
         last = wearer.watches[-1] if wearer.watches else None
         for watch in reversed(wearer.watches):
-            if watch.start_us <= time_us and not 0 < watch.ended_us <= time_us:
+            if watch.start_us <= latest_us and not 0 < watch.ended_us <= time_us:
                 return watch, False
         is_sos = any(press.name == "sos" for press in frame.presses)
         if is_sos and (last is None or last.start_us < time_us):

@@ -138,7 +138,7 @@ def _judge_channel(parts: Sequence[tuple[pb.Channel, float | None]], report: Dev
     name = " ".join(filter(None, (kind_name(last.kind), last.site, last.name)))
     timed = [(sample_count(channel), step_s) for channel, step_s in parts if step_s]
     measured = ""
-    if last.rate_hz and timed:
+    if last.rate_hz and timed and last.kind != pb.KIND_POSITION:  # Fixes come at any pace.
         # The median passes over pauses. One sample a frame more or less proves nothing.
         step_s = float(np.median([step_s for _, step_s in timed]))
         rate_hz = float(np.median([count / step_s for count, step_s in timed]))

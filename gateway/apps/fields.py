@@ -14,7 +14,7 @@ _LARGEST = 1e30
 
 def parse_json(body: bytes) -> Any:
     try:
-        return json.loads(body)
+        return json.loads(body, parse_constant=str)
     except (ValueError, RecursionError) as error:
         raise Refusal(f"body: not JSON: {error}") from None
 
@@ -29,14 +29,20 @@ def number(fields: dict[str, Any], name: str) -> float:
     """A field's number, which may be written as text."""
     value: Any = fields.get(name)
     try:
-        if not isinstance(value, bool) and isfinite(found := float(value)) and abs(found) < _LARGEST:
+        if (
+            not isinstance(value, bool)
+            and isfinite(found := float(value))
+            and abs(found) < _LARGEST
+        ):
             return found
     except (TypeError, ValueError, OverflowError):
         pass
     raise Refusal(f"{name}: {'must be a number' if name in fields else 'missing'}")
 
 
-def position(fields: dict[str, Any], latitude: str, longitude: str, accuracy: str) -> Channel | None:
+def position(
+    fields: dict[str, Any], latitude: str, longitude: str, accuracy: str
+) -> Channel | None:
     """One fix, from the fields of these names. A negative accuracy says that there is none."""
     accuracy_m = 0.0 if fields.get(accuracy) in (None, "") else number(fields, accuracy)
     if accuracy_m < 0:

@@ -113,5 +113,7 @@ def _combine(found: dict[str, Series]) -> dict[str, Series]:
     if wrist := found.get("wristmotion"):
         # Its unit is g or m/s², by a setting that the push does not name.
         one_g = STANDARD_GRAVITY if hypot(*wrist.values[0, 3:]) > 3 else 1.0
-        series["wrist"] = Series(wrist.times_us, (wrist.values[:, :3] + wrist.values[:, 3:]) / one_g)
+        series["wrist"] = Series(
+            wrist.times_us, (wrist.values[:, :3] + wrist.values[:, 3:]) / one_g
+        )
     return {name: own for name, own in series.items() if own}

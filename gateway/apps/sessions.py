@@ -27,7 +27,7 @@ LATEST_US = 15 * SECOND_US
 """A watch's readings reach the phone in bursts. Up to this late, they still count as live."""
 PART_US = 40 * SECOND_US
 """A push that covers more is cut up. With `LATEST_US` before it, a part still fits a frame."""
-MOST_PARTS = 100
+MOST_PARTS = 90
 MOST_FIXES = 20
 REMEMBERED_PUSHES = 1024
 REMEMBERED_UNSTORED = 16
@@ -46,6 +46,7 @@ class Session:
     """When the phone's own movement ended."""
     wrist_behind_us: int = 0
     pulse: tuple[int, float] | None = None
+    battery_percent: float | None = None
     stored: dict[int, None] = field(default_factory=dict)
     unstored: dict[int, list[pb.Frame]] = field(default_factory=dict)
 
@@ -60,12 +61,12 @@ class Session:
             for frame in frames:
                 frame.boot_id = _boot_id(push.session_id)
                 frame.sequence = push.message_id
-            for index, part in enumerate(earlier):
+            for index, part in enumerate(earlier):  # They are backfill, and go after the live part.
                 for frame in Session()._frame(part, now_us):
                     frame.boot_id = _boot_id(f"{push.session_id}/{push.message_id}")
                     frame.sequence = index
                     frame.waited_us = _newest_us(newest) - _newest_us(part)
-                    frames.insert(index, frame)
+                    frames.append(frame)
             self.unstored[push.message_id] = frames
             if len(self.unstored) > REMEMBERED_UNSTORED:
                 del self.unstored[next(iter(self.unstored))]
@@ -83,8 +84,8 @@ class Session:
             return []
         start_us, end_us = span_us
         self.message_id = push.message_id
-        self.end_us = end_us
-        frame = pb.Frame(device_time_us=start_us, duration_us=max(end_us - start_us, 1))
+        self.end_us = end_us = max(end_us, start_us + 1)  # No length would mean its channels'.
+        frame = pb.Frame(device_time_us=start_us, duration_us=end_us - start_us)
         if phone := push.series.get("phone"):
             self.moved_us = end_us
             _add_motion(frame, LOOSE_SITE, phone)
@@ -96,7 +97,11 @@ class Session:
             _add_motion(frame, "wrist", Series(wrist.times_us + self.wrist_behind_us, wrist.values))
         self._add_pulse(frame, push.series.get("pulse"))
         if battery := push.series.get("battery"):
-            frame.channels.add(kind=pb.KIND_BATTERY, rate_hz=1, samples=battery.values[-1] * 100)
+            self.battery_percent = 100 * battery.values[-1, 0]
+        if self.battery_percent is not None:  # The app tells of it only when it changes.
+            _add_each_second(
+                frame, pb.KIND_BATTERY, [self.battery_percent] * len(_seconds_us(frame))
+            )
         fixes = [fix for fix in push.fixes if start_us - _OLDEST_US < fix[0] < end_us + LATEST_US]
         for time_us, fix in fixes[:: -(len(fixes) // MOST_FIXES + 1)][::-1]:
             frame.channels.append(fix)
@@ -105,9 +110,12 @@ class Session:
 
     def _span_us(self, push: Push, now_us: int) -> tuple[int, int] | None:
         """The phone's movement sets the time. Without it, a frame runs on to the newest reading."""
-        if phone := push.series.get("phone"):
-            return _edges_us(phone)
         before_us = self.end_us
+        if phone := push.series.get("phone"):
+            start_us, end_us = _edges_us(phone)
+            if before_us and start_us < before_us < start_us + LATEST_US:
+                start_us = before_us
+            return start_us, end_us
         body = [push.series[name] for name in ("wrist", "pulse") if name in push.series]
         newest_us = _newest_us(push)
         if before_us is None or (body and newest_us < before_us - _OLDEST_US):  # A clock set back.
@@ -119,8 +127,9 @@ class Session:
         elif push.message_id == self.message_id + 1 and newest_us - before_us <= LATEST_US:
             return before_us, newest_us
         start_us = min([newest_us - SECOND_US, *(int(own.times_us[0]) for own in body)])
-        is_on = before_us is not None and before_us < newest_us
-        return max(start_us, before_us or 0) if is_on else start_us, newest_us
+        if before_us and start_us < before_us < newest_us:
+            start_us = before_us
+        return start_us, newest_us
 
     def _add_pulse(self, frame: pb.Frame, pulses: Series | None) -> None:
         """The newest pulse for each whole second of the frame."""
@@ -132,16 +141,11 @@ class Session:
         if not known:
             return
         self.pulse = known[-1]
-        first_us = -(-start_us // SECOND_US) * SECOND_US
         samples = []
-        for time_us in range(first_us, start_us + frame.duration_us, SECOND_US):
+        for time_us in _seconds_us(frame):
             near = [bpm for t, bpm in known if -PULSE_AHEAD_US <= time_us - t <= PULSE_HELD_US]
             samples.append(near[-1] if near else np.nan)
-        if np.isfinite(samples).any():
-            offset_us = first_us - start_us
-            frame.channels.add(
-                kind=pb.KIND_HEART_RATE, site="wrist", rate_hz=1, offset_us=offset_us, samples=samples
-            )
+        _add_each_second(frame, pb.KIND_HEART_RATE, samples, "wrist")
 
 
 def _parts(push: Push) -> list[Push]:
@@ -152,8 +156,8 @@ def _parts(push: Push) -> list[Push]:
     times_us = np.concatenate([own.times_us for own in body.values()])
     last_us = int(times_us.max())
     numbers = np.unique((last_us - times_us) // PART_US).tolist()
-    if len(numbers) > MOST_PARTS or numbers[-1] * PART_US > 86400 * SECOND_US:
-        raise Refusal("payload: its readings are spread over more than an hour; check their times")
+    if len(numbers) > MOST_PARTS:
+        raise Refusal("payload: it holds over an hour of readings; shorten the batch period")
     parts = []
     for number in reversed(numbers):
         through_us = last_us - number * PART_US
@@ -202,6 +206,19 @@ def _add_motion(frame: pb.Frame, site: str, motion: Series) -> None:
         kind=pb.KIND_ACCELERATION, site=site, rate_hz=MOTION_HZ, offset_us=offset_us
     )
     add_samples(channel, values)
+
+
+def _seconds_us(frame: pb.Frame) -> range:
+    first_us = -(-frame.device_time_us // SECOND_US) * SECOND_US
+    return range(first_us, frame.device_time_us + frame.duration_us, SECOND_US)
+
+
+def _add_each_second(
+    frame: pb.Frame, kind: pb.Kind.ValueType, samples: list[float], site: str = ""
+) -> None:
+    if np.isfinite(samples).any():
+        offset_us = _seconds_us(frame).start - frame.device_time_us
+        frame.channels.add(kind=kind, site=site, rate_hz=1, offset_us=offset_us, samples=samples)
 
 
 def _boot_id(name: str) -> int:

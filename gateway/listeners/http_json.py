@@ -1,9 +1,9 @@
-"""The HTTP listener: `POST /v1/frames` with one frame as JSON, or a list of them."""
+"""The HTTP listener: `POST /v1/frames` with one frame as JSON, or a list, and the apps."""
 
 import asyncio
-import json
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
+from functools import partial
 from typing import Any
 
 from aiohttp import web
@@ -12,7 +12,10 @@ from google.protobuf import json_format
 from buddyline.settings import Settings
 from buddyline.v1.frames_pb2 import Ack, Frame, Kind
 
+from ..apps.fields import parse_json
+from ..apps.routes import Apps, Handler
 from ..ingest import Ingest, Unauthenticated
+from ..limits import Refusal
 from ..tls import server_context
 
 MAX_BODY_BYTES = 2 * 1024 * 1024
@@ -24,17 +27,10 @@ UNLISTED_KIND = 1000
 @asynccontextmanager
 async def listen(ingest: Ingest, settings: Settings) -> AsyncIterator[None]:
     """Serve while the block runs."""
-
-    async def post(request: web.Request) -> web.Response:
-        try:
-            return await _post(ingest, request)
-        except Unauthenticated as error:
-            return _error(401, f"authorization: {error}")
-        except web.HTTPRequestEntityTooLarge:
-            return _error(413, f"body: over the limit of {MAX_BODY_BYTES} bytes")
-
     app = web.Application(client_max_size=MAX_BODY_BYTES)
-    app.router.add_post("/v1/frames", post)
+    routes = [("POST", "/v1/frames", partial(_post, ingest)), *Apps(ingest).routes()]
+    for method, path, handler in routes:
+        app.router.add_route(method, path, partial(_refusing, handler))
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
     await runner.setup()
     address = settings.listen_host, settings.gateway_http_port
@@ -66,12 +62,20 @@ def parse_frame(item: Any) -> Frame:
         raise json_format.ParseError("a field's name is not valid Unicode") from None
 
 
+async def _refusing(handler: Handler, request: web.Request) -> web.Response:
+    try:
+        return await handler(request)
+    except Unauthenticated as error:
+        return _error(401, f"authorization: {error}")
+    except web.HTTPRequestEntityTooLarge:
+        return _error(413, f"body: over the limit of {MAX_BODY_BYTES} bytes")
+    except Refusal as refusal:
+        return _error(400, str(refusal))
+
+
 async def _post(ingest: Ingest, request: web.Request) -> web.Response:
     credential = ingest.authenticate(request.headers.get("Authorization", ""))
-    try:
-        body = json.loads(await request.read(), parse_constant=str)
-    except (ValueError, RecursionError) as error:
-        return _error(400, f"body: not JSON: {error}")
+    body = parse_json(await request.read())
     items = body if isinstance(body, list) else [body]
     if len(items) > MAX_FRAMES:
         return _error(413, f"body: {len(items)} frames is over the limit of {MAX_FRAMES}")
