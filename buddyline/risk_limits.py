@@ -36,6 +36,10 @@ LIMITS = {
     "motionless_s": Limit("Stillness, lying or in water, that counts as trouble", 5, 3600),
     "low_battery_percent": Limit("A battery below this is low", 0, 90),
     "submerged_s": Limit("How long a silence may be put down to being under water", 0, 14400),
+    "planned_depth_m": Limit("The greatest depth allowed on a dive", 2, 300),
+    "planned_dive_s": Limit("The longest dive allowed", 10, 86400),
+    "ascent_m_per_min": Limit("The fastest ascent allowed", 3, 180),
+    "descent_m_per_min": Limit("A faster descent is uncontrolled", 10, 180),
     "assumed_effort": Limit("The effort assumed without a motion sensor", 0, 1),
 }
 

@@ -3,32 +3,17 @@
 from typing import Any
 
 from buddyline.errors import BuddylineError
-from buddyline.simulator.situation import Scenario
-
-ONSET_S = 60
-"""Trouble begins here, after a quiet minute in which a baseline can be taken."""
+from buddyline.simulator.dives import DIVES
+from buddyline.simulator.situation import ONSET_S, Scenario
 
 _STANDING: dict[str, Any] = {"activity": "standing"}
-_DIVING: dict[str, Any] = {"activity": "swimming", "regulator": "ok", "depth_m": 12.0}
 _FALL: dict[int, dict[str, Any]] = {0: _STANDING, ONSET_S: {"activity": "falling"}}
 _DOWN: dict[str, Any] = {"activity": "lying", "motionless": True}
-_DESCENT: dict[int, dict[str, Any]] = {
-    0: {**_STANDING, "link_dbm": -50.0, "depth_m": 0.0},
-    ONSET_S - 4: {"activity": "swimming", "link_dbm": -71.0, "depth_m": 0.15},
-    ONSET_S - 2: {"link_dbm": -86.0, "depth_m": 0.3},
-    ONSET_S: {"link": "down", "link_dbm": -95.0, "depth_m": 12.0},
-}
-_SURFACED: dict[str, Any] = {**_STANDING, "link": "up", "link_dbm": -50.0, "depth_m": 0.0}
 
 
 def _onset(condition: str, summary: str, duration_s: int = 120, **change: Any) -> Scenario:
     """A worker who stands at ease until something changes, which raises `condition`."""
     return Scenario(condition, summary, {0: _STANDING, ONSET_S: change}, (condition,), duration_s)
-
-
-def _on_a_dive(condition: str, summary: str, **change: Any) -> Scenario:
-    """The same for a diver on a tether, whose link holds."""
-    return Scenario(condition, summary, {0: _DIVING, ONSET_S: change}, (condition,), 150, "diver")
 
 
 _ALL = (
@@ -124,34 +109,12 @@ _ALL = (
         ("motionless_in_water",),
         profile="swimmer",
     ),
-    _on_a_dive("motionless_in_water", "A diver stops moving.", motionless=True),
-    _on_a_dive("regulator_free_flow", "The regulator flows freely.", regulator="free_flow"),
-    _on_a_dive("regulator_stuck", "The regulator gives no gas.", regulator="stuck"),
     _onset("lead_off", "An electrode comes off.", electrodes="off"),
     _onset("poor_signal", "Noise drowns the ECG.", 180, electrodes="noisy"),
     _onset("low_battery", "The battery is down to 8%.", battery_percent=8.0),
     _onset("weak_link", "The radio link is barely usable.", 180, link_dbm=-85.0),
     _onset("device_silent", "The strap loses power.", powered=False),
-    Scenario(
-        "underwater",
-        "A diver's radio fails below the surface. Two minutes later the stored frames follow.",
-        {**_DESCENT, 180: _SURFACED},
-        duration_s=240,
-        profile="diver",
-        due_s=3600,
-    ),
-    Scenario(
-        "underwater_emergency",
-        "The same dive, with 30 s at 195 bpm that only the stored frames reveal.",
-        {**_DESCENT, 90: {"heart_rate_bpm": 195}, 120: {"heart_rate_bpm": None}, 180: _SURFACED},
-        ("tachycardia",),
-        240,
-        "diver",
-        due_s=3600,
-    ),
-    Scenario(
-        "overdue", "A diver does not come up.", _DESCENT, ("overdue",), 150, "diver", due_s=120
-    ),
+    *DIVES,
 )
 SCENARIOS = {scenario.name: scenario for scenario in _ALL}
 

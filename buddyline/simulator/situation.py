@@ -5,6 +5,9 @@ from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Any, Literal
 
+ONSET_S = 60
+"""Trouble begins here, after a quiet minute in which a baseline can be taken."""
+
 Activity = Literal["lying", "sitting", "standing", "walking", "running", "swimming", "falling"]
 Rhythm = Literal[
     "sinus",
@@ -44,6 +47,7 @@ class Situation:
     link_dbm: float | None = None
     body_temp_c: float | None = None
     spo2_percent: float | None = None
+    water_temp_c: float | None = None
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,10 @@ class Scenario:
     presses: Mapping[int, str] = field(default_factory=dict)
     due_s: int | None = None
     """When the wearer is due back. Whoever runs the scenario starts the watch with it."""
+    limits: Mapping[str, float] = field(default_factory=dict)
+    """The watch's plan, such as `planned_depth_m`."""
+    buddy: "Scenario | None" = None
+    """The story of a second diver, with whom the watch is paired."""
 
     def situations(self) -> Iterator[Situation]:
         """The situation in each second, without end."""

@@ -28,6 +28,7 @@ CATCH_UP_FRAMES_PER_S = 10
 _ROUTINE: tuple[Activity, ...] = ("standing", "sitting", "walking")
 _READINGS = {
     "depth_m": pb.KIND_DEPTH,
+    "water_temp_c": pb.KIND_WATER_TEMPERATURE,
     "battery_percent": pb.KIND_BATTERY,
     "link_dbm": pb.KIND_LINK,
     "body_temp_c": pb.KIND_BODY_TEMPERATURE,
@@ -57,6 +58,8 @@ class SimulatedWearer:
     seed: int = 0
     scenario: Scenario | str = "ordinary"
     age_years: float = 40
+    buddy_id: str = ""
+    """In a fleet: the wearer with whom this one dives."""
 
     @property
     def story(self) -> Scenario:
@@ -65,8 +68,10 @@ class SimulatedWearer:
 
     @property
     def details(self) -> Wearer:
-        """The profile, placement and age to enrol or analyse this wearer with."""
-        return describe_wearer(self.story.profile, "chest", self.age_years)
+        """The profile, placement, age and plan to enrol or analyse this wearer with."""
+        details = describe_wearer(self.story.profile, "chest", self.age_years)
+        details.limits.update(self.story.limits)
+        return details
 
     def truth(self, seconds: int | None = None) -> list[Truth]:
         """The ground truth of each second. The default length is the scenario's."""

@@ -16,6 +16,7 @@ from buddyline.v1.signals_pb2 import BeatInterval
 from .alternatives import Counting
 from .channels import best_of
 from .delays import Newest, beside_the_ecg
+from .depth import DepthGauge
 from .devices import DeviceRate, IntervalTrack
 from .ecg import EcgSecond
 from .features import ECG_HZ
@@ -55,6 +56,7 @@ class CardiacState(msgspec.Struct):
     second_lead: SecondLead | None = None
     witnesses: Witnesses = msgspec.field(default_factory=Witnesses)
     newest: Newest = msgspec.field(default_factory=Newest)
+    gauge: DepthGauge | None = None
 
 
 class CardiacStage(Stage[CardiacState]):
@@ -127,6 +129,9 @@ class CardiacStage(Stage[CardiacState]):
                     lead = replace(lead, reading=first)
                 elif behind_s:
                     others = state.newest.overrule(others, behind_s, time_s)
+                if state.gauge or "depth_m" in slow[index]:
+                    state.gauge = state.gauge or DepthGauge()
+                    slow[index] |= state.gauge.read(time_s, slow[index].get("depth_m"))
                 _report_second(state, message, time_s, lead, others, slow[index])
                 if time_s % HRV_EVERY_S == 0:
                     yield None

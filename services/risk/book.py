@@ -242,6 +242,7 @@ class Book(msgspec.Struct, array_like=True):
         alert.changed_us = at.time_us
         alert.by = by
         alert.note = note
+        alert.buddy_id = source.watch.buddy_id
         header = Header(
             id=alert.id,
             wearer_id=source.wearer_id,

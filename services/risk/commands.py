@@ -49,6 +49,10 @@ def obey(state: RiskState, command: Command, rules: RuleSet) -> list[Alerts] | N
     header = command.header
     book = state.book
     presence = state.presence
+    if command.HasField("buddy"):
+        if state.pair:
+            state.pair.hear(command.buddy)
+        return None
     if command.action == Command.ACTION_REPORT:
         return _take_report(state, command, rules)
     changes: list[Alerts] = []

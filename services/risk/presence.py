@@ -2,6 +2,7 @@
 
 import msgspec
 
+from buddyline.dives import UNPLANNED_S
 from buddyline.stage.channels import frame_duration_us
 from buddyline.stage.interface import Tick
 from buddyline.v1.frames_pb2 import StampedFrame
@@ -122,9 +123,12 @@ class Presence(msgspec.Struct, array_like=True):
         return Moment(header, round(time_s, 3), now_us)
 
     def tick(
-        self, tick: Tick, at: Moment, rules: RuleSet, book: Book, data_us: int
+        self, tick: Tick, at: Moment, rules: RuleSet, book: Book, data_us: int, dived_us: int = 0
     ) -> list[Alerts]:
-        """Look for trouble, and raise or end the alerts that belong to the clock."""
+        """Look for trouble, and raise or end the alerts that belong to the clock.
+
+        `dived_us` is the start of a dive that was going on when the wearer was last heard.
+        """
         elapsed_s = min(max(tick.now_us - self.ticked_us, 0) / 1e6, 2.0) if self.ticked_us else 1.0
         self.is_excused |= tick.now_us - max(self.ticked_us, self.frame_us) > AWAY_US
         self.ticked_us = tick.now_us
@@ -160,7 +164,7 @@ class Presence(msgspec.Struct, array_like=True):
             self.is_excused = True
             changes += [] if is_shared else _escalate_for_silence(book, at)
         if at.header.watch.due_us or self.state == "submerged" or "overdue" in book.open:
-            changes += self._check_due(quiet_s, at, rules, book)
+            changes += self._check_due(quiet_s, dived_us, at, rules, book)
         return changes
 
     def _is_quiet(self, quiet_s: float, now_us: int) -> bool:
@@ -230,21 +234,28 @@ class Presence(msgspec.Struct, array_like=True):
             alert.priority = alert.priority if self.is_blind else "low"
         return book.begin(alert, at)
 
-    def _check_due(self, quiet_s: float, at: Moment, rules: RuleSet, book: Book) -> list[Alerts]:
+    def _check_due(
+        self, quiet_s: float, dived_us: int, at: Moment, rules: RuleSet, book: Book
+    ) -> list[Alerts]:
         due_us = at.header.watch.due_us
-        is_heard = self.state == "live"
+        is_safe = self.state == "live" and not dived_us
         if due_us:
             is_overdue = at.time_us >= due_us
         else:
             is_overdue = self.state == "submerged" and quiet_s >= rules.limits["submerged_s"]
+        if self.state == "submerged" and rules.limits["planned_dive_s"] < UNPLANNED_S:
+            is_timed = dived_us and not at.header.watch.recording
+            under_s = (at.time_us - dived_us) / 1e6 if is_timed else quiet_s
+            is_overdue = under_s >= rules.limits["planned_dive_s"] or (is_overdue and due_us > 0)
         if not is_overdue:
             return book.end("overdue", at)
         entry = book.open.get("overdue")
         priority = rules.conditions["overdue"].entry.priority
-        if entry and entry.alert.active and not is_heard and entry.alert.priority != priority:
-            return book.worsen("overdue", at, "The device is silent.", priority)
+        if entry and entry.alert.active and not is_safe and entry.alert.priority != priority:
+            why = "The diver is under water." if self.state == "live" else "The device is silent."
+            return book.worsen("overdue", at, why, priority)
         alert = new_alert("overdue", rules, at, onset_us=due_us or at.time_us)
-        alert.priority = "low" if is_heard else priority
+        alert.priority = "low" if is_safe else priority
         return book.begin(alert, at)
 
 

@@ -26,6 +26,7 @@ from .terms import Expression, check_input, inputs_of, parse_bound, parse_expres
 BUILT_IN = (
     "sos",
     "overdue",
+    "buddy_separated",
     "never_sent",
     "device_silent",
     "service_silent",

@@ -20,7 +20,9 @@ from buddyline.v1.risk_pb2 import Alerts, Risk, Status
 from . import commands, outage, status
 from .baseline import Learner
 from .book import Moment
+from .buddies import Pair
 from .conditions import Press, Scene, new_alert
+from .dive_log import DiveLog, has_dive
 from .hard_limits import StreamLimits
 from .inputs import EACH_SECOND, SLOW
 from .rule_set import RuleSet, RuleSets
@@ -91,6 +93,9 @@ class RiskStage(Stage[RiskState]):
         risk = yield from state.scorer.score(
             step, scene, state.hard_limits, presence, state.learner
         )
+        if state.dive_log or has_dive(step):
+            state.dive_log = state.dive_log or DiveLog()
+            risk.dives.extend(state.dive_log.follow(step))
         is_current = presence.is_of(header)
         if step.through_s > step.after_s and is_current:
             cardiac = step.messages.get("cardiac")
@@ -128,7 +133,7 @@ class RiskStage(Stage[RiskState]):
         now_us = tick.now_us
         is_platform = tick.header.wearer_id == PLATFORM
         is_on = is_platform or presence.state != "ended"
-        if not (is_on or book.open or book.shelves or tick.restate):
+        if not (is_on or book.open or book.shelves or state.pair or tick.restate):
             return ()
         at = presence.moment(now_us, tick.header)
         shelves = len(book.shelves)
@@ -138,8 +143,10 @@ class RiskStage(Stage[RiskState]):
         if state.notice:
             outputs += state.notice.tick(at, rules, book)
         elif presence.state != "ended":
-            outputs += presence.tick(tick, at, rules, book, state.data_us)
+            outputs += presence.tick(tick, at, rules, book, state.data_us, _dived_us(state))
             results += self._say_unknown(state, at)
+        if state.pair or at.header.watch.buddy_id:
+            outputs += _keep_together(state, at, rules)
         if book.open or book.shelves:
             outputs += book.run_timers(at)
         every_us = STATUS_EVERY_US if is_on else _OFF_WATCH_STATUS_EVERY_US
@@ -266,6 +273,30 @@ def _locate(state: RiskState, header: Header, outputs: Sequence[StreamMessage]) 
                 locate_alert(known, entry.alert, message.header, is_on_watch=is_on_watch)
     if known and not header.backfill and known.watch_id != running_id:
         state.whereabouts = None
+
+
+def _dived_us(state: RiskState) -> int:
+    """When the dive began, if the wearer was under water when last heard. Else 0."""
+    dive = state.dive_log and state.dive_log.open
+    header = state.presence.header
+    if not (dive and dive.is_under and header and state.result):
+        return 0
+    return Moment.in_signal(header, dive.began_s).time_us
+
+
+def _keep_together(state: RiskState, at: Moment, rules: RuleSet) -> list[StreamMessage]:
+    """Follow the pair that the running watch names, and leave any other."""
+    buddy_id = "" if state.presence.state == "ended" else at.header.watch.buddy_id
+    outputs: list[StreamMessage] = []
+    if state.pair and state.pair.buddy_id != buddy_id:
+        outputs.append(state.pair.leave(at))
+        state.pair = None
+    if buddy_id:
+        state.pair = state.pair or Pair(buddy_id)
+        values = state.scorer.values if state.scorer and state.result else {}
+        depth_m = values.get("cardiac.depth_m")
+        outputs += state.pair.tick(state.presence, depth_m, at, rules, state.book)
+    return outputs
 
 
 def _as_late(message: StreamMessage, rules: RuleSet) -> StreamMessage | None:

@@ -6,7 +6,9 @@ from buddyline.v1.risk_pb2 import RiskResult
 
 from .baseline import Learner
 from .book import Book
+from .buddies import Pair
 from .conditions import Press
+from .dive_log import DiveLog
 from .hard_limits import StreamLimits
 from .outage import PlatformState
 from .presence import Presence
@@ -37,3 +39,5 @@ class RiskState(msgspec.Struct):
     last_scorer: Scorer | None = None
     """That of the segment before, until the next one begins."""
     whereabouts: Whereabouts | None = None
+    dive_log: DiveLog | None = None
+    pair: Pair | None = None

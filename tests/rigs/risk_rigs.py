@@ -158,11 +158,15 @@ def play(scenario):
     wearer = SimulatedWearer(1, scenario)
     pipeline = Pipeline(["risk"])
     outputs = Outputs()
-    seconds = arrivals("ann", wearer)
+    crew = [arrivals("ann", wearer)]
+    if buddy := wearer.story.buddy:
+        crew.append(arrivals("bo", SimulatedWearer(2, buddy)))
     due_s = wearer.story.due_s
     for second in range(1, wearer.story.duration_s + 1):
-        frames = next(seconds)
+        frames = [frame for seconds in crew for frame in next(seconds)]
         for frame in frames:
+            if buddy:
+                frame.header.watch.buddy_id = {"ann": "bo", "bo": "ann"}[frame.header.wearer_id]
             frame.header.watch.due_us = START_US + due_s * 1_000_000 if due_s else 0
         outputs.sent += pipeline.push(*frames) + pipeline.tick(START_US + second * 1_000_000)
     return outputs

@@ -10,7 +10,9 @@ from buddyline.simulator import SCENARIOS, SimulatedWearer
 from buddyline.v1.frames_pb2 import KIND_ECG
 from buddyline.v1.header_pb2 import Header
 
-NEED_THE_CLOCK = {"device_silent", "underwater", "underwater_emergency", "overdue"}
+NEED_THE_CLOCK = {"device_silent", "overdue", "buddy_separated"} | {
+    name for name in SCENARIOS if name.startswith("underwater")
+}
 
 
 def raised_in(recording, wearer=None):
