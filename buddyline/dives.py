@@ -8,3 +8,5 @@ LONGEST_UNSEEN_S = 600
 """A dive whose depth has not been heard of for this long is closed where it was last seen."""
 UNPLANNED_S = 86400
 """A `planned_dive_s` that means no plan."""
+PLAN = ("planned_depth_m", "planned_dive_s")
+"""The limits that a watch can set for itself."""

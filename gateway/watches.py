@@ -30,6 +30,8 @@ class Watches:
             watch.profile = waiting.profile
             watch.due_us = waiting.due_us
             watch.place = waiting.place
+            watch.buddy_id = waiting.buddy_id
+            watch.limits = waiting.limits
         self._directory.update_wearer(wearer.id, lambda record: record.begin(watch))
         return watch, False
 

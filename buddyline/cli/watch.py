@@ -26,15 +26,34 @@ def start(
         str | None, typer.Option(metavar="DURATION", help="Due back in, such as 45m or 8h.")
     ] = None,
     place: Annotated[str, typer.Option(help="Where they work, such as 'engine room'.")] = "",
+    buddy: Annotated[
+        str, typer.Option(metavar="WEARER", help="Pair two divers, and start both their watches.")
+    ] = "",
+    depth: Annotated[
+        float | None, typer.Option(metavar="METRES", help="A dive's planned depth. Default: 40.")
+    ] = None,
+    dive_time: Annotated[
+        str | None, typer.Option(metavar="DURATION", help="A dive's planned time under water.")
+    ] = None,
 ) -> None:
     """Start a watch. Someone on watch who sends nothing is alerted."""
     due_in_s = None if due is None else _duration_s(due)
-    _for_each(
-        "start_watch",
-        wearers,
-        team,
-        lambda o, w: o.start_watch(w, profile=profile, due_in_s=due_in_s, place=place),
-    )
+    dive_s = None if dive_time is None else _duration_s(dive_time)
+    if buddy and (team or len(wearers or ()) > 1):
+        raise BuddylineError("--buddy pairs one wearer with another. Name just the one.")
+
+    def begin(operator: "Operator", wearer_id: str) -> "WatchRecord":
+        return operator.start_watch(
+            wearer_id,
+            profile=profile,
+            due_in_s=due_in_s,
+            place=place,
+            buddy_id=buddy,
+            planned_depth_m=depth,
+            planned_dive_s=dive_s,
+        )
+
+    _for_each("start_watch", wearers, team, begin)
 
 
 @app.command()
@@ -94,7 +113,10 @@ def _for_each(
                 failed = True
                 continue
             due = f", due back at {format_time(watch.due_us)}" if watch.due_us else ""
+            due += f", with {watch.buddy_id} as buddy" if watch.buddy_id else ""
             audit(action, wearer_id, watch.id + due)
+            if watch.buddy_id and action == "start_watch":
+                audit(action, watch.buddy_id, f"as the buddy of {wearer_id}")
             print(f"{wearer_id} is {'off watch' if watch.ended_us else f'on watch{due}'}.")
     if failed:
         raise typer.Exit(1)

@@ -6,12 +6,15 @@ from math import inf
 from typing import Any, Self
 
 from kafka import KafkaProducer
+from msgspec.structs import replace
 
 from buddyline.client.subscribe import kafka_reachable
 from buddyline.client.watched import catch_up, last_statuses, record_from
+from buddyline.dives import PLAN
 from buddyline.errors import BuddylineError
 from buddyline.kafka.options import kafka_options
 from buddyline.kafka.topics import partition_of
+from buddyline.risk_limits import check_limits
 from buddyline.settings import Settings, load_settings
 from buddyline.stage.streams import topic
 from buddyline.stage.wearer import PLATFORM, describe_wearer
@@ -65,29 +68,33 @@ class Operator:
         profile: str = "",
         due_in_s: float | None = None,
         place: str = "",
+        buddy_id: str = "",
+        planned_depth_m: float | None = None,
+        planned_dive_s: float | None = None,
         seen_watch_id: str | None = None,
         **fields: Any,
     ) -> WatchRecord:
-        """Start a watch now, which ends the open one. `profile` holds for this watch alone."""
+        """Start a watch now, which ends the open one. `profile` holds for this watch alone.
+
+        So does the plan of a dive. With `buddy_id`, the buddy starts a watch on the same terms.
+        """
         if profile:
             describe_wearer(profile)
         start_us = now_us()
         watch = WatchRecord(f"{wearer_id}-{start_us}", start_us, profile, commanded=True)
         watch.place = _checked_place(place)
         watch.due_us = 0 if due_in_s is None else start_us + _duration_us(due_in_s)
-
-        def begin(wearer: WearerRecord) -> None:
-            wearer.check_in_crew()
-            running = wearer.open_watch
-            if running is None or seen_watch_id in (None, running.id):
-                wearer.begin(watch)
-            elif not _is_repeat(watch, running):
-                raise Conflict(f"{wearer.name or wearer.id} is on watch already.")
-
-        # The registry goes first: the risk service would ignore the frames of an earlier watch.
-        wearer = self.registry.update_wearer(wearer_id, begin)
-        self._send(wearer, Command.ACTION_START_WATCH, fields)
-        return wearer.watches[-1]
+        plan = zip(PLAN, (planned_depth_m, planned_dive_s), strict=True)
+        watch.limits = {name: value for name, value in plan if value is not None}
+        check_limits(watch.limits)
+        if not buddy_id:
+            return self._begin(wearer_id, watch, seen_watch_id, fields)
+        buddy = self.registry.wearer(buddy_id)
+        _check_pairing(wearer_id, buddy)
+        started = self._begin(wearer_id, replace(watch, buddy_id=buddy_id), seen_watch_id, fields)
+        theirs = replace(started, id=f"{buddy_id}-{started.start_us}", buddy_id=wearer_id)
+        self._begin(buddy_id, theirs, None, fields)  # A repeat has the same id, and adds no watch.
+        return started
 
     def extend_watch(
         self,
@@ -171,6 +178,22 @@ class Operator:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _begin(
+        self, wearer_id: str, watch: WatchRecord, seen_id: str | None, fields: dict[str, Any]
+    ) -> WatchRecord:
+        def begin(wearer: WearerRecord) -> None:
+            wearer.check_in_crew()
+            running = wearer.open_watch
+            if running is None or seen_id in (None, running.id):
+                wearer.begin(watch)
+            elif not _is_repeat(watch, running):
+                raise Conflict(f"{wearer.name or wearer.id} is on watch already.")
+
+        # The registry goes first: the risk service would ignore the frames of an earlier watch.
+        wearer = self.registry.update_wearer(wearer_id, begin)
+        self._send(wearer, Command.ACTION_START_WATCH, fields)
+        return wearer.watches[-1]
+
     def _running_status(self, wearer_id: str) -> Status | None:
         with kafka_reachable(self._settings):
             number = partition_of(wearer_id, len(self._producer.partitions_for(topic("status"))))
@@ -205,12 +228,23 @@ def _open_watch(wearer: WearerRecord, seen_id: str | None) -> WatchRecord:
 
 
 def _is_repeat(asked: WatchRecord, running: WatchRecord) -> bool:
-    """Whether an operator has just started a watch of the same profile, place and length."""
+    """Whether an operator has just started a watch of the same profile, place, length and plan."""
     terms = {
         (own.profile, own.place, own.due_us and own.due_us - own.start_us)
         for own in (asked, running)
     }
-    return running.commanded and len(terms) == 1 and asked.start_us - running.start_us < REPEAT_US
+    is_same = len(terms) == 1 and (asked.buddy_id, asked.limits) == (running.buddy_id, running.limits)
+    return running.commanded and is_same and asked.start_us - running.start_us < REPEAT_US
+
+
+def _check_pairing(wearer_id: str, buddy: WearerRecord) -> None:
+    buddy.check_in_crew()
+    if buddy.id == wearer_id:
+        raise BuddylineError("Nobody can be their own buddy.")
+    if buddy.open_watch and buddy.open_watch.buddy_id not in ("", wearer_id):
+        raise BuddylineError(
+            f"{buddy.name or buddy.id} is on watch with another buddy. End that watch first."
+        )
 
 
 def _checked_place(place: str) -> str:

@@ -1,6 +1,7 @@
 """Watches as risk has them, for a registry that is behind after a restore or a failover."""
 
 from buddyline.client.subscribe import kafka_reachable, latest_values
+from buddyline.dives import PLAN
 from buddyline.settings import Settings
 from buddyline.stage.streams import is_sound
 from buddyline.store.records import WatchRecord, WearerRecord
@@ -43,7 +44,11 @@ def catch_up(wearer: WearerRecord, status: Status) -> bool:
     before = last and (last.id, last.ended_us, last.due_us)
     profile = status.header.wearer.profile
     own_profile = "" if profile == wearer.profile else profile
-    wearer.begin(WatchRecord(told.id, told.start_us, own_profile, recording=told.recording))
+    lost = WatchRecord(told.id, told.start_us, own_profile, recording=told.recording)
+    limits = status.header.wearer.limits
+    lost.limits = {name: limits[name] for name in PLAN if name in limits}
+    lost.buddy_id = told.buddy_id
+    wearer.begin(lost)
     if (watch := wearer.watches[-1]).id != told.id:
         return False
     watch.due_us = max(watch.due_us, told.due_us)

@@ -58,6 +58,9 @@ class WatchRecord(msgspec.Struct):
     recording: bool = False
     place: str = ""
     """Where the person works, in words."""
+    buddy_id: str = ""
+    limits: dict[str, float] = {}
+    """The plan of a dive. For this watch they take the place of the wearer's."""
 
 
 class WearerRecord(msgspec.Struct):
@@ -131,6 +134,9 @@ class WearerRecord(msgspec.Struct):
             header.watch.recording = watch.recording
             if watch.place:
                 header.watch.place = watch.place
+            if watch.buddy_id or watch.limits:
+                header.watch.buddy_id = watch.buddy_id
+                wearer.limits.update(watch.limits)
         return header
 
 

@@ -27,6 +27,7 @@ class OpenAlert(BaseModel):
     raised_us: int
     shelved_until_us: int | None = None
     late_s: float | None = Field(None, description="Found in data that came this late.")
+    buddy_id: str = Field("", description="With whom they dive.")
 
 
 class Vitals(BaseModel):
@@ -75,6 +76,7 @@ class Tile(Located):
     watch_id: str
     start_us: int
     due_us: int = Field(description="When the wearer is due back, or 0.")
+    buddy_id: str = Field("", description="With whom they dive.")
     data_us: int = Field(description="When the newest data came, or 0.")
     battery_percent: float | None
     link_quality: str
@@ -108,6 +110,7 @@ def describe(wearer: WearerRecord, status: Status | None, now_us: int) -> Tile:
         known.header.watch.start_us = watch.start_us
         described = known.header.watch
         described.due_us = watch.due_us
+        described.buddy_id = watch.buddy_id
     elif presence in ("", "ended"):
         presence = "off"
     stale = presence != "off" and (
@@ -144,6 +147,7 @@ def describe(wearer: WearerRecord, status: Status | None, now_us: int) -> Tile:
         watch_id=described.id,
         start_us=described.start_us,
         due_us=described.due_us if is_on else 0,
+        buddy_id=described.buddy_id if is_on else "",
         data_us=known.data_us,
         battery_percent=vitals.get("battery_percent"),
         link_quality=known.vitals.link_quality if is_on else "",

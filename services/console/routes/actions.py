@@ -14,7 +14,7 @@ from buddyline.errors import BuddylineError
 from buddyline.store.accounts import Account
 from buddyline.v1.commands_pb2 import Command
 
-from ..access import Shared, Supervisor
+from ..access import Shared, Supervisor, check_reach
 from ..console import Console
 from ..failures import unreachable
 from . import Body
@@ -32,6 +32,9 @@ class NewWatch(OnWatch):
     profile: str = Field("", description="For this watch alone. Empty means the wearer's own.")
     due_in_s: float | None = Field(None, description="When the wearer becomes overdue.")
     place: str = Field("", description="Where they work, such as `engine room`. Alerts name it.")
+    buddy_id: str = Field("", description="A second diver, who starts a watch on the same terms.")
+    planned_depth_m: float | None = Field(None, description="Default: the wearer's limit.")
+    planned_dive_s: float | None = Field(None, description="The longest time under water.")
 
 
 class Extension(OnWatch):
@@ -62,9 +65,14 @@ class Shelving(Unshelving):
 @router.post("/watch", status_code=202)
 def start_watch(wearer_id: str, body: NewWatch, account: Supervisor, console: Shared) -> None:
     """Start a watch, which ends the open one. Supervisor."""
+    if body.buddy_id:
+        check_reach(console, account, body.buddy_id)
     with _noting_doubt(console, account, "start_watch", wearer_id):
         watch = console.operator.start_watch(wearer_id, **body.model_dump(), by=account.name)
     console.audit.note(account.name, "start_watch", wearer_id, watch.id)
+    if body.buddy_id:
+        detail = f"as the buddy of {wearer_id}"
+        console.audit.note(account.name, "start_watch", body.buddy_id, detail)
 
 
 @router.patch("/watch", status_code=202)
