@@ -12,7 +12,7 @@ DATED_AFTER_S = 6 * 3600
 _BREAKS = re.compile(r"[\s\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]+")
 _NOT_MEDICAL = (
     "time_s id state priority alert_id kind active sounding acknowledged_by attended_by escalation "
-    "by onset_us raised_us changed_us shelved_until_us late_s team"
+    "by onset_us raised_us changed_us shelved_until_us late_s team buddy_id"
 )
 _WHERE = ("latitude_deg", "longitude_deg", "accuracy_m", "position_age_s", "position_us", "place")
 FRESH_POSITION_S = 60
@@ -45,8 +45,8 @@ def headline(name: str, alert: Alert) -> str:
     return one_line(f"{name}: {summary}" if name else summary)
 
 
-def circumstances(alert: Alert, zone: tzinfo | None) -> str:
-    """The team, the time in the site's zone, and the condition's name."""
+def circumstances(alert: Alert, zone: tzinfo | None, buddy_name: str = "") -> str:
+    """The team, the time in the site's zone, the condition's name, and a diver's buddy."""
     raised_s = alert.raised_us / 1e6
     form = "%H:%M %Z" if abs(time.time() - raised_s) < DATED_AFTER_S else "%d %b %H:%M %Z"
     parts = [
@@ -54,6 +54,7 @@ def circumstances(alert: Alert, zone: tzinfo | None) -> str:
         datetime.fromtimestamp(raised_s, zone).astimezone(zone).strftime(form),
         "" if alert.condition == NEEDS_HELP else alert.condition.replace("_", " "),
         "found in late data" if alert.late_s else "",
+        f"buddy {buddy_name or alert.buddy_id}" if alert.buddy_id else "",
     ]
     return one_line(", ".join(filter(None, parts))) + "."
 

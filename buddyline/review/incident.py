@@ -116,6 +116,7 @@ class _Incident:
             yield "Watch", f"{began}{'; an imported recording' * watch.imported}"
             yield "Device", self._devices()
         yield "Team", alert.team or crew.team(alert.wearer_id)
+        yield "Buddy", crew.name(first.get("buddy_id", ""))
         yield "What was wrong", alert.summary
         yield "Advice given", first.get("action", "")
         onset_us = alert.raised_us + (alert.onset_s - alert.raised_s) * 1e6

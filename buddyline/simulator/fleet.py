@@ -6,6 +6,7 @@ import time
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext, suppress
 from itertools import islice
+from typing import Any
 
 import uvloop
 
@@ -34,16 +35,23 @@ FAREWELL_S = 3.0
 def make_fleet(
     count: int, scenarios: Sequence[str] = (), *, prefix: str = "sim", seed: int = 0
 ) -> dict[str, SimulatedWearer]:
-    """Wearers by id. The first ones live through `scenarios`, and the rest an ordinary day."""
+    """Wearers by id. The first ones live through `scenarios`, and the rest an ordinary day.
+
+    A scenario of a pair brings its own second diver.
+    """
     if len(scenarios) > count:
         raise BuddylineError(f"{len(scenarios)} scenarios need as many wearers, not {count}.")
     stories = [
         find_scenario(name) for name in (*scenarios, *["ordinary"] * (count - len(scenarios)))
     ]
-    return {
-        f"{prefix}-{index + 1:03}": SimulatedWearer(seed + index, story, 25 + index * 7 % 35)
-        for index, story in enumerate(stories)
-    }
+    fleet = {}
+    for index, story in enumerate(stories):
+        wearer_id = f"{prefix}-{index + 1:03}"
+        buddy_id = f"{wearer_id}-buddy" if story.buddy else ""
+        fleet[wearer_id] = SimulatedWearer(seed + index, story, 25 + index * 7 % 35, buddy_id)
+        if story.buddy:
+            fleet[buddy_id] = SimulatedWearer(seed + count + index, story.buddy)
+    return fleet
 
 
 def simulate(
@@ -60,10 +68,10 @@ def simulate(
         details: dict[str, str | float] = {"profile": wearer.story.profile}
         details["age_years"] = wearer.age_years
         tokens.append(enrol_with_device(registry, wearer_id, f"{wearer_id}-strap", details))
-    if due := {name: w.story.due_s for name, w in fleet.items() if w.story.due_s}:
+    if planned := {name: terms for name, w in fleet.items() if (terms := _terms(w))}:
         with Operator("simulator", settings) as operator:
-            for wearer_id, due_s in due.items():
-                operator.start_watch(wearer_id, due_in_s=due_s)
+            for wearer_id, terms in planned.items():
+                operator.start_watch(wearer_id, **terms)
 
     async def send() -> int:
         link = open_channel(settings) if settings.gateway else nullcontext(TcpChannel(settings))
@@ -79,6 +87,13 @@ def simulate(
     compile_imported()
     prepare_for_a_fleet()
     return uvloop.run(send())
+
+
+def _terms(wearer: SimulatedWearer) -> dict[str, Any]:
+    """What a supervisor would say in starting this wearer's watch, if anything."""
+    story = wearer.story
+    terms = {"due_in_s": story.due_s, "buddy_id": wearer.buddy_id, **story.limits}
+    return {name: value for name, value in terms.items() if value}
 
 
 def _phase_s(index: int) -> float:

@@ -19,12 +19,12 @@ class Page(NamedTuple):
 
 
 def write_page(
-    telling: Telling, name: str, link: str, zone: tzinfo | None, map_template: str = ""
+    telling: Telling, name: str, link: str, zone: tzinfo | None, map_template: str = "", buddy_name: str = ""
 ) -> Page:
     """Each page stands alone, because it may replace an earlier one that never arrived."""
     alert = telling.alert
     purpose = telling.purpose
-    where = circumstances(alert, zone)
+    where = circumstances(alert, zone, buddy_name)
     who = f"{name}:" if name else ""
     was = f"It was: {alert.summary}"
     if purpose == "taken":

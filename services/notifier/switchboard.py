@@ -112,7 +112,8 @@ class Switchboard:
             link = self._link(alert.alert_id, address.contact, is_limited=is_limited)
             settings = self._settings
             told = telling._replace(alert=shown)
-            body = write_page(told, name, link, settings.zone, settings.map_link)
+            buddy_name = self._directory.names.get(alert.buddy_id, "")
+            body = write_page(told, name, link, settings.zone, settings.map_link, buddy_name)
         return Notice(
             alert.id,
             alert.alert_id,

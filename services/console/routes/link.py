@@ -180,11 +180,12 @@ def _alert_page(
     unconfirmed: Answer | None = None,
 ) -> HTMLResponse:
     needs_company = _needs_company(alert)
+    buddy = console.fleet.record(alert.buddy_id)
     alert = without_condition(alert) if link.needs_help_only else alert
     parts = [
         _paragraph(alert.action, "action"),
         _directions(console, link, wearer, alert),
-        _paragraph(circumstances(alert, console.settings.zone), "soft"),
+        _paragraph(circumstances(alert, console.settings.zone, buddy.name if buddy else ""), "soft"),
     ]
     if not _is_live(console):
         parts.append(_paragraph("Monitoring is down, so this may be out of date.", "failed"))
