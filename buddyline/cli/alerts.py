@@ -58,7 +58,7 @@ def list_(wearer: Only = None, as_json: AsJson = False) -> None:
             print(json.dumps({"wearer_id": wearer_id, **as_row(alert)}))
         return
     rows = [
-        (a.alert_id, w, a.condition, a.priority, _standing(a), format_time(a.raised_us), a.summary)
+        (a.alert_id, w, a.condition, a.priority, _standing(a), format_time(a.raised_us), _said(a))
         for w, a in alerts
     ]
     if rows:
@@ -225,6 +225,10 @@ def _ask(
         f"The risk service has not confirmed this in {CONFIRM_S} s. {hint}"
         "If `buddyline status` shows that it is down, it will act when it is back."
     )
+
+
+def _said(alert: "Alert") -> str:
+    return f"{alert.summary} Buddy: {alert.buddy_id}." if alert.buddy_id else alert.summary
 
 
 def _standing(alert: "Alert") -> str:

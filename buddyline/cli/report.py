@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from buddyline.review.search import Search
     from buddyline.settings import Settings
 
-app = typer.Typer(help="Report on one alert, list past alerts, or sum up.", no_args_is_help=True)
+app = typer.Typer(
+    help="Report on one alert, list past alerts or dives, or sum up.", no_args_is_help=True
+)
 
 Team = Annotated[str, typer.Option(metavar="NAME", help="Default: every team.")]
 Start = Annotated[
@@ -135,6 +137,40 @@ def summary(
             if closing := table.note if table.rows else table.when_empty:
                 print(closing)
     audit("summary_report", detail=search.describe())
+
+
+@app.command()
+def dives(
+    team: Team = "",
+    start: Start = None,
+    end: End = None,
+    wearer: Annotated[str, typer.Option(metavar="ID", help="Only this wearer's.")] = "",
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write a page that prints (.html), or CSV (.csv)."),
+    ] = None,
+) -> None:
+    """List dives, newest first."""
+    from buddyline.review.dive_log import dive_log_page, dive_sheet, dive_table, find_dives
+    from buddyline.settings import load_settings
+    from buddyline.tables.csv_files import csv_line
+
+    _check_name(out, ".html", ".htm", ".csv")
+    settings = load_settings()
+    search = _search(settings, team, start, end)
+    found = find_dives(search, wearer)
+    for caveat in search.caveats:
+        say(printable(caveat))
+    table = dive_table(found, settings.zone)
+    if out and out.suffix.lower() == ".csv":
+        _write(out, "\ufeff" + "".join(csv_line(row, "\r\n") for row in dive_sheet(found)))
+    elif out:
+        _write(out, dive_log_page(search, found, settings.zone, user_name()))
+    elif found:
+        print_table([column.upper() for column in table.columns], table.rows)
+    else:
+        print(table.when_empty)
+    audit("dive_log" if out else "view_dives", wearer, search.describe())
 
 
 def _search(settings: "Settings", team: str, start: str | None, end: str | None) -> "Search":

@@ -233,7 +233,10 @@ def _is_repeat(asked: WatchRecord, running: WatchRecord) -> bool:
         (own.profile, own.place, own.due_us and own.due_us - own.start_us)
         for own in (asked, running)
     }
-    is_same = len(terms) == 1 and (asked.buddy_id, asked.limits) == (running.buddy_id, running.limits)
+    is_same = len(terms) == 1 and (asked.buddy_id, asked.limits) == (
+        running.buddy_id,
+        running.limits,
+    )
     return running.commanded and is_same and asked.start_us - running.start_us < REPEAT_US
 
 

@@ -86,6 +86,8 @@ class Report:
             found.event_counts[row.get("kind", "")] += 1
             if found.event_counts[row.get("kind", "")] <= MAX_LISTED:
                 found.events.append(row)
+        elif table == "dives" and len(found.dives) < MAX_LISTED:
+            found.dives.append(row)
         elif table == "nights":
             found.nights[row.get("start_s", 0.0)] = row
         elif table == "alerts":

@@ -57,6 +57,7 @@ class Findings:
     event_counts: Counter[str] = field(default_factory=Counter)
     anomalies: list[tuple[float, float, str]] = field(default_factory=list)
     """Score, time and channel of the strongest."""
+    dives: list[Row] = field(default_factory=list)
     nights: dict[float, Row] = field(default_factory=dict)
     example: Excerpt | None = None
     example_through_s: int = 0

@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from buddyline.report.dives import NOT_FOR_DECOMPRESSION, TITLES, dive_cells
 from buddyline.report.facts import facts, holds_a_night
 from buddyline.report.findings import BEAT_MARKS, MAX_LISTED, Excerpt, Findings
 from buddyline.report.series import BANDS, RHYTHM, TRENDS, ValueRun, bin_count, envelope
@@ -23,6 +24,7 @@ def render(found: Findings) -> str:
     axis = Axis(0, found.duration_s)
     sections = {
         "Alerts": _alerts(found),
+        "Dives": _dives(found),
         "Over time": _timeline(found, axis),
         "Signal quality": _quality(found, axis),
         "A sample of the signals": [_excerpt(found, found.example)] if found.example else [],
@@ -96,7 +98,8 @@ def _timeline(found: Findings, axis: Axis) -> Iterator[str]:
         bins = bin_count(axis.span_s, plot.step_s, BINS)
         thin = envelope(pairs[:, 0], pairs[:, 1], 0, axis.span_s, bins)
         if np.isfinite(thin.mean).any():
-            drawn.append(_caption(plot.title, plot.unit) + axis.trend(plot.title, thin, plot.span))
+            drawing = axis.trend(plot.title, thin, plot.span, downwards=plot.downwards)
+            drawn.append(_caption(plot.title, plot.unit) + drawing)
     for plot in BANDS:
         if (stretches := found.bands[plot]) and (plot.table != "sleep" or holds_a_night(found)):
             drawn.append(_band(axis, plot.title, stretches))
@@ -148,6 +151,12 @@ def _excerpt(found: Findings, excerpt: Excerpt) -> str:
         if plot := axis.waveform(label, trace, *((beats, episodes) if is_heart else ())):
             parts.append(_caption(label, ", ".join(legend) if is_heart else "") + plot)
     return "".join(parts) + axis.ruler() if parts else ""
+
+
+def _dives(found: Findings) -> Iterator[str]:
+    if rows := [[clock(dive["time_s"]), *dive_cells(dive)] for dive in found.dives]:
+        yield _table(("From", *TITLES), rows, "dives.csv")
+        yield f"<p>{escape(NOT_FOR_DECOMPRESSION)}</p>"
 
 
 def _nights(found: Findings) -> Iterator[str]:

@@ -22,11 +22,15 @@ class Plot(NamedTuple):
     """How far apart its rows are. A longer silence is drawn as a hole."""
     span: tuple[float, float] | None = None
     """A fixed scale."""
+    downwards: bool = False
+    """Its scale runs from 0 at the top."""
 
 
+DEPTH = Plot("cardiac", "depth_m", "Depth", "m", downwards=True)
 TRENDS = (
     Plot("cardiac", "heart_rate_bpm", "Heart rate", "bpm"),
     Plot("respiration", "breath_rate_per_min", "Breathing rate", "/min", 2),
+    DEPTH,
     Plot("risk", "score", "Risk score", span=(0, 100)),
     Plot("motion", "intensity_g", "Movement", "g"),
     Plot("motion", "upper_motion_rate_dps", "Upper body motion rate", "°/s"),
@@ -36,7 +40,7 @@ TRENDS = (
     Plot("cardiac", "spo2_percent", "Oxygen saturation", "%"),
     Plot("cardiac", "body_temp_c", "Body temperature", "°C"),
     Plot("cardiac", "skin_temp_c", "Skin temperature", "°C"),
-    Plot("cardiac", "depth_m", "Depth", "m"),
+    Plot("cardiac", "water_temp_c", "Water temperature", "°C"),
 )
 RHYTHM = Plot("cardiac", "rhythm", "Heart rhythm")
 BANDS = (

@@ -46,9 +46,18 @@ class Axis:
         labels = (f'<text x="{self.x(t):.0f}" y="14">{label(t)}</text>' for t in self._ticks_s)
         return _svg(20, "Time from the start", f'<g class="ruler">{"".join(labels)}</g>')
 
-    def trend(self, title: str, thin: BinnedRange, span: tuple[float, float] | None) -> str:
+    def trend(
+        self,
+        title: str,
+        thin: BinnedRange,
+        span: tuple[float, float] | None,
+        *,
+        downwards: bool = False,
+    ) -> str:
         """The mean as a line, in a band from the least to the greatest value."""
         low, high = span or _padded(float(np.nanmin(thin.low)), float(np.nanmax(thin.high)))
+        if downwards:
+            low, high = max(high, 1.0), min(float(np.nanmin(thin.low)), 0.0)
         height = 96
         xs = self.x(thin.times_s)
         lows, means, highs = (_scaled(v, low, high, height) for v in thin[1:])
@@ -121,13 +130,14 @@ class Axis:
             f'<text x="{left + 4:.0f}" y="{height - 2}">{name}</text>'
         )
 
-    def _grid(self, low: float, high: float, height: int) -> str:
+    def _grid(self, bottom: float, top: float, height: int) -> str:
+        low, high = sorted((bottom, top))
         power = 10 ** np.floor(np.log10((high - low) / 2))
         step = next(power * m for m in (1, 2, 5, 10) if (high - low) / (power * m) <= 4)
         lines = "".join(f"M{self.x(t):.0f} 0v{height}" for t in self._ticks_s)
         labels = ""
         for value in np.arange(np.ceil(low / step), np.floor(high / step) + 1) * step + 0.0:
-            y = float(_scaled(value, low, high, height))
+            y = float(_scaled(value, bottom, top, height))
             lines += f"M{LEFT} {y:.0f}h{WIDTH}"
             labels += f'<text class="value" x="{LEFT - 6}" y="{y + 4:.0f}">{value:.5g}</text>'
         return f'<path class="grid" d="{lines}"/>{labels}'

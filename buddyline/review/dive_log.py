@@ -112,7 +112,9 @@ def _profile(recorded: Recorded, dive: LoggedDive, zone: tzinfo | None) -> str:
     watch_id = dive.figures["watch_id"]
     drawn = []
     for plot in (*TRENDS[:2], DEPTH):
-        rows = recorded.table(plot.table, first_us, last_us, watch_id=watch_id, columns=[plot.column])
+        rows = recorded.table(
+            plot.table, first_us, last_us, watch_id=watch_id, columns=[plot.column]
+        )
         if rows is None:
             continue
         times_s = to_numpy(rows["time_s"]) - dive.figures["time_s"]

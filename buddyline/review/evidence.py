@@ -240,7 +240,7 @@ def _plot(axis: Axis, plot: Plot, times_s: NDArray[Any], values: list[Any]) -> s
     high = float(np.nanmax(thin.high))
     margin = (_LEAST_SPANS.get(plot.unit, 0) - (high - low)) / 2
     span = (low - margin, high + margin) if margin > 0 else plot.span
-    return axis.trend(plot.title, thin, span)
+    return axis.trend(plot.title, thin, span, downwards=plot.downwards)
 
 
 def _reading(plot: Plot, times_s: NDArray[Any], values: list[Any], moment_s: float) -> str:

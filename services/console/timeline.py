@@ -44,6 +44,7 @@ class Trend(BaseModel):
     title: str
     unit: str
     span: tuple[float, float] | None = Field(description="A fixed scale, if it has one.")
+    downwards: bool = Field(False, description="It is drawn with 0 at the top, as depth is.")
     low: Values
     mean: Values
     high: Values
@@ -114,7 +115,9 @@ def read_timeline(
             _, *thin = envelope(found[0], to_numpy(found[1]), start_s, end_s, count)
             low, mean, high = map(plain, thin)
             names = {"id": series_id(plot), "title": plot.title, "unit": plot.unit}
-            timeline.trends.append(Trend(**names, span=plot.span, low=low, mean=mean, high=high))
+            trend = Trend(**names, span=plot.span, low=low, mean=mean, high=high)
+            trend.downwards = plot.downwards
+            timeline.trends.append(trend)
     for plot in (*BANDS, _FAULTS):
         if found := column(plot):
             stretches = runs(found[0], found[1].to_pylist(), plot.step_s)

@@ -19,7 +19,12 @@ class Page(NamedTuple):
 
 
 def write_page(
-    telling: Telling, name: str, link: str, zone: tzinfo | None, map_template: str = "", buddy_name: str = ""
+    telling: Telling,
+    name: str,
+    link: str,
+    zone: tzinfo | None,
+    map_template: str = "",
+    buddy_name: str = "",
 ) -> Page:
     """Each page stands alone, because it may replace an earlier one that never arrived."""
     alert = telling.alert

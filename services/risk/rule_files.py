@@ -13,6 +13,8 @@ from .faults import Faults, suggestion
 
 SHIPPED = Path(__file__).parent / "rules"
 FORMAT_VERSION = 1
+_ONCE_FREE = {"too_deep", "fast_ascent", "uncontrolled_descent", "dive_too_long"}
+"""Users may have defined these before they were shipped. A whole definition inherits nothing."""
 _FOR_NOBODY = (
     "would apply to nobody. Call it base.toml, wearers/ID.toml, or after one of these "
     f"profiles: {', '.join(PROFILES)}"
@@ -130,9 +132,12 @@ class RuleFolder:
     def merged(self, profile: str, wearer_id: str, faults: Faults) -> RuleFile:
         """Later files win, key by key: the shipped ones, the user's, then the wearer's own."""
         shipped = _overlay(self._shipped["base"], self._shipped[profile])
-        merged = shipped
-        for name in ("base", profile, f"wearers/{wearer_id}"):
-            merged = _overlay(merged, self._own.get(name, {}))
+        layers = [self._own.get(name, {}) for name in ("base", profile, f"wearers/{wearer_id}")]
+        own = _ONCE_FREE & {name for layer in layers for name in _wholly_defined(layer)}
+        kept = {name: entry for name, entry in shipped["conditions"].items() if name not in own}
+        merged = shipped | {"conditions": kept}
+        for layer in layers:
+            merged = _overlay(merged, layer)
         sound: dict[str, Any] = {"version": FORMAT_VERSION}
         for table, entry_type in _ENTRY_TYPES.items():
             entries = sound[table] = dict(shipped.get(table, {}))
@@ -152,6 +157,13 @@ class RuleFolder:
                 fault = f"has an unknown field `{name}`{suggestion(name, _ENTRY_TYPES)}"
                 self.faults.append((str(path), fault))
         return tables
+
+
+def _wholly_defined(layer: dict[str, Any]) -> list[str]:
+    """The conditions of which a file gives every key that a condition needs."""
+    needed = {"kind", "priority", "summary", "action", "when", "clears"}
+    entries = layer.get("conditions", {}).items()
+    return [name for name, entry in entries if isinstance(entry, dict) and needed <= entry.keys()]
 
 
 def _converted(entry: Any, entry_type: Any) -> Any:

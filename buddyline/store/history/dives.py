@@ -59,7 +59,9 @@ def _absorb(dive: Row, part: Row) -> None:
         if total_s := sum(own["measured_s"] for own in known):
             dive[name] = round(sum(own[name] * own["measured_s"] for own in known) / total_s, 2)
     for name, pick in (("min_water_temp_c", min), *((name, max) for name in _GREATEST)):
-        dive[name] = pick((own[name] for own in (dive, part) if own[name] is not None), default=None)
+        dive[name] = pick(
+            (own[name] for own in (dive, part) if own[name] is not None), default=None
+        )
     if (longer_s := _interval_s(dive, part) + part["duration_s"]) >= 0:
         dive["duration_s"] += longer_s
         dive["surfaced"] = part["surfaced"]

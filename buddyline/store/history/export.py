@@ -16,6 +16,7 @@ from buddyline.store.history.arrow import (
     from_numpy,
 )
 from buddyline.store.history.columns import empty_table
+from buddyline.store.history.dives import read_dives
 from buddyline.store.history.reading import NotRecorded, Recorded
 from buddyline.store.history.samples import read_frames
 from buddyline.store.history.watches import RecordedWatch
@@ -63,6 +64,8 @@ def export_tables(recorded: Recorded, folder: Path, selection: Selection) -> int
         """Replays can overlap in time, so each piece is put in order of its watches."""
         if name == "frames":
             found = read_frames(recorded, start_us, end_us, watch_id)
+        elif name == "dives":
+            found = filter(None, [read_dives(recorded, start_us, end_us, watch_id)])
         else:
             found = recorded.pieces(name, start_us, end_us, watch_id=watch_id)
         for rows in found:

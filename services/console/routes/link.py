@@ -185,7 +185,9 @@ def _alert_page(
     parts = [
         _paragraph(alert.action, "action"),
         _directions(console, link, wearer, alert),
-        _paragraph(circumstances(alert, console.settings.zone, buddy.name if buddy else ""), "soft"),
+        _paragraph(
+            circumstances(alert, console.settings.zone, buddy.name if buddy else ""), "soft"
+        ),
     ]
     if not _is_live(console):
         parts.append(_paragraph("Monitoring is down, so this may be out of date.", "failed"))

@@ -128,7 +128,7 @@ def download_incident_report(
     zone = console.settings.zone
     page = incident_page(console.history, found, _crew_with_straps(console), zone, account.name)
     console.audit.note(account.name, "incident_report", wearer_id, alert_id)
-    return _page(f"incident-{found.alert.alert_id}.html", page)
+    return page_download(f"incident-{found.alert.alert_id}.html", page)
 
 
 def _summary(
@@ -156,7 +156,7 @@ def read_summary(summary: Summarised) -> ShownSummary:
 @keeps_to_teams
 def download_summary(summary: Summarised, account: Supervisor, console: Shared) -> Response:
     """The same as a page that prints. Supervisor."""
-    return _page("summary.html", summary_page(summary, console.settings.zone, account.name))
+    return page_download("summary.html", summary_page(summary, console.settings.zone, account.name))
 
 
 def _find(console: Console, wearer_id: str, alert_id: str) -> FoundAlert:
@@ -170,6 +170,6 @@ def _crew_with_straps(console: Console) -> Crew:
     return Crew(console.fleet.records())
 
 
-def _page(name: str, page: str) -> Response:
+def page_download(name: str, page: str) -> Response:
     headers = {"Content-Disposition": f'attachment; filename="{name}"'}
     return Response(page.encode(errors="replace"), headers=headers, media_type="text/html")

@@ -19,6 +19,7 @@ export const isEmergency = (alert) => alert.priority === "high" && alert.kind ==
 export function alertView(tile, alert, otherAnswer) {
   const states = [
     `${title(alert.priority)} priority, since ${when(alert.raised_us, fleet.nowUs)}`,
+    alert.buddy_id && `buddy ${fleet.nameOf(alert.buddy_id)}`,
     alert.late_s && `found in data ${duration(alert.late_s)} old`,
     alert.is_over && (tile.presence === "off" ? "the watch has ended" : "now over"),
     alert.acknowledged_by && `acknowledged by ${alert.acknowledged_by}`,

@@ -8,6 +8,7 @@ import { fleet } from "./live.js";
 import { alertsPage } from "./pages/alerts.js";
 import { auditPage } from "./pages/audit.js";
 import { contactsPage } from "./pages/contacts.js";
+import { divesPage } from "./pages/dives.js";
 import { fleetPage } from "./pages/fleet.js";
 import { playerPage } from "./pages/player.js";
 import { recordingsPage } from "./pages/recordings.js";
@@ -26,6 +27,7 @@ const PAGES = new Map([
   ["alerts", [alertsPage, "supervisor"]],
   ["summary", [summaryPage, "supervisor"]],
   ["recordings", [recordingsPage, "supervisor"]],
+  ["dives", [divesPage, "supervisor"]],
   ["player", [playerPage, "supervisor"]],
   ["straps", [strapsPage, "supervisor"]],
   ["contacts", [contactsPage, "administrator"]],

@@ -12,7 +12,7 @@ import { wall } from "./wall.js";
 const LINKS = [
   ["Fleet", "fleet", "viewer", ["", "wearer"]],
   ["Alerts", "alerts", "supervisor", ["summary"]],
-  ["Recordings", "recordings", "supervisor", ["player"]],
+  ["Recordings", "recordings", "supervisor", ["player", "dives"]],
   ["Straps", "straps", "supervisor", []],
   ["Contacts", "contacts", "administrator", []],
   ["Set-up", "setup", "administrator", []],

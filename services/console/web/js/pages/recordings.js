@@ -15,6 +15,7 @@ export async function recordingsPage(signal, wanted) {
   const head = pageHead(
     "Recordings",
     "Play back any watch, code it, and export it.",
+    h("a.button", { href: "#/dives" }, "Dive log"),
     button([icon("down"), "Export labelled"], () => exportLabelled()),
     button([icon("up"), "Import"], () => importRecording(wanted), ".primary"),
   );

@@ -40,6 +40,7 @@ export async function wearerPage(signal, id) {
     setText(staleNote, detail.stale ? `${situation(detail, nowUs)}. Nothing below is live.` : "");
     const facts = [detail.team, title(detail.profile), due(detail, nowUs)];
     if (!isOff) facts.splice(2, 0, `on watch since ${when(detail.start_us, nowUs)}`);
+    if (detail.buddy_id) facts.push(`buddy ${fleet.nameOf(detail.buddy_id)}`);
     setText(subtitle, facts.filter(Boolean).join(" · "));
     refill(head, [detail.name, stateOf(detail), isOff, detail.watch_id, detail.due_us > 0], () =>
       pageHead(

@@ -76,15 +76,16 @@ export class TimelineView {
       const unit = startUs && !baseline && h("small", trend.unit);
       return lane(trend.title, [readout(at), legend, unit], trendPlot(trend, baseline));
     };
+    const leading = trends.some((trend) => trend.downwards) ? 4 : 3;
     fill(
       this.element,
       lane("", null, ruler(startS, endS, startUs)),
       labels && lane("Labels", null, labelPlot(labels, timeAxis)),
       events.length > 0 &&
         lane("Events", h("small", "▲ alert  ◆ unusual"), eventPlot(events, timeAxis)),
-      trends.slice(0, 3).map(trendLane),
+      trends.slice(0, leading).map(trendLane),
       bands.map(bandLane),
-      trends.slice(3).map(trendLane),
+      trends.slice(leading).map(trendLane),
     );
   }
 
@@ -94,11 +95,13 @@ export class TimelineView {
   }
 }
 
-function trendPlot({ title: name, unit, span, low, mean, high }, baseline) {
+function trendPlot({ title: name, unit, span, downwards, low, mean, high }, baseline) {
   const usual = baseline ? [baseline[0] - 2 * baseline[1], baseline[0] + 2 * baseline[1]] : [];
   const range = span ?? extent([low, high, usual], LEAST_SPANS[unit]);
-  return plot(name, 58, (pen, width, height) => {
-    const [x, y] = [across(-0.5, mean.length - 0.5, width), scale(...range, height - 7, 7)];
+  if (downwards) range[0] = 0;
+  return plot(name, downwards ? 96 : 58, (pen, width, height) => {
+    const ends = downwards ? [7, height - 7] : [height - 7, 7];
+    const [x, y] = [across(-0.5, mean.length - 0.5, width), scale(...range, ...ends)];
     valueAxis(pen, width, range, y);
     if (baseline) {
       Object.assign(pen, { fillStyle: colour("normal"), globalAlpha: 0.16 });
