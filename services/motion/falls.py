@@ -1,29 +1,16 @@
-"""A fall is a hard, sudden impact after which the trunk points elsewhere.
-
-There is no model: so few falls are public that a few thresholds are all that they can support.
-The thresholds lie below what a sensor with a range of 2 g can show.
-"""
+"""Names a fall once, and follows it until the wearer is up again."""
 
 import math
 
 import msgspec
-import numpy as np
-from numpy.typing import NDArray
 
-from buddyline.dsp.jit import jit
 from buddyline.v1.motion_pb2 import MotionEvent, MotionResult
 
+from .impacts import direction_before, find_impact
 from .posture import Posture
-from .vectors import Vector, angle_deg, intensity_g, length, magnitudes, mean_vector
+from .vectors import Vector, angle_deg, mean_vector
 from .window import NOW, RATE_HZ, Floats
 
-_SHOCK_G = 2.5
-"""The peak plus the largest change between two samples."""
-_CRASH_G = 3.6
-_DROP_M_S = 0.25
-"""A shock below `_CRASH_G` must follow a drop. Otherwise it is a knock on the sensor."""
-_TURN_DEG = 50.0
-_SETTLED_G = 0.45
 UPRIGHT_DEG = 35.0
 SAME_FALL_S = 4
 _RECOVERED_S = 5
@@ -53,38 +40,6 @@ class Falls(msgspec.Struct):
         self.is_unseen = is_unseen
 
 
-@jit()
-def _drop_m_s(sizes: NDArray[np.float64]) -> float:
-    """The most speed that was gained while the sensor felt less than gravity."""
-    speed = fastest = 0.0
-    for size in sizes:
-        speed = max(0.0, speed + (1 - size) * 9.81 / RATE_HZ)
-        fastest = max(fastest, speed)
-    return fastest
-
-
-@jit("Tuple((int64, float64))(float32[:, ::1])")
-def find_impact(samples: Floats) -> tuple[int, float]:
-    """The index and size in g of a fall's impact in the second being described, or (0, 0)."""
-    sizes = magnitudes(samples)
-    for at in range(NOW - RATE_HZ, NOW):
-        if sizes[at] < sizes[at - 8 : at + 9].max():
-            continue
-        before = mean_vector(samples, at - 62, at - 30)
-        soon = mean_vector(samples, at + 6, at + 20)
-        later = mean_vector(samples, at + 25, at + 50)
-        gravity = min(max(length(before), length(later), 0.15), 1.0)
-        jolt = magnitudes(samples[at - 6 : at + 7] - samples[at - 7 : at + 6]).max()
-        dropped = _drop_m_s(sizes[at - 30 : at] / gravity) > _DROP_M_S
-        if (
-            sizes[at] + jolt > (_SHOCK_G if dropped else _CRASH_G) * gravity
-            and max(angle_deg(before, soon) - 10, angle_deg(before, later)) > _TURN_DEG
-            and intensity_g(samples, at + 25) < _SETTLED_G
-        ):
-            return at, sizes[at]
-    return 0, 0.0
-
-
 def detect_fall(state: Falls, posture: Posture, samples: Floats, time_s: int) -> MotionEvent | None:
     """Look for a fall in the second that ends at `time_s`."""
     at, impact_g = find_impact(samples)
@@ -92,7 +47,7 @@ def detect_fall(state: Falls, posture: Posture, samples: Floats, time_s: int) ->
     is_known = state.fell_s is not None and fell_s - state.fell_s < SAME_FALL_S
     if not at or (is_known and not state.is_unseen):
         return None
-    before = mean_vector(samples, at - 62, at - 30)
+    before = direction_before(samples, at)
     soon = mean_vector(samples, at + 6, at + 20)
     if posture.is_worn and posture.up is not None:
         if angle_deg(soon, posture.up) < min(UPRIGHT_DEG, angle_deg(before, posture.up)):
