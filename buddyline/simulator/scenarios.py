@@ -87,7 +87,20 @@ _ALL = (
         150,
         presses={ONSET_S + 25: "cancel"},
     ),
-    _onset("no_movement", "Lies down and stops moving, without a fall.", 240, **_DOWN),
+    Scenario(
+        "faint",
+        "Sinks to the ground without an impact, and lies motionless.",
+        {0: _STANDING, ONSET_S: _DOWN},
+        ("man_down",),
+        150,
+    ),
+    Scenario(
+        "no_movement",
+        "Sits, lies back and stops moving, without a fall.",
+        {0: {"activity": "walking"}, 15: {"activity": "sitting"}, ONSET_S: _DOWN},
+        ("no_movement",),
+        240,
+    ),
     Scenario(
         "collapse",
         "Falls, and the heart signal is lost with the fall.",

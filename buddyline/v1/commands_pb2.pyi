@@ -140,6 +140,7 @@ class StoredFall(_message.Message):
     TIME_US_FIELD_NUMBER: _builtins.int
     UP_G_FIELD_NUMBER: _builtins.int
     UNSEEN_FIELD_NUMBER: _builtins.int
+    UPRIGHT_G_FIELD_NUMBER: _builtins.int
     LOOSE_FIELD_NUMBER: _builtins.int
     time_us: _builtins.int
     unseen: _builtins.bool
@@ -150,17 +151,22 @@ class StoredFall(_message.Message):
     def up_g(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Gravity as the trunk sensor felt it before: x, y, z. Empty once the person is up again."""
 
+    @_builtins.property
+    def upright_g(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """In place of a fall: stored frames end at this time, with the person upright and gravity so."""
+
     def __init__(
         self,
         *,
         time_us: _builtins.int = ...,
         up_g: _abc.Iterable[_builtins.float] | None = ...,
         unseen: _builtins.bool = ...,
+        upright_g: _abc.Iterable[_builtins.float] | None = ...,
         loose: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["loose", b"loose", "time_us", b"time_us", "unseen", b"unseen", "up_g", b"up_g"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["loose", b"loose", "time_us", b"time_us", "unseen", b"unseen", "up_g", b"up_g", "upright_g", b"upright_g"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

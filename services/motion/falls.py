@@ -28,9 +28,13 @@ class Falls(msgspec.Struct):
     upright_s: int = 0
     still_s: int = 0
     is_unseen: bool = False
-    """They went down in a gap, which may hide a fall."""
+    """They went down, but no impact was seen. A gap may hide it."""
+    is_slump: bool = False
+    """There was no gap either: they sank down, as in a faint."""
 
-    def note_down(self, time_s: float, up: Vector, *, is_unseen: bool) -> None:
+    def note_down(
+        self, time_s: float, up: Vector, *, is_unseen: bool, is_slump: bool = False
+    ) -> None:
         """They lie. If that was known, the stillness that has been counted stands."""
         if self.fell_s is None:
             self.up_before = up
@@ -38,11 +42,14 @@ class Falls(msgspec.Struct):
             self.still_s = 0
         self.fell_s = time_s
         self.is_unseen = is_unseen
+        self.is_slump = is_slump
 
 
-def detect_fall(state: Falls, posture: Posture, samples: Floats, time_s: int) -> MotionEvent | None:
+def detect_fall(
+    state: Falls, posture: Posture, samples: Floats, site: str, time_s: int
+) -> MotionEvent | None:
     """Look for a fall in the second that ends at `time_s`."""
-    at, impact_g = find_impact(samples)
+    at, impact_g = find_impact(samples, site)
     fell_s = time_s - (NOW - 1 - at) / RATE_HZ
     is_known = state.fell_s is not None and fell_s - state.fell_s < SAME_FALL_S
     if not at or (is_known and not state.is_unseen):
@@ -79,7 +86,9 @@ def follow_fall(state: Falls, samples: Floats | None, row: MotionResult) -> None
         state.fell_s = None
         return
     if state.is_unseen:
-        if samples is not None:
+        if samples is not None and state.is_slump:
+            row.still_after_slump_s = state.still_s
+        elif samples is not None:
             row.still_after_gap_s = state.still_s
         return
     row.since_fall_s = max(0, math.floor(row.time_s - state.fell_s))

@@ -19,6 +19,9 @@ _LEAST_PEAK_G = 1.3
 _SWING_DEG = 40.0
 _CAME_BACK_DEG = 35.0
 _SETTLED_G = 0.45
+_PELVIS_SITES = ("waist", "pelvis", "hip")
+_PELVIS_SHARE = 0.88
+"""The pelvis of somebody who is down tilts less than their chest."""
 
 
 class Impact(NamedTuple):
@@ -40,21 +43,23 @@ class Impact(NamedTuple):
     moved_deg: float
     """2 s after it, from 4 s before. Somebody who bent down and came back has not moved."""
 
-    @property
-    def is_fall(self) -> bool:
+    def is_fall(self, site: str = "") -> bool:
         """Whether it is a soft, a firm or a crashing fall. The last counts even if they sit up."""
-        soft = self.stop_m_s > 1.0 and self.shock_g > 2.4 and self.stays_deg > 63
-        firm = self.stop_m_s > 1.5 and self.shock_g > 3.6 and self.stays_deg > 52
+        share = _PELVIS_SHARE if site in _PELVIS_SITES else 1.0
+        stays_deg = self.stays_deg / share
+        speed_m_s = max(self.stop_m_s, self.drop_m_s)  # A sensor that clips misses the stop.
+        soft = speed_m_s > 1.0 and self.shock_g > 2.3 and stays_deg > 64
+        firm = self.stop_m_s > 1.5 and self.shock_g > 3.6 and stays_deg > 53
         crash = self.stop_m_s > 2.3 and self.shock_g > 5.5 and self.drop_m_s > 0.5
-        if crash and (self.landed_deg > 65 or self.stays_deg > 42):
+        if crash and (stays_deg > 42 or self.landed_deg / share > 65):
             return True
         return (soft or firm) and self.moved_deg > _CAME_BACK_DEG
 
 
-def find_impact(samples: Floats) -> tuple[int, float]:
+def find_impact(samples: Floats, site: str = "") -> tuple[int, float]:
     """The index and size in g of a fall's impact in the second being described, or (0, 0)."""
     for impact in impacts(samples):
-        if impact.is_fall:
+        if impact.is_fall(site):
             return impact.at, impact.peak_g
     return 0, 0.0
 

@@ -11,7 +11,7 @@ from buddyline.v1.commands_pb2 import Command, StoredFall
 from buddyline.v1.header_pb2 import Header
 from buddyline.v1.motion_pb2 import Motion, MotionResult
 
-from .falls import find_impact
+from .impacts import find_impact
 from .movement import exertion_of, has_gravity
 from .vectors import intensity_g
 from .window import NOW, RATE_HZ, Window

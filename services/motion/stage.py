@@ -22,7 +22,7 @@ from buddyline.v1.motion_pb2 import Motion, MotionResult
 
 from . import methods, pose, suit, swimming
 from .falls import Falls, follow_fall
-from .hidden_falls import Hidden, notice_hidden_fall, take_report
+from .hidden_falls import Hidden, last_upright, notice_hidden_fall, take_report
 from .loose import LoosePhone, describe_loose
 from .methods import Question
 from .movement import Movement, count_sedentary, has_gravity, measure_movement
@@ -60,7 +60,6 @@ class MotionState(msgspec.Struct):
 class _Second:
     row: MotionResult
     trunk: TrunkSecond | None = None
-    may_hide_a_fall: bool = False
     activity: Question | None = None
     stroke: Question | None = None
     stroke_rate: float | None = None
@@ -170,9 +169,7 @@ class MotionStage(Stage[MotionState]):
                 yield None
                 describe_trunk(trunk, self._activity, state.falls, profile, row, message)
                 count_sedentary(state.movement, row)
-                if row.posture and trunk.posture.up and trunk.posture.is_worn:
-                    seen = trunk.posture.up, trunk.samples, second.may_hide_a_fall
-                    notice_hidden_fall(state.hidden, state.falls, *seen, profile, row)
+                notice_hidden_fall(state.hidden, state.falls, trunk, profile, row)
             follow_fall(state.falls, trunk.samples if trunk else None, row)
             if state.falls.fell_s != fell_s and step.header.backfill:
                 reports += _report(state.falls, step.header, row.time_s)
@@ -180,6 +177,8 @@ class MotionStage(Stage[MotionState]):
                 _conclude_stroke(state.swimmer, second)
             if second.pose:
                 _conclude_pose(state.poses, second.pose, second.row)
+        if step.end and step.header.backfill:
+            reports += _report_upright(state.hidden, step.header)
         message.header.through_s = max(step.through_s - LOOK_AHEAD_S, state.first_s - 1)
         return [message, *reports]
 
@@ -207,8 +206,9 @@ class MotionStage(Stage[MotionState]):
             samples = window.samples.copy()
             features = self._activity.features(posture, samples)
             second.activity = Question.of("activity", self._activity.suffixes, features)
-            second.trunk = TrunkSecond(posture, samples, window.is_broken, second.activity)
-            second.may_hide_a_fall = window.may_hide_a_fall
+            second.trunk = TrunkSecond(
+                posture, samples, window.is_broken, second.activity, trunk, window.may_hide_a_fall
+            )
 
         if is_swimmer:
             site = sensors.first_of(WRIST_SITES) or trunk
@@ -249,6 +249,14 @@ def _report(falls: Falls, header: Header, time_s: float) -> list[Command]:
         fall.up_g[:] = falls.up_before
         fall.unseen = falls.is_unseen
     return [Command(action=Command.ACTION_REPORT, by="motion", fall=fall)]
+
+
+def _report_upright(hidden: Hidden, header: Header) -> list[Command]:
+    """Tell it that stored frames end with the wearer upright, as its own may begin with a fall."""
+    upright = last_upright(hidden, header.wearer.profile, header.watch.start_us)
+    if upright is None or header.watch.recording:
+        return []
+    return [Command(action=Command.ACTION_REPORT, by="motion", fall=upright)]
 
 
 def _conclude_stroke(state: swimming.Swimming, second: _Second) -> None:

@@ -22,6 +22,8 @@ class TrunkSecond(NamedTuple):
     samples: Floats
     is_broken: bool
     question: Question
+    site: str
+    may_hide_a_fall: bool
 
 
 def describe_trunk(
@@ -33,9 +35,9 @@ def describe_trunk(
     message: Motion,
 ) -> None:
     """Without the model's answer, falls, lying and walking are still found."""
-    posture, samples, is_broken, question = second
+    posture, samples, is_broken, question, site, _ = second
     row.falls_watched = True
-    if fall := detect_fall(falls, posture, samples, int(row.time_s)):
+    if fall := detect_fall(falls, posture, samples, site, int(row.time_s)):
         message.motion_events.append(fall)
     if (answer := question.answer) is None:
         seen = follow(posture, samples, guess_moves(samples))
