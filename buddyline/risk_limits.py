@@ -25,6 +25,8 @@ LIMITS = {
     "resting_heart_bpm": Limit("The highest heart rate allowed at rest", 70, 220),
     "working_heart_bpm": Limit("The highest heart rate allowed at full effort", 70, 230),
     "heat_strain_bpm": Limit("Five minutes above this is heat strain", 70, 220),
+    "recovery_bpm": Limit("The highest heart rate allowed three minutes after work", 70, 200),
+    "high_strain_index": Limit("The physiological strain index that counts as high", 3, 10),
     "slow_breath_per_min": Limit("The lowest normal breath rate", 0, 15),
     "resting_breath_per_min": Limit("The highest breath rate allowed at rest", 15, 80),
     "working_breath_per_min": Limit("The highest breath rate allowed at full effort", 15, 90),

@@ -34,6 +34,9 @@ class _Sound:
     """When it stops waiting for the device or, once begun, sounding."""
     begun: bool = False
 
+    def left_us(self, time_us: int) -> int:
+        return self.until_us - time_us if self.begun else self.duration_us
+
 
 class Buzzer:
     """A buzz begins with the next answer. Later answers repeat the rest, in case one is lost."""
@@ -57,7 +60,10 @@ class Buzzer:
         for device in self._directory.devices.values():
             if device.wearer_at(time_us) == header.wearer_id:
                 sound = _Sound(header.wearer_id, round(duration_s * 1e6), sent_us + WAIT_US)
-                self.sounds[device.id] = sound
+                running = self.sounds.get(device.id)
+                # A short buzz must not cut a man-down countdown off.
+                if running is None or running.left_us(time_us) <= sound.duration_us:
+                    self.sounds[device.id] = sound
 
     def hear(self, stamped: StampedFrame) -> None:
         """A press of cancel, unless it is an old one, ends the buzz on all the wearer's devices."""

@@ -45,6 +45,28 @@ _ALL = (
     _onset("high_heart_rate", "160 bpm while standing still.", 240, heart_rate_bpm=160),
     _onset("low_heart_rate", "35 bpm while awake.", 180, heart_rate_bpm=35),
     _onset("heat_strain", "Works on at 155 bpm.", 420, activity="running", heart_rate_bpm=155),
+    Scenario(
+        "heat_exposure",
+        "Walks about at a WBGT of 36 C.",
+        {0: {"activity": "walking", "wbgt_c": 36.0}},
+        ("heat_exposure",),
+        300,
+    ),
+    Scenario(
+        "poor_recovery",
+        "Stops after a run, and the heart stays at 125 bpm.",
+        {0: {"activity": "running"}, 130: {**_STANDING, "heart_rate_bpm": 125}},
+        ("poor_recovery",),
+        360,
+    ),
+    Scenario(
+        "high_strain_index",
+        "Runs at 165 bpm, with a core temperature that has risen to 38.4 C.",
+        {0: {**_STANDING, "body_temp_c": 37.0}}
+        | {ONSET_S: {"activity": "running", "heart_rate_bpm": 165, "body_temp_c": 38.4}},
+        ("high_strain_index",),
+        150,
+    ),
     _onset("fast_breathing", "38 breaths a minute at rest.", 200, breath_rate_per_min=38),
     _onset("slow_breathing", "5 breaths a minute.", 240, breath_rate_per_min=5),
     _onset("apnoea", "Stops breathing.", breathing="stopped"),

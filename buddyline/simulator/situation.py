@@ -47,6 +47,7 @@ class Situation:
     link_dbm: float | None = None
     body_temp_c: float | None = None
     spo2_percent: float | None = None
+    wbgt_c: float | None = None
     water_temp_c: float | None = None
 
 

@@ -16,7 +16,7 @@ from buddyline.simulator.lungs import Lungs
 from buddyline.simulator.scenarios import find_scenario
 from buddyline.simulator.situation import Activity, Scenario, Situation
 from buddyline.simulator.trunk import GAITS, Trunk
-from buddyline.stage.channels import add_samples
+from buddyline.stage.channels import WBGT, add_samples
 from buddyline.stage.wearer import describe_wearer
 from buddyline.v1 import frames_pb2 as pb
 from buddyline.v1.header_pb2 import Wearer
@@ -33,7 +33,9 @@ _READINGS = {
     "link_dbm": pb.KIND_LINK,
     "body_temp_c": pb.KIND_BODY_TEMPERATURE,
     "spo2_percent": pb.KIND_SPO2,
+    "wbgt_c": pb.KIND_AUX,
 }
+_NAMES = {pb.KIND_AUX: WBGT}
 
 
 class Truth(NamedTuple):
@@ -106,7 +108,8 @@ class SimulatedWearer:
                 blocks = list(run)
                 if present:
                     samples = np.concatenate(blocks, dtype=np.float32)  # type: ignore[arg-type]
-                    tracks.append(Track(kind, samples, len(samples) / len(blocks), start_s))
+                    rate_hz = len(samples) / len(blocks)
+                    tracks.append(Track(kind, samples, rate_hz, start_s, name=_NAMES.get(kind, "")))
                 start_s += len(blocks)
         presses = [(second + 0.5, name) for second, name in story.presses.items()]
         return Recording(tracks, f"{story.name}-{self.seed}", placement="chest", presses=presses)
@@ -125,7 +128,8 @@ class SimulatedWearer:
                 duration_us=1_000_000,
             )
             for kind, values in channels.items():
-                add_samples(frame.channels.add(kind=kind, rate_hz=len(values)), values)
+                channel = frame.channels.add(kind=kind, name=_NAMES.get(kind), rate_hz=len(values))
+                add_samples(channel, values)
             if second in presses:
                 frame.presses.add(name=presses[second], offset_us=500_000)
             sequence += 1

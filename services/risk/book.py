@@ -17,6 +17,8 @@ MOST_ESCALATIONS = 10
 REMIND_AFTER_S = 180
 SAME_EPISODE_US = 60_000_000
 """A latched alert whose condition returns within this is resumed, not raised anew."""
+RELEASE_ACTION = "The signs have eased. Acknowledge this once you let the person go back to work."
+RELEASE_ADVICE = "You are recovering. Go on resting until your supervisor lets you go back."
 REMEMBERED_ACTS = 10
 REMEMBERED_EPISODES = 32
 
@@ -66,6 +68,8 @@ class Book(msgspec.Struct, array_like=True):
                     return []
                 if abs(at.time_us - entry.ended_us) <= SAME_EPISODE_US:
                     entry.alert.active = True
+                    entry.alert.action = alert.action
+                    entry.alert.advice = alert.advice
                     entry.watch_id = watch_id
                     return [self._change(entry, "resumed", at)]
             changes.append(self._close(entry, at, note="A new alert takes its place."))
@@ -117,6 +121,22 @@ class Book(msgspec.Struct, array_like=True):
         if is_unseen and not alert.acknowledged_by and not at.header.backfill:
             return [self._change(entry, "ended", at, note=note)]
         return [self._close(entry, at, note=note)]
+
+    def recover(self, condition: str, at: Moment) -> list[Alerts]:
+        """The signals show that a condition is over. Going back to work is a person's decision."""
+        entry = self.open.get(condition)
+        holds = entry and entry.alert.active and entry.watch_id == at.header.watch.id
+        if not (entry and holds and entry.alert.needs_release) or at.header.backfill:
+            return self.end(condition, at)
+        alert = entry.alert
+        alert.active = False
+        alert.action = RELEASE_ACTION
+        alert.advice = alert.advice and RELEASE_ADVICE
+        alert.acknowledged_by = alert.attended_by = ""
+        entry.ended_us = at.time_us
+        self._remember(alert, at.time_us)
+        self._sound(entry, at)
+        return [self._change(entry, "ended", at)]
 
     def end_all(self, conditions: list[str], at: Moment, note: str) -> list[Alerts]:
         return [change for name in conditions for change in self.end(name, at, note)]

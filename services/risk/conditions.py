@@ -19,6 +19,8 @@ from .terms import Term, match
 WORSE_PACE = 3
 """While `worse` holds, the on-delay runs this much faster."""
 WORSE_FOR_S = 5
+ADVICE_BUZZ_S = 3
+"""Far shorter than a countdown, so that a wearer can tell the two apart."""
 CANCEL_LASTS_S = 300
 """If the condition still holds this long after the wearer cancelled it, the buzzer asks again."""
 
@@ -60,6 +62,8 @@ def new_alert(name: str, rules: RuleSet, at: Moment, /, **fields: Any) -> Alert:
         "priority": entry.priority,
         "summary": entry.summary,
         "action": entry.action,
+        "advice": entry.advice,
+        "needs_release": entry.needs_release,
         "active": True,
         "onset_us": at.time_us,
         "rule": f"conditions.{name}",
@@ -153,10 +157,7 @@ def _approach(
     entry = condition.entry
     at = Moment.in_signal(scene.header, time_s)
     if entry.buzzer and not track.count_s and not scene.header.backfill:
-        buzz = Command(action=Command.ACTION_BUZZ, by="risk", condition=condition.name)
-        buzz.duration_s = max(entry.for_s, 1)
-        buzz.header.id = f"{scene.header.watch.id}/buzz/{condition.name}/{time_s:g}"
-        scene.outputs.append(buzz)
+        _buzz(condition.name, max(entry.for_s, 1), time_s, scene)
     is_worse = match(condition.worse, values) is not None
     track.count_s += WORSE_PACE if is_worse else 1
     if track.count_s < entry.for_s:
@@ -187,7 +188,16 @@ def _approach(
         limits = MOVING_LIMITS.get(term.bound.input, (term.bound.limit,))
         sources = {scene.rules.limit_sources.get(limit) for limit in limits}
         alert.limit_source = next((s for s in ("wearer", "age") if s in sources), "profile")
-    scene.outputs.extend(scene.book.begin(alert, at))
+    changes = scene.book.begin(alert, at)
+    scene.outputs.extend(changes)
+    if entry.advice and changes and not scene.header.backfill:
+        _buzz(condition.name, ADVICE_BUZZ_S, time_s, scene)
+
+
+def _buzz(name: str, duration_s: float, time_s: float, scene: Scene) -> None:
+    buzz = Command(action=Command.ACTION_BUZZ, by="risk", condition=name, duration_s=duration_s)
+    buzz.header.id = f"{scene.header.watch.id}/buzz/{name}/{time_s:g}"
+    scene.outputs.append(buzz)
 
 
 def _hold(
@@ -211,7 +221,7 @@ def _hold(
         track.count_s += 1
         if track.count_s >= condition.entry.clear_s:
             del tracks[condition.name]
-            scene.outputs.extend(scene.book.end(condition.name, at))
+            scene.outputs.extend(scene.book.recover(condition.name, at))
 
 
 def _is_cancelled(condition: Condition, track: ConditionTrack, time_s: float, scene: Scene) -> bool:

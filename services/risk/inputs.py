@@ -40,6 +40,19 @@ DERIVED = (
     "wearer.rateless_s",
     "wearer.rested_s",
     "risk.score",
+    "heat.wbgt_c",
+    "heat.mean_wbgt_c",
+    "heat.metabolic_w",
+    "heat.limit_c",
+    "heat.recent_wbgt_c",
+    "heat.recent_limit_c",
+    "heat.read_s",
+    "heat.watched_s",
+    "heat.unread_s",
+    "heat.last_excess_c",
+    "heat.rest_s",
+    "heat.heart_fall_bpm",
+    "heat.strain_index",
 )
 """Numbers that the risk stage works out from several streams."""
 

@@ -62,6 +62,8 @@ class ConditionEntry(_Strict):
     hard: bool = False
     buzzer: bool = False
     enabled: bool = True
+    advice: str = ""
+    needs_release: bool = False
 
 
 class RuleFile(_Strict):

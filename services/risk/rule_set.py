@@ -12,6 +12,7 @@ import msgspec
 
 from buddyline.errors import BuddylineError
 from buddyline.risk_limits import LIMITS, check_limits
+from buddyline.stage.channels import WBGT
 from buddyline.stage.wearer import PROFILES
 from buddyline.v1.header_pb2 import Header
 from buddyline.v1.risk_pb2 import Status
@@ -112,7 +113,7 @@ class RuleSet:
                 with faults.at(f"conditions.{condition.name}"):
                     self._file_under_its_stream(condition)
 
-        wanted = {*VITALS.values(), "cardiac.reason", "motion.reason"}.union(
+        wanted = {*VITALS.values(), "cardiac.reason", "motion.reason", f"aux.{WBGT}"}.union(
             *(c.inputs for c in self.merged)
         )
         for membership in (m for rule in self.fuzzy for m in rule.memberships):

@@ -15,6 +15,7 @@ from .book import Moment
 from .conditions import WORSE_FOR_S, ConditionTrack, Scene, follow, raised, resumed_tracks
 from .fuzzy import add_up
 from .hard_limits import StreamLimits
+from .heat import Heat, add_to_result
 from .inputs import EACH_SECOND, MOVING_LIMITS, SLOW, SLOW_LASTS_S, Values
 from .levels import grade
 from .plug_ins import rows_of
@@ -43,12 +44,14 @@ class Scorer(msgspec.Struct, array_like=True):
     moved_s: int | None = None
     rateless_s: int = 0
     """The seconds since the last heart rate, without those that were lost."""
+    heat: Heat = msgspec.field(default_factory=Heat)
 
     @classmethod
     def following(cls, before: "Scorer | None", scene: Scene) -> "Scorer":
         """For a new segment, with what must outlive the last one if it follows on."""
         before = before or cls()
         scorer = cls(resumed_tracks(scene.rules.merged, scene, before.tracks, before.reached))
+        scorer.heat = before.heat.following(scene.header)
         if (by_s := before.reached.shift_s(scene.header)) is not None:
             scorer.effort = before.effort
             scorer.rateless_s = before.rateless_s
@@ -74,8 +77,10 @@ class Scorer(msgspec.Struct, array_like=True):
             for limits in hard_limits.values():
                 if limits.changes:
                     held += limits.holding_at(step.header.watch.id, time_s)
-            self._add_context(values, time_s, rules)
+            effort = _effort(values, rules)
+            self._add_context(values, time_s, effort, rules)
             learner.add_deviations(values)
+            self.heat.add(values, time_s, effort, step.header)
             fired = values["fired"] = add_up(rules.fuzzy, values)
             points = values["risk.score"] = min(100.0, sum(fired.values()))
             follow(
@@ -86,6 +91,10 @@ class Scorer(msgspec.Struct, array_like=True):
                 scene,
                 held,
             )
+            if self.tracks or scene.book.open:
+                self.heat.note_peaks(values)
+            elif self.heat.peaks:
+                self.heat.peaks = {}
             priorities: list[str] = []
             if held or self.tracks or scene.presses:
                 held, priorities = self._conditions(held, time_s, scene, learner)
@@ -108,6 +117,7 @@ class Scorer(msgspec.Struct, array_like=True):
             if held or values["missing"]:
                 row.conditions.extend(held)
                 row.missing.extend(values["missing"])
+            add_to_result(row, values)
             self.values = values
         return message
 
@@ -143,15 +153,12 @@ class Scorer(msgspec.Struct, array_like=True):
                 values["missing"] += sorted(step.absent.difference(EACH_SECOND))
         return seconds
 
-    def _add_context(self, values: Values, time_s: int, rules: RuleSet) -> None:
+    def _add_context(self, values: Values, time_s: int, effort: float, rules: RuleSet) -> None:
         limits = rules.limits
-        assumed = rules.limits["assumed_effort"]
-        effort = rules.effort.get(values.get("motion.exertion", ""), assumed)
-        effort = max(effort, rules.effort.get(values.get("motion.activity", ""), 0.0))
         if self.moved_s is None or values.get("motion.exertion", "rest") != "rest":
             self.moved_s = time_s
         values["wearer.rested_s"] = time_s - self.moved_s
-        before = assumed if self.effort is None else self.effort
+        before = limits["assumed_effort"] if self.effort is None else self.effort
         effort = values["wearer.effort"] = self.effort = max(effort, before - 1 / RECOVERY_S)
         for name, (at_rest, at_work) in MOVING_LIMITS.items():
             highest = limits[at_work]
@@ -194,6 +201,12 @@ class Scorer(msgspec.Struct, array_like=True):
                 ):
                     priorities.append(raised(entry.priority))
         return sorted(held), priorities
+
+
+def _effort(values: Values, rules: RuleSet) -> float:
+    """That of one second, without what lingers of earlier work."""
+    effort = rules.effort.get(values.get("motion.exertion", ""), rules.limits["assumed_effort"])
+    return max(effort, rules.effort.get(values.get("motion.activity", ""), 0.0))
 
 
 def _slow_rows(step: Step, rules: RuleSet) -> dict[int, list[tuple[str, Values]]]:

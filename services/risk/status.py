@@ -85,6 +85,9 @@ def describe(state: RiskState, header: Header, rules: RuleSet, now_us: int) -> p
         if "link_dbm" in vitals:
             vitals["link_quality"] = link_quality(vitals["link_dbm"])
         status.vitals.MergeFrom(pb.Vitals(**vitals))
+        is_current = status.presence == "live" and not state.presence.is_blind
+        if is_current and any(entry.alert.advice for entry in book.open.values()):
+            status.recovery.extend(state.scorer.heat.recovery(values))
     if (baseline := state.learner.baseline) and baseline.watch_id == source.watch.id:
         status.baseline.MergeFrom(pb.Baseline(**msgspec.structs.asdict(baseline)))
     if (state.whereabouts or source.watch.place) and status.presence != "ended":
