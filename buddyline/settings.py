@@ -1,5 +1,6 @@
 """Settings: `BUDDYLINE_*` variables first, then what the local stack wrote into its folder."""
 
+import json
 import os
 import re
 from pathlib import Path
@@ -10,6 +11,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, SecretStr, ValidationError, ValidationInfo, field_validator
 from pydantic_settings import (
     BaseSettings,
+    InitSettingsSource,
     JsonConfigSettingsSource,
     PydanticBaseSettingsSource,
     SettingsConfigDict,
@@ -18,6 +20,10 @@ from pydantic_settings import (
 from buddyline.errors import BuddylineError
 
 ADDRESSES_FILE = "stack.json"
+HTTPS_FOLDER = "https"
+HTTPS_FILE = f"{HTTPS_FOLDER}/open.json"
+"""While it exists the local stack is open to the network, with the certificates beside it."""
+HOST = re.compile(r"[A-Za-z0-9]([A-Za-z0-9.-]{0,251}[A-Za-z0-9])?")
 
 
 def default_home() -> Path:
@@ -87,6 +93,10 @@ class Settings(BaseSettings):
     """A file of contacts, who are called as well as those that the console keeps."""
     public_url: str = ""
     """Where a contact's phone reaches the console. Empty means `console_url`."""
+    public_host: str = ""
+    """This machine's name on the network. It stands in for both addresses, if they are empty."""
+    phone_url: str = ""
+    """Where a wearer's phone reaches the gateway's HTTP port. See `phone_page_url`."""
     time_zone: str = ""
     """The site's zone, such as Europe/Oslo, for pages and hours on duty. Empty: the machine's."""
     map_link: str = "https://www.openstreetmap.org/?mlat={latitude}&mlon={longitude}"
@@ -127,7 +137,7 @@ class Settings(BaseSettings):
             raise ValueError("it must look like redis://:PASSWORD@HOST:PORT/0, or rediss://")
         return url
 
-    @field_validator("public_url")
+    @field_validator("public_url", "phone_url")
     @classmethod
     def _check_public_url(cls, url: str) -> str:
         if url and not re.fullmatch(r"https?://[^\s/?#@]+(/[^\s?#]*)?", url):
@@ -152,6 +162,13 @@ class Settings(BaseSettings):
         if url and not (is_address and all(f"{{{name}}}" in url for name in "zxy")):
             raise ValueError("it must look like https://tiles.example.org/{z}/{x}/{y}.png")
         return url
+
+    @field_validator("public_host")
+    @classmethod
+    def _check_public_host(cls, host: str) -> str:
+        if host and not HOST.fullmatch(host):
+            raise ValueError("it must be a name or an IPv4 address, and no more")
+        return host
 
     @field_validator("time_zone")
     @classmethod
@@ -179,7 +196,8 @@ class Settings(BaseSettings):
     ) -> tuple[PydanticBaseSettingsSource, ...]:
         home = Path(init_settings().get("home") or default_home())
         local_stack = JsonConfigSettingsSource(settings_cls, home / ADDRESSES_FILE)
-        return init_settings, env_settings, local_stack
+        opened = InitSettingsSource(settings_cls, _opened_to_network(home))
+        return init_settings, env_settings, local_stack, opened
 
     @property
     def gateway_address(self) -> str:
@@ -187,16 +205,30 @@ class Settings(BaseSettings):
 
     @property
     def gateway_http_url(self) -> str:
-        return f"http{'s' if self.tls_cert_file else ''}://127.0.0.1:{self.gateway_http_port}"
+        return self._url("127.0.0.1", self.gateway_http_port)
 
     @property
     def console_url(self) -> str:
-        return f"http{'s' if self.tls_cert_file else ''}://127.0.0.1:{self.console_port}"
+        return self._url("127.0.0.1", self.console_port)
 
     @property
     def link_url(self) -> str:
         """What the links in pages begin with."""
-        return self.public_url or self.console_url
+        return self.public_url or self._url(self.public_host or "127.0.0.1", self.console_port)
+
+    @property
+    def phone_page_url(self) -> str:
+        """The wearer's page. A proxy that ends TLS for the console is taken to serve it too."""
+        public = urlsplit(self.public_url)
+        is_behind_proxy = public.scheme == "https" and not self.tls_cert_file
+        own = self._url(public.hostname or self.public_host or "127.0.0.1", self.gateway_http_port)
+        return f"{self.phone_url or (self.public_url if is_behind_proxy else own)}/phone/"
+
+    @property
+    def own_authority(self) -> Path | None:
+        """The certificate that phones must be told to trust, if `up --https` made it."""
+        path = self.home / HTTPS_FOLDER / "authority.pem"
+        return path if self.tls_ca_file == path else None
 
     @property
     def zone(self) -> ZoneInfo | None:
@@ -224,6 +256,29 @@ class Settings(BaseSettings):
             f"No stack has been started in {self.home}. Run `buddyline up`, or set "
             f"BUDDYLINE_HOME to its folder, or set {variable}."
         )
+
+    def _url(self, host: str, port: int) -> str:
+        return f"http{'s' if self.tls_cert_file else ''}://{host}:{port}"
+
+
+def _opened_to_network(home: Path) -> dict[str, object]:
+    """The settings of `up --https`."""
+    if not (home / HTTPS_FILE).exists():
+        return {}
+    try:
+        host = json.loads((home / HTTPS_FILE).read_text())["host"]
+    except (ValueError, KeyError, TypeError):
+        raise BuddylineError(
+            f"{home / HTTPS_FILE} is damaged. Run `buddyline up --https`."
+        ) from None
+    folder = home / HTTPS_FOLDER
+    return {
+        "listen_host": "0.0.0.0",
+        "public_host": host,
+        "tls_cert_file": folder / "cert.pem",
+        "tls_key_file": folder / "key.pem",
+        "tls_ca_file": folder / "authority.pem",
+    }
 
 
 def load_settings(home: Path | None = None) -> Settings:

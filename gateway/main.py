@@ -34,6 +34,7 @@ def main(settings: Settings) -> None:
         if HEALTH.stopping.wait(REFRESH_S):
             return
         directory.refresh()
+    settings = settings.model_copy(update={"partitions": partitions})  # As the topics have them.
     gc.freeze()
     uvloop.run(_serve(settings, directory, partitions))
 

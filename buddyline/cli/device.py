@@ -24,6 +24,23 @@ def add(
     print(open_registry().add_device(device, wearer_id=wearer or None))
 
 
+@app.command()
+def phone(wearer: Annotated[str, typer.Argument(metavar="WEARER")]) -> None:
+    """Show a QR code that makes the phone which scans it a wearer's device."""
+    import segno
+
+    from buddyline.cli._output import say
+    from buddyline.settings import load_settings
+    from buddyline.store.audit import local_user
+    from buddyline.store.phone_codes import GOOD_FOR_S, PhoneCodes
+
+    codes = PhoneCodes(load_settings(), open_registry())
+    link = codes.make(wearer, local_user())
+    segno.make_qr(link).terminal(compact=True)
+    print(link)
+    say(codes.obstacle or f"It is good once, for {GOOD_FOR_S // 60} minutes.")
+
+
 @app.command("list")
 def list_() -> None:
     """Show every device, and who has it."""

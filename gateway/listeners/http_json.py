@@ -16,6 +16,8 @@ from ..apps.fields import parse_json
 from ..apps.routes import Apps, Handler
 from ..ingest import Ingest, Unauthenticated
 from ..limits import Refusal
+from ..phone.routes import PhoneRoutes
+from ..phone.standing import Statuses
 from ..tls import server_context
 
 MAX_BODY_BYTES = 2 * 1024 * 1024
@@ -31,6 +33,9 @@ async def listen(ingest: Ingest, settings: Settings) -> AsyncIterator[None]:
     routes = [("POST", "/v1/frames", partial(_post, ingest)), *Apps(ingest).routes()]
     for method, path, handler in routes:
         app.router.add_route(method, path, partial(_refusing, handler))
+    statuses = Statuses(settings)
+    phones = PhoneRoutes(ingest.directory, settings, statuses)
+    phones.add_to(app, partial(_refusing, partial(_post, ingest)))
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
     await runner.setup()
     address = settings.listen_host, settings.gateway_http_port
@@ -39,6 +44,7 @@ async def listen(ingest: Ingest, settings: Settings) -> AsyncIterator[None]:
         yield
     finally:
         await runner.cleanup()
+        statuses.close()
 
 
 def parse_frame(item: Any) -> Frame:
