@@ -53,7 +53,7 @@ def incident(
     crew = Crew.read(settings)
     with showing("report"), doing("looking for the alert"):
         found = find_alert(settings, history, alert_id, wearer)
-    page = incident_page(history, found, crew, settings.zone, user_name())
+    page = incident_page(history, found, crew, settings.zone, user_name(), settings.map_link)
     _write(out or Path(f"incident-{alert_id}.html"), page)
     audit("incident_report", found.alert.wearer_id, alert_id)
 

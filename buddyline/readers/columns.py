@@ -103,7 +103,8 @@ def select(
         index, meaning = axes[min(axes)]
         if len(axes) < AXES.get(kind, 1):
             loss = NO_MOTION * (kind == pb.KIND_ACCELERATION)
-            notes.append(f"{quoted(labels[index])} is not used: it needs all of x, y and z.{loss}")
+            needed = "latitude and longitude" if kind == pb.KIND_POSITION else "all of x, y and z"
+            notes.append(f"{quoted(labels[index])} is not used: it needs {needed}.{loss}")
         elif len({other.unit for _, other in axes.values()} - {""}) > 1:
             raise ReadError(f"The axes of {quoted(labels[index])} differ in unit. Check --unit.")
         else:
@@ -159,7 +160,7 @@ def _chosen_meaning(choice: str, label: str, own: Meaning | None) -> Meaning | N
         return None
     meaning = recognise(choice)
     if meaning is None:
-        names = (f"{name}_x" if kind in AXES else name for kind, name in CHANNEL_NAMES.items())
+        names = (name + "_x" * (AXES.get(kind) == 3) for kind, name in CHANNEL_NAMES.items())
         raise ReadError(f"--column knows no {quoted(choice)}. Use: {', '.join(names)} or ignore.")
     bracketed = re.search(r"[(\[](.*)[)\]]$", label)
     unit = own.unit if own and own.kind == meaning.kind else bracketed and plain_unit(bracketed[1])

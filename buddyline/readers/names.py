@@ -36,6 +36,7 @@ _WORDS: dict[pb.Kind.ValueType, str] = {
     pb.KIND_DEPTH: "depth",
     pb.KIND_WATER_TEMPERATURE: "water_temp water_temperature temp_water",
     pb.KIND_SPO2: "spo2 sp_o2 sao2 sa_o2 o2sat oxygen_level oxygen_saturation blood_oxygen",
+    pb.KIND_POSITION: "latitude longitude lat lon lng long",
     pb.KIND_BATTERY: "battery",
     pb.KIND_LEAD_OFF: "lead_off",
     pb.KIND_AUX: "aux",
@@ -129,6 +130,8 @@ def recognise(label: str) -> Meaning | None:
         inner = _read_words(text)
     if inner is None:
         return None
+    if inner.kind == pb.KIND_POSITION and (unit or inner.unit) not in ("", "°", "deg", "rad"):
+        return None  # Such as a lateral acceleration, or a latency.
     if inner.kind in (pb.KIND_JOINT_ANGLE, pb.KIND_AUX):  # The prefix says which one it is.
         return Meaning(inner.kind, unit=unit or inner.unit, name=site)
     return Meaning(inner.kind, site or inner.site, inner.axis, unit or inner.unit)
@@ -160,6 +163,9 @@ def _match(text: str) -> Meaning | None:
                 continue
             words.remove(letter)
             axis = "xyz".index(letter)
+        elif kind == pb.KIND_POSITION:
+            words = [w for w in words if w not in ("gps", "gnss", "position")]
+            axis = int(not word.startswith("lat"))
         unit = _UNIT_OF.get(word, "") if kind == TIME else ""
         for count in (3, 2, 1):
             if len(words) >= count and (found := _UNIT_OF.get("".join(words[-count:]))):

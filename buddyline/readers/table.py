@@ -18,6 +18,7 @@ from buddyline.readers.names import TIME, Meaning
 from buddyline.readers.no_reading import NoReadings
 from buddyline.readers.options import ReadOptions
 from buddyline.readers.packets import find_packets
+from buddyline.readers.positions import PositionColumns
 from buddyline.readers.recording import Recording, Track
 from buddyline.readers.rows import ROW_NUMBERS, Block, RowReader, Rows
 from buddyline.readers.shapes import repeats_widely
@@ -72,8 +73,13 @@ def read_columns(
     if clock.is_local:
         blocks = summer_time.unbroken(blocks, clock, options.timezone, notes)
     stamps = Stamps(clock)
-    tracks = _tracks(stamps.mend(blocks, notes), clock.column, channels, notes)
+    blocks = stamps.mend(blocks, notes)
+    positions = {s: PositionColumns(s) for s in channels if s.meaning.kind == pb.KIND_POSITION}
+    for own in positions.values():
+        blocks = own.passing(blocks, clock.column)
+    tracks = _tracks(blocks, clock.column, [s for s in channels if s not in positions], notes)
     tracks += _edge_gaps(tracks, 0.0 if rate_hz else stamps.last_s)
+    tracks += [track for own in positions.values() for track in own.tracks(tracks, notes)]
     recording = Recording(tracks, notes=notes, local_clock=clock.is_local)
     if clock.epoch_s is not None and stamps.origin is not None:
         recording.start_us = round((clock.epoch_s + stamps.origin * clock.unit_s) * 1e6)

@@ -10,6 +10,7 @@ from buddyline.review.alerts import read_alerts, read_rows
 from buddyline.review.crew import Crew
 from buddyline.review.evidence import Evidence
 from buddyline.review.lookup import FoundAlert
+from buddyline.review.track import read_track, where_section
 from buddyline.review.wording import TextTable, date_and_time, length, local, title, words
 from buddyline.store.history import History
 from buddyline.store.history.parquet import HOUR_US
@@ -36,10 +37,15 @@ class _TimelineRow(NamedTuple):
 
 
 def incident_page(
-    history: History, found: FoundAlert, crew: Crew, zone: tzinfo | None, by: str
+    history: History,
+    found: FoundAlert,
+    crew: Crew,
+    zone: tzinfo | None,
+    by: str,
+    map_link: str = "",
 ) -> str:
-    """`by` is who asked for it."""
-    return _Incident(history, found, crew, zone).page(found.is_current, by)
+    """`by` is who asked for it, and `map_link` the setting of that name."""
+    return _Incident(history, found, crew, zone).page(found.is_current, by, map_link)
 
 
 class _Incident:
@@ -57,7 +63,7 @@ class _Incident:
         verdicts = Outcomes(history, alert.wearer_id, alert.watch_id).all()
         self._verdicts = [verdict for verdict in verdicts if verdict.alert_id == alert.alert_id]
 
-    def page(self, is_current: bool, by: str) -> str:
+    def page(self, is_current: bool, by: str, map_link: str) -> str:
         alert = self._alert
         evidence = self._evidence
         caveats = [*self._crew.caveats, *([] if is_current else [_BEHIND])]
@@ -68,6 +74,7 @@ class _Incident:
             *(markup.paragraph(caveat, "caveat") for caveat in caveats),
             markup.figures(self._headline()),
             markup.section("Who, what and when", markup.facts(self._facts())),
+            self._where(map_link),
             *(markup.section(own.title, markup.table(own)) for own in tables),
             markup.section("The rule and its limits", markup.facts(self._rule())),
         ]
@@ -126,6 +133,15 @@ class _Incident:
             yield "Late data", f"It was found in data that arrived {length(first['late_s'])} late."
         if self._evidence:
             yield "Other alerts", self._others(*self._evidence.span_us)
+
+    def _where(self, map_link: str) -> str:
+        alert = self._alert
+        evidence = self._evidence
+        track = read_track(self._recorded, evidence.watch, *evidence.span_us) if evidence else []
+        start_us = alert.raised_us - alert.raised_s * 1e6
+        return where_section(
+            self._changes[0], track, map_link, lambda time_s: self._time(start_us + time_s * 1e6)
+        )
 
     def _devices(self) -> str:
         """Those that were sending, or else those that should have been."""

@@ -26,7 +26,9 @@ _HEIGHT = 320
 _MARGIN = 40
 
 
-def read_track(recorded: Recorded, watch: RecordedWatch, start_us: float, end_us: float) -> list[Fix]:
+def read_track(
+    recorded: Recorded, watch: RecordedWatch, start_us: float, end_us: float
+) -> list[Fix]:
     """At most one fix a second, from all of the wearer's devices."""
     rows = recorded.table("frames", start_us - LONGEST_FRAME_S * 1e6, end_us, watch_id=watch.id)
     if rows is None:
@@ -103,7 +105,9 @@ def _drawing(track: list[Fix], at_alert: Fix | None, clock: Callable[[float], st
     for index, name, below in ((0, "First", -10), (-1, "Last", 20)):
         x, y = points[index]
         label = f"{name}, {clock(track[index].time_s)}"
-        parts.append(f'<circle cx="{x}" cy="{y}" r="4"/><text x="{x}" y="{y + below}">{label}</text>')
+        parts.append(
+            f'<circle cx="{x}" cy="{y}" r="4"/><text x="{x}" y="{y + below}">{label}</text>'
+        )
     if at_alert:
         parts.append(f'<circle class="at" cx="{alert_x}" cy="{alert_y}" r="7"/>')
         parts.append(f'<text class="at" x="{alert_x + 28}" y="{alert_y + 4}">Alert</text>')

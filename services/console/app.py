@@ -14,6 +14,7 @@ from .routes import (
     audit,
     contacts,
     crew_lists,
+    crew_map,
     devices,
     dives,
     history,
@@ -45,6 +46,7 @@ A socket is closed with the code 4401 when its session ends or its rights change
 _SUBJECTS = (
     session,
     live,
+    crew_map,
     actions,
     history,
     labels,
@@ -71,7 +73,7 @@ def create_app(console: Console) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.console = console
-    app.add_middleware(Guard)
+    app.add_middleware(Guard, map_tiles=console.settings.map_tiles)
     explain_failures(app)
     for module in _SUBJECTS:
         app.include_router(module.router, prefix="/api")

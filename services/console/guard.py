@@ -22,8 +22,13 @@ _HEADERS = {
 
 
 class Guard:
-    def __init__(self, app: ASGIApp) -> None:
+    def __init__(self, app: ASGIApp, map_tiles: str = "") -> None:
         self._app = app
+        self._headers = dict(_HEADERS)
+        if map_tiles:
+            server = urlsplit(map_tiles)
+            images = f"; img-src 'self' {server.scheme}://{server.netloc}"
+            self._headers["Content-Security-Policy"] += images
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
@@ -47,7 +52,7 @@ class Guard:
         async def with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 caching = "no-store" if path.startswith(("/api/", LINK_PATH)) else "no-cache"
-                MutableHeaders(scope=message).update({**_HEADERS, "Cache-Control": caching})
+                MutableHeaders(scope=message).update({**self._headers, "Cache-Control": caching})
             await send(message)
 
         # Another site's page carries the user's cookie too, and only this header gives it away.

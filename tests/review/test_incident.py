@@ -7,21 +7,26 @@ import threading
 
 import numpy as np
 import pytest
-from rigs.incidents import MARKUP, arrest, call, changed, episode
+from rigs.incidents import MARKUP, arrest, at_us, call, changed, episode
 from rigs.stored_formats import SAMPLES
 from typer.testing import CliRunner
 
 from buddyline.cli import build_app
+from buddyline.offline import Pipeline
 from buddyline.review import lookup
 from buddyline.review.crew import Crew
 from buddyline.review.incident import incident_page
 from buddyline.review.lookup import await_alert
 from buddyline.settings import load_settings
 from buddyline.simulator import SimulatedWearer
+from buddyline.stage.streams import stream_of
+from buddyline.stage.wearer import describe_wearer
 from buddyline.store.audit import Audit
 from buddyline.store.history import History
 from buddyline.store.history.reading import NotRecorded
 from buddyline.store.records import WearerRecord
+from buddyline.v1.frames_pb2 import KIND_POSITION, Frame, Press, StampedFrame
+from buddyline.v1.header_pb2 import Header, Watch
 from buddyline.v1.risk_pb2 import Alerts, Status
 
 
@@ -180,3 +185,29 @@ def test_a_call_is_an_all_clear_only_if_its_mail_was(history, alert, state, fiel
     history.append("anna", [end, call(alert.alert_id, at_s, "all_clear", delivered=True, **about)])
 
     assert f"|Mate|E-Mail|{told}|Yes|" in text_of(page_of(history, alert.alert_id))
+
+
+def test_the_report_says_where_and_draws_the_way_there(history, tmp_path):
+    pipeline = Pipeline(["risk"], without=["cardiac", "motion", "respiration", "affect", "anomaly"])
+    header = Header(wearer_id="anna", wearer=describe_wearer())
+    header.watch.MergeFrom(Watch(id="w1", start_us=at_us(0), place=MARKUP))
+    for second in (0, 20, 40, 200):
+        fix = {"kind": KIND_POSITION, "rate_hz": 1, "samples": [60 + second / 1e4, -179.5]}
+        frame = Frame(sequence=second, channels=[fix | {"accuracy_m": 7}])
+        frame.presses.extend([Press(name="sos")] * (second == 40))
+        header.time_us = header.received_us = at_us(second + 1)
+        stamped = StampedFrame(header=header, frame=frame, start_us=at_us(second))
+        alerts = [message for message in pipeline.push(stamped) if isinstance(message, Alerts)]
+        history.append("anna", [(stream_of(m), m.SerializeToString()) for m in (stamped, *alerts)])
+        if alerts:
+            alert_id = alerts[0].results[0].alert_id
+
+    run("report", "incident", alert_id, "--out", tmp_path / "a.html")
+
+    page = (tmp_path / "a.html").read_text()
+    assert f"|Place|{MARKUP}|Position|60.00400, -179.50000, within 7 m; 0 s old" in text_of(page)
+    assert MARKUP not in page
+    assert 'href="https://www.openstreetmap.org/?mlat=60.00400&amp;mlon=-179.50000"' in page
+    known, guessed = re.findall(r'class="line(?: guess)?" d="([^"]*)"', page)
+    assert known == "M360.0 280.0L360.0 256.0M360.0 256.0L360.0 232.0"
+    assert guessed == "M360.0 232.0L360.0 40.0"

@@ -125,8 +125,11 @@ def download_incident_report(
 ) -> Response:
     """One page that prints. For a new alert it waits until that is recorded. Supervisor."""
     found = _find(console, wearer_id, alert_id)
-    zone = console.settings.zone
-    page = incident_page(console.history, found, _crew_with_straps(console), zone, account.name)
+    settings = console.settings
+    crew = _crew_with_straps(console)
+    page = incident_page(
+        console.history, found, crew, settings.zone, account.name, settings.map_link
+    )
     console.audit.note(account.name, "incident_report", wearer_id, alert_id)
     return page_download(f"incident-{found.alert.alert_id}.html", page)
 

@@ -10,6 +10,7 @@ import { auditPage } from "./pages/audit.js";
 import { contactsPage } from "./pages/contacts.js";
 import { divesPage } from "./pages/dives.js";
 import { fleetPage } from "./pages/fleet.js";
+import { mapPage } from "./pages/map.js";
 import { playerPage } from "./pages/player.js";
 import { recordingsPage } from "./pages/recordings.js";
 import { setupPage } from "./pages/setup.js";
@@ -23,6 +24,7 @@ import { wall } from "./wall.js";
 /** A page is a function of an abort signal and the rest of the address. It returns its content. */
 const PAGES = new Map([
   ["fleet", [fleetPage, "viewer"]],
+  ["map", [mapPage, "viewer"]],
   ["wearer", [wearerPage, "supervisor"]],
   ["alerts", [alertsPage, "supervisor"]],
   ["summary", [summaryPage, "supervisor"]],

@@ -11,6 +11,7 @@ import { wall } from "./wall.js";
 
 const LINKS = [
   ["Fleet", "fleet", "viewer", ["", "wearer"]],
+  ["Map", "map", "viewer", []],
   ["Alerts", "alerts", "supervisor", ["summary"]],
   ["Recordings", "recordings", "supervisor", ["player", "dives"]],
   ["Straps", "straps", "supervisor", []],

@@ -5,6 +5,7 @@ import { may, path } from "./api.js";
 import { button, fill, h, refill, setText } from "./dom.js";
 import { count, due, duration, title, whole, words } from "./format.js";
 import { icon } from "./icons.js";
+import { whereabouts } from "./map/whereabouts.js";
 import { endWatch, extendWatch, startWatch } from "./watches.js";
 
 const SHOWN_ALERTS = 2;
@@ -76,6 +77,7 @@ export class TileView {
         h(".tile-line", part("state"), part("score", "small")),
         may("supervisor") && h(".vitals", vitals),
         part("situation", "p.situation"),
+        Object.assign(part("where", "a.where"), { href: path`#/map/${id}` }),
         h(
           ".facts",
           fact("link", "Link"),
@@ -95,6 +97,7 @@ export class TileView {
     const parts = this.#parts;
     if (tile !== this.#drawn) this.#redraw((this.#drawn = tile));
     setText(parts.situation, situation(tile, nowUs));
+    setText(parts.where, whereabouts(tile, nowUs));
     setText(parts.clock, tile.data_us ? duration(ageS(tile, nowUs)) : "–");
     const score = tile.score != null && `risk ${whole(tile.score)}`;
     setText(parts.score, [due(tile, nowUs), score].filter(Boolean).join(" · "));

@@ -22,9 +22,10 @@ export async function startWatch(tile) {
   const content = [
     field("Profile", select(profiles, { name: "profile", value: tile.profile })),
     field("Due back in (minutes)", minutes(), "Being overdue raises an alert. Empty means never."),
+    field("Place", h("input", { name: "place", maxLength: 80 }), "Such as engine room. Alerts name it."),
   ];
-  ask(`Start a watch: ${tile.name}`, content, "Start watch", async ({ profile, minutes }) => {
-    const watch = { profile, due_in_s: minutes ? minutes * 60 : null };
+  ask(`Start a watch: ${tile.name}`, content, "Start watch", async ({ profile, minutes, place }) => {
+    const watch = { profile, place, due_in_s: minutes ? minutes * 60 : null };
     await change("POST", tile, watch).catch(async (error) => {
       if (error.status !== CONFLICT) throw error;
       replaceWatch(await newerThan(tile), watch);

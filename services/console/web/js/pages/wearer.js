@@ -5,6 +5,7 @@ import { get, path } from "../api.js";
 import { ask, button, card, fill, h, pageHead, refill, setText, toast } from "../dom.js";
 import { dateAndTime, due, duration, title, when, whole, words } from "../format.js";
 import { fleet, follow } from "../live.js";
+import { whereabouts } from "../map/whereabouts.js";
 import { figure } from "../plots/figure.js";
 import { WavesView } from "../plots/waves.js";
 import { ageS, badge, situation, stateOf } from "../tile.js";
@@ -24,6 +25,7 @@ export async function wearerPage(signal, id) {
   const [root, head, alerts, staleNote] = [h(".wearer"), h(""), h(".stack"), h("p.stale-note")];
   const [readings, why, posture, acts] = [h(".readings"), h(".stack"), h(".posture"), h(".stack")];
   const subtitle = h("span");
+  const where = h("a.where", { href: path`#/map/${id}` });
   const trends = trendsCard(() => detail, signal);
 
   function update() {
@@ -42,10 +44,11 @@ export async function wearerPage(signal, id) {
     if (!isOff) facts.splice(2, 0, `on watch since ${when(detail.start_us, nowUs)}`);
     if (detail.buddy_id) facts.push(`buddy ${fleet.nameOf(detail.buddy_id)}`);
     setText(subtitle, facts.filter(Boolean).join(" · "));
+    setText(where, whereabouts(tile, nowUs));
     refill(head, [detail.name, stateOf(detail), isOff, detail.watch_id, detail.due_us > 0], () =>
       pageHead(
         [detail.name, badge(stateOf(detail))],
-        subtitle,
+        [subtitle, where],
         actions(() => detail),
       ),
     );
