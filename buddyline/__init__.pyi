@@ -1,4 +1,6 @@
 # The public API. `lazy_loader` reads this file at run time, and type checkers read it too.
+from .client.interlock import Newest as Newest
+from .client.interlock import reason_to_stop as reason_to_stop
 from .client.operator import Operator as Operator
 from .client.publish import AsyncPublisher as AsyncPublisher
 from .client.publish import FrameRefused as FrameRefused

@@ -53,14 +53,20 @@ def test_more_is_given_only_while_both_are_known_and_easing_lasts_a_minute(spell
     assert all(length >= 6 for name, length in ended if name == "ease_off")
 
 
-def test_the_example_robot_slows_for_a_stressed_worker_and_when_advice_stops():
+def test_the_example_robot_slows_for_a_stressed_worker_and_stops_for_an_arrest():
     example = runpy.run_path(EXAMPLE)
     robot = example["Robot"]()
     speeds = {}
-    for row in example["simulated_rows"]():
-        robot.follow(row)
-        speeds[row["time_s"]] = robot.speed
-    robot.follow(None)
+    for row, stop, seconds in example["simulated_turns"]():
+        robot.follow(row, stop, seconds)
+        speeds[row and row["time_s"]] = robot.speed
 
     assert (speeds[290], speeds[450], speeds[900]) == (1.0, 0.4, 1.0)
-    assert robot.speed < 1
+    assert (stop, robot.speed) == ("asystole", 0)
+
+
+def test_the_example_robot_stops_when_advice_does():
+    robot = runpy.run_path(EXAMPLE)["Robot"]()
+    robot.follow(None)
+
+    assert robot.speed == 0
