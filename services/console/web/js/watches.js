@@ -2,6 +2,7 @@
 
 import { isEmergency } from "./alerts.js";
 import { get, path, send } from "./api.js";
+import { divePlan, divePlanFields } from "./dive-plan.js";
 import { ask, field, h, refill, select } from "./dom.js";
 import { due, title, when } from "./format.js";
 import { fleet } from "./live.js";
@@ -19,13 +20,16 @@ const minutes = (properties) =>
 
 export async function startWatch(tile) {
   const profiles = (await get("choices")).profiles.map((name) => [name, title(name)]);
+  const chosen = select(profiles, { name: "profile", value: tile.profile });
   const content = [
-    field("Profile", select(profiles, { name: "profile", value: tile.profile })),
+    field("Profile", chosen),
     field("Due back in (minutes)", minutes(), "Being overdue raises an alert. Empty means never."),
     field("Place", h("input", { name: "place", maxLength: 80 }), "Such as engine room. Alerts name it."),
+    divePlanFields(tile, chosen),
   ];
-  ask(`Start a watch: ${tile.name}`, content, "Start watch", async ({ profile, minutes, place }) => {
-    const watch = { profile, place, due_in_s: minutes ? minutes * 60 : null };
+  ask(`Start a watch: ${tile.name}`, content, "Start watch", async (values) => {
+    const { profile, minutes, place } = values;
+    const watch = { profile, place, due_in_s: minutes ? minutes * 60 : null, ...divePlan(values) };
     await change("POST", tile, watch).catch(async (error) => {
       if (error.status !== CONFLICT) throw error;
       replaceWatch(await newerThan(tile), watch);
