@@ -7,7 +7,7 @@ import zlib
 from pathlib import Path, PurePosixPath
 
 from buddyline.readers import limits
-from buddyline.readers.errors import NotARecording, ReadError
+from buddyline.readers.errors import ReadError
 
 ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06")
 GZIP_START = b"\x1f\x8b"
@@ -19,13 +19,20 @@ def is_clutter(parts: tuple[str, ...]) -> bool:
     return any(part.startswith(".") or part == "__MACOSX" for part in parts)
 
 
+def zip_sizes(path: Path) -> dict[str, int]:
+    """The unpacked size of each file in a zip, once they are all within the limits."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return {member.filename: member.file_size for member in _members(archive, path)}
+    except (*_DAMAGE, NotImplementedError) as error:
+        raise ReadError(f"This zip cannot be unpacked: {error}") from error
+
+
 def unpack_zip(path: Path, folder: Path) -> None:
     """Unpack plain files only, all inside `folder`. The sizes are checked before any is read."""
     try:
         with zipfile.ZipFile(path) as archive:
-            members = [member for member in archive.infolist() if not member.filename.endswith("/")]
-            _check_members(members, path.stat().st_size)
-            for member in members:
+            for member in _members(archive, path):
                 named = PurePosixPath(member.filename.replace("\\", "/")).parts
                 parts = tuple(p.replace(":", "_") for p in named if p.strip("/") not in ("", ".."))
                 if parts and not is_clutter(parts):
@@ -56,16 +63,16 @@ def unpack_gzip(path: Path, folder: Path) -> Path:
     return target
 
 
-def _check_members(members: list[zipfile.ZipInfo], packed: int) -> None:
+def _members(archive: zipfile.ZipFile, path: Path) -> list[zipfile.ZipInfo]:
+    members = [member for member in archive.infolist() if not member.filename.endswith("/")]
     if len(members) > limits.MAX_FILES:
         raise ReadError(f"It holds {len(members):,} files, and the limit is {limits.MAX_FILES:,}.")
-    _check_size(sum(member.file_size for member in members), packed)
+    _check_size(sum(member.file_size for member in members), path.stat().st_size)
     if any(member.flag_bits & 1 for member in members):
         raise ReadError("This zip has a password. Unpack it first, and give the folder.")
     if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
         raise ReadError("This zip is not packed by deflate. Unpack it first, and give the folder.")
-    if any(member.filename in ("[Content_Types].xml", "content.xml") for member in members):
-        raise NotARecording("It is a spreadsheet or other office document. Save it as CSV.")
+    return members
 
 
 def _check_size(unpacked: int, packed: int) -> None:

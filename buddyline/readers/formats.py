@@ -1,6 +1,6 @@
 """Recognises a file, folder or archive by its content, and reads it as one recording."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice, pairwise
 from pathlib import Path
@@ -8,30 +8,49 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from buddyline.readers import archives, limits, polar
+from buddyline.readers.actigraph import read_actilife
+from buddyline.readers.apple_watch import read_apple_ecg
 from buddyline.readers.arrays import named_table
 from buddyline.readers.clock import utc_offset_s
 from buddyline.readers.e4 import read_e4
 from buddyline.readers.edf import read_edf
 from buddyline.readers.edf_header import is_edf
 from buddyline.readers.errors import NotARecording, ReadError, quoted
+from buddyline.readers.exported import RESULTS, is_result
+from buddyline.readers.fit import is_fit, read_fit
 from buddyline.readers.layout import find_layout
+from buddyline.readers.motion_loggers import is_logger_file, read_logger_file
+from buddyline.readers.movesense import read_movesense
 from buddyline.readers.one_line import read_one_line
 from buddyline.readers.opensignals import read_opensignals
 from buddyline.readers.options import ReadOptions
+from buddyline.readers.parquet import read_parquet
 from buddyline.readers.recording import NamedSegment, Recording
+from buddyline.readers.sensor_logger import read_sensor_logger
 from buddyline.readers.shimmer import read_shimmer
+from buddyline.readers.subsurface import read_dive_log, read_dive_profiles
 from buddyline.readers.table import read_table
 from buddyline.readers.text import head_lines
 from buddyline.readers.together import join
 from buddyline.readers.wfdb_records import is_header, read_wfdb, segment_headers
+from buddyline.readers.workbooks import unpack_sheets
+from buddyline.readers.xdf import read_xdf
 
 _YEARS_US = (-2e15, 7e15)
 """1906 to 2191. A start outside these comes from a clock that was never set."""
+_BINARY_FORMATS: tuple[
+    tuple[Callable[[bytes], bool], Callable[[Path, ReadOptions], Recording]], ...
+] = (
+    (is_edf, read_edf),
+    (is_fit, read_fit),
+    (is_logger_file, read_logger_file),
+    (lambda start: start.startswith(b"XDF:"), read_xdf),
+    (lambda start: start.startswith(b"PAR1"), read_parquet),
+)
 _OTHER_FORMATS = {
     b"RDX": "an R data file. Save its table with write.csv",
     b"\x89HDF": "an HDF5 file. Export it as text or EDF",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save it as CSV",
-    b"PAR1": "a Parquet file. Save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an old Excel workbook, or one with a password. Save it as xlsx or CSV",
     b"\xfd7zXZ": "packed with xz, as R data files also are. Unpack it, or save its table as CSV",
     b"BZh": "packed with bzip2. Unpack it first",
 }
@@ -114,14 +133,15 @@ def _read_folder(folder: Path, options: ReadOptions, *, may_unzip: bool) -> Reco
     paths = sorted(islice((path for path in found if path.is_file()), limits.MAX_FILES + 1))
     if len(paths) > limits.MAX_FILES:
         raise ReadError(f"It holds more than the limit of {limits.MAX_FILES:,} files.")
-    segments = {own for path in paths for own in segment_headers(path)}
+    results = set(filter(is_result, paths))
+    skipped = results | {own for path in paths for own in segment_headers(path)}
     parts: list[Recording] = []
     passed_over: dict[str, str] = {}
     for path in paths:
         name = path.relative_to(folder).as_posix()
         if (
             _header_of(path)
-            or path in segments
+            or path in skipped
             or path.name == "info.txt"
             or not path.stat().st_size
         ):
@@ -137,6 +157,8 @@ def _read_folder(folder: Path, options: ReadOptions, *, may_unzip: bool) -> Reco
         _check_total(parts)
         join(parts, one_device=True)  # A folder of many people is refused before all are read.
     reasons = [f"{quoted(name)} was passed over. {why}" for name, why in passed_over.items()]
+    if results and not any(path.name == "frames.parquet" for path in paths):
+        reasons.insert(0, RESULTS)
     if not parts:
         raise NotARecording(" ".join(["It holds no recording.", *reasons[:3]]))
     recording = join(parts, one_device=True)
@@ -152,21 +174,40 @@ def _read_file(path: Path, options: ReadOptions, *, may_unzip: bool) -> Recordin
     limits.check_file_size(path.stat().st_size)
     with path.open("rb") as file:
         start = file.read(256)
-    if start.startswith((*archives.ZIP_STARTS, archives.GZIP_START)):
-        if not may_unzip:
-            raise NotARecording("It is an archive within an archive. Unpack the outer one first.")
-        with TemporaryDirectory(prefix="buddyline-") as scratch:
-            if start.startswith(archives.GZIP_START):
-                return _read_file(
-                    archives.unpack_gzip(path, Path(scratch)), options, may_unzip=False
-                )
-            archives.unpack_zip(path, Path(scratch))
-            return _read_folder(Path(scratch), options, may_unzip=False)
     for mark, what in _OTHER_FORMATS.items():
         if start.startswith(mark):
             raise NotARecording(f"It is {what}.")
-    recording = read_edf(path, options) if is_edf(start) else _read_text(path, options)
-    return _dated(recording, options)
+    if start.startswith((*archives.ZIP_STARTS, archives.GZIP_START)):
+        with TemporaryDirectory(prefix="buddyline-") as scratch:
+            return _read_packed(path, start, Path(scratch), options, may_unzip=may_unzip)
+    for is_format, read in _BINARY_FORMATS:
+        if is_format(start):
+            return _dated(read(path, options), options)
+    return _dated(read_dive_log(path, start, options) or _read_text(path, options), options)
+
+
+def _read_packed(
+    path: Path, start: bytes, scratch: Path, options: ReadOptions, *, may_unzip: bool
+) -> Recording:
+    """Workbooks and ActiGraph's files are zips too, and may themselves lie in an archive."""
+    sizes = archives.zip_sizes(path) if start.startswith(archives.ZIP_STARTS) else None
+    if sizes and "xl/workbook.xml" in sizes:
+        sheets = unpack_sheets(path, scratch)
+        if len(sheets) == 1:
+            return _read_file(sheets[0].rename(scratch / path.name), options, may_unzip=False)
+        return _read_folder(scratch, options, may_unzip=False)
+    if sizes and {"log.bin", "info.txt"} <= sizes.keys():
+        return _dated(read_logger_file(path, options, sizes["log.bin"]), options)
+    if sizes and not sizes.keys().isdisjoint(("[Content_Types].xml", "content.xml")):
+        raise NotARecording(
+            "It is an office document of a kind that is not read. Save it as xlsx or CSV."
+        )
+    if not may_unzip:
+        raise NotARecording("It is an archive within an archive. Unpack the outer one first.")
+    if sizes is None:
+        return _read_file(archives.unpack_gzip(path, scratch), options, may_unzip=False)
+    archives.unpack_zip(path, scratch)
+    return _read_folder(scratch, options, may_unzip=False)
 
 
 def _dated(recording: Recording, options: ReadOptions) -> Recording:
@@ -188,6 +229,8 @@ def _read_text(path: Path, options: ReadOptions) -> Recording:
         read_opensignals(path, lines, options)
         or polar.read_hrm(path, lines)
         or polar.read_markers(path, lines)
+        or read_apple_ecg(path, lines, options)
+        or read_actilife(path, lines, options)
         or read_e4(path, lines, options)
         or read_one_line(lines, options)
     )
@@ -197,6 +240,9 @@ def _read_text(path: Path, options: ReadOptions) -> Recording:
     return (
         read_shimmer(path, layout, options)
         or polar.read_logger(path, layout, options)
+        or read_dive_profiles(path, layout, options)
+        or read_sensor_logger(path, layout, options)
+        or read_movesense(path, lines, layout, options)
         or read_table(path, layout, options)
     )
 

@@ -12,6 +12,7 @@ from buddyline.readers.names import is_unit, recognise
 WHITESPACE = " "
 ONE_COLUMN = "\x1f"
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)
+_MOST_TITLE_LINES = 20
 _COMMENT = re.compile(r"^\s*(#(?!n/a|nv\b|[a-z/0]+!)|//|%|```)\s*", re.IGNORECASE)
 """A spreadsheet's errors, such as `#DIV/0!`, are empty cells."""
 
@@ -69,10 +70,18 @@ def find_layout(lines: list[str]) -> Layout:
     if not body:
         raise NotARecording("It holds no rows of numbers." if any(lines) else "It is empty.")
     late = body[len(body) // 2 :][-40:]
-    layout = _lay_out(lines, max((*_SEPARATORS, ONE_COLUMN), key=lambda s: _fit(late, s)))
+    best = max((*_SEPARATORS, ONE_COLUMN), key=lambda separator: _fit(late, separator))
+    # A list in a cell has a separator of its own, which the header lacks.
+    named = (s for s in (best, ";", ",") if _fit(late, s) > 0 and _parts_names(lines, s))
+    layout = _lay_out(lines, next(named, best))
     if layout.separator == "," and _is_one_column(layout):
         return _lay_out(lines, ONE_COLUMN)
     return layout
+
+
+def _parts_names(lines: list[str], separator: str) -> bool:
+    rows = (split_line(line, separator)[:64] for line in lines[:_MOST_TITLE_LINES])
+    return any(sum(recognise(cell) is not None for cell in row) > 1 for row in rows)
 
 
 def _is_text(cell: str) -> bool:

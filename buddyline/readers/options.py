@@ -27,7 +27,8 @@ class ReadOptions:
 
     def take_rate_hz(self) -> float | None:
         """The rate, for a reader that follows it."""
-        self.used.add("--rate")
+        if self.rate_hz:
+            self.used.add("--rate")
         return self.rate_hz
 
     def take(self, option: str, keys: Iterable[str]) -> str:

@@ -1,12 +1,14 @@
 """Reads Buddyline's own CSV, tables as people save them, and lists of beat intervals."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from buddyline.readers import intervals, summer_time
+from buddyline.readers.arrays import array_table
 from buddyline.readers.cells import parse_moment, parse_number
 from buddyline.readers.claims import checked
 from buddyline.readers.clock import ColumnClock, find_clock
@@ -44,6 +46,18 @@ def read_table(rows: Rows, layout: Layout, options: ReadOptions) -> Recording:
     if len(moving) >= 3:
         recording.placement = "body"
     return recording
+
+
+def read_timed(
+    times_s: NDArray[np.float64], columns: Mapping[str, Any], options: ReadOptions
+) -> Recording:
+    """Read columns that a format's own reader has loaded, timed, and named as a CSV would."""
+    units = {key: unit for key, unit in options.units.items() if key.lower() != "time"}
+    own = replace(options, rate_hz=None, units=units)
+    try:
+        return read_table(*array_table([*columns, "time_s"], [*columns.values(), times_s]), own)
+    finally:
+        options.used.update(own.used)
 
 
 def read_columns(

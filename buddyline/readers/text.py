@@ -31,7 +31,7 @@ def head_lines(path: Path) -> list[str]:
         lines = [line for _ in range(HEAD_LINES) if (line := _read_line(file))]
     sample = "".join(lines)[:4096]
     if sum(c < " " and c not in "\t\n" for c in sample) > 2 + len(sample) // 50:
-        raise NotARecording("It is neither text nor a known binary format (EDF, WFDB, zip, gzip).")
+        raise NotARecording("It is neither text nor a known binary format.")
     return [line.rstrip("\n").lstrip("\ufeff") for line in lines]
 
 

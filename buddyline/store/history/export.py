@@ -1,5 +1,6 @@
 """Writes a wearer's history as the tables of `analyze`, in CSV or Parquet."""
 
+import json
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from math import inf
@@ -79,7 +80,9 @@ def export_tables(recorded: Recorded, folder: Path, selection: Selection) -> int
         )
     if file_format == "parquet":
         folder.mkdir(parents=True, exist_ok=True)
-        return sum(_write_parquet(folder, name, pieces(name)) for name in names)
+        # So that the frames can be analysed again as they were worn.
+        facts = {"placements": json.dumps({watch.id: watch.placement for watch in watches})}
+        return sum(_write_parquet(folder, name, pieces(name), facts) for name in names)
     count = 0
     with CsvTables(folder, EXTRA_COLUMNS) as files:
         for name in names:
@@ -139,9 +142,11 @@ def _plain(column: pa.Array) -> list[object]:
     return list(values)
 
 
-def _write_parquet(folder: Path, name: str, pieces: Iterator[pa.Table]) -> int:
+def _write_parquet(
+    folder: Path, name: str, pieces: Iterator[pa.Table], facts: dict[str, str]
+) -> int:
     """One file with today's columns, whichever release recorded the rows."""
-    blank = empty_table(name)
+    blank = empty_table(name).replace_schema_metadata(facts)
     count = 0
     with pq.ParquetWriter(folder / f"{name}.parquet", blank.schema, compression="zstd") as file:
         for rows in pieces:
