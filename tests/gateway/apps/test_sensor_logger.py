@@ -245,3 +245,21 @@ def test_good_readings_at_any_times_make_frames_that_the_gateway_takes(pushes):
         found = read_push(push(message_id) | {"payload": readings})
         for frame in session.frames(found, round(START_S * 1e6)):
             check_frame(frame, frame.ByteSize())
+
+
+def test_a_fall_that_stays_still_ends_in_man_down_with_its_position(gateway):
+    def fallen(time_s):
+        after_s = time_s - START_S - 8
+        if after_s < 0.4:
+            return {"x": 0, "y": G * walking_g(time_s) if after_s < 0 else 1, "z": 0}
+        return {"x": 0, "y": 0, "z": 5 * G if after_s < 0.5 else G + 0.02 * sin(9 * time_s)}
+
+    times_s = uneven_times_s(START_S, START_S + 46, 50)
+    arrivals = [(t, reading("totalacceleration", t, **fallen(t))) for t in times_s]
+    arrivals += [(START_S + 5.5, reading("location", START_S + 5.5, **OSLO))]
+
+    record(gateway, 46, arrivals + pulses(46, lambda _: 80))
+
+    (alert,) = gateway.changes()
+    assert (alert.condition, alert.longitude_deg) == ("man_down", 10.7522)
+    assert alert.time_s > 8 + 30
