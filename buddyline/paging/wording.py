@@ -66,7 +66,8 @@ def whereabouts(known: Alert | Status) -> str:
         age_s = max(0.0, time.time() - known.position_us / 1e6)
         name = "Position" if age_s <= FRESH_POSITION_S else "OLD position"
         doubt = f", within {max(known.accuracy_m, 1):.0f} m" if known.accuracy_m else ""
-        degrees = f"{known.latitude_deg:.5f}, {known.longitude_deg:.5f}"
+        # As one word, so that a short message is not cut between the two.
+        degrees = f"{known.latitude_deg:.5f},{known.longitude_deg:.5f}"
         parts.append(f"{name}, {_age(age_s)} ago: {degrees}{doubt}.")
     return one_line(" ".join(parts))
 

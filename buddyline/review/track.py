@@ -102,7 +102,8 @@ def _drawing(track: list[Fix], at_alert: Fix | None, clock: Callable[[float], st
         else:
             known += line
     parts = [f'<path class="line" d="{known}"/><path class="line guess" d="{unknown}"/>']
-    for index, name, below in ((0, "First", -10), (-1, "Last", 20)):
+    first_below = 20 if points[0][1] > points[-1][1] else -10  # Each label away from the other.
+    for index, name, below in ((0, "First", first_below), (-1, "Last", 10 - first_below)):
         x, y = points[index]
         label = f"{name}, {clock(track[index].time_s)}"
         parts.append(

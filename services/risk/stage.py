@@ -110,8 +110,10 @@ class RiskStage(Stage[RiskState]):
             step.end or (state.result is not None and state.result.level != state.shown[1])
         )
         if outputs or (has_changed and self._shows_otherwise(state)):
-            return [risk, *self._finish(state, header, outputs, header.received_us, is_current)]
-        return (risk,)
+            outputs = self._finish(state, header, outputs, header.received_us, is_current)
+        if known and step.end and header.backfill and known.ends_by(step.through_s + 1):
+            state.whereabouts = None  # This lane may never hear that the watch has ended.
+        return [risk, *outputs]
 
     def command(self, state: RiskState, command: Command) -> Outputs:
         header = command.header

@@ -62,6 +62,9 @@ class Whereabouts(msgspec.Struct, array_like=True):
             del self.recent[:passed]
             del self.trail[:-TRAIL_FIXES]
 
+    def ends_by(self, time_s: float) -> bool:
+        return not self.recent or self.recent[-1].time_s <= time_s
+
     def at(self, time_s: float) -> Fix | None:
         """The last fix by then."""
         for fixes in (self.recent, self.trail):

@@ -204,7 +204,7 @@ def test_a_wall_says_when_it_is_silent_or_has_lost_its_server_and_recovers(page,
     enter(page, stack, "viewer")
     silent, lost = (page.get_by_text(text) for text in ("Alerts are silent", "No connection"))
     expect(silent).to_be_visible()
-    expect(page.get_by_role("navigation").get_by_role("link")).to_have_text(["Fleet"])
+    expect(page.get_by_role("navigation").get_by_role("link")).to_have_text(["Fleet", "Map"])
     silent.click()
     expect(silent).to_be_hidden()
     press(page, "Wall mode")

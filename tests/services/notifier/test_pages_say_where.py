@@ -22,7 +22,7 @@ def test_a_page_says_where_and_links_to_a_map(age_s, words):
     assert lines_of("page", None, age_s)[:4] == [
         "Ann: A fall.",
         "https://example.org/a/1",
-        f"Place: engine room. {words} ago: -33.85000, 0.00000, within 12 m.",
+        f"Place: engine room. {words} ago: -33.85000,0.00000, within 12 m.",
         "https://www.openstreetmap.org/?mlat=-33.85000&mlon=0.00000",
     ]
 
