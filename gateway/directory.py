@@ -9,6 +9,9 @@ from buddyline.logs import log
 from buddyline.store.anchors import AnchorStore
 from buddyline.store.records import DeviceRecord, WearerRecord
 from buddyline.store.registry import Registry, RegistryUnavailable
+from buddyline.store.site import load_readings, store_readings
+
+from .site_sensors import Sites
 
 REFRESH_S = 0.5
 HURRIED_REFRESH_S = 0.02
@@ -56,6 +59,15 @@ class Directory:
     ) -> dict[int, int] | None:
         """See `AnchorStore.sync`. `None` while Redis is down."""
         return self._try(lambda: self._anchors.sync(device_id, boot, proposed, dropped))
+
+    def sync_sites(self, sites: Sites) -> None:
+        """Write this gateway's site readings, and read everybody's."""
+
+        def sync() -> None:
+            store_readings(self._registry.redis, sites.unwritten.values())
+            sites.replace(load_readings(self._registry.redis))
+
+        self._try(sync)
 
     def _refresh(self) -> None:
         while self._unwritten:

@@ -22,6 +22,7 @@ from .directory import HURRIED_REFRESH_S, Directory
 from .limits import Allowance, Refusal, check_frame
 from .rounds import Rounds
 from .sink import KafkaSink
+from .site_sensors import Sites
 from .watches import Watches
 
 BACKFILL_AFTER_US = 30_000_000
@@ -49,6 +50,7 @@ class Ingest:
         self.directory = directory
         self.buzzer = Buzzer(directory)
         self.rounds = rounds
+        self.sites = Sites()
         self._sink = sink
         self._watches = Watches(directory)
         self._boots: defaultdict[str, dict[int, Boots]] = defaultdict(dict)
@@ -87,7 +89,16 @@ class Ingest:
             frame = _decode(data)
             ack.boot_id = frame.boot_id
             ack.sequence = frame.sequence
-            stamped = self._stamp(device, frame, check_frame(frame, size_bytes), received_us)
+            duration_us = check_frame(frame, size_bytes)
+            if frame.device_id not in ("", device.id):
+                raise Refusal(f"device_id: this token writes only as {device.id}")
+            if device.team is not None:
+                self.sites.take(device, frame, duration_us, received_us)
+                ack.status = Ack.STATUS_STORED
+                _STORED.inc()
+                answer.set_result(ack)
+                return answer
+            stamped = self._stamp(device, frame, duration_us, received_us)
         except Refusal as refusal:
             answer.set_result(self.refuse(credential, ack, str(refusal)))
             return answer
@@ -135,8 +146,6 @@ class Ingest:
     def _stamp(
         self, device: DeviceRecord, frame: Frame, duration_us: int, received_us: int
     ) -> StampedFrame:
-        if frame.device_id not in ("", device.id):
-            raise Refusal(f"device_id: this token writes only as {device.id}")
         stamped = StampedFrame(device_id=device.id)
         stamped.frame.CopyFrom(frame)  # The constructor would serialise it and parse it again.
         frame = stamped.frame
@@ -184,6 +193,7 @@ class Ingest:
         header.time_us = start_us + duration_us
         header.received_us = received_us
         header.backfill = backfill
+        self.sites.attach(header)
         return stamped
 
     def _wearer(self, device: DeviceRecord, time_us: int) -> WearerRecord:

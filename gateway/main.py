@@ -54,6 +54,7 @@ async def _serve(settings: Settings, directory: Directory, partitions: int) -> N
             HEALTH.ready = not sink.failing
             HEALTH.beat()
             directory.refresh()
+            directory.sync_sites(ingest.sites)
             await asyncio.sleep(REFRESH_S)
 
 

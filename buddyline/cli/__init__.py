@@ -17,7 +17,7 @@ It is not a certified medical device."""
 
 GROUPS = {
     "To try it": ("demo", "simulate", "replay"),
-    "For those who watch a crew": ("watch", "alerts", "report", "calibrate", "baseline"),
+    "For those who watch a crew": ("watch", "alerts", "site", "report", "calibrate", "baseline"),
     "For researchers": ("analyze", "import", "export", "train", "evaluate", "model"),
     "For those who manage people and devices": ("wearer", "device", "bridge", "user", "erase"),
     "For those who run a site": (

@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from buddyline.errors import BuddylineError
+
 Profile = Annotated[
     str | None,
     typer.Option(help="worker (default), seafarer, diver, swimmer, patient or sleeper."),
@@ -13,6 +15,19 @@ Placement = Annotated[
     typer.Option(help="chest, waist, wrist or body. Default: chest, or what the format implies."),
 ]
 Age = Annotated[float | None, typer.Option(help="In years. Default: 40.")]
+Clothing = Annotated[
+    str | None,
+    typer.Option(
+        help="For the heat: work_clothes (default), cloth_coveralls, sms_coveralls, "
+        "polyolefin_coveralls, double_layer or vapour_barrier."
+    ),
+]
+Acclimatised = Annotated[
+    bool | None,
+    typer.Option(
+        "--acclimatised/--not-acclimatised", help="Used to work in the heat. Default: not."
+    ),
+]
 Whose = Annotated[
     str | None,
     typer.Option("--wearer", metavar="ID", help="Whose alert it is. It only shortens the search."),
@@ -42,3 +57,10 @@ Timezone = Annotated[
     str | None,
     typer.Option(metavar="ZONE", help="The zone of times that name none, such as Europe/Oslo."),
 ]
+
+
+def duration_s(text: str) -> float:
+    try:
+        return float(text[:-1]) * {"s": 1, "m": 60, "h": 3600}[text[-1:]]
+    except (KeyError, ValueError):
+        raise BuddylineError(f"{text!r} is not a duration such as 90s, 45m or 1.5h.") from None

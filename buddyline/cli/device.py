@@ -19,9 +19,12 @@ Since = Annotated[
 def add(
     device: Device,
     wearer: Annotated[str | None, typer.Option(metavar="ID", help="Hand it to them now.")] = None,
+    team: Annotated[
+        str | None, typer.Option(help="It is a sensor of this team's site, such as a WBGT meter.")
+    ] = None,
 ) -> None:
     """Enrol a device and print its token, which cannot be shown again."""
-    print(open_registry().add_device(device, wearer_id=wearer or None))
+    print(open_registry().add_device(device, wearer_id=wearer or None, team=team))
 
 
 @app.command()
@@ -47,7 +50,10 @@ def list_() -> None:
     from buddyline.cli._output import print_table
 
     devices = [device for device in open_registry().devices() if not device.removed]
-    rows = [(d.id, d.wearer_id, "valid" if d.token_sha256 else "revoked") for d in devices]
+    rows = []
+    for own in devices:
+        owner = own.wearer_id if own.team is None else f"(site of {own.team or 'no team'})"
+        rows.append((own.id, owner, "valid" if own.token_sha256 else "revoked"))
     print_table(("id", "wearer", "token"), rows)
 
 

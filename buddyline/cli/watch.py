@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from buddyline.cli._options import duration_s
 from buddyline.errors import BuddylineError
 
 if TYPE_CHECKING:
@@ -37,8 +38,8 @@ def start(
     ] = None,
 ) -> None:
     """Start a watch. Someone on watch who sends nothing is alerted."""
-    due_in_s = None if due is None else _duration_s(due)
-    dive_s = None if dive_time is None else _duration_s(dive_time)
+    due_in_s = None if due is None else duration_s(due)
+    dive_s = None if dive_time is None else duration_s(dive_time)
     if buddy and (team or len(wearers or ()) > 1):
         raise BuddylineError("--buddy pairs one wearer with another. Name just the one.")
 
@@ -63,7 +64,7 @@ def extend(
     team: Team = None,
 ) -> None:
     """Move the time due back later."""
-    by_s = _duration_s(by)
+    by_s = duration_s(by)
     _for_each(
         "extend_watch",
         wearers,
@@ -120,10 +121,3 @@ def _for_each(
             print(f"{wearer_id} is {'off watch' if watch.ended_us else f'on watch{due}'}.")
     if failed:
         raise typer.Exit(1)
-
-
-def _duration_s(text: str) -> float:
-    try:
-        return float(text[:-1]) * {"s": 1, "m": 60, "h": 3600}[text[-1:]]
-    except (KeyError, ValueError):
-        raise BuddylineError(f"{text!r} is not a duration such as 90s, 45m or 1.5h.") from None

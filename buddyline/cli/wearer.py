@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from buddyline.cli._options import Acclimatised, Clothing
 from buddyline.errors import BuddylineError
 
 if TYPE_CHECKING:
@@ -42,6 +43,8 @@ def add(
     placement: Placement = None,
     age: Age = None,
     limit: Limits = None,
+    clothing: Clothing = None,
+    acclimatised: Acclimatised = None,
 ) -> None:
     """Enrol a wearer: by default a worker of 40, with sensors on the chest."""
     from buddyline.store.records import WearerRecord
@@ -50,6 +53,7 @@ def add(
     _change(
         wearer, limit, name=name, team=team, profile=profile, placement=placement, age_years=age
     )
+    _change(wearer, None, clothing=clothing, acclimatised=acclimatised)
     _warn(open_registry().add_wearer(wearer))
     print(f"{wearer_id} is enrolled.")
 
@@ -63,9 +67,12 @@ def set_(
     placement: Placement = None,
     age: Age = None,
     limit: Limits = None,
+    clothing: Clothing = None,
+    acclimatised: Acclimatised = None,
 ) -> None:
     """Change a wearer's details. They apply from the next frame."""
     details = dict(name=name, team=team, profile=profile, placement=placement, age_years=age)  # noqa: C408
+    details |= {"clothing": clothing, "acclimatised": acclimatised}
     _warn(open_registry().update_wearer(wearer_id, lambda own: _change(own, limit, **details)))
     print(f"{wearer_id} is changed.")
 
@@ -109,9 +116,11 @@ def list_(
     def row(wearer: "WearerRecord") -> tuple[object, ...]:
         limits = " ".join(f"{name}={value:g}" for name, value in wearer.limits.items())
         details = (wearer.profile, wearer.placement, f"{wearer.age_years:g}")
-        return wearer.id, wearer.name, wearer.team, *details, wearer.open_watch and "yes", limits
+        heat = wearer.clothing + ", acclimatised" * wearer.acclimatised
+        is_on = wearer.open_watch and "yes"
+        return wearer.id, wearer.name, wearer.team, *details, is_on, limits, heat
 
-    columns = ("id", "name", "team", "profile", "placement", "age", "on watch", "limits")
+    columns = ("id", "name", "team", "profile", "placement", "age", "on watch", "limits", "heat")
     print_table(columns, [row(w) for w in open_registry().wearers() if w.retired == retired])
 
 

@@ -18,6 +18,7 @@ from buddyline.stage.channels import UNITS, channel_values, kind_name, sample_co
 from buddyline.stage.streams import STREAMS, stream_in, topic
 from buddyline.stage.wearer import PLATFORM
 from buddyline.store.registry import Registry
+from buddyline.store.site import load_readings
 from buddyline.v1 import frames_pb2 as pb
 from buddyline.wall_clock import now_us
 
@@ -61,16 +62,30 @@ def check_device(device_id: str, seconds: float, settings: Settings | None = Non
             elif message.service == "gateway" and message.header.id.startswith(f"{device_id}/"):
                 refusals.append(message.reason)
     report = judge(frames, refusals)
-    report.facts.insert(0, f"Wearer   {device.wearer_id or 'nobody'}")
+    if device.team is None:
+        report.facts.insert(0, f"Wearer   {device.wearer_id or 'nobody'}")
+        is_heard = bool(frames)
+    else:
+        is_heard = _add_site_readings(report, device_id, device.team, settings)
     if not device.token_sha256:
         report.faults.append(f"Its token is revoked. Run `buddyline device token {device_id}`.")
-    if not device.wearer_id:
+    if not device.wearer_id and device.team is None:
         report.faults.append(f"Nobody has it. Run `buddyline device assign {device_id} WEARER`.")
-    if not frames and not refusals:
+    if not is_heard and not refusals:
         report.faults.append(
             f"Nothing came in the last {seconds:g} s. Check its token, and the gateway's address."
         )
     return report
+
+
+def _add_site_readings(report: DeviceReport, device_id: str, team: str, settings: Settings) -> bool:
+    """A site sensor's frames reach no topic. True if it has a reading in force."""
+    readings = [r for r in load_readings(Registry(settings).redis) if r.device_id == device_id]
+    report.facts = [f"Site of  {team or 'no team'}"]
+    for own in readings:
+        age_s = (now_us() - own.taken_us) / 1e6
+        report.facts.append(f"Reading  {own.name} {own.value:g}, {age_s:.0f} s old")
+    return any(own.until_us > now_us() for own in readings)
 
 
 def judge(frames: Sequence[pb.StampedFrame], refusals: Sequence[str] = ()) -> DeviceReport:

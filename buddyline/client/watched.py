@@ -29,6 +29,8 @@ def record_from(status: Status) -> WearerRecord:
     wearer = WearerRecord(status.header.wearer_id, team=known.team, age_years=known.age_years)
     wearer.profile = known.profile or wearer.profile
     wearer.placement = known.placement or wearer.placement
+    wearer.clothing = known.clothing or wearer.clothing
+    wearer.acclimatised = known.acclimatised
     wearer.limits = dict(known.limits)
     wearer.models = dict(known.models)
     catch_up(wearer, status)

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from time import time
 
 from buddyline.store.audit import Act
-from buddyline.store.records import DeviceRecord, WearerRecord
+from buddyline.store.records import HEAT_DETAILS, DeviceRecord, WearerRecord
 
 _SAY_WHEN_BEYOND_S = 60
 """A hand-over that is dated this far from now has its time in the entry."""
@@ -35,7 +35,8 @@ def wearer_acts(before: WearerRecord | None, after: WearerRecord) -> Iterator[Ac
 def device_acts(before: DeviceRecord | None, after: DeviceRecord) -> Iterator[Act]:
     """Each names one wearer at most, and not in its detail, so that an erasure finds them all."""
     if before is None or (before.removed and not after.removed):
-        yield Act("add_device", after.wearer_id or "", after.id)
+        site = "" if after.team is None else f", a site sensor of {after.team or 'no team'}"
+        yield Act("add_device", after.wearer_id or "", after.id + site)
     elif after.removed and not before.removed:
         yield Act("remove_device", before.wearer_id or "", after.id)
     elif after.token_sha256 != before.token_sha256:
@@ -54,10 +55,12 @@ def device_acts(before: DeviceRecord | None, after: DeviceRecord) -> Iterator[Ac
 def _values(wearer: WearerRecord) -> dict[str, str]:
     values = {**wearer.details, **wearer.limits}
     values |= {f"{name} model": model for name, model in wearer.models.items()}
+    if wearer.acclimatised:
+        values["acclimatised"] = "yes"
     return {
         name: value if isinstance(value, str) else f"{value:.10g}"
         for name, value in values.items()
-        if value != ""
+        if value not in ("", HEAT_DETAILS.get(name))
     }
 
 

@@ -7,7 +7,7 @@ import msgspec
 
 from buddyline.errors import BuddylineError
 from buddyline.risk_limits import check_limits
-from buddyline.stage.wearer import describe_wearer
+from buddyline.stage.wearer import check_clothing, describe_wearer
 from buddyline.store.conflicts import version_of
 from buddyline.v1.header_pb2 import Header
 
@@ -18,6 +18,8 @@ MAX_TEXT_LENGTH = 200
 MAX_ID_LENGTH = 80
 DETAILS = ("name", "team", "profile", "placement", "age_years")
 """What people type in about a wearer, beside the id and the limits."""
+HEAT_DETAILS = {"clothing": "work_clothes", "acclimatised": False}
+"""More of that, with the defaults. Lists and logs leave them out while nobody has set them."""
 
 _ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]*")
 
@@ -79,10 +81,13 @@ class WearerRecord(msgspec.Struct):
     version: int = REGISTRY_VERSION
     retired: bool = False
     """No longer in the crew. The history stays, and they can be reinstated."""
+    clothing: str = "work_clothes"
+    acclimatised: bool = False
+    """Used to work in the heat."""
 
     @property
     def details(self) -> dict[str, str | float]:
-        return {name: getattr(self, name) for name in DETAILS}
+        return {name: getattr(self, name) for name in (*DETAILS, *HEAT_DETAILS)}
 
     @property
     def set_up_version(self) -> str:
@@ -108,6 +113,7 @@ class WearerRecord(msgspec.Struct):
         """Refuse details that stages could not use."""
         check_id("wearer", self.id)
         describe_wearer(self.profile, self.placement, self.age_years)
+        check_clothing(self.clothing)
         if max(len(self.name), len(self.team)) > MAX_TEXT_LENGTH:
             raise BuddylineError(f"A name or team may have {MAX_TEXT_LENGTH} characters at most.")
         check_limits(self.limits)
@@ -124,6 +130,9 @@ class WearerRecord(msgspec.Struct):
         wearer.placement = self.placement
         wearer.age_years = self.age_years
         wearer.team = self.team
+        if self.acclimatised or self.clothing != HEAT_DETAILS["clothing"]:
+            wearer.clothing = self.clothing
+            wearer.acclimatised = self.acclimatised
         if self.limits or self.models:
             wearer.limits.update(self.limits)
             wearer.models.update(self.models)
@@ -156,6 +165,8 @@ class DeviceRecord(msgspec.Struct):
     version: int = REGISTRY_VERSION
     removed: bool = False
     """It is in no list. The record stays, so that gateways hear that its token is gone."""
+    team: str | None = None
+    """Set for a site sensor, which belongs to this team and is handed to nobody."""
 
     @property
     def set_up_version(self) -> str:

@@ -17,6 +17,7 @@ import redis
 
 from buddyline.errors import BuddylineError
 from buddyline.settings import Settings
+from buddyline.store.accounts import team_key
 from buddyline.store.audit import Act, Audit, local_user
 from buddyline.store.conflicts import check_version
 from buddyline.store.connections import connect_redis
@@ -74,6 +75,24 @@ class Registry:
         own = copy(self)
         own._user = user
         return own
+
+    @property
+    def user(self) -> str:
+        """Under whose name changes are logged."""
+        return self._user or local_user()
+
+    def note(self, acts: Iterable[Act]) -> None:
+        """Log what has been done."""
+        Audit(self._settings.console_folder).note_if_possible(self.user, acts)
+
+    def team(self, name: str) -> str:
+        """A team as its wearers spell it. One without wearers is refused, as a likely slip."""
+        teams = {team_key(own.team): own.team for own in self.wearers() if not own.retired}
+        if team_key(name) not in teams:
+            whom = f"is in the team {name!r}" if team_key(name) else "is without a team"
+            known = ", ".join(sorted(filter(None, teams.values()))) or "none yet"
+            raise BuddylineError(f"No wearer {whom}. The teams are: {known}.")
+        return teams[team_key(name)]
 
     def wearers(self) -> list[WearerRecord]:
         """Everyone who is enrolled, by id. The retired are among them."""
@@ -150,8 +169,15 @@ class Registry:
         sends_recordings: bool = False,
         wearer_id: str | None = None,
         may_be_twin: bool = False,
+        team: str | None = None,
     ) -> str:
-        """Enrol a device and return its token, which is not stored and cannot be shown again."""
+        """Enrol a device and return its token, which is not stored and cannot be shown again.
+
+        With `team` it is a site sensor.
+        """
+        if team is not None and wearer_id:
+            raise BuddylineError("A device belongs to a wearer or to a team, not to both.")
+        team = None if team is None else self.team(team)
         token = _new_token()
         self._check_can_wear(wearer_id)
 
@@ -165,7 +191,7 @@ class Registry:
             if not may_be_twin:
                 refuse_twin("device", device_id, [own.id for own in alike if not own.removed])
             past = known.assignments if known else []
-            device = DeviceRecord(device_id, hash_token(token), sends_recordings, past)
+            device = DeviceRecord(device_id, hash_token(token), sends_recordings, past, team=team)
             if wearer_id:
                 device.hand_to(wearer_id, now_us())
             return device
@@ -205,6 +231,8 @@ class Registry:
         self._check_can_wear(wearer_id)
 
         def assign(device: DeviceRecord) -> None:
+            if wearer_id and device.team is not None:
+                raise BuddylineError(f"{device_id} is a site sensor, which nobody wears.")
             if wearer_id and not device.token_sha256:
                 raise BuddylineError(
                     f"{device_id} is revoked, so nothing that it sends would be seen. "
@@ -271,8 +299,7 @@ class Registry:
     ) -> _Record:
         """Write and log. A new id is checked again if any record, maybe a twin, came meanwhile."""
         before, after = self._write(kind, record_id, change, [CHANGES] if is_new else [])
-        acts = _ACTS[kind](before, after)
-        Audit(self._settings.console_folder).note_if_possible(self._user or local_user(), acts)
+        self.note(_ACTS[kind](before, after))
         return after
 
     def _write(

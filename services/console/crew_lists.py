@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 from buddyline.errors import BuddylineError
 from buddyline.risk_limits import LIMITS
-from buddyline.store.records import DETAILS, WearerRecord, refuse_twin
+from buddyline.store.records import DETAILS, HEAT_DETAILS, WearerRecord, refuse_twin
 from buddyline.tables.csv_files import cell
 
 from .sheet_files import Line, read_table
 
-_COLUMNS = ("id", *DETAILS)
+_COLUMNS = ("id", *DETAILS, *HEAT_DETAILS)
+_ANSWERS = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 
 
 def _plain(heading: str) -> str:
@@ -26,6 +27,7 @@ _HEADINGS = {
     "full_name": "name",
     "worn_at": "placement",
     "age": "age_years",
+    "acclimatized": "acclimatised",
 }
 """The column that each heading means. The page's own words are among them."""
 
@@ -39,11 +41,14 @@ class CrewList:
 
 
 def wearer_rows(wearers: Sequence[WearerRecord]) -> Iterator[Sequence[object]]:
-    """A header and a row for each, with a column for each limit that anybody has."""
+    """A header and a row for each, with a column for each limit or heat detail that anybody has."""
     limits = [name for name in LIMITS if any(name in wearer.limits for wearer in wearers)]
-    yield [*_COLUMNS, *limits]
+    heat = [n for n, usual in HEAT_DETAILS.items() if any(w.details[n] != usual for w in wearers)]
+    columns = [*DETAILS, *heat, *limits]
+    yield ["id", *columns]
     for wearer in wearers:
-        yield [wearer.id, *wearer.details.values(), *(wearer.limits.get(n, "") for n in limits)]
+        own = wearer.details | wearer.limits
+        yield [wearer.id, *(own.get(name, "") for name in columns)]
 
 
 def read_crew(
@@ -132,6 +137,12 @@ def _wearer(row: dict[str, str], known: Mapping[str, WearerRecord]) -> WearerRec
             wearer.limits[name] = _number(name, text, LIMITS[name].highest)
         elif name == "age_years":
             wearer.age_years = _number(name, text)
+        elif name == "acclimatised":
+            if text.casefold() not in _ANSWERS:
+                raise BuddylineError(f"acclimatised must be yes or no, not {text!r}.")
+            wearer.acclimatised = _ANSWERS[text.casefold()]
+        elif name == "clothing":
+            wearer.clothing = _plain(text)
         elif name in ("profile", "placement"):
             setattr(wearer, name, text.casefold())
         else:

@@ -18,6 +18,7 @@ class OpenAlert(BaseModel):
     priority: str = Field("high", description="low, medium or high.")
     summary: str = ""
     action: str = Field("", description="What to do about it.")
+    needs_release: bool = Field(False, description="Once over, its answer lets them work again.")
     active: bool = Field(description="The condition still holds.")
     is_over: bool = Field(False, description="It has ended. An SOS is neither active nor over.")
     sounding: bool = Field(description="It wants attention now.")
@@ -62,7 +63,7 @@ class Located(BaseModel):
 
 
 class Tile(Located):
-    """One wearer. A viewer gets no `score`, `reason`, `why` or `vitals`."""
+    """One wearer. A viewer gets no `score`, `reason`, `why`, `vitals` or `recovery`."""
 
     id: str
     name: str
@@ -84,6 +85,7 @@ class Tile(Located):
     reason: str = Field("", description="Why there is no heart rate, or which sensor is silent.")
     why: list[str] = Field([], description="What is behind the level, the weightiest first.")
     vitals: Vitals | None = None
+    recovery: list[str] = Field([], description="How a rest that an alert has asked for is going.")
 
 
 class Detail(Tile):
@@ -154,6 +156,7 @@ def describe(wearer: WearerRecord, status: Status | None, now_us: int) -> Tile:
         score=known.score if known.HasField("score") and level != "unknown" else None,
         reason=known.reason if is_on else "",
         why=list(known.why) if is_on else [],
+        recovery=list(known.recovery) if is_on and not stale else [],
         vitals=Vitals.model_validate(vitals) if is_on else None,
     )
 
@@ -172,7 +175,8 @@ def in_detail(tile: Tile, status: Status | None) -> Detail:
 
 def for_viewer(tile: Tile) -> Tile:
     """Who needs help and how urgently, and nothing of their body."""
-    hidden = {"condition": "needs_help", "summary": "", "action": "Tell a supervisor."}
+    hidden: Row = {"condition": "needs_help", "summary": "", "action": "Tell a supervisor."}
+    hidden["needs_release"] = False
     alerts = [
         # An alert's id and its words may both name the condition, and so may any note.
         alert
@@ -181,6 +185,7 @@ def for_viewer(tile: Tile) -> Tile:
         for index, alert in enumerate(own.model_copy(update={"note": ""}) for own in tile.alerts)
     ]
     changes = {"alerts": alerts, "score": None, "reason": "", "why": [], "vitals": None}
+    changes["recovery"] = []
     needs_help = any(alert.condition == "needs_help" for alert in alerts)
     unlocated = dict.fromkeys(["trail_deg"] if needs_help else Located.model_fields)
     return tile.model_copy(update=changes | unlocated)

@@ -4,7 +4,7 @@ from fastapi import APIRouter, HTTPException
 from pydantic import BaseModel, Field
 
 from buddyline.errors import BuddylineError
-from buddyline.store.accounts import Account
+from buddyline.store.accounts import Account, describe_teams
 from buddyline.store.records import DeviceRecord
 from buddyline.store.registry import Registry
 from buddyline.wall_clock import now_us
@@ -22,10 +22,12 @@ class Device(BaseModel):
     revoked: bool
     sends_recordings: bool = Field(description="It is no strap, but what `replay` sends with.")
     version: str = Field(description="It moves with the wearer and the token.")
+    team: str | None = Field(None, description="Set for a site sensor, which nobody wears.")
 
 
 class NewDevice(Body):
     id: str
+    team: str | None = Field(None, description="Makes it a sensor of this team's site.")
 
 
 class Token(BaseModel):
@@ -49,6 +51,7 @@ def list_devices(account: Supervisor, console: Shared) -> list[Device]:
             revoked=not device.token_sha256,
             sends_recordings=device.sends_recordings,
             version=device.set_up_version,
+            team=device.team,
         )
         for device in console.registry.devices()
         if _is_in_reach(device, account, console)
@@ -59,7 +62,9 @@ def list_devices(account: Supervisor, console: Shared) -> list[Device]:
 @keeps_to_teams
 def add_device(body: NewDevice, account: Administrator, console: Shared) -> Token:
     """Enrol a device. Administrator."""
-    return Token(token=console.registry.acting_as(account.name).add_device(body.id))
+    if body.team is not None and not account.sees(body.team):
+        raise HTTPException(403, f"You are limited to {describe_teams(account.teams)}.")
+    return Token(token=console.registry.acting_as(account.name).add_device(body.id, team=body.team))
 
 
 @router.delete("/{device_id}", status_code=204)
@@ -116,5 +121,7 @@ def _registry_for(device_id: str, account: Account, console: Console) -> Registr
 
 def _is_in_reach(device: DeviceRecord, account: Account, console: Console) -> bool:
     """A spare device that sends recordings is nobody's strap, and its id names a wearer."""
+    if device.team is not None:
+        return not device.removed and account.sees(device.team)
     is_spare_strap = device.wearer_id is None and not device.sends_recordings
     return not device.removed and (is_spare_strap or console.sees(account, device.wearer_id or ""))

@@ -7,10 +7,10 @@ from pydantic import BaseModel, Field
 
 from buddyline.errors import BuddylineError
 from buddyline.risk_limits import LIMITS
-from buddyline.stage.wearer import PLACEMENTS, PROFILES
+from buddyline.stage.wearer import CLOTHING_C, PLACEMENTS, PROFILES
 from buddyline.store.accounts import Account, describe_teams
 from buddyline.store.conflicts import check_version
-from buddyline.store.records import DETAILS, WearerRecord
+from buddyline.store.records import DETAILS, HEAT_DETAILS, WearerRecord
 from buddyline.store.wearer_limits import default_limits, limit_warnings
 from buddyline.upkeep.erasure import erase
 
@@ -33,6 +33,8 @@ class Details(Body):
     profile: str = "worker"
     placement: str = "chest"
     age_years: float = 40
+    clothing: str = "work_clothes"
+    acclimatised: bool = Field(False, description="Used to work in the heat.")
     limits: dict[str, float] = Field({}, description="They override the profile's.")
     retired: bool = Field(False, description="Out of the crew. The history stays.")
     version: SeenVersion = None
@@ -66,9 +68,10 @@ class Choices(BaseModel):
     placements: list[str]
     limits: dict[str, Limit]
     code_pages: dict[str, str]
+    clothing: dict[str, float] = Field(description="Each with what it adds to the WBGT, in °C.")
 
 
-_STORED = {*DETAILS, "limits", "retired"}
+_STORED = {*DETAILS, *HEAT_DETAILS, "limits", "retired"}
 
 
 @router.get("/choices")
@@ -80,6 +83,7 @@ def read_choices(_: Supervisor) -> Choices:
         placements=list(PLACEMENTS),
         limits={name: Limit(**limit._asdict()) for name, limit in LIMITS.items()},
         code_pages=CODE_PAGES,
+        clothing=CLOTHING_C,
     )
 
 

@@ -24,6 +24,7 @@ from starlette.websockets import WebSocketDisconnect
 from buddyline.stage.wearer import PLATFORM
 from buddyline.store.labels import Labels
 from buddyline.store.records import WearerRecord
+from buddyline.store.site import type_in
 from buddyline.v1.risk_pb2 import Status
 from buddyline.wall_clock import now_us
 
@@ -40,9 +41,11 @@ REACHING_OUT = {
     "renew_token": [None],
     "revoke_token": [None],
     "import_upload": [None],
+    "add_device": [{"id": "meter", "team": "Engine"}, {"id": "meter", "team": ""}],
+    "type_site_reading": [{"team": "Engine", "value": 30}, {"value": 30}],
 }
 """For each marked route that changes something, bodies with which it must be refused."""
-OF_NO_WEARER = {"sign_out", "set_wall_mode", "change_password", "add_device", "cancel_import"}
+OF_NO_WEARER = {"sign_out", "set_wall_mode", "change_password", "cancel_import"}
 
 
 @pytest.fixture(scope="module")
@@ -54,6 +57,8 @@ def console(redis_url, tmp_path_factory):
         watch, _ = import_heart(console.history, dated_recording(12), wearer.id)
         Labels(console.history, wearer.id, watch.id).add(1, 5, code="welding", by="sam")
     console.registry.add_device("spare")
+    console.registry.add_device("meter", team=OTHER.team)
+    type_in(console.registry, OTHER.team, "wbgt_c", 30)
     console.fleet.hear(PLATFORM, Status(presence="platform").SerializeToString())
     return console
 
