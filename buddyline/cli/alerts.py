@@ -228,7 +228,10 @@ def _ask(
 
 
 def _said(alert: "Alert") -> str:
-    return f"{alert.summary} Buddy: {alert.buddy_id}." if alert.buddy_id else alert.summary
+    from buddyline.paging.wording import whereabouts
+
+    buddy = alert.buddy_id and f"Buddy: {alert.buddy_id}."
+    return " ".join(filter(None, [alert.summary, buddy, whereabouts(alert)]))
 
 
 def _standing(alert: "Alert") -> str:

@@ -29,10 +29,7 @@ UNLISTED_KIND = 1000
 @asynccontextmanager
 async def listen(ingest: Ingest, settings: Settings) -> AsyncIterator[None]:
     """Serve while the block runs."""
-    app = web.Application(client_max_size=MAX_BODY_BYTES)
-    routes = [("POST", "/v1/frames", partial(_post, ingest)), *Apps(ingest).routes()]
-    for method, path, handler in routes:
-        app.router.add_route(method, path, partial(_refusing, handler))
+    app = device_api(ingest)
     statuses = Statuses(settings)
     phones = PhoneRoutes(ingest.directory, settings, statuses)
     phones.add_to(app, partial(_refusing, partial(_post, ingest)))
@@ -45,6 +42,15 @@ async def listen(ingest: Ingest, settings: Settings) -> AsyncIterator[None]:
     finally:
         await runner.cleanup()
         statuses.close()
+
+
+def device_api(ingest: Ingest) -> web.Application:
+    """The routes under `/v1`."""
+    app = web.Application(client_max_size=MAX_BODY_BYTES)
+    routes = [("POST", "/v1/frames", partial(_post, ingest)), *Apps(ingest).routes()]
+    for method, path, handler in routes:
+        app.router.add_route(method, path, partial(_refusing, handler))
+    return app
 
 
 def parse_frame(item: Any) -> Frame:

@@ -6,17 +6,15 @@ from types import SimpleNamespace
 from unittest.mock import patch
 
 import numpy as np
-from aiohttp import ClientSession
+from aiohttp.test_utils import TestClient, TestServer
 from buddyline.gateway.ingest import Ingest
-from buddyline.gateway.listeners import http_json
+from buddyline.gateway.listeners.http_json import device_api
 
 from buddyline.offline import Pipeline
-from buddyline.settings import Settings
 from buddyline.store.records import Assignment, DeviceRecord, WatchRecord, WearerRecord
 from buddyline.store.registry import hash_token
 from buddyline.v1.cardiac_pb2 import Cardiac
 from buddyline.v1.frames_pb2 import StampedFrame
-from rigs.containers import free_port
 from rigs.risk_rigs import Outputs
 
 TOKEN = "bl_phone"
@@ -85,15 +83,14 @@ class Gateway(Outputs):
 
 @contextmanager
 def running_gateway():
-    async def connect(port):
-        return ClientSession(f"http://127.0.0.1:{port}")
+    async def connect(ingest):
+        client = TestClient(TestServer(device_api(ingest)))
+        await client.start_server()
+        return client
 
     with asyncio.Runner() as runner:
         gateway = Gateway(runner)
-        settings = Settings(gateway_http_port=free_port())
-        listener = http_json.listen(gateway.ingest, settings)
-        runner.run(listener.__aenter__())
-        gateway.client = runner.run(connect(settings.gateway_http_port))
+        gateway.client = runner.run(connect(gateway.ingest))
         with (
             patch("buddyline.gateway.ingest.now_us", gateway.now_us),
             patch("buddyline.gateway.apps.routes.now_us", gateway.now_us),
@@ -101,7 +98,6 @@ def running_gateway():
         ):
             yield gateway
         runner.run(gateway.client.close())
-        runner.run(listener.__aexit__(None, None, None))
 
 
 def reading(name, time_s, **values):
