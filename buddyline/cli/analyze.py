@@ -8,7 +8,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from buddyline.cli._options import Age, Column, Placement, Profile, Rate, Timezone, Unit
+from buddyline.cli._options import (
+    Acclimatised,
+    Age,
+    Clothing,
+    Column,
+    Placement,
+    Profile,
+    Rate,
+    Timezone,
+    Unit,
+)
 from buddyline.errors import BuddylineError
 
 if TYPE_CHECKING:
@@ -23,6 +33,8 @@ def command(
     profile: Profile = None,
     placement: Placement = None,
     age: Age = None,
+    clothing: Clothing = None,
+    acclimatised: Acclimatised = None,
     rate: Rate = None,
     column: Column = None,
     unit: Unit = None,
@@ -77,6 +89,8 @@ def command(
         profile=profile,
         placement=placement,
         age=age,
+        clothing=clothing,
+        acclimatised=acclimatised,
         offsets=parse_pairs(offset, "--offset PATH=SECONDS, such as --offset strap.csv=-1.5"),
         segments=read_segments(segments, read) if segments else None,
         methods=parse_pairs(method, "--method TASK=NAME"),

@@ -5,7 +5,17 @@ from typing import Annotated
 
 import typer
 
-from buddyline.cli._options import Age, Column, Placement, Profile, Rate, Timezone, Unit
+from buddyline.cli._options import (
+    Acclimatised,
+    Age,
+    Clothing,
+    Column,
+    Placement,
+    Profile,
+    Rate,
+    Timezone,
+    Unit,
+)
 
 PROGRESS_EVERY_S = 10.0
 
@@ -17,6 +27,8 @@ def command(
     profile: Profile = None,
     placement: Placement = None,
     age: Age = None,
+    clothing: Clothing = None,
+    acclimatised: Acclimatised = None,
     rate: Rate = None,
     column: Column = None,
     unit: Unit = None,
@@ -48,6 +60,8 @@ def command(
         profile=profile,
         placement=placement,
         age_years=age,
+        clothing=clothing,
+        acclimatised=acclimatised,
         on_progress=on_progress,
     )
     print(f"{duration_s:,.0f} s of {wearer} were stored, in {stored} frames.")

@@ -68,6 +68,8 @@ def replay(
     age_years: float | None = None,
     settings: Settings | None = None,
     on_progress: Callable[[float], object] | None = None,
+    clothing: str | None = None,
+    acclimatised: bool | None = None,
 ) -> int:
     """Send a recording, and return how many frames were stored once all are.
 
@@ -78,6 +80,7 @@ def replay(
     settings = settings or load_settings()
     placement = placement or recording.placement
     details = {"profile": profile, "placement": placement, "age_years": age_years}
+    details |= {"clothing": clothing, "acclimatised": acclimatised}
     token = enrol_with_device(
         Registry(settings), wearer_id, f"replay-{wearer_id}", details, sends_recordings=True
     )

@@ -12,7 +12,7 @@ from buddyline.readers import ReadOptions, Recording
 from buddyline.readers.segments import SegmentList
 from buddyline.settings import Settings, load_settings
 from buddyline.stage.service import shipped_model_folders
-from buddyline.stage.wearer import describe_wearer
+from buddyline.stage.wearer import check_clothing, describe_wearer
 from buddyline.v1.header_pb2 import Wearer
 
 
@@ -46,6 +46,8 @@ class BatchOptions:
         models: Mapping[str, str],
         wearer_id: str | None,
         quiet: bool,
+        clothing: str | None = None,
+        acclimatised: bool | None = None,
     ) -> "BatchOptions":
         """Options count first, then the enrolment of `wearer_id`, then the defaults."""
         settings = load_settings()
@@ -59,6 +61,10 @@ class BatchOptions:
         )
         if not (placement or is_enrolled):
             wearer.placement = ""
+        if clothing is not None:
+            wearer.clothing = check_clothing(clothing)
+        if acclimatised is not None:
+            wearer.acclimatised = acclimatised
         wearer.models.update(models)
         _check_models(wearer, folders, settings.own_models)
         details = {"profile": profile, "placement": placement, "age": age}

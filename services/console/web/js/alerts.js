@@ -51,11 +51,15 @@ function answers(tile, alert) {
   if (alert.shelved_until_us) return unshelveButton(tile, alert.condition);
   const isOpen = alert.sounding || !alert.acknowledged_by;
   return [
-    isOpen && button("Acknowledge", () => acknowledge(tile, alert), ".primary"),
+    isOpen && button(answerTo(alert), () => acknowledge(tile, alert), ".primary"),
     !isOpen && needsCompany(alert) && button("I am with them", () => attend(tile, alert)),
     button("Shelve", () => shelve(tile, alert)),
   ];
 }
+
+const isRelease = (alert) => alert.needs_release && alert.is_over;
+
+const answerTo = (alert) => (isRelease(alert) ? "Back to work" : "Acknowledge");
 
 const needsCompany = (alert) =>
   !alert.is_over && alert.priority === "high" && alert.kind !== "platform" && !alert.attended_by;
@@ -68,7 +72,9 @@ const subject = (tile, alert) =>
 
 function acknowledge(tile, alert) {
   const content = [
-    h("p", "The sound stops. The alert stays in view for as long as its cause does."),
+    isRelease(alert)
+      ? h("p", "The alert closes, and the person is no longer told to rest. Ask how they feel.")
+      : h("p", "The sound stops. The alert stays in view for as long as its cause does."),
     field("Note", h("input", { name: "note", maxLength: 1000, placeholder: "What is being done" })),
     needsCompany(alert) &&
       h(
@@ -79,7 +85,8 @@ function acknowledge(tile, alert) {
     alert.kind !== "platform" && outcomeField(),
   ];
   const { alert_id } = alert;
-  ask(subject(tile, alert), content, "Acknowledge", async ({ note, there, outcome = UNMARKED }) => {
+  const verb = answerTo(alert);
+  ask(subject(tile, alert), content, verb, async ({ note, there, outcome = UNMARKED }) => {
     await command(tile, "acknowledge", { alert_id, note, with_person: Boolean(there) });
     if (outcome === UNMARKED) return;
     giveOutcome(tile.id, alert_id, outcome).catch((error) =>

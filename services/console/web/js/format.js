@@ -1,6 +1,14 @@
 // How names, times and numbers are written.
 
-const SPELT = { sos: "SOS", ecg: "ECG", ppg: "PPG", eda: "EDA", rem: "REM" };
+const SPELT = {
+  sos: "SOS",
+  ecg: "ECG",
+  ppg: "PPG",
+  eda: "EDA",
+  rem: "REM",
+  sms_coveralls: "SMS coveralls",
+  wbgt_missing: "WBGT missing",
+};
 
 export const words = (name = "") => SPELT[name] ?? name.replaceAll("_", " ");
 

@@ -77,6 +77,7 @@ export class TileView {
         h(".tile-line", part("state"), part("score", "small")),
         may("supervisor") && h(".vitals", vitals),
         part("situation", "p.situation"),
+        part("recovery", "p.recovery"),
         Object.assign(part("where", "a.where"), { href: path`#/map/${id}` }),
         h(
           ".facts",
@@ -122,6 +123,7 @@ export class TileView {
     setText(parts.name, tile.name);
     setText(parts.heart, whole(tile.vitals?.heart_rate_bpm));
     setText(parts.breath, whole(tile.vitals?.breath_rate_per_min));
+    setText(parts.recovery, tile.stale ? "" : (tile.recovery?.join(" ") ?? ""));
     setText(parts.team, tile.team);
     setText(parts.link, tile.presence === "silent" ? "lost" : tile.link_quality || "–");
     setText(parts.battery, tile.battery_percent == null ? "–" : `${whole(tile.battery_percent)}%`);

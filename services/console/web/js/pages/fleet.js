@@ -5,6 +5,7 @@ import { button, h, refill, setText } from "../dom.js";
 import { count } from "../format.js";
 import { icon } from "../icons.js";
 import { fleet } from "../live.js";
+import { siteReadings } from "../site.js";
 import { distinctTeams, teamKey } from "../teams.js";
 import { stateName, stateOf, TileView } from "../tile.js";
 import { wall } from "../wall.js";
@@ -105,15 +106,16 @@ export function fleetPage(signal) {
   }
 
   fleet.watch(update, signal);
+  const site = siteReadings(signal);
   const head = h(
     ".fleet-head",
     h(
       ".row",
       counters.map((c) => c.element),
     ),
-    h(".row.finder", search, team),
+    h(".row.finder", search, team, site.tool),
   );
-  return [h("h1.unseen", "Fleet"), head, note, h("h2.unseen", "Wearers"), grid, empty];
+  return [h("h1.unseen", "Fleet"), head, site.line, note, h("h2.unseen", "Wearers"), grid, empty];
 }
 
 const welcome = () => [

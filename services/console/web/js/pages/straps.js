@@ -28,7 +28,8 @@ export async function strapsPage(signal) {
     shown = JSON.stringify(lists);
     [wearers, straps] = lists;
     straps = straps.filter(
-      (device) => !device.sends_recordings && (device.wearer_id || !device.revoked),
+      (device) =>
+        !device.sends_recordings && device.team == null && (device.wearer_id || !device.revoked),
     );
     if (held && !straps.some(({ id, version }) => id === held.id && version === held.version)) {
       toast(`Somebody else has changed ${held.id}, so it is no longer in your hand.`, "note");

@@ -25,6 +25,7 @@ export async function wearerPage(signal, id) {
   const [root, head, alerts, staleNote] = [h(".wearer"), h(""), h(".stack"), h("p.stale-note")];
   const [readings, why, posture, acts] = [h(".readings"), h(".stack"), h(".posture"), h(".stack")];
   const subtitle = h("span");
+  const recovery = h("p.recovery");
   const where = h("a.where", { href: path`#/map/${id}` });
   const trends = trendsCard(() => detail, signal);
 
@@ -55,6 +56,7 @@ export async function wearerPage(signal, id) {
     refill(alerts, [isOff, detail.alerts], () =>
       detail.alerts.map((alert) => alertView(detail, alert)),
     );
+    setText(recovery, detail.stale ? "" : (detail.recovery?.join(" ") ?? ""));
     fill(readings, readingsOf(detail, nowUs));
     fill(why, explanation(detail, nowUs));
     fill(posture, postureOf(detail, body));
@@ -89,7 +91,7 @@ export async function wearerPage(signal, id) {
     card("Posture", posture),
     card("Log", acts),
   );
-  return fill(root, head, alerts, staleNote, readings, h(".columns", main, side));
+  return fill(root, head, alerts, recovery, staleNote, readings, h(".columns", main, side));
 }
 
 /** Move the traces in real time, and stop where the data does. */

@@ -1,6 +1,7 @@
 import { get, path, send } from "../api.js";
 import { button, field, h } from "../dom.js";
 import { icon } from "../icons.js";
+import { teamField } from "../site.js";
 import { list } from "./list.js";
 import { showToken } from "./token.js";
 
@@ -24,7 +25,7 @@ export const devicesTab = () =>
     whenEmpty: "No device is enrolled yet.",
     row: (device, change) => [
       [device.id, device.sends_recordings && h("span.tag", "sends recordings")],
-      device.worn_by ?? h("span.soft", "Spare"),
+      device.worn_by ?? h("span.soft", unworn(device)),
       device.revoked ? h("b", "Revoked") : "Valid",
       h(
         ".row.end",
@@ -33,8 +34,24 @@ export const devicesTab = () =>
         button("Remove", () => remove(change, device), ".small"),
       ),
     ],
-    tools: (change) => button([icon("plus"), "Add device"], () => add(change), ".primary"),
+    tools: (change) => [
+      button("Add site sensor", () => addSiteSensor(change)),
+      button([icon("plus"), "Add device"], () => add(change), ".primary"),
+    ],
   });
+
+const unworn = ({ team }) => (team == null ? "Spare" : `Site of ${team || "those in no team"}`);
+
+function addSiteSensor(change) {
+  const content = [
+    h("p", "A sensor such as a WBGT meter. Its readings count for everyone in its team."),
+    field("Id", h("input", { name: "id", required: true })),
+    teamField(),
+  ];
+  change("Add a site sensor", content, "Add", async (values) =>
+    showDeviceToken(values.id, await send("POST", "devices", { team: "", ...values })),
+  );
+}
 
 function add(change) {
   const id = field(

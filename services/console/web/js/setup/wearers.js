@@ -13,8 +13,15 @@ const NEW = {
   profile: "worker",
   placement: "chest",
   age_years: 40,
+  clothing: "work_clothes",
+  acclimatised: false,
   limits: {},
 };
+
+const ACCLIMATISED = [
+  [false, "Not acclimatised"],
+  [true, "Acclimatised"],
+];
 
 export async function wearersTab() {
   const choices = await get("choices");
@@ -42,6 +49,14 @@ export async function wearersTab() {
         ".pair",
         field("Profile", choice("profile", choices.profiles)),
         field("Worn at", choice("placement", choices.placements)),
+      ),
+      h(
+        ".pair",
+        field("Clothing", choice("clothing", Object.keys(choices.clothing))),
+        field(
+          "Used to the heat",
+          select(ACCLIMATISED, { name: "acclimatised", value: wearer.acclimatised }),
+        ),
       ),
     ];
     if (wearer === NEW)
@@ -91,6 +106,8 @@ export async function wearersTab() {
       Profile: wearer.profile,
       "Worn at": wearer.placement,
       Age: wearer.age_years,
+      Clothing: title(wearer.clothing),
+      "Used to the heat": wearer.acclimatised ? "yes" : "no",
       "The wearer": wearer.retired ? "retired" : "in the crew",
       ...Object.fromEntries(Object.entries(wearer.limits).map(([n, value]) => [n, `${value}`])),
     }),
@@ -103,7 +120,11 @@ export async function wearersTab() {
         wearer.name && h("small", wearer.id),
       ],
       wearer.team,
-      title(wearer.profile),
+      [
+        title(wearer.profile),
+        wearer.clothing !== NEW.clothing && h("small", title(wearer.clothing)),
+        wearer.acclimatised && h("small", "Acclimatised"),
+      ],
       title(wearer.placement),
       String(wearer.age_years),
       [
