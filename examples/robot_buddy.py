@@ -9,8 +9,8 @@ import time
 from collections.abc import Iterator
 
 import buddyline
-from buddyline.simulator.dives import glide, tethered, together
-from buddyline.simulator.situation import Scenario
+from buddyline.simulator.dives import glide, tethered
+from buddyline.simulator.situation import Scenario, together
 from buddyline.v1.risk_pb2 import Status
 
 DOING = {

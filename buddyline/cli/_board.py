@@ -17,7 +17,8 @@ from buddyline.stage.streams import topic
 from buddyline.v1.risk_pb2 import Status
 from buddyline.wall_clock import now_us
 
-COLUMNS = ("wearer", "risk", "heart", "breathing", "activity", "alerts")
+COLUMNS = ("wearer", "risk", "heart", "breathing", "activity", "place", "alerts")
+_WIDTHS = (15, 9, 8, 8, 10, 17, 0)
 STALE_US = 12_000_000
 PLAIN_EVERY_S = 5.0
 LINGER_S = 4.0
@@ -28,20 +29,26 @@ _STYLES = {"normal": "green", "elevated": "yellow", "high": "red", "critical": "
 def cells(status: Status | None, time_us: int) -> tuple[str, ...]:
     """One wearer's row, without the name. A value that is not current is not shown."""
     if status is None or time_us - status.updated_us > STALE_US:
-        return "unknown", "-", "-", "-", "waiting for data"
+        return "unknown", "-", "-", "-", "-", "waiting for data"
     vitals = status.vitals
     is_live = status.presence == "live"
 
     def show(field: str, unit: str) -> str:
         return f"{getattr(vitals, field):.0f} {unit}" if is_live and vitals.HasField(field) else "-"  # type: ignore[arg-type]
 
+    depth = f" {vitals.depth_m:.0f} m down" if is_live and vitals.depth_m >= 1 else ""
     return (
         status.level,
         show("heart_rate_bpm", "bpm"),
         show("breath_rate_per_min", "/min"),
         (vitals.activity or "-") if is_live else status.presence,
+        f"{printable(status.place)}{depth}".strip() or "-",
         ", ".join(sorted(alert.condition for alert in status.open_alerts.values())),
     )
+
+
+def _line(row: tuple[str, ...]) -> str:
+    return " ".join(map(str.ljust, row, _WIDTHS)).rstrip()
 
 
 def show_board(
@@ -70,10 +77,5 @@ def show_board(
                 live.update(table, refresh=True)
             elif now - printed_at >= PLAIN_EVERY_S:
                 printed_at = now
-                print(
-                    *("".join(f"{cell:12}" for cell in row) for row in rows),
-                    "",
-                    sep="\n",
-                    flush=True,
-                )
+                print(*map(_line, rows), "", sep="\n", flush=True)
     consumer.close(timeout_ms=1000)

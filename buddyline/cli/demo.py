@@ -9,15 +9,6 @@ import typer
 if TYPE_CHECKING:
     from buddyline.settings import Settings
 
-CREW = (
-    ("Deck hand", "asystole"),
-    ("Runner", "exercise"),
-    ("Diver", "underwater"),
-    ("Welder", "fall"),
-    ("Cook", "ordinary"),
-)
-"""The simulated wearers, and what befalls each after a minute."""
-
 
 def command(
     file: Annotated[
@@ -27,13 +18,14 @@ def command(
         int | None, typer.Option(min=1, help="End after this long. Default: at Ctrl-C.")
     ] = None,
 ) -> None:
-    """Start the stack, and watch a few simulated wearers in the terminal and the console."""
+    """Start the stack, and watch a simulated crew in the terminal and the console."""
     from contextlib import suppress
 
     from buddyline.cli._board import show_board
     from buddyline.cli._output import say, stop_on_sigterm
     from buddyline.readers import read_recording
     from buddyline.settings import load_settings
+    from buddyline.simulator.crew import CREW, STORY
     from buddyline.stack.control import start_stack, stop_stack
 
     stop_on_sigterm()
@@ -48,8 +40,9 @@ def command(
             names = {"demo-file": file.name}
             arguments = ["replay", str(file), "--wearer=demo-file"]
         else:
-            print("After a minute one heart stops, the welder falls and the diver goes under.")
-            names, arguments = _crew(settings)
+            print(STORY)
+            names = {wearer_id: member.name for wearer_id, member in CREW.items()}
+            arguments = ["simulate", "--crew"]
         print("Press Ctrl-C to end.", flush=True)
         with suppress(KeyboardInterrupt):
             _while_sending(arguments, lambda going: show_board(settings, names, going, seconds))
@@ -65,21 +58,6 @@ def _sign_in_link(settings: "Settings") -> str:
     accounts = Accounts(settings.console_folder)
     accounts.ensure("demo", "administrator")
     return accounts.sign_in_link(settings.console_url, "demo")
-
-
-def _crew(settings: "Settings") -> tuple[dict[str, str], list[str]]:
-    from buddyline.simulator.fleet import make_fleet
-    from buddyline.store.records import WearerRecord
-    from buddyline.store.registry import Registry
-
-    roles, scenarios = zip(*CREW, strict=True)
-    names = dict(zip(make_fleet(len(CREW), prefix="demo"), roles, strict=True))
-    registry = Registry(settings)
-    for wearer_id, name in names.items():
-        if registry.find_wearer(wearer_id) is None:
-            registry.add_wearer(WearerRecord(wearer_id, name, team="demo"))
-    options = [f"--scenario={scenario}" for scenario in scenarios]
-    return names, ["simulate", "--prefix=demo", f"--wearers={len(CREW)}", *options]
 
 
 def _while_sending(arguments: list[str], watch: Callable[[Callable[[], bool]], None]) -> None:

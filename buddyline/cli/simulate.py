@@ -18,15 +18,18 @@ def command(
     ] = None,
     prefix: Annotated[str, typer.Option(help="The start of the wearers' ids.")] = "sim",
     seed: Annotated[int, typer.Option(min=0, help="Equal seeds give equal signals.")] = 0,
+    crew: Annotated[
+        bool, typer.Option("--crew", help="The demo's crew, in place of --wearers and --scenario.")
+    ] = False,
 ) -> None:
     """Send a simulated fleet through the gateway, in real time."""
     from contextlib import suppress
 
     from buddyline.cli._output import say, stop_on_sigterm
-    from buddyline.simulator.fleet import make_fleet, simulate
+    from buddyline.simulator.fleet import enrol_crew, make_fleet, simulate
 
     stop_on_sigterm()
-    fleet = make_fleet(wearers, scenario or (), prefix=prefix, seed=seed)
+    fleet = enrol_crew() if crew else make_fleet(wearers, scenario or (), prefix=prefix, seed=seed)
     say(f"Simulating {next(iter(fleet))} to {next(reversed(fleet))}.")
     with suppress(KeyboardInterrupt):
         print(f"{simulate(fleet, seconds)} frames were stored.")

@@ -3,9 +3,7 @@
 from math import ceil
 from typing import Any
 
-from buddyline.simulator.situation import ONSET_S, Scenario
-
-Changes = dict[int, dict[str, Any]]
+from buddyline.simulator.situation import ONSET_S, Changes, Scenario, together
 
 _STANDING: dict[str, Any] = {"activity": "standing"}
 _SURFACED: dict[str, Any] = {**_STANDING, "link": "up", "link_dbm": -50.0}
@@ -18,15 +16,6 @@ def glide(start_s: int, from_m: float, to_m: float, m_per_min: float) -> Changes
         start_s + second: {"depth_m": round(from_m + (to_m - from_m) * second / count, 1)}
         for second in range(1, count + 1)
     }
-
-
-def together(*parts: Changes) -> Changes:
-    """All the changes of the parts. Of two to one field in one second, the later part's counts."""
-    joined: Changes = {}
-    for part in parts:
-        for second, change in part.items():
-            joined[second] = joined.get(second, {}) | change
-    return joined
 
 
 def tethered(depth_m: float) -> Changes:

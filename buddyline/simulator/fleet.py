@@ -18,6 +18,7 @@ from buddyline.dsp.jit import compile_imported
 from buddyline.errors import BuddylineError
 from buddyline.health import prepare_for_a_fleet
 from buddyline.settings import Settings, load_settings
+from buddyline.simulator.crew import CREW
 from buddyline.simulator.scenarios import find_scenario
 from buddyline.simulator.wearer import STORED_FRAMES, SimulatedWearer
 from buddyline.store.registry import Registry
@@ -52,6 +53,14 @@ def make_fleet(
         if story.buddy:
             fleet[buddy_id] = SimulatedWearer(seed + count + index, story.buddy)
     return fleet
+
+
+def enrol_crew(settings: Settings | None = None) -> dict[str, SimulatedWearer]:
+    """The demo's wearers by id, once the registry has their names and teams."""
+    registry = Registry(settings or load_settings())
+    for wearer_id, (name, team, _) in CREW.items():
+        enrol_with_device(registry, wearer_id, f"{wearer_id}-strap", {"name": name, "team": team})
+    return {wearer_id: member.wearer for wearer_id, member in CREW.items()}
 
 
 def simulate(
@@ -92,7 +101,8 @@ def simulate(
 def _terms(wearer: SimulatedWearer) -> dict[str, Any]:
     """What a supervisor would say in starting this wearer's watch, if anything."""
     story = wearer.story
-    terms = {"due_in_s": story.due_s, "buddy_id": wearer.buddy_id, **story.limits}
+    terms = {"due_in_s": story.due_s, "place": story.place, "buddy_id": wearer.buddy_id}
+    terms |= story.limits
     return {name: value for name, value in terms.items() if value}
 
 

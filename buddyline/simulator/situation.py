@@ -8,6 +8,7 @@ from typing import Any, Literal
 ONSET_S = 60
 """Trouble begins here, after a quiet minute in which a baseline can be taken."""
 
+Changes = dict[int, dict[str, Any]]
 Activity = Literal["lying", "sitting", "standing", "walking", "running", "swimming", "falling"]
 Rhythm = Literal[
     "sinus",
@@ -49,6 +50,7 @@ class Situation:
     spo2_percent: float | None = None
     wbgt_c: float | None = None
     water_temp_c: float | None = None
+    position_deg: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,7 @@ class Scenario:
     """The watch's plan, such as `planned_depth_m`."""
     buddy: "Scenario | None" = None
     """The story of a second diver, with whom the watch is paired."""
+    place: str = ""
 
     def situations(self) -> Iterator[Situation]:
         """The situation in each second, without end."""
@@ -79,3 +82,12 @@ class Scenario:
             if second in self.changes:
                 situation = replace(situation, **self.changes[second])
             yield situation
+
+
+def together(*parts: Changes) -> Changes:
+    """All the changes of the parts. Of two to one field in one second, the later part's counts."""
+    joined: Changes = {}
+    for part in parts:
+        for second, change in part.items():
+            joined[second] = joined.get(second, {}) | change
+    return joined

@@ -27,6 +27,7 @@ CATCH_UP_FRAMES_PER_S = 10
 
 _ROUTINE: tuple[Activity, ...] = ("standing", "sitting", "walking")
 _READINGS = {
+    "position_deg": pb.KIND_POSITION,
     "depth_m": pb.KIND_DEPTH,
     "water_temp_c": pb.KIND_WATER_TEMPERATURE,
     "battery_percent": pb.KIND_BATTERY,

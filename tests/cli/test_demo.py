@@ -3,8 +3,10 @@
 import re
 
 import numpy as np
+import pytest
 
-from buddyline import SimulatedWearer
+from buddyline import SimulatedWearer, analyze_tables
+from buddyline.simulator.crew import CREW
 
 
 def lines_until(process, pattern):
@@ -18,8 +20,10 @@ def lines_until(process, pattern):
 
 def test_the_demo_links_to_the_console_and_shows_its_crew(stack):
     with stack.spawn("demo", "--seconds", 90) as demo:
-        shown = lines_until(demo, r"^Cook +normal +\d+ bpm")
+        shown = lines_until(demo, r"^Fatou, cook +normal +\d+ bpm .* Galley")
 
+    assert re.search(r"^Ana, diver .* Pier 2 \d+ m down", shown, re.MULTILINE)
+    assert stack.registry.wearer("demo-002").watches[-1].buddy_id == "demo-001"
     assert "not a certified medical device" in shown
     assert f"signed in: {stack.settings.console_url}/" in shown
 
@@ -36,3 +40,13 @@ def test_the_demo_shows_the_heart_rate_of_a_file(stack, tmp_path):
 
     stack.end_watch("demo-file")
     assert abs(int(re.findall(r"(\d+) bpm", shown)[-1]) - wearer.truth(1)[0].heart_rate_bpm) < 5
+
+
+@pytest.mark.parametrize("wearer_id", ["demo-003", "demo-004", "demo-005"])
+def test_the_crew_raises_what_the_story_tells_and_no_more(wearer_id):
+    wearer = CREW[wearer_id].wearer
+
+    alerts = analyze_tables(wearer.recording(125), wearer.details, services=["risk"])["alerts"]
+
+    raised = [row["condition"] for row in alerts if row["state"] == "raised"]
+    assert raised == list(wearer.story.alerts)

@@ -7,6 +7,7 @@ from typer.testing import CliRunner
 
 from buddyline import BuddylineError
 from buddyline.cli import build_app
+from buddyline.client.operator import Operator
 from buddyline.v1.commands_pb2 import Command
 
 
@@ -88,6 +89,26 @@ def test_a_team_watch_reaches_every_member_as_commands(stack, run):
     header = sent[1].header
     assert (header.wearer.profile, header.watch.due_us - header.watch.start_us) == ("diver", 3.6e9)
     assert not any(stack.registry.wearer(wearer_id).open_watch for wearer_id in members)
+
+
+def test_a_pair_starts_together_on_one_plan_and_takes_no_third(stack, run):
+    ann, bo, cy = (stack.new_id("diver") for _ in range(3))
+    for wearer_id in (ann, bo, cy):
+        run("wearer", "add", wearer_id, "--profile", "diver")
+
+    run("watch", "start", ann, "--buddy", bo, "--depth", "18", "--dive-time", "40m")
+    with Operator("sam", stack.settings) as operator:
+        with pytest.raises(BuddylineError, match="another buddy"):
+            operator.start_watch(cy, buddy_id=bo)
+        with pytest.raises(BuddylineError, match="planned_depth_m must be from"):
+            operator.start_watch(cy, planned_depth_m=0)
+    status = stack.messages_until("status", bo, lambda status: status.header.watch.buddy_id)[-1]
+    report = stack.messages_until("commands", bo, lambda command: command.HasField("buddy"))[-1]
+    run("watch", "end", ann, bo)
+
+    assert status.header.watch.buddy_id == report.buddy.wearer_id == ann
+    assert (status.limits["planned_depth_m"], status.limits["planned_dive_s"]) == (18, 2400)
+    assert not stack.registry.wearer(cy).watches
 
 
 def test_a_simulated_fleet_sends_full_straps_and_ends_its_watches(stack, run):

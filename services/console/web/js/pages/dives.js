@@ -38,7 +38,10 @@ export function divesPage(signal) {
     button([icon("down"), "Log to print"], () => download("dives.html", filters.query), ".primary"),
   );
   show();
-  return [head, h(".stack", h(".card.filters", filters.periodAndTeam(signal), diver.element), body)];
+  return [
+    head,
+    h(".stack", h(".card.filters", filters.periodAndTeam(signal), diver.element), body),
+  ];
 }
 
 /** @param {DiveLog} log */

@@ -147,6 +147,7 @@ function actions(current) {
     ),
     player,
     past,
+    detail.profile === "diver" && button("Plan a dive", () => startWatch(current())),
     button(detail.due_us ? "Extend" : "Due back", () => extendWatch(current())),
     button("End watch", () => endWatch(current())),
   ];
