@@ -50,6 +50,8 @@ def write_page(
             purpose = "ended"  # So that no channel marks it as good news.
         unknown = telling.ending and "This is no all-clear."
         todo = "Check on the person, and acknowledge it." if name else "Acknowledge it."
+        if alert.needs_release and not telling.ending:
+            todo = alert.action
         rest = [f"{where} {unknown} {todo if alert.sounding else ''}"]
     if link or purpose == "page":  # Somebody still has to go there.
         rest = [whereabouts(alert), *rest]

@@ -14,6 +14,11 @@ TASKS = (
         evaluate=f"{__package__}.emergency_scores:evaluate",
     ),
     Task(
+        "heat",
+        "How often and how early the heart rate alone warns of a core temperature of 38.5 C.",
+        evaluate=f"{__package__}.heat_scores:evaluate",
+    ),
+    Task(
         "crew",
         "All alerts per hour for a simulated crew of 40, with strap swaps and link loss.",
         evaluate=f"{__package__}.crew_scores:evaluate",
