@@ -88,6 +88,8 @@ class Report:
                 found.events.append(row)
         elif table == "dives" and len(found.dives) < MAX_LISTED:
             found.dives.append(row)
+        elif table == "skin_responses":
+            found.skin_responses += 1
         elif table == "nights":
             found.nights[row.get("start_s", 0.0)] = row
         elif table == "alerts":

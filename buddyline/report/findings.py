@@ -51,6 +51,7 @@ class Findings:
     beats_s: "array[float]" = field(default_factory=lambda: array("d"))
     beat_marks: bytearray = field(default_factory=bytearray)
     """For each beat, its letter in `BEAT_MARKS`, or a space."""
+    skin_responses: int = 0
     alerts: list[Row] = field(default_factory=list)
     raised: Counter[str] = field(default_factory=Counter)
     events: list[Row] = field(default_factory=list)

@@ -11,7 +11,7 @@ import numpy as np
 from buddyline.report.dives import NOT_FOR_DECOMPRESSION, TITLES, dive_cells
 from buddyline.report.facts import facts, holds_a_night
 from buddyline.report.findings import BEAT_MARKS, MAX_LISTED, Excerpt, Findings
-from buddyline.report.series import BANDS, RHYTHM, TRENDS, ValueRun, bin_count, envelope
+from buddyline.report.series import BANDS, RHYTHM, SKIN, TRENDS, ValueRun, bin_count, envelope
 from buddyline.report.svg import BINS, Axis, clock
 from buddyline.tables.quality import quality_name
 from buddyline.tables.rows import Row
@@ -67,6 +67,10 @@ def _figures(found: Findings) -> Iterator[str]:
             yield figure(plot.title, f"{np.median(values):.0f} {plot.unit}", detail)
         else:
             yield figure(plot.title, "Unknown", "see signal quality")
+    if len(levels_us := np.frombuffer(found.trends[SKIN])[1::2]):
+        known = min(1.0, len(levels_us) / max(found.duration_s, 1))
+        detail = f"median; {found.skin_responses:,} responses; known {known:.0%} of the time"
+        yield figure("Skin conductance (EDA)", f"{np.median(levels_us):.2f} µS", detail)
     raised = ", ".join(f"{count} {priority}" for priority, count in found.raised.most_common())
     yield figure("Alerts", str(found.raised.total()), raised or "none raised")
 

@@ -1,6 +1,6 @@
 """Which columns are worth plotting, and how to thin them. The console's player shares this."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +27,7 @@ class Plot(NamedTuple):
 
 
 DEPTH = Plot("cardiac", "depth_m", "Depth", "m", downwards=True)
+SKIN = Plot("eda", "level_us", "Skin conductance", "µS")
 TRENDS = (
     Plot("cardiac", "heart_rate_bpm", "Heart rate", "bpm"),
     Plot("respiration", "breath_rate_per_min", "Breathing rate", "/min", 2),
@@ -36,6 +37,8 @@ TRENDS = (
     Plot("motion", "upper_motion_rate_dps", "Upper body motion rate", "°/s"),
     Plot("motion", "lower_motion_rate_dps", "Lower body motion rate", "°/s"),
     Plot("hrv", "rmssd_ms", "HRV (RMSSD)", "ms", 30),
+    SKIN,
+    Plot("eda", "phasic_us", "Phasic EDA", "µS"),
     Plot("affect", "stress_probability", "Stress probability", step_s=10, span=(0, 1)),
     Plot("cardiac", "spo2_percent", "Oxygen saturation", "%"),
     Plot("cardiac", "body_temp_c", "Body temperature", "°C"),
@@ -51,6 +54,8 @@ BANDS = (
     Plot("motion", "pose", "Pose"),
     Plot("sleep", "stage", "Sleep", step_s=30),
 )
+_LANES = ("awake", "rem", "light", "deep", "critical", "high", "elevated", "normal", "unknown")
+"""Names that have an order of their own."""
 
 
 class BinnedRange(NamedTuple):
@@ -104,6 +109,11 @@ def runs(times_s: NDArray[Any], values: Sequence[str | None], step_s: float) -> 
         for first, stop in zip(starts, [*starts[1:], len(names)], strict=True)
         if names[first]
     ]
+
+
+def in_lane_order(names: Iterable[str]) -> list[str]:
+    """A band's values from top to bottom. Those without an order of their own keep theirs."""
+    return sorted(names, key=lambda name: _LANES.index(name) if name in _LANES else 0)
 
 
 def channel_label(kind: int, site: str, name: str) -> str:

@@ -8,15 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from buddyline.report.series import BinnedRange, ValueRun
+from buddyline.report.series import BinnedRange, ValueRun, in_lane_order
 
 LEFT = 52
 WIDTH = 900
 _WHOLE_WIDTH = LEFT + WIDTH + 96
 BINS = 450
 _TIME_STEPS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 14400, 43200, 86400)
-_LANES = ("awake", "rem", "light", "deep", "critical", "high", "elevated", "normal", "unknown")
-"""Names that have an order of their own."""
 
 
 def clock(time_s: float) -> str:
@@ -98,7 +96,7 @@ class Axis:
 
     def band(self, title: str, stretches: Sequence[ValueRun], names: Sequence[str]) -> str:
         """A lane for each name, filled where it holds. Position, not colour, tells them apart."""
-        names = sorted(names, key=lambda name: _LANES.index(name) if name in _LANES else 0)
+        names = in_lane_order(names)
         shapes = []
         for lane, name in enumerate(names):
             filled = np.zeros(WIDTH + 1, bool)

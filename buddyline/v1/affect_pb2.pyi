@@ -194,24 +194,103 @@ class AffectResult(_message.Message):
 Global___AffectResult: _TypeAlias = AffectResult  # noqa: Y015
 
 @_typing.final
+class Eda(_message.Message):
+    """One second of skin conductance, smoothed over a second. A second without good signal has no row."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TIME_S_FIELD_NUMBER: _builtins.int
+    LEVEL_US_FIELD_NUMBER: _builtins.int
+    TONIC_US_FIELD_NUMBER: _builtins.int
+    PHASIC_US_FIELD_NUMBER: _builtins.int
+    time_s: _builtins.float
+    level_us: _builtins.float
+    tonic_us: _builtins.float
+    """The lowest level of the last 10 s, and what lies above that."""
+    phasic_us: _builtins.float
+    def __init__(
+        self,
+        *,
+        time_s: _builtins.float = ...,
+        level_us: _builtins.float = ...,
+        tonic_us: _builtins.float = ...,
+        phasic_us: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["level_us", b"level_us", "phasic_us", b"phasic_us", "time_s", b"time_s", "tonic_us", b"tonic_us"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Eda: _TypeAlias = Eda  # noqa: Y015
+
+@_typing.final
+class SkinResponse(_message.Message):
+    """A rise of skin conductance by 0.01 uS or more, beyond its drift and noise. `time_s` is when it
+    was recognised, about a second after `peak_s`.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TIME_S_FIELD_NUMBER: _builtins.int
+    ONSET_S_FIELD_NUMBER: _builtins.int
+    PEAK_S_FIELD_NUMBER: _builtins.int
+    RISE_TIME_S_FIELD_NUMBER: _builtins.int
+    AMPLITUDE_US_FIELD_NUMBER: _builtins.int
+    LEVEL_US_FIELD_NUMBER: _builtins.int
+    time_s: _builtins.float
+    onset_s: _builtins.float
+    peak_s: _builtins.float
+    rise_time_s: _builtins.float
+    amplitude_us: _builtins.float
+    """From the onset to the peak."""
+    level_us: _builtins.float
+    """At the onset."""
+    def __init__(
+        self,
+        *,
+        time_s: _builtins.float = ...,
+        onset_s: _builtins.float = ...,
+        peak_s: _builtins.float = ...,
+        rise_time_s: _builtins.float = ...,
+        amplitude_us: _builtins.float = ...,
+        level_us: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amplitude_us", b"amplitude_us", "level_us", b"level_us", "onset_s", b"onset_s", "peak_s", b"peak_s", "rise_time_s", b"rise_time_s", "time_s", b"time_s"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SkinResponse: _TypeAlias = SkinResponse  # noqa: Y015
+
+@_typing.final
 class Affect(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     HEADER_FIELD_NUMBER: _builtins.int
     RESULTS_FIELD_NUMBER: _builtins.int
+    EDA_FIELD_NUMBER: _builtins.int
+    SKIN_RESPONSES_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def header(self) -> _header_pb2.Header: ...
     @_builtins.property
     def results(self) -> _containers.RepeatedCompositeFieldContainer[Global___AffectResult]: ...
+    @_builtins.property
+    def eda(self) -> _containers.RepeatedCompositeFieldContainer[Global___Eda]: ...
+    @_builtins.property
+    def skin_responses(self) -> _containers.RepeatedCompositeFieldContainer[Global___SkinResponse]: ...
     def __init__(
         self,
         *,
         header: _header_pb2.Header | None = ...,
         results: _abc.Iterable[Global___AffectResult] | None = ...,
+        eda: _abc.Iterable[Global___Eda] | None = ...,
+        skin_responses: _abc.Iterable[Global___SkinResponse] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["header", b"header"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["header", b"header", "results", b"results"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["eda", b"eda", "header", b"header", "results", b"results", "skin_responses", b"skin_responses"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

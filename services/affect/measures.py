@@ -44,10 +44,15 @@ def unknown(signal: str) -> Measured:
     return [math.nan] * len(SIGNALS[signal]), 0.0
 
 
+def best_channel(channels: Sequence[Samples]) -> Samples:
+    """The one with the most good seconds."""
+    return max(channels, key=lambda channel: channel.quality.count(QUALITY_GOOD))
+
+
 def good_seconds(channels: Sequence[Samples]) -> NDArray[np.float64] | None:
     """The best channel as a row per second, NaN where it is bad. `None` without a good second."""
-    best = max(channels, key=lambda channel: channel.quality.count(QUALITY_GOOD), default=None)
-    if best is None or QUALITY_GOOD not in best.quality:
+    best = best_channel(channels)
+    if QUALITY_GOOD not in best.quality:
         return None
     seconds = best.values.reshape(-1, best.rate_hz).astype(np.float64)
     if best.quality.count(QUALITY_GOOD) < len(seconds):

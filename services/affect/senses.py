@@ -13,14 +13,15 @@ from buddyline.dsp.intervals import unfit_rhythm
 from buddyline.stage.requests import Asking
 from buddyline.stage.step import Step
 from buddyline.v1 import frames_pb2 as pb
-from buddyline.v1.affect_pb2 import AffectResult
+from buddyline.v1.affect_pb2 import Affect, AffectResult
 from buddyline.v1.cardiac_pb2 import Beat, CardiacResult
 from buddyline.v1.motion_pb2 import MotionResult
 
 from . import measures
 from .exercise import Exercise
 from .granger import breath_to_heart
-from .measures import MEASURES, SIGNALS, WINDOW_S, Measured, good_seconds, unknown
+from .measures import MEASURES, SIGNALS, WINDOW_S, Measured, best_channel, good_seconds, unknown
+from .responses import add_rows
 from .skin import Skin
 
 BEATS_S = 90
@@ -100,6 +101,13 @@ class Senses(msgspec.Struct):
             parts += [unknown("temperature"), unknown("movement")]
         values = [value for part, _ in parts for value in part]
         return Sensed(np.array(values), np.array([quality for _, quality in parts]))
+
+    def trace_skin(self, window: Step, message: Affect) -> None:
+        """Add the window's rows of `eda` and `skin_responses`. Call it before `sense`."""
+        if (seconds := _seconds_of(window, pb.KIND_EDA)) is not None:
+            samples_us = np.concatenate([(self.skin or Skin()).samples_us, seconds.ravel()])
+            delay_s = best_channel(window.samples(pb.KIND_EDA)).delay_s
+            add_rows(message, samples_us, window.through_s, delay_s)
 
     def _add_motion(self, motion: list[MotionResult], end_s: int) -> None:
         rates_dps = {r.time_s: r.motion_rate_dps for r in motion if r.HasField("motion_rate_dps")}

@@ -62,8 +62,13 @@ class AffectStage(Stage[AffectState]):
         for end_s in range(first_s, step.through_s + 1, WINDOW_S):
             window = Step(step.header, max(step.after_s, end_s - WINDOW_S), end_s, step.messages)
             row = message.results.add(time_s=end_s)
+            state.senses.trace_skin(window, message)
             yield from self._judge_strain(state, window, row)
             yield from self._judge_emotion(state, window, row)
+        rest_s = max(step.after_s, step.through_s - step.through_s % WINDOW_S)
+        if step.end and rest_s < step.through_s:
+            rest = Step(step.header, rest_s, step.through_s, step.messages)
+            state.senses.trace_skin(rest, message)
         return [message]
 
     def _judge_strain(self, state: AffectState, window: Step, row: AffectResult) -> Asking[None]:

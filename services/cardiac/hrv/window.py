@@ -7,13 +7,10 @@ from typing import Any
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
-from buddyline.dsp.interval_spectrum import band_powers, wavelet_lf_hf
+from buddyline.dsp.interval_spectrum import wavelet_lf_hf
 from buddyline.dsp.intervals import SHORTEST_MS, UNFIT_RHYTHMS, adjacent, normal_mask
-
-from .nonlinear import LONG_BOXES, SHORT_BOXES, dfa_alpha, sample_entropy
-from .time_domain import beat_to_beat, geometry, spread
+from buddyline.dsp.variability import FILLED, variability
 
 WINDOW_S = 300
 _MAX_INTERVALS = round(1.25 * WINDOW_S * 1000 / SHORTEST_MS)
@@ -23,9 +20,6 @@ _STALE_S = 60
 _MAX_CORRECTED_SHARE = 0.35
 _MIN_PAIRS = 10
 _FOREIGN_KINDS = ("supraventricular", "ventricular", "paced")
-# A measure that needs a window of some length needs this share of it in normal intervals.
-_FILLED = 0.8
-_MIN_SPECTRAL_COVERAGE = 0.7
 
 
 class HrvState(msgspec.Struct):
@@ -95,48 +89,17 @@ def measure_hrv(state: HrvState, time_s: float) -> dict[str, Any]:
     elif count > _MIN_PAIRS and row["corrected_share"] > _MAX_CORRECTED_SHARE:
         row["reason"] = "paced" if state.rhythm == "paced" else "irregular"
     elif (
-        covered_s < _FILLED * 30
+        covered_s < FILLED * 30
         or adjacent(ends_s, intervals_ms).sum() < _MIN_PAIRS
         or time_s - ends_s[-1] > _STALE_S
     ):
         row["reason"] = "too_few_beats"
     else:
-        row |= _measures(ends_s, intervals_ms, covered_s)
-        if segment_ended and covered_s >= _FILLED * WINDOW_S:
+        row |= variability(ends_s, intervals_ms)
+        if "lf_hf" in row:
+            row["wavelet_lf_hf"] = wavelet_lf_hf(ends_s, intervals_ms)
+        if segment_ended and covered_s >= FILLED * WINDOW_S:
             state.segment_means_ms = [*state.segment_means_ms, row["mean_nn_ms"]][-_MAX_SEGMENTS:]
         if len(state.segment_means_ms) >= 2:
             row["sdann_ms"] = statistics.stdev(state.segment_means_ms)
     return {name: value for name, value in row.items() if name == "reason" or math.isfinite(value)}
-
-
-def _measures(
-    ends_s: NDArray[np.float64], intervals_ms: NDArray[np.float64], covered_s: float
-) -> dict[str, float]:
-    def lasts(seconds: float) -> bool:
-        return covered_s >= _FILLED * seconds
-
-    found = {"mean_nn_ms": float(intervals_ms.mean()), **beat_to_beat(ends_s, intervals_ms)}
-    if not lasts(60):
-        del found["sd2_ms"]
-        return found
-    found |= spread(intervals_ms)
-    if lasts(WINDOW_S):
-        found |= geometry(intervals_ms)
-    if covered_s < _MIN_SPECTRAL_COVERAGE * (ends_s[-1] - ends_s[0]):
-        return found  # The rest depend on the order of beats, which this many holes destroy.
-
-    powers = band_powers(ends_s, intervals_ms)
-    found["hf_ms2"] = powers.hf_ms2
-    if lasts(120):
-        found["lf_ms2"] = powers.lf_ms2
-        found["lf_hf"] = powers.lf_hf
-        found["wavelet_lf_hf"] = wavelet_lf_hf(ends_s, intervals_ms)
-    if lasts(WINDOW_S):
-        found["vlf_ms2"] = powers.vlf_ms2
-    if len(intervals_ms) >= 100:
-        found["dfa_alpha1"] = dfa_alpha(intervals_ms, SHORT_BOXES)
-    if len(intervals_ms) >= 200 and found["sdnn_ms"] > 1e-3:
-        found["sample_entropy"] = sample_entropy(intervals_ms, 2, 0.2 * found["sdnn_ms"])
-    if len(intervals_ms) >= 4 * LONG_BOXES[-1]:
-        found["dfa_alpha2"] = dfa_alpha(intervals_ms, LONG_BOXES)
-    return found

@@ -4,18 +4,18 @@ import re
 import numpy as np
 import pytest
 from buddyline.services.cardiac.hrv import HrvState, add_interval, measure_hrv
-from buddyline.services.cardiac.hrv.nonlinear import (
+from hypothesis import given
+from hypothesis import strategies as st
+
+from buddyline.dsp.interval_complexity import (
     LONG_BOXES,
     SHORT_BOXES,
     dfa_alpha,
     fluctuations,
     sample_entropy,
 )
-from buddyline.services.cardiac.hrv.time_domain import BIN_MS, beat_to_beat, geometry, spread
-from hypothesis import given
-from hypothesis import strategies as st
-
 from buddyline.dsp.interval_spectrum import band_powers, wavelet_lf_hf
+from buddyline.dsp.interval_statistics import BIN_MS, beat_to_beat, geometry, spread
 from buddyline.offline import analyze_tables
 from buddyline.readers.recording import Recording, Track
 from buddyline.v1.cardiac_pb2 import Hrv
