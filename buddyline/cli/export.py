@@ -12,7 +12,11 @@ def command(
     wearer: Annotated[str, typer.Option(metavar="ID", help="Whose history.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The tables go into DIR/ID/.")],
     file_format: Annotated[
-        str, typer.Option("--format", help="csv, or parquet, which includes the raw frames.")
+        str,
+        typer.Option(
+            "--format",
+            help="csv; parquet, which includes the raw frames; or edf, the raw signals as EDF+.",
+        ),
     ] = "csv",
     start: Annotated[str | None, typer.Option(metavar="TIME", help=_TIME)] = None,
     end: Annotated[str | None, typer.Option(metavar="TIME", help=_TIME)] = None,
@@ -29,6 +33,7 @@ def command(
 ) -> None:
     """Write a wearer's recorded history as the tables of `analyze`."""
     from buddyline.errors import BuddylineError
+    from buddyline.progress import showing
     from buddyline.settings import load_settings
     from buddyline.store.audit import Audit, local_user
     from buddyline.store.history import History
@@ -55,9 +60,10 @@ def command(
             f"Nothing is recorded for {wearer!r} in {settings.history_folder}, "
             f"which holds: {others}."
         )
-    if is_labelled:
-        done = f"{export_labels(history, [wearer], out, watch_id=watch, only=label):,} labels"
-    else:
-        done = f"{export_history(history, wearer, folder, selection):,} rows"
+    with showing("export"):
+        if is_labelled:
+            done = f"{export_labels(history, [wearer], out, watch_id=watch, only=label):,} labels"
+        else:
+            done = f"{export_history(history, wearer, folder, selection):,} {selection.counted}"
     Audit(settings.console_folder).note(local_user(), "export", wearer, done)
     typer.echo(f"Wrote {done} to {folder}")

@@ -16,10 +16,15 @@ from buddyline.readers.edf_header import ANNOTATION_LABELS, EdfHeader, read_head
 from buddyline.readers.errors import ReadError
 from buddyline.readers.names import Meaning, plain_unit, recognise
 from buddyline.readers.options import ReadOptions
-from buddyline.readers.recording import Recording
+from buddyline.readers.recording import NamedSegment, Recording
 from buddyline.v1 import frames_pb2 as pb
 
 TRACK_S = 3600
+NO_SIGNAL = "No signal: "
+"""With a signal's label, the annotation of a hole in it. EDF has no value for a missing sample."""
+ALERT = "Alert: "
+EQUIPMENT = "Buddyline UTC"
+"""Ends the header's field on the recording in our own export, whose times are in UTC."""
 _TYPES = {
     r"e[ck]g": pb.KIND_ECG,
     r"resp|(air|nasal )?flow": pb.KIND_BREATHING,
@@ -28,7 +33,8 @@ _TYPES = {
     r"pulse|hr": pb.KIND_HEART_RATE,
     r"eda|gsr": pb.KIND_EDA,
     r"temp (skin|finger|hand|toe|foot|forehead|axill\w*)": pb.KIND_SKIN_TEMPERATURE,
-    r"temp (rect|o?esoph|tymp)\w*": pb.KIND_BODY_TEMPERATURE,
+    r"temp (body|core|rect|o?esoph|tymp)\w*": pb.KIND_BODY_TEMPERATURE,
+    r"temp water": pb.KIND_WATER_TEMPERATURE,
 }
 _DERIVED = re.compile(r"rate|stat|qual|alarm|event|lim|index|transit|wave|amp|\b(hr|rr|pleth)\b")
 """After a type, these tell of the signal, and are not the signal."""
@@ -45,8 +51,9 @@ def read_edf(path: Path, options: ReadOptions) -> Recording:
         read = edfio.read_bdf if header.is_bdf else edfio.read_edf
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
-            recording = _read(read(path, header_encoding="latin-1"), selection, onsets_s)
-        recording.segments = header.annotations()
+            marks = header.annotations()
+            recording = _read(read(path, header_encoding="latin-1"), selection, onsets_s, marks)
+        recording.segments = [m for m in marks if not m.label.startswith((NO_SIGNAL, ALERT))]
     except ReadError:
         raise
     except Exception as error:  # The library lets all kinds through from a damaged header.
@@ -73,7 +80,9 @@ def _select(header: EdfHeader, options: ReadOptions) -> ColumnSelection:
     return selection
 
 
-def _read(edf: Any, selection: ColumnSelection, onsets_s: NDArray[np.float64]) -> Recording:
+def _read(
+    edf: Any, selection: ColumnSelection, onsets_s: NDArray[np.float64], marks: list[NamedSegment]
+) -> Recording:
     signals = [signal for signal in edf.signals if signal.label not in ANNOTATION_LABELS]
     record_s = edf.data_record_duration
     recording = Recording([], notes=selection.notes)
@@ -92,6 +101,9 @@ def _read(edf: Any, selection: ColumnSelection, onsets_s: NDArray[np.float64]) -
         for first, stop in zip(firsts, [*firsts[1:], len(onsets_s)], strict=False):
             parts = [axis.get_data_slice(first * record_s, stop * record_s) for axis in axes]
             samples = np.stack(parts, 1, dtype=np.float32)
+            for mark in (mark for mark in marks if mark.label == NO_SIGNAL + axes[0].label):
+                ends_s = np.array([mark.start_s, mark.end_s]) - onsets_s[first]
+                samples[slice(*(ends_s * rate_hz).round().astype(int).clip(0))] = np.nan
             tracks.append(source.track(samples, rate_hz, float(onsets_s[first])))
         recording.tracks += checked(tracks, source, recording.notes)
     try:
@@ -99,7 +111,7 @@ def _read(edf: Any, selection: ColumnSelection, onsets_s: NDArray[np.float64]) -
     except ValueError:  # The date was removed to keep the person anonymous.
         return recording
     recording.start_us = round(began.timestamp() * 1e6)
-    recording.local_clock = True
+    recording.local_clock = not edf.local_recording_identification.endswith(EQUIPMENT)
     return recording
 
 

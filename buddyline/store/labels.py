@@ -51,6 +51,10 @@ class Label(msgspec.Struct):
     created_us: int
     changed_by: str = ""
 
+    def title(self) -> str:
+        """Its code, or else its answers."""
+        return self.code or ", ".join(f"{scale} {answer}" for scale, answer in self.answers.items())
+
     def training_labels(self) -> list[str]:
         """The code, and the answers as `buddyline train` names them.
 
@@ -144,25 +148,50 @@ class Labels:
         ]
 
 
-def export_history(history: History, wearer_id: str, folder: Path, selection: Selection) -> int:
-    """Write the tables of `export_tables`, and `labels` if any reach into the selection.
-
-    Returns the number of rows.
-    """
-    recorded = history.open(wearer_id)
-    count = export_tables(recorded, folder, selection)
-    rows = [
-        _row(watch, label)
-        for watch in recorded.watches()
-        if selection.watch_id in (None, watch.id)
+def selected_labels(
+    history: History, wearer_id: str, selection: Selection
+) -> list[tuple[RecordedWatch, Label]]:
+    """The labels that reach into a selection, each with its watch."""
+    return [
+        (watch, label)
+        for watch in selection.watches(history.open(wearer_id))
         for label in Labels(history, wearer_id, watch.id).all()
         if watch.start_us + label.start_s * 1e6 <= selection.end_us
         and watch.start_us + label.end_s * 1e6 >= selection.start_us
     ]
+
+
+def label_table(labels: Iterable[tuple[RecordedWatch, Label]]) -> pa.Table:
+    """Labels as they were entered."""
+    rows = [_row(watch, label) for watch, label in labels]
+    columns = [from_values([row.get(own.name) for row in rows], own.type) for own in _TABLE]
+    return pa.table(columns, schema=_TABLE)
+
+
+def export_history(history: History, wearer_id: str, folder: Path, selection: Selection) -> int:
+    """Write the tables of `export_tables`, and `labels` if any reach into the selection.
+
+    Returns the number of rows. As EDF+ it writes the signals, and returns the number of files.
+    """
+    recorded = history.open(wearer_id)
+    labels = selected_labels(history, wearer_id, selection)
+    if selection.file_format == "edf":
+        from buddyline.store.history.edf import export_edf
+
+        count = 0
+        for watch in selection.watches(recorded):
+            spans = [
+                (own.start_s, own.end_s, own.title()) for of, own in labels if of.id == watch.id
+            ]
+            count += export_edf(recorded, watch, spans, folder, selection)
+        if not count:
+            raise selection.nothing_in(recorded)
+        return count
+    count = export_tables(recorded, folder, selection)
     path = folder / f"labels.{selection.file_format}"
-    if rows or path.exists():  # Those of an earlier export must not pass for this one's.
-        _write_table(rows, path)
-    return count + len(rows)
+    if labels or path.exists():  # Those of an earlier export must not pass for this one's.
+        _write_table(label_table(labels), path)
+    return count + len(labels)
 
 
 def export_labels(
@@ -184,7 +213,7 @@ def export_labels(
             if spans := labels.spans(only):
                 folder = export_labelled(recorded, watch, spans, root)
                 chosen = [own for own in labels.all() if only in (None, *own.training_labels())]
-                _write_table([_row(watch, label) for label in chosen], folder / "labels.csv")
+                _write_table(label_table((watch, own) for own in chosen), folder / "labels.csv")
                 count += len(spans)
     if not count:
         what = "Nothing is labelled" + (f" {only!r}" if only else "")
@@ -211,10 +240,8 @@ def _row(watch: RecordedWatch, label: Label) -> Row:
     return {**msgspec.structs.asdict(label), **label.answers, **times, "watch_id": watch.id}
 
 
-def _write_table(rows: list[Row], path: Path) -> None:
-    """Labels as they were entered, in the format that the path's ending names."""
-    columns = [from_values([row.get(own.name) for row in rows], own.type) for own in _TABLE]
-    table = pa.table(columns, schema=_TABLE)
+def _write_table(table: pa.Table, path: Path) -> None:
+    """In the format that the path's ending names."""
     if path.suffix == ".parquet":
         pq.write_table(table, path)
     else:

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from buddyline.errors import BuddylineError
+from buddyline.progress import track
 from buddyline.store.history import parquet
 from buddyline.store.history.arrow import (
     from_numpy,
@@ -24,7 +25,7 @@ from buddyline.store.history.watches import RecordedWatch
 from buddyline.tables.csv_files import CsvTables
 from buddyline.tables.rows import Row, format_time, tables
 
-FORMATS = ("csv", "parquet")
+FORMATS = ("csv", "parquet", "edf")
 EXTRA_COLUMNS = ("watch_id", "time")
 
 
@@ -42,12 +43,47 @@ class Selection(NamedTuple):
     ) -> "Selection":
         """Check what a user asked for. The two times are ISO 8601."""
         if file_format not in FORMATS:
-            raise BuddylineError(f"Unknown format {file_format!r}. Use {' or '.join(FORMATS)}.")
+            raise BuddylineError(
+                f"Unknown format {file_format!r}. Use csv or parquet, or edf for the signals."
+            )
         start_us = parse_time_us(start) if start else -inf
         end_us = parse_time_us(end) if end else inf
         if start_us > end_us:
             raise BuddylineError("The time range ends before it begins. Swap its two ends.")
         return cls(file_format, start_us, end_us, watch_id)
+
+    @property
+    def counted(self) -> str:
+        """What an export's count is of."""
+        return "EDF+ files" if self.file_format == "edf" else "rows"
+
+    def watches(self, recorded: Recorded) -> list[RecordedWatch]:
+        """The chosen watch, or all."""
+        return recorded.watches() if self.watch_id is None else [recorded.watch(self.watch_id)]
+
+    def span_s(self, watch: RecordedWatch) -> tuple[float, float]:
+        """Its first and last second of a watch. They are equal if it misses the watch."""
+        first_s = max(0.0, (self.start_us - watch.start_us) / 1e6)
+        return first_s, max(first_s, min(watch.duration_s, (self.end_us - watch.start_us) / 1e6))
+
+    def pieces(self, recorded: Recorded, table: str) -> Iterator[pa.Table]:
+        """A table's rows. Replays can overlap in time, so each piece is of one watch."""
+        starts_us = {watch.id: watch.start_us for watch in self.watches(recorded)}
+        if table == "frames":
+            found = read_frames(recorded, self.start_us, self.end_us, self.watch_id)
+        elif table == "dives":
+            found = filter(None, [read_dives(recorded, self.start_us, self.end_us, self.watch_id)])
+        else:
+            found = recorded.pieces(table, self.start_us, self.end_us, watch_id=self.watch_id)
+        for rows in found:
+            own_ids = rows["watch_id"].unique().to_pylist()
+            for own in sorted(own_ids, key=lambda own: starts_us.get(own, 0)):
+                yield rows.filter(from_numpy(parquet.matches(rows, "watch_id", own)))
+
+    def nothing_in(self, recorded: Recorded) -> NotRecorded:
+        """The error for a selection that holds no row."""
+        nearest = _nearest(self.watches(recorded), self)
+        return NotRecorded(f"There is nothing to export in that time. {nearest}")
 
 
 def export_tables(recorded: Recorded, folder: Path, selection: Selection) -> int:
@@ -56,37 +92,23 @@ def export_tables(recorded: Recorded, folder: Path, selection: Selection) -> int
     `time_s` counts from the start of each row's own watch. Parquet includes the raw frames.
     If there are no rows at all, it writes nothing and raises `NotRecorded`.
     """
-    file_format, start_us, end_us, watch_id = selection
-    watches = recorded.watches() if watch_id is None else [recorded.watch(watch_id)]
-    starts_us = {watch.id: watch.start_us for watch in watches}
-    names = [*tables(), "frames"] if file_format == "parquet" else list(tables())
-
-    def pieces(name: str) -> Iterator[pa.Table]:
-        """Replays can overlap in time, so each piece is put in order of its watches."""
-        if name == "frames":
-            found = read_frames(recorded, start_us, end_us, watch_id)
-        elif name == "dives":
-            found = filter(None, [read_dives(recorded, start_us, end_us, watch_id)])
-        else:
-            found = recorded.pieces(name, start_us, end_us, watch_id=watch_id)
-        for rows in found:
-            own_ids = rows["watch_id"].unique().to_pylist()
-            for own in sorted(own_ids, key=lambda own: starts_us.get(own, 0)):
-                yield rows.filter(from_numpy(parquet.matches(rows, "watch_id", own)))
-
-    if not any(len(rows) for name in names for rows in pieces(name)):
-        raise NotRecorded(
-            f"There is nothing to export in that time. {_nearest(watches, selection)}"
-        )
-    if file_format == "parquet":
+    is_parquet = selection.file_format == "parquet"
+    names = [*tables(), "frames"] if is_parquet else list(tables())
+    if not any(len(rows) for name in names for rows in selection.pieces(recorded, name)):
+        raise selection.nothing_in(recorded)
+    if is_parquet:
         folder.mkdir(parents=True, exist_ok=True)
         # So that the frames can be analysed again as they were worn.
-        facts = {"placements": json.dumps({watch.id: watch.placement for watch in watches})}
-        return sum(_write_parquet(folder, name, pieces(name), facts) for name in names)
+        placements = {watch.id: watch.placement for watch in selection.watches(recorded)}
+        facts = {"placements": json.dumps(placements)}
+        return sum(
+            _write_parquet(folder, name, selection.pieces(recorded, name), facts)
+            for name in track(names, "table")
+        )
     count = 0
     with CsvTables(folder, EXTRA_COLUMNS) as files:
-        for name in names:
-            for rows in pieces(name):
+        for name in track(names, "table"):
+            for rows in selection.pieces(recorded, name):
                 count += len(rows)
                 for row in plain_rows(rows):
                     files.write(name, row)

@@ -32,7 +32,7 @@ def export_history(
     wearer_id: str,
     account: Supervisor,
     console: Shared,
-    file_format: Annotated[str, Query(alias="format", description="csv or parquet.")] = "csv",
+    file_format: Annotated[str, Query(alias="format", description="csv, parquet or edf.")] = "csv",
     start: Time = None,
     end: Time = None,
     watch_id: str | None = None,
@@ -43,7 +43,7 @@ def export_history(
 
     def write(root: Path) -> None:
         count = labels.export_history(console.history, wearer_id, root / name, selection)
-        console.audit.note(account.name, "export", wearer_id, f"{count:,} rows")
+        console.audit.note(account.name, "export", wearer_id, f"{count:,} {selection.counted}")
 
     return _zipped(console, f"{name}-{file_format}", write)
 
