@@ -32,6 +32,9 @@ def command(
         ),
     ] = None,
     seed: Seed = 0,
+    force: Annotated[
+        bool, typer.Option("--force", help="Install it even if it does not beat the model in use.")
+    ] = False,
 ) -> None:
     """Train a model, on public data sets or on your own labelled recordings."""
     run_task(
@@ -43,4 +46,5 @@ def command(
         wearer=wearer,
         model_version=model_version,
         seed=seed,
+        force=force,
     )

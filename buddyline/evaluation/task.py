@@ -30,6 +30,8 @@ class Job:
     wearer: str | None = None
     model_version: int | None = None
     model_folders: Sequence[Path] = ()
+    force: bool = False
+    """Write a model even if the one in use scores as well."""
 
     def data(self, name: str) -> Path:
         """Give the folder of a public data set, or say how to provide it."""
@@ -83,6 +85,7 @@ class Task:
     evaluate: Action | str | None = None
     takes_user_data: bool = False
     takes_wearer: bool = False
+    takes_force: bool = False
 
     def run(self, action: Action | str, job: Job) -> list[Table]:
         """Run one of this task's actions, refusing options that it would ignore."""
@@ -90,6 +93,8 @@ class Task:
             raise BuddylineError(f"{self.name} uses only public data sets. Leave out --data.")
         if job.wearer is not None and not self.takes_wearer:
             raise BuddylineError(f"{self.name} has no personal model. Leave out --wearer.")
+        if job.force and not (self.takes_force and job.user_data):
+            raise BuddylineError(f"This {self.name} model is written anyway. Leave out --force.")
         try:
             function: Action = pkgutil.resolve_name(action) if isinstance(action, str) else action
             result = function(job)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from hashlib import sha256
 from pathlib import Path
 from typing import Self
 
@@ -13,11 +14,15 @@ from buddyline.evaluation.capture import Capture
 from buddyline.evaluation.labelled import UNLABELLED, Labelled
 from buddyline.inference import LocalModels
 from buddyline.offline import analyze_tables
+from buddyline.progress import track
+from buddyline.readers import Recording
 from buddyline.stage.service import shipped_model_folders
+from buddyline.v1.frames_pb2 import KIND_EDA
 
 from ..measures import WINDOW_S
 
 MIN_PEOPLE = 3
+_FINGERPRINT_SAMPLES = 240
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,8 @@ class Examples:
     """Numbers each unbroken run of equal labels."""
     times_s: NDArray[np.float64]
     recordings: NDArray[np.int64]
+    fingerprints: NDArray[np.str_]
+    """Of each row's recording."""
 
     def __getitem__(self, rows: NDArray[np.bool_] | slice) -> Self:
         return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
@@ -81,6 +88,18 @@ class Examples:
         return weights / (weights.mean() or 1)
 
 
+def fingerprint(recording: Recording) -> str:
+    """Tells a recording by the start of its skin conductance, whatever it is named or saved as.
+
+    It is empty if there is none, or if that hardly changes and so could be anybody's.
+    """
+    skin = next((own.samples for own in recording.tracks if own.kind == KIND_EDA), np.empty(0))
+    nanosiemens = np.nan_to_num(1000 * skin[:_FINGERPRINT_SAMPLES].astype(np.float32)).round()
+    if len(np.unique(nanosiemens)) < 4:
+        return ""
+    return sha256(nanosiemens.astype("<i4").tobytes()).hexdigest()[:12]
+
+
 def collect(
     records: Iterable[Labelled], question: Question, model_folders: Sequence[Path] = ()
 ) -> Examples:
@@ -88,7 +107,9 @@ def collect(
     others = LocalModels([*model_folders, *shipped_model_folders()]).answer
     shapes = {question.model: (len(question.scales), len(question.scales[0]))}
     windows: list[tuple[NDArray[np.float32] | None, NDArray[np.int64], str, float, int]] = []
-    for number, record in enumerate(records):
+    fingerprints = []
+    for number, record in enumerate(track(records, "recording")):
+        fingerprints.append(fingerprint(record.recording))
         times_s = np.arange(question.after_s, record.recording.duration_s + 1e-6, WINDOW_S)
         labels = np.column_stack([record.labels_at(times_s, scale) for scale in question.scales])
         labelled = (labels != UNLABELLED).any(axis=1)
@@ -106,11 +127,12 @@ def collect(
         asked = {row["time_s"]: capture.asked[row[column]] for row in rows if column in row}
         for time_s, label in zip(times_s[labelled], labels[labelled], strict=True):
             windows.append((asked.get(time_s), label, record.person, time_s, number))
-    return _joined(windows, question)
+    return _joined(windows, np.array(fingerprints), question)
 
 
 def _joined(
     windows: Sequence[tuple[NDArray[np.float32] | None, NDArray[np.int64], str, float, int]],
+    fingerprints: NDArray[np.str_],
     question: Question,
 ) -> Examples:
     width = next((len(window[0]) for window in windows if window[0] is not None), 0)
@@ -125,4 +147,6 @@ def _joined(
     labels, people, times_s, recordings = (np.array([w[n] for w in windows]) for n in range(1, 5))
     changes = np.diff(labels, axis=0).any(axis=1) | (np.diff(recordings) != 0)
     stretches = np.cumsum([0, *(changes | (np.diff(times_s) > WINDOW_S))])
-    return Examples(features, labels, people, stretches, times_s, recordings)
+    return Examples(
+        features, labels, people, stretches, times_s, recordings, fingerprints[recordings]
+    )

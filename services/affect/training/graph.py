@@ -4,6 +4,7 @@
 test silences a scale through `validated`.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -21,6 +22,7 @@ from .chance import NO_ANSWER
 ML_DOMAIN = "ai.onnx.ml"
 _OPSETS = {"": 17, ML_DOMAIN: 3}
 _CLIP = 4.0
+_LEARNT_FROM = "learnt_from"
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,19 @@ class Model:
         """Give `head_weights`, `head_bias` or `validated`."""
         (tensor,) = (item for item in self.proto.graph.initializer if item.name == name)
         return np.array(numpy_helper.to_array(tensor))
+
+    def learnt_from(self) -> list[str]:
+        """The fingerprints of the public recordings that it was fitted to."""
+        notes = {entry.key: entry.value for entry in self.proto.metadata_props}
+        return str(notes.get(_LEARNT_FROM, "")).split()
+
+    def with_origin(self, fingerprints: Iterable[str]) -> Self:
+        """A copy that knows those."""
+        model = self.replaced()
+        helper.set_model_props(
+            model.proto, {_LEARNT_FROM: " ".join(sorted({*fingerprints} - {""}))}
+        )
+        return model
 
     def replaced(self, **constants: ArrayLike) -> Self:
         """A copy with other values for some of those."""

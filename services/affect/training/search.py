@@ -17,6 +17,7 @@ from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
 from buddyline.evaluation.splits import person_folds
+from buddyline.progress import track
 
 from .chance import NO_ANSWER, balanced_accuracy
 from .examples import Examples
@@ -50,7 +51,7 @@ def search(
     """
     folds = list(_prepared_folds(examples, columns, seed))
     truth = examples.labels[:, 0]
-    for kind, (classifier, grid) in _kinds(seed).items():
+    for kind, (classifier, grid) in track(_kinds(seed).items(), "classifier"):
         tried = {}
         for setting in ParameterGrid(grid):
             answers = np.full(len(examples), NO_ANSWER)

@@ -36,6 +36,7 @@ TASKS = tuple(
         evaluate=partial(_evaluate, model),
         takes_user_data=True,
         takes_wearer=True,
+        takes_force=True,
     )
     for model, summary in _SUMMARIES.items()
 )

@@ -1,15 +1,22 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from buddyline.services.affect.training import teaching
+from buddyline.services.affect.training.examples import fingerprint
 from buddyline.services.affect.training.graph import Model
 from buddyline.services.affect.training.network import ShallowNetwork
+from buddyline.services.affect.training.recipes import RECIPES
 from rigs.affect_people import heart, intervals_ms, write_labelled
 from typer.testing import CliRunner
 
 from buddyline.cli import build_app
 from buddyline.errors import BuddylineError
+from buddyline.evaluation.task import Job
 from buddyline.inference import LocalModels
 from buddyline.inference.folders import find_versions
 from buddyline.offline import Pipeline, stamp_recording
+from buddyline.readers import read_recording
 from buddyline.readers.recording import Recording
 from buddyline.stage.service import shipped_model_folders
 from buddyline.stage.wearer import describe_wearer
@@ -84,6 +91,35 @@ def test_a_model_that_is_no_better_is_refused_and_a_withdrawn_number_is_not_reus
     buddyline(*command)
 
     assert "personal.stress.anna: 2 (own)\n" in buddyline("model", "list")
+
+
+def test_the_shipped_models_own_people_are_told_and_yours_can_be_installed_anyway(
+    tmp_path, models, monkeypatch, data
+):
+    for seed in range(3):
+        write_labelled(tmp_path / f"p{seed}", STRESS[:16], 65 + 25 * ORDER[:16], 40, seed)
+    shipped = Model.load(find_versions(shipped_model_folders(), "stress")[0].path)
+    recipe = replace(RECIPES["stress"], fit=lambda *_: shipped)  # So it is never better.
+    examples = teaching.own_examples(recipe, Job(models, user_data=tmp_path))
+    known = fingerprint(read_recording(data("stress-predict") / "S02" / "EDA.csv"))
+    monkeypatch.setitem(RECIPES, "stress", recipe)
+    command = "train", "stress", "--data", tmp_path
+
+    for seen, caveat in (
+        ([], "If any of your people come from there"),
+        (["p0"], "trained on 1 of these people .* scored on the others"),
+        (["p0", "p1", "p2"], "trained on these very recordings"),
+    ):
+        own = replace(examples, fingerprints=np.where(np.isin(examples.people, seen), known, ""))
+        monkeypatch.setattr(teaching, "own_examples", lambda *_, own=own: own)
+        with pytest.raises(BuddylineError, match=f"(?s)add --force.*{caveat}"):
+            buddyline(*command)
+    assert not find_versions([models], "stress")
+    buddyline(*command, "--force")
+
+    assert find_versions([models], "stress")
+    with pytest.raises(BuddylineError, match="Leave out --force"):
+        buddyline("train", "stress", "--force")
 
 
 def test_a_model_that_fits_only_the_earlier_time_is_refused(tmp_path, models):
