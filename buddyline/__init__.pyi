@@ -12,6 +12,10 @@ from .client.subscribe import subscribe_rows as subscribe_rows
 from .dsp.dynamics import billauer_peaks as billauer_peaks
 from .dsp.dynamics import dynamic_features as dynamic_features
 from .errors import BuddylineError as BuddylineError
+from .notebook.analysis import analyze as analyze
+from .notebook.history import load_history as load_history
+from .notebook.result import Result as Result
+from .notebook.result import Study as Study
 from .offline.pipeline import Pipeline as Pipeline
 from .offline.recordings import analyze_messages as analyze_messages
 from .offline.recordings import analyze_tables as analyze_tables

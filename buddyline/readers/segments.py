@@ -137,16 +137,23 @@ def read_segments(path: Path, options: ReadOptions) -> SegmentList:
     try:
         if path.stat().st_size > MAX_FILE_BYTES:
             raise ReadError(f"It is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB.")
-        return parse_segments(list(text_lines(path)), options)
+        return _segment_list(_rows(list(text_lines(path))), options)
     except ReadError as error:
         raise ReadError(f"{path}: {error}") from error
     except OSError as error:
         raise ReadError(f"{path}: {error.strerror or error}.") from error
 
 
-def parse_segments(lines: list[str], options: ReadOptions) -> SegmentList:
-    """As `read_segments`, from the lines of such a file."""
-    rows = _rows(lines)
+def segments_in(cells: Sequence[Sequence[str]], options: ReadOptions) -> SegmentList:
+    """As `read_segments`, from a table in memory whose first row is the header."""
+    headings = [_heading(cell.strip()) for cell in cells[0]]
+    if not {"start", "end"} <= set(headings):
+        raise ReadError("It needs the columns start, end and label.")
+    rows = (dict(zip(headings, map(str.strip, row), strict=True)) for row in cells[1:])
+    return _segment_list({n: row for n, row in enumerate(rows, 1) if any(row.values())}, options)
+
+
+def _segment_list(rows: dict[int, dict[str, str]], options: ReadOptions) -> SegmentList:
     entries = _entries(rows, options)
     # `ID` or `Code` may number the rows or name the people. Only people's tasks overlap.
     others = dict.fromkeys(key for row in rows.values() for key in row if key.startswith(_OTHER))

@@ -26,6 +26,12 @@ def cell(value: Any) -> Any:
     return value
 
 
+def uncell(value: Any) -> Any:
+    """A cell as it was before `cell` gave it an apostrophe."""
+    is_escaped = isinstance(value, str) and value.startswith("'") and _FORMULA.match(value, 1)
+    return value[1:] if is_escaped else value
+
+
 def csv_line(values: Iterable[Any], ending: str = "\n") -> str:
     """One row, for a file opened with `newline=""`. Every CSV row that holds text is made here.
 

@@ -8,14 +8,14 @@ import pytest
 from buddyline.errors import BuddylineError
 from buddyline.evaluation.labelled import read_spans
 from buddyline.readers import ReadError, ReadOptions, Recording, Track
-from buddyline.readers.segments import parse_segments
+from buddyline.readers.segments import segments_in
 from buddyline.v1.frames_pb2 import KIND_EDA
 
 
 def applied(text, path):
     path = Path(path)
     recording = Recording([Track(KIND_EDA, np.ones(400), 4)], path.stem)
-    segments = parse_segments(text.splitlines(), ReadOptions())
+    segments = segments_in([line.split(",") for line in text.splitlines()], ReadOptions())
     segments.check_subjects([(path.stem, path)])
     segments.apply(recording, path.stem, path)
     return [segment.end_s for segment in recording.segments], " ".join(recording.notes)
@@ -57,7 +57,7 @@ def test_a_person_is_found_in_a_longer_name_with_a_note(first, second, path):
         ("p1,0,10\np2,0,20", "p10.csv", "no recording is named after one"),
         ("1,0,10\n2,0,20", "day2.csv", "no recording is named after one"),
         ("p1,0,10\np2,0,20", "p1_and_p2.csv", "may have the segments of"),
-        ("p1,0,10\n,10,20", "p1.csv", "Line 3 names no subject"),
+        ("p1,0,10\n,10,20", "p1.csv", "Line 2 names no subject"),
     ],
 )
 def test_rows_that_cannot_be_matched_are_refused(rows, path, cause):

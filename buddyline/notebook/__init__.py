@@ -1,0 +1,1 @@
+"""Buddyline in a notebook: tables as DataFrames, and figures. No command imports this."""
