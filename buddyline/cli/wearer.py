@@ -92,6 +92,16 @@ def limits(wearer_id: Id) -> None:
     _warn(wearer)
 
 
+@app.command("lone-worker")
+def lone_worker(
+    wearer_id: Id,
+    off: Annotated[bool, typer.Option("--off", help="They need a heart sensor again.")] = False,
+) -> None:
+    """Declare that a wearer works without a heart sensor, so that its lack raises no alert."""
+    open_registry().update_wearer(wearer_id, lambda wearer: wearer.declare_lone(not off))
+    print(f"{wearer_id} {'needs a heart sensor' if off else 'is a lone worker'}.")
+
+
 @app.command()
 def retire(wearer_id: Id) -> None:
     """Take a wearer out of the crew, and their devices back. Their history stays."""

@@ -11,6 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from buddyline.report.series import ValueRun, runs
+from buddyline.stage.wearer import HEART_NOT_MONITORED
 from buddyline.store.history import Recorded, RecordedWatch
 from buddyline.store.history.arrow import to_numpy
 
@@ -38,6 +39,7 @@ class Coverage:
     """A watch's whole seconds within a period.
 
     A second is watched if live data gave a usable signal in it, or showed the heart to be still.
+    For a declared lone worker, movement is that signal.
     """
 
     def __init__(self, watch: RecordedWatch, start_us: float, end_us: float) -> None:
@@ -100,6 +102,8 @@ def _stretches(rows: pa.RecordBatch, names: list[str]) -> Iterator[_Stretch]:
     codes = np.full(len(rows), names.index(WATCHED), np.uint8)
     codes[by_clock] = names.index(NOT_RECORDED)
     codes[to_numpy(reasons.is_valid())] = known[to_numpy(reasons.indices.drop_null())]
+    if HEART_NOT_MONITORED in texts:
+        codes[codes == names.index(HEART_NOT_MONITORED)] = names.index(WATCHED)
     if "no_beats" in texts:
         is_arrest = (codes == names.index("no_beats")) & _is(rows["level"], "critical")
         codes[is_arrest & ~by_clock] = names.index(WATCHED)

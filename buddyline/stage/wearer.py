@@ -4,6 +4,10 @@ from buddyline.errors import BuddylineError
 from buddyline.v1.header_pb2 import Wearer
 
 PROFILES = ("worker", "seafarer", "diver", "swimmer", "patient", "sleeper")
+LONE_PROFILES = ("worker", "seafarer")
+"""Those in which a supervisor may declare a lone worker, who needs no heart sensor."""
+HEART_NOT_MONITORED = "heart_not_monitored"
+"""A lone worker's `reason`. It is the only one that goes with a level of `normal`."""
 PLACEMENTS = ("chest", "waist", "wrist", "body")
 CLOTHING_C = {
     "work_clothes": 0.0,

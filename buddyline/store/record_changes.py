@@ -28,6 +28,8 @@ def differences(before: WearerRecord | None, after: WearerRecord) -> list[str]:
 def wearer_acts(before: WearerRecord | None, after: WearerRecord) -> Iterator[Act]:
     if changed := differences(before, after):
         yield Act("change_wearer" if before else "add_wearer", after.id, "; ".join(changed))
+    if after.lone_worker != bool(before and before.lone_worker):
+        yield Act("declare_lone_worker" if after.lone_worker else "require_heart_sensor", after.id)
     if before and before.retired != after.retired:
         yield Act("retire_wearer" if after.retired else "reinstate_wearer", after.id)
 

@@ -7,7 +7,7 @@ import msgspec
 
 from buddyline.errors import BuddylineError
 from buddyline.risk_limits import check_limits
-from buddyline.stage.wearer import check_clothing, describe_wearer
+from buddyline.stage.wearer import LONE_PROFILES, check_clothing, describe_wearer
 from buddyline.store.conflicts import version_of
 from buddyline.v1.header_pb2 import Header
 
@@ -84,6 +84,8 @@ class WearerRecord(msgspec.Struct):
     clothing: str = "work_clothes"
     acclimatised: bool = False
     """Used to work in the heat."""
+    lone_worker: bool = False
+    """Declared to work without a heart sensor."""
 
     @property
     def details(self) -> dict[str, str | float]:
@@ -118,6 +120,14 @@ class WearerRecord(msgspec.Struct):
             raise BuddylineError(f"A name or team may have {MAX_TEXT_LENGTH} characters at most.")
         check_limits(self.limits)
 
+    def declare_lone(self, is_lone: bool) -> None:
+        if is_lone and self.profile not in LONE_PROFILES:
+            raise BuddylineError(
+                f"{self.name or self.id} is a {self.profile}, and needs a heart sensor. "
+                f"Only a {' or '.join(LONE_PROFILES)} can be a lone worker."
+            )
+        self.lone_worker = is_lone
+
     def check_in_crew(self) -> None:
         if self.retired:
             raise BuddylineError(f"{self.name or self.id} is retired. Reinstate them first.")
@@ -130,6 +140,8 @@ class WearerRecord(msgspec.Struct):
         wearer.placement = self.placement
         wearer.age_years = self.age_years
         wearer.team = self.team
+        if self.lone_worker:
+            wearer.lone_worker = wearer.profile in LONE_PROFILES
         if self.acclimatised or self.clothing != HEAT_DETAILS["clothing"]:
             wearer.clothing = self.clothing
             wearer.acclimatised = self.acclimatised

@@ -60,10 +60,13 @@ class RiskResult(_message.Message):
     score: _builtins.float
     """0 to 100, and at least 25 without a usable heart signal."""
     level: _builtins.str
-    """normal, elevated, high, critical or unknown. Never normal without a usable heart signal."""
+    """normal, elevated, high, critical or unknown. Never normal without a usable heart signal,
+    except for a declared lone worker, whose `reason` is then heart_not_monitored.
+    """
     reason: _builtins.str
     """Why there is no usable heart signal: the cardiac result's reason, or service_silent,
-    device_silent, submerged, never_sent or data_late.
+    device_silent, submerged, never_sent or data_late. Also motion_gap, breathing_gap, or a lone
+    worker's falls_unwatched.
     """
     mean_wbgt_c: _builtins.float
     """While a WBGT is known: its mean over up to an hour with the clothing's allowance, the mean

@@ -3,6 +3,7 @@
 from pydantic import BaseModel, Field
 
 from buddyline.paging.wording import is_over
+from buddyline.stage.wearer import HEART_NOT_MONITORED
 from buddyline.store.records import WatchRecord, WearerRecord
 from buddyline.tables.rows import Row, as_row
 from buddyline.v1.risk_pb2 import Alert, Status
@@ -63,7 +64,7 @@ class Located(BaseModel):
 
 
 class Tile(Located):
-    """One wearer. A viewer gets no `score`, `reason`, `why`, `vitals` or `recovery`."""
+    """One wearer. A viewer gets no `score`, `why`, `vitals`, `recovery` or medical `reason`."""
 
     id: str
     name: str
@@ -184,7 +185,8 @@ def for_viewer(tile: Tile) -> Tile:
         else alert.model_copy(update={**hidden, "alert_id": f"{tile.id}/{alert.raised_us}/{index}"})
         for index, alert in enumerate(own.model_copy(update={"note": ""}) for own in tile.alerts)
     ]
-    changes = {"alerts": alerts, "score": None, "reason": "", "why": [], "vitals": None}
+    reason = tile.reason if tile.reason == HEART_NOT_MONITORED else ""  # It tells of no body.
+    changes = {"alerts": alerts, "score": None, "reason": reason, "why": [], "vitals": None}
     changes["recovery"] = []
     needs_help = any(alert.condition == "needs_help" for alert in alerts)
     unlocated = dict.fromkeys(["trail_deg"] if needs_help else Located.model_fields)

@@ -2,9 +2,16 @@
 
 from collections.abc import Iterable
 
+from buddyline.stage.wearer import HEART_NOT_MONITORED
+
 FLOORS = {"low": 25.0, "medium": 50.0, "high": 90.0}
 """The least score while a physiological condition of each priority holds."""
 UNKNOWN_FLOOR = 25.0
+
+
+def is_known(reason: str) -> bool:
+    """Whether a result with this `reason` has all the signals that its wearer is meant to give."""
+    return not reason or reason == HEART_NOT_MONITORED
 
 
 def grade(points: float, priorities: Iterable[str], *, known: bool) -> tuple[float, str]:

@@ -9,6 +9,7 @@ from math import isfinite
 from pathlib import Path
 
 import msgspec
+from msgspec.structs import replace
 
 from buddyline.errors import BuddylineError
 from buddyline.risk_limits import LIMITS, check_limits
@@ -55,6 +56,7 @@ VITALS = {
     "link_dbm": "cardiac.link_dbm",
 }
 """The inputs that a status shows, which are read whether or not a rule names them."""
+_REASONS = ("cardiac.reason", "motion.reason", "motion.falls_watched")
 _MOST_CACHED = 4096
 
 
@@ -113,7 +115,7 @@ class RuleSet:
                 with faults.at(f"conditions.{condition.name}"):
                     self._file_under_its_stream(condition)
 
-        wanted = {*VITALS.values(), "cardiac.reason", "motion.reason", f"aux.{WBGT}"}.union(
+        wanted = {*VITALS.values(), *_REASONS, f"aux.{WBGT}"}.union(
             *(c.inputs for c in self.merged)
         )
         for membership in (m for rule in self.fuzzy for m in rule.memberships):
@@ -236,23 +238,33 @@ class RuleSets:
         wearer = header.wearer
         wearer_id = header.wearer_id if header.wearer_id in self._wearer_ids else ""
         personal = tuple(sorted(wearer.limits.items())) if wearer.limits else ()
-        key = (wearer.profile, wearer_id, wearer.age_years, personal)
+        key = (wearer.profile, wearer_id, wearer.age_years, personal, wearer.lone_worker)
         if (rules := self._cached.get(key)) is None:
             if len(self._cached) >= _MOST_CACHED:
                 self._cached.clear()
             profile = wearer.profile or PROFILES[0]
             age_years = wearer.age_years or 40
-            rules, faults = self._build(profile, wearer_id, age_years, dict(personal))
+            rules, faults = self._build(
+                profile, wearer_id, age_years, dict(personal), is_lone=wearer.lone_worker
+            )
             _refuse(faults)
             self._cached[key] = rules
         return rules
 
     def _build(
-        self, profile: str, wearer_id: str, age_years: float, personal: Mapping[str, float]
+        self,
+        profile: str,
+        wearer_id: str,
+        age_years: float,
+        personal: Mapping[str, float],
+        *,
+        is_lone: bool = False,
     ) -> tuple[RuleSet, list[str]]:
         """The rules, and a line for each fault in them."""
         faults = Faults()
         file = self._folder.merged(profile, wearer_id, faults)
+        if is_lone:  # Without the heart, only stillness shows a slow collapse.
+            file.conditions["no_movement"] = replace(file.conditions["no_movement"], enabled=True)
         rules = RuleSet(file, age_years, personal, self._folder.own_limits(wearer_id), faults)
         return rules, [self._folder.describe(profile, wearer_id, *fault) for fault in faults]
 

@@ -8,6 +8,7 @@ import msgspec
 from buddyline.stage.handover import Reached
 from buddyline.stage.requests import Asking
 from buddyline.stage.step import Step
+from buddyline.stage.wearer import HEART_NOT_MONITORED
 from buddyline.v1.risk_pb2 import Risk
 
 from .baseline import Learner
@@ -17,7 +18,7 @@ from .fuzzy import add_up
 from .hard_limits import StreamLimits
 from .heat import Heat, add_to_result
 from .inputs import EACH_SECOND, MOVING_LIMITS, SLOW, SLOW_LASTS_S, Values
-from .levels import grade
+from .levels import grade, is_known
 from .plug_ins import rows_of
 from .presence import Presence
 from .rule_set import RuleSet
@@ -79,6 +80,9 @@ class Scorer(msgspec.Struct, array_like=True):
                     held += limits.holding_at(step.header.watch.id, time_s)
             effort = _effort(values, rules)
             self._add_context(values, time_s, effort, rules)
+            is_lone = step.header.wearer.lone_worker and values.get("cardiac.reason") == "no_sensor"
+            if is_lone:
+                values["cardiac.reason"] = "not_monitored"
             learner.add_deviations(values)
             self.heat.add(values, time_s, effort, step.header)
             fired = values["fired"] = add_up(rules.fuzzy, values)
@@ -104,14 +108,18 @@ class Scorer(msgspec.Struct, array_like=True):
 
             yield None
             row = message.results.add(time_s=time_s)
-            if "cardiac.heart_rate_bpm" not in values:
+            if is_lone and not values.get("motion.falls_watched"):
+                row.reason = "motion_gap" if "motion_gap" in held else "falls_unwatched"
+            elif is_lone:
+                row.reason = HEART_NOT_MONITORED
+            elif "cardiac.heart_rate_bpm" not in values:
                 silent = "cardiac" in values["missing"]
                 row.reason = (
                     "service_silent" if silent else values.get("cardiac.reason", "no_sensor")
                 )
             elif held:
                 row.reason = next((name for name in held if name in UNWATCHED), "")
-            row.score, row.level = grade(points, priorities, known=not row.reason)
+            row.score, row.level = grade(points, priorities, known=is_known(row.reason))
             for name, added in fired.items():
                 row.rules[name] = added
             if held or values["missing"]:

@@ -2,19 +2,23 @@
 
 import msgspec
 
-from buddyline.stage.wearer import PLATFORM
+from buddyline.stage.wearer import HEART_NOT_MONITORED, PLATFORM
 from buddyline.v1 import risk_pb2 as pb
 from buddyline.v1.header_pb2 import Header
 
 from .baseline import Baseline, Learner
 from .book import BookEntry
-from .levels import grade
+from .levels import grade, is_known
 from .outage import PlatformState
 from .rule_set import VITALS, RuleSet
 from .state import RiskState
 from .whereabouts import locate_status, recover_whereabouts
 
 LINK_BANDS_DBM = ((-67, "good"), (-70, "fair"), (-80, "weak"), (-90, "poor"))
+_OF_A_LONE_WORKER = {
+    HEART_NOT_MONITORED: "The heart is not monitored, as a supervisor has declared.",
+    "falls_unwatched": "Neither the heart nor falls are being watched.",
+}
 _NO_DATA = {
     "waiting": "never_sent",
     "silent": "device_silent",
@@ -43,7 +47,7 @@ def current_result(state: RiskState) -> pb.RiskResult:
     alerts = [e.alert for name, e in state.book.open.items() if e.alert.active or name == "sos"]
     result.conditions[:] = sorted(alert.condition for alert in alerts)
     priorities = [alert.priority for alert in alerts if alert.kind == "physiological"]
-    result.score, result.level = grade(result.score, priorities, known=not result.reason)
+    result.score, result.level = grade(result.score, priorities, known=is_known(result.reason))
     return result
 
 
@@ -75,7 +79,7 @@ def describe(state: RiskState, header: Header, rules: RuleSet, now_us: int) -> p
     status.score = result.score
     status.reason = result.reason
     status.data_us = state.data_us
-    if result.score or result.conditions or result.missing:
+    if result.score or result.reason or result.conditions or result.missing:
         status.rules.update(result.rules)
         status.missing.extend(result.missing)
         status.why.extend(_why(state, result, rules))
@@ -127,6 +131,7 @@ def _why(state: RiskState, result: pb.RiskResult, rules: RuleSet) -> list[str]:
     alerts.sort(key=lambda alert: (alert.kind != "physiological", alert.priority != "high"))
     why = [alert.summary for alert in alerts]
     if result.reason and result.reason not in result.conditions:
-        why.append(f"The heart is not being watched: {result.reason.replace('_', ' ')}.")
+        unwatched = f"The heart is not being watched: {result.reason.replace('_', ' ')}."
+        why.append(_OF_A_LONE_WORKER.get(result.reason, unwatched))
     fired = [rule for rule in rules.fuzzy if result.rules.get(rule.name, 0) >= 1]
     return why + [rule.says for rule in sorted(fired, key=lambda r: -result.rules[r.name])]

@@ -37,6 +37,7 @@ class Details(Body):
     acclimatised: bool = Field(False, description="Used to work in the heat.")
     limits: dict[str, float] = Field({}, description="They override the profile's.")
     retired: bool = Field(False, description="Out of the crew. The history stays.")
+    lone_worker: bool = Field(False, description="Read only: `PUT lone-worker` changes it.")
     version: SeenVersion = None
     warnings: list[str] = Field([], description="Limits that contradict each other. Read only.")
 
@@ -164,7 +165,7 @@ def check_team(account: Account, wearer: WearerRecord) -> None:
 
 def _shown(wearer: WearerRecord, console: Console) -> Wearer:
     return Wearer(
-        **{name: getattr(wearer, name) for name in ("id", *_STORED)},
+        **{name: getattr(wearer, name) for name in ("id", "lone_worker", *_STORED)},
         version=wearer.set_up_version,
         warnings=limit_warnings(console.settings, wearer),
     )

@@ -1,9 +1,19 @@
-"""A phone in a pocket or on a table, through every stage up to the alerts."""
+"""A phone in a pocket or on a table, and the lone worker, through every stage up to the alerts."""
 
 import numpy as np
 import pytest
 from buddyline.services.risk.training.crew_scores import START_US
-from rigs.motion_signals import HZ, acceleration, fall, motion_tables, steps, still, values
+from rigs.motion_signals import (
+    HZ,
+    acceleration,
+    fall,
+    motion_tables,
+    steps,
+    still,
+    tilted,
+    times,
+    values,
+)
 from rigs.risk_rigs import Outputs
 
 from buddyline.evaluation.motion_sets import load_umafall
@@ -143,3 +153,46 @@ def test_acted_falls_with_a_phone_in_the_pocket_are_impacts(data):
     ]
 
     assert [label for label in found if label not in ("sitting", "lyingdown")] == ["fall"] * 3
+
+
+@pytest.mark.parametrize("site", [LOOSE_SITE, "chest"])
+def test_a_declared_lone_worker_is_well_without_a_heart_sensor_and_others_are_not(site):
+    declared = Shift(lone_worker=True).run(45, **{site: steps(45)})
+    undeclared = Shift().run(45, **{site: steps(45)})
+
+    assert declared.raised() == []
+    assert (declared.status().level, declared.status().reason) == ("normal", "heart_not_monitored")
+    assert undeclared.raised() == ["no_heart_sensor"]
+    assert undeclared.status().level == "unknown"
+
+
+def test_declaring_ends_the_alert_and_does_not_hold_for_a_dive():
+    shift = Shift().run(40, pocket=steps(50))
+
+    shift.header.wearer.lone_worker = True
+    shift.run(50, pocket=steps(50))
+
+    assert shift.states("no_heart_sensor") == ["raised", "cleared"]
+    dive = WatchRecord("2", START_US, "diver")
+    assert not WearerRecord("ann", lone_worker=True).header(dive).wearer.lone_worker
+
+
+@pytest.mark.parametrize(
+    ("sensors", "condition"),
+    [({"wrist": steps(45)}, "falls_unwatched"), ({"pocket": steps(10)}, "motion_gap")],
+)
+def test_a_lone_worker_whose_falls_are_not_seen_is_not_called_well(sensors, condition):
+    shift = Shift(lone_worker=True).run(45, **sensors)
+
+    assert shift.raised() == [condition]
+    assert (shift.status().level, shift.status().reason) == ("unknown", condition)
+
+
+@pytest.mark.parametrize("site", [LOOSE_SITE, "chest"])
+def test_a_lone_seafarer_who_lies_still_is_asked_and_then_called_for(site):
+    slump = np.vstack([steps(8), tilted(times(10) * 9), still(47, 90)])
+
+    shift = Shift(lone_worker=True, profile="seafarer", limits={"motionless_s": 10})
+    shift.run(65, **{site: slump})
+
+    assert (len(shift.buzzed_s), shift.raised()) == (1, ["no_movement"])

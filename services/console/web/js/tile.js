@@ -11,6 +11,8 @@ import { endWatch, extendWatch, startWatch } from "./watches.js";
 const SHOWN_ALERTS = 2;
 const SILENCES = { waiting: "Waiting for data", submerged: "Under water", silent: "No data" };
 const REASONS = {
+  heart_not_monitored: "Heart not monitored",
+  falls_unwatched: "Falls and heart are not watched",
   motion_gap: "No data from the motion sensor",
   breathing_gap: "No data from the breathing sensor",
   no_beats: "No heartbeat seen",

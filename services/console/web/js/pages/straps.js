@@ -5,6 +5,7 @@ import { ask, button, card, fill, h, pageHead, setText, toast } from "../dom.js"
 import { explain } from "../failures.js";
 import { icon } from "../icons.js";
 import { fleet } from "../live.js";
+import { showPhoneCode } from "../phones.js";
 
 const REFRESH_MS = 2000;
 
@@ -142,6 +143,7 @@ export async function strapsPage(signal) {
         ".row.end",
         worn.map((strap) => strapButton(strap, wearer)),
         give || (!worn.length && h("small", "no strap")),
+        !held && button("Phone", () => showPhoneCode(wearer), ".small"),
       );
       return h(
         ".entry",

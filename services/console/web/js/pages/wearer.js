@@ -6,6 +6,7 @@ import { ask, button, card, fill, h, pageHead, refill, setText, toast } from "..
 import { dateAndTime, due, duration, title, when, whole, words } from "../format.js";
 import { fleet, follow } from "../live.js";
 import { whereabouts } from "../map/whereabouts.js";
+import { showPhoneCode } from "../phones.js";
 import { figure } from "../plots/figure.js";
 import { WavesView } from "../plots/waves.js";
 import { ageS, badge, situation, stateOf } from "../tile.js";
@@ -119,8 +120,9 @@ function actions(current) {
     detail.watch_id &&
     h("a.button", { href: path`#/player/${detail.id}/${detail.watch_id}` }, "Replay");
   const past = h("a.button", { href: path`#/alerts/${detail.id}` }, "Past alerts");
+  const phone = button("Phone", () => showPhoneCode(current()));
   if (detail.presence === "off")
-    return [player, past, button("Start watch", () => startWatch(current()), ".primary")];
+    return [player, past, phone, button("Start watch", () => startWatch(current()), ".primary")];
   const withoutData = () => `${situation(current(), fleet.nowUs)}. This needs live data.`;
   const guided = (name, action, instruction, done) =>
     button(name, () => {
@@ -147,6 +149,7 @@ function actions(current) {
     ),
     player,
     past,
+    phone,
     detail.profile === "diver" && button("Plan a dive", () => startWatch(current())),
     button(detail.due_us ? "Extend" : "Due back", () => extendWatch(current())),
     button("End watch", () => endWatch(current())),
