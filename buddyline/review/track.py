@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from buddyline.paging.wording import map_link
 from buddyline.review import markup
 from buddyline.review.wording import TextTable, length
-from buddyline.stage.positions import Fix, fixes_in
+from buddyline.stage.positions import Fix, fixes_in, is_news
 from buddyline.store.history import Recorded, RecordedWatch, parquet
 from buddyline.store.history.arrow import from_numpy
 from buddyline.store.history.samples import LONGEST_FRAME_S
@@ -29,18 +29,21 @@ _MARGIN = 40
 def read_track(
     recorded: Recorded, watch: RecordedWatch, start_us: float, end_us: float
 ) -> list[Fix]:
-    """At most one fix a second, from all of the wearer's devices."""
+    """The fixes that counted, from all of the wearer's devices."""
     rows = recorded.table("frames", start_us - LONGEST_FRAME_S * 1e6, end_us, watch_id=watch.id)
     if rows is None:
         return []
     rows = rows.filter(from_numpy(parquet.matches(rows, "kind", "position")))
-    by_second = {}
-    for row in rows.select(["time_s", "rate_hz", "samples"]).to_pylist():
+    fixes: list[Fix] = []
+    for row in rows.drop_columns("time").to_pylist():
         degrees = np.array(row["samples"], np.float32).reshape(-1, 2)
-        for fix in fixes_in(degrees, row["time_s"], row["rate_hz"]):
-            if start_us <= watch.start_us + fix.time_s * 1e6 <= end_us:
-                by_second[floor(fix.time_s)] = fix
-    return sorted(by_second.values())
+        fixes += fixes_in(degrees, row["time_s"], row["rate_hz"], row.get("accuracy_m") or 0.0)
+    track: list[Fix] = []
+    for fix in sorted(fixes, key=lambda fix: fix.time_s):
+        is_within = start_us <= watch.start_us + fix.time_s * 1e6 <= end_us
+        if is_within and (not track or is_news(fix, track[-1])):
+            track.append(fix)
+    return track
 
 
 def where_section(

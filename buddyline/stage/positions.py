@@ -1,4 +1,4 @@
-"""Reads the fixes out of a position channel."""
+"""Reads the fixes out of a position channel, and says which of them count."""
 
 from collections.abc import Iterator
 from math import floor, inf
@@ -6,6 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+ROUGH_M = 100.0
+DRIFT_M_PER_S = 10.0
+"""A rough fix, as from a radio mast, replaces a good one once the person could be that far off."""
 
 
 class Fix(NamedTuple):
@@ -33,3 +37,10 @@ def fixes_in(
             # By way of text, so that 59.9139 does not become 59.913898.
             latitude_deg, longitude_deg = (float(str(value)) for value in degrees[index])
             yield Fix(time_s, latitude_deg, longitude_deg, accuracy)
+
+
+def is_news(fix: Fix, last: Fix) -> bool:
+    """Whether a fix is worth more than the one before it."""
+    reach_m = (last.accuracy_m or 0.0) + DRIFT_M_PER_S * (fix.time_s - last.time_s)
+    is_too_rough = (fix.accuracy_m or 0.0) > max(ROUGH_M, reach_m)
+    return floor(fix.time_s) != floor(last.time_s) and not is_too_rough

@@ -1,13 +1,13 @@
 """Where a wearer has been in this watch, so that each alert and status can say where to go."""
 
 from bisect import bisect_right
-from math import floor, inf
+from math import inf
 from operator import attrgetter
 
 import msgspec
 
 from buddyline.stage.channels import channel_values
-from buddyline.stage.positions import Fix, fixes_in
+from buddyline.stage.positions import Fix, fixes_in, is_news
 from buddyline.v1.frames_pb2 import Channel, StampedFrame
 from buddyline.v1.header_pb2 import Header
 from buddyline.v1.risk_pb2 import Alert, Status
@@ -23,9 +23,6 @@ TRAIL_STEP_DEG = 5e-5
 TRAIL_FIXES = 30
 LIVE_AHEAD_S = 2.0
 """A phone may get its fix just after the press of its SOS."""
-ROUGH_M = 100.0
-DRIFT_M_PER_S = 10.0
-"""A rough fix, as from a radio mast, replaces a good one once the person could be that far off."""
 
 _TIME = attrgetter("time_s")
 
@@ -45,7 +42,7 @@ class Whereabouts(msgspec.Struct, array_like=True):
         start_s = (stamped.start_us + channel.offset_us - header.watch.start_us) / 1e6
         for fix in fixes_in(channel_values(channel), start_s, channel.rate_hz, channel.accuracy_m):
             index = bisect_right(self.recent, fix.time_s, key=_TIME)
-            if not index or _is_news(fix, self.recent[index - 1]):
+            if not index or is_news(fix, self.recent[index - 1]):
                 self.recent.insert(index, fix)
         if self.recent and not (header.watch.recording or header.backfill):
             self.pass_by(self.recent[-1].time_s)
@@ -124,12 +121,6 @@ def _write(fix: Fix, message: Alert | Status, at: Moment) -> None:
 def _taken_us(fix: Fix, at: Moment) -> int:
     """Counted back from the moment, because a recording's seconds are not the wall clock's."""
     return at.time_us - round((at.time_s - fix.time_s) * 1e6)
-
-
-def _is_news(fix: Fix, last: Fix) -> bool:
-    reach_m = (last.accuracy_m or 0.0) + DRIFT_M_PER_S * (fix.time_s - last.time_s)
-    is_too_rough = (fix.accuracy_m or 0.0) > max(ROUGH_M, reach_m)
-    return floor(fix.time_s) != floor(last.time_s) and not is_too_rough
 
 
 def _is_a_step(fix: Fix, last: Fix) -> bool:

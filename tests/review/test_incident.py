@@ -191,9 +191,9 @@ def test_the_report_says_where_and_draws_the_way_there(history, tmp_path):
     pipeline = Pipeline(["risk"], without=["cardiac", "motion", "respiration", "affect", "anomaly"])
     header = Header(wearer_id="anna", wearer=describe_wearer())
     header.watch.MergeFrom(Watch(id="w1", start_us=at_us(0), place=MARKUP))
-    for second in (0, 20, 40, 200):
+    for second in (0, 20, 21, 40, 200):
         fix = {"kind": KIND_POSITION, "rate_hz": 1, "samples": [60 + second / 1e4, -179.5]}
-        frame = Frame(sequence=second, channels=[fix | {"accuracy_m": 7}])
+        frame = Frame(sequence=second, channels=[fix | {"accuracy_m": 900 if second == 21 else 7}])
         frame.presses.extend([Press(name="sos")] * (second == 40))
         header.time_us = header.received_us = at_us(second + 1)
         stamped = StampedFrame(header=header, frame=frame, start_us=at_us(second))

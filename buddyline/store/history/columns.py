@@ -209,8 +209,9 @@ def _frame_columns(messages: list[Any]) -> tuple[Columns, list[int]]:
                 continue
             rows.append((start_us + channel.offset_us, *_describe(channel), *source))
         counts.append(len(rows) - before)
-    columns: Any = zip(*rows, strict=True) if rows else [()] * 9
-    times_us, kinds, sites, names, units, rates_hz, devices, boots, sequences = columns
+    columns: Any = zip(*rows, strict=True) if rows else [()] * 10
+    times_us, kinds, sites, names, units, rates_hz, accuracies, devices, boots, sequences = columns
+    accuracies_m = np.array(accuracies, np.float32)
     kind_names = {kind: kind_name(kind) for kind in set(kinds)}
     return {
         "time_s": from_numpy(np.array(times_us) / 1e6),
@@ -224,10 +225,11 @@ def _frame_columns(messages: list[Any]) -> tuple[Columns, list[int]]:
         "device_id": from_texts(devices),
         "boot_id": np.array(boots, np.uint64),
         "sequence": np.array(sequences, np.uint64),
+        "accuracy_m": from_numpy(accuracies_m, ~(accuracies_m > 0)),
     }, counts
 
 
-_describe = attrgetter("kind", "site", "name", "unit", "rate_hz")
+_describe = attrgetter("kind", "site", "name", "unit", "rate_hz", "accuracy_m")
 _UNIT = {kind: next(iter(units)) for kind, units in UNITS.items()}
 
 

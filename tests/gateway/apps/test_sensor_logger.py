@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from rigs.app_rigs import START_S, TOKEN, push, reading, uneven_times_s
 
 from buddyline.stage.channels import channel_values
+from buddyline.v1.commands_pb2 import Command
 from buddyline.v1.frames_pb2 import KIND_ACCELERATION, KIND_POSITION
 
 G = 9.80665
@@ -262,4 +263,5 @@ def test_a_fall_that_stays_still_ends_in_man_down_with_its_position(gateway):
 
     (alert,) = gateway.changes()
     assert (alert.condition, alert.longitude_deg) == ("man_down", 10.7522)
-    assert alert.time_s > 8 + 30
+    (buzz,) = (m for m in gateway.sent if isinstance(m, Command) and m.action == m.ACTION_BUZZ)
+    assert alert.raised_us - buzz.header.time_us >= 15_000_000
