@@ -80,7 +80,7 @@ def _logged_dives(path: Path) -> Iterator[_Dive]:
     """Of a dive with several computers, the first that has samples."""
     for _, element in ElementTree.iterparse(path):
         if element.tag == "dive":
-            dive = _Dive(*(element.get(name, "") for name in ("number", "date", "time")))
+            dive = _Dive(element.get("number", ""), element.get("date", ""), element.get("time", ""))
             computers = (own.findall("sample") for own in [*element.iter("divecomputer"), element])
             for sample in next(filter(None, computers), []):
                 cells = {
@@ -102,7 +102,7 @@ def _joined(found: Iterable[_Dive], options: ReadOptions) -> Recording:
             f"Its {len(dives):,} dives span {days:,.0f} days, and the limit is "
             f"{limits.MAX_DURATION_S // 86_400}. In Subsurface, select some and export only those."
         )
-    parts = []
+    parts: list[Recording] = []
     for start_s, dive in sorted(zip(starts_s, dives, strict=True), key=lambda pair: pair[0]):
         part = _recording(dive, options)
         part.start_us = round((start_s + min(dive.times_s)) * 1e6) if start_s else None

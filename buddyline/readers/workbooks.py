@@ -14,7 +14,7 @@ def unpack_sheets(path: Path, folder: Path) -> list[Path]:
     """Write each visible sheet that has any cells into `folder`, under its own name."""
     import openpyxl
 
-    written = []
+    written: list[Path] = []
     try:
         with warnings.catch_warnings(), path.open("rb") as file:
             warnings.simplefilter("ignore")  # Of styles and drawings.

@@ -100,7 +100,7 @@ def _columns(stream: Any) -> dict[str, Any]:
     info = stream["info"]
     samples = stream["time_series"]
     described = (_child(_child(info, "desc"), "channels") or {}).get("channel", [])
-    columns = {}
+    columns: dict[str, Any] = {}
     for index in range(samples.shape[1]):
         channel = described[index] if index < len(described) else None
         label = _text(channel, "label")
