@@ -11,6 +11,7 @@ from buddyline.readers.columns import select
 from buddyline.readers.errors import NotARecording, ReadError
 from buddyline.readers.layout import find_layout
 from buddyline.readers.limits import check_rate
+from buddyline.readers.motion_loggers import NO_PLACEMENT
 from buddyline.readers.names import TIME, Meaning
 from buddyline.readers.options import ReadOptions
 from buddyline.readers.recording import Recording
@@ -43,6 +44,7 @@ def read_actilife(path: Path, lines: list[str], options: ReadOptions) -> Recordi
         raise ReadError("Its first line does not give its rate. Give --rate.")
     rate_hz = check_rate(float(rate[1])) if rate and not selection.times else None
     recording = read_columns(path, layout, selection, options, rate_hz)
+    recording.notes.append(NO_PLACEMENT)
     for track in recording.tracks:
         if track.kind == pb.KIND_ACCELERATION and (is_off := ~track.samples.any(axis=1)).any():
             track.samples[is_off] = np.nan

@@ -16,8 +16,9 @@ from buddyline.v1.frames_pb2 import KIND_ECG
 
 _MOST_HEAD_LINES = 40
 _KEY_AND_VALUE = re.compile(r'"?([^\d,;\t"+-][^,;\t"]*)"?[,;\t](.*?)[,;\t" ]*')
-_RATE = re.compile(r"(\d{3,4})(?:\"?[.,;\t]\"?(\d+))? ?[^\W\d]+")
+_RATE = re.compile(r"(\d{3,4})(?:\"?[.,;\t][\" ]?(\d+))? ?[^\W\d]+")
 """Such as `511,875 Hertz`. The word is translated too."""
+_SPLIT = re.compile(r'"?-?\d+(?:"?[;\t]"?\d+.*|",".*\d.*|, \d+.*|,\d+,)')
 
 
 def read_apple_ecg(path: Path, lines: list[str], options: ReadOptions) -> Recording | None:
@@ -29,12 +30,18 @@ def read_apple_ecg(path: Path, lines: list[str], options: ReadOptions) -> Record
     values = {number: tidy(pair[2]) for number, pair in enumerate(pairs) if pair}
     unit_line = next((n for n, value in values.items() if plain_unit(value) == "uv"), 0)
     rate = next(filter(None, map(_RATE.fullmatch, values.values())), None)
-    moments = [m for value in values.values() if (m := parse_moment(value)) and m.date]
+    moments = [
+        m for value in values.values() if (m := parse_moment(value)) and m.zone_s is not None
+    ]
     first = next((n for n in range(unit_line + 1, len(lines)) if lines[n].strip(' \t,;"')), 0)
-    if (
-        not (unit_line and first and rate and moments)
-        or parse_number(lines[first].strip(" \t,;")) is None
-    ):
+    if not (unit_line and first and rate and moments):
+        return None
+    if _SPLIT.fullmatch(lines[first]):
+        raise ReadError(
+            "A spreadsheet has split this ECG at its decimal commas, and may have dropped zeros. "
+            "Give the file as the Health app exported it."
+        )
+    if parse_number(lines[first].strip(" \t,;")) is None:
         return None
     layout = _samples_layout(lines, first)
     selection = select(["ECG"], options, known={0: Meaning(KIND_ECG, unit="uv")})
@@ -43,7 +50,6 @@ def read_apple_ecg(path: Path, lines: list[str], options: ReadOptions) -> Record
     recording.placement = "wrist"
     if start_s := unix_time_s(moments[-1]):
         recording.start_us = round(start_s * 1e6)
-        recording.local_clock = moments[-1].zone_s is None
     return recording
 
 
@@ -52,8 +58,4 @@ def _samples_layout(lines: list[str], first: int) -> Layout:
     sample = lines[first].rstrip(" ")
     separator = sample[-1] if sample[-1] in ",;\t" else ONE_COLUMN
     decimal = "," if any(re.search(r"\d,\d", line) for line in lines[first:]) else "."
-    if separator == decimal and '"' not in sample:
-        raise ReadError(
-            "A spreadsheet has split its samples at their decimal commas. Export it again."
-        )
     return Layout(separator, decimal, [], [], first, [])

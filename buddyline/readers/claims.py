@@ -79,7 +79,8 @@ def _is_breath_rate(samples: NDArray[Any], rate_hz: float) -> bool:
     """A rate comes once a second, or is held between such readings."""
     known = samples[~np.isnan(samples)]
     lowest, highest = _BREATHS_PER_MIN
-    if not len(known) or known.min() < 0 or not lowest <= np.median(known) <= highest:
+    counted = known[known != 0]
+    if not len(counted) or counted.min() < 0 or not lowest <= np.median(counted) <= highest:
         return False
     return rate_hz < 1.5 or 0 < np.mean(np.diff(known) != 0) * rate_hz <= 1
 

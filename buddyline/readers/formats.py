@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice, pairwise
+from math import ceil
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -25,7 +26,7 @@ from buddyline.readers.one_line import read_one_line
 from buddyline.readers.opensignals import read_opensignals
 from buddyline.readers.options import ReadOptions
 from buddyline.readers.parquet import read_parquet
-from buddyline.readers.recording import NamedSegment, Recording
+from buddyline.readers.recording import NamedSegment, Recording, Track
 from buddyline.readers.sensor_logger import read_sensor_logger
 from buddyline.readers.shimmer import read_shimmer
 from buddyline.readers.subsurface import read_dive_log, read_dive_profiles
@@ -247,11 +248,20 @@ def _read_text(path: Path, options: ReadOptions) -> Recording:
     )
 
 
+def _each_minute(track: Track) -> Track:
+    """The gateway takes nothing slower, so a reading is repeated for as long as it stands."""
+    repeats = ceil(1 / 60 / track.rate_hz) if track.rate_hz else 1
+    if repeats == 1:
+        return track
+    rate_hz = max(track.rate_hz * repeats, 1 / 60)
+    return replace(track, samples=track.samples.repeat(repeats, axis=0), rate_hz=rate_hz)
+
+
 def _finish(recording: Recording, name: str, options: ReadOptions) -> Recording:
     """Start the time axis at the first sample. Without other segments, cut them at the tags."""
     recording.name = name
     recording.notes += options.unused()
-    recording.tracks = [track for track in recording.tracks if len(track.samples)]
+    recording.tracks = [_each_minute(track) for track in recording.tracks if len(track.samples)]
     if not recording.tracks and (recording.segments or recording.presses):
         raise NotARecording("It holds only markers. Give it with its signals, and --together.")
     if not recording.tracks:

@@ -12,9 +12,11 @@ from buddyline.readers.options import ReadOptions
 from buddyline.readers.recording import Recording
 from buddyline.readers.table import read_timed
 
+NO_PLACEMENT = "It does not say where it was worn. Unless on the chest, it needs --placement."
 _AXIVITY = b"MD\xfc\x03"
 _GENEACTIV = b"Device Identity"
 _COLUMNS = {"acceleration": "acc_{}_g", "gyroscope": "gyro_{}_dps"}
+_PLACEMENTS = {"wrist": "wrist", "hip": "waist", "waist": "waist", "chest": "chest"}
 _LARGEST_RATE_ERROR = 0.1
 
 
@@ -54,11 +56,10 @@ def read_logger_file(path: Path, options: ReadOptions, unpacked_bytes: int = 0) 
     recording.local_clock = True
     if faults := found["warnings"]:
         recording.notes.append(f"Damaged places: {len(faults):,}. The first: {faults[0][:200]}.")
-    if start == _GENEACTIV:
-        worn_at = found["metadata"].get("Subject Info", {}).get("Device Location Code", "").lower()
-        recording.placement = "chest" if "chest" in worn_at else "wrist"
-        if "hip" in worn_at or "waist" in worn_at:
-            recording.placement = "waist"
+    worn_at = found["metadata"].get("Subject Info", {}).get("Device Location Code", "").lower()
+    recording.placement = next((own for word, own in _PLACEMENTS.items() if word in worn_at), None)
+    if not recording.placement:
+        recording.notes.append(NO_PLACEMENT)
     return recording
 
 

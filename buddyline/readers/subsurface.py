@@ -59,7 +59,7 @@ def read_dive_log(path: Path, start: bytes, options: ReadOptions) -> Recording |
 
 def read_dive_profiles(path: Path, layout: Layout, options: ReadOptions) -> Recording | None:
     """Read the table, or return `None` if it has no `sample time (min)` beside a dive's start."""
-    names = [name.lower() for name in layout.names]
+    names = list(map(tidy, layout.names))
     if not {"dive number", "date", "time", "sample time (min)"} <= set(names):
         return None
     found = {index: own for index, name in enumerate(names) if (own := _HEADING.fullmatch(name))}
@@ -80,7 +80,9 @@ def _logged_dives(path: Path) -> Iterator[_Dive]:
     """Of a dive with several computers, the first that has samples."""
     for _, element in ElementTree.iterparse(path):
         if element.tag == "dive":
-            dive = _Dive(element.get("number", ""), element.get("date", ""), element.get("time", ""))
+            dive = _Dive(
+                element.get("number", ""), element.get("date", ""), element.get("time", "")
+            )
             computers = (own.findall("sample") for own in [*element.iter("divecomputer"), element])
             for sample in next(filter(None, computers), []):
                 cells = {
@@ -107,6 +109,8 @@ def _joined(found: Iterable[_Dive], options: ReadOptions) -> Recording:
         part = _recording(dive, options)
         part.start_us = round((start_s + min(dive.times_s)) * 1e6) if start_s else None
         part.local_clock = True
+        if not start_s:
+            part.notes.append(f"Its start, {quoted(f'{dive.date} {dive.time}')}, cannot be read.")
         part.name = f"dive {dive.number or len(parts) + 1}"
         part.segments = [NamedSegment(0.0, part.duration_s, part.name)] * (len(dives) > 1)
         parts.append(part)

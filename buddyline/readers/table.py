@@ -169,6 +169,8 @@ def _tracks(
         tracks += _spaced(spacer, codes[source], notes)
     if beating:
         stamps_s, values = np.concatenate(beats, axis=1)
+        if not len(values):
+            notes.append(f"{quoted(beating.label)} holds no values.")
         values = intervals.in_milliseconds(values, beating.meaning.unit, notes)
         values = intervals.on_the_clock(values, stamps_s, beating, notes)
         ends_s = intervals.beat_times_s(values, stamps_s[: len(values)])

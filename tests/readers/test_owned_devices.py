@@ -46,6 +46,8 @@ def test_an_apple_watch_ecg_in_any_language(read, head, mark, rate_hz):
     assert (track.rate_hz, recording.start_us) == (pytest.approx(rate_hz), START_US)
     np.testing.assert_allclose(track.samples, WAVE / 1000, atol=1e-6)
     assert "Ada" not in repr(recording)
+    with pytest.raises(ReadError, match="spreadsheet has split"):
+        read(*lines, *(f"{value:.3f}".replace(".", ";") for value in WAVE))
 
 
 @pytest.mark.parametrize(

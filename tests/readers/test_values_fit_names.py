@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from rigs.heart_signals import beat_times, drawn_ecg
 
+from buddyline.gateway.limits import check_frame
 from buddyline.readers import ReadError, ReadOptions, read_recording, text
 from buddyline.v1 import frames_pb2 as pb
 
@@ -287,3 +288,11 @@ def test_decimal_points_among_decimal_commas_part_no_thousands(read, first_point
     times = [f"{n / 250:.3f}".replace(".", "." if n >= first_point else ",") for n in range(1500)]
     (track,) = read({"time_s": times, "ecg_mv": ["0,5", "1,250"] * 750}).tracks
     assert (track.rate_hz, len(track.samples), track.samples.max()) == (250, 1500, 1.25)
+
+
+def test_readings_minutes_apart_make_frames_that_the_gateway_takes(read):
+    recording = read({"time_s": SECONDS[:9] * 290, "spo2": [96] * 9})
+
+    assert recording.duration_s == pytest.approx(9 * 290)
+    for frame in recording.frames(30):
+        assert check_frame(frame, frame.ByteSize()) == frame.duration_us
