@@ -41,6 +41,9 @@ def checked(tracks: list[Track], source: Source, notes: list[str]) -> list[Track
     for track in tracks:
         codes.blank(track.samples)
     own = codes.notes()
+    if all(np.isnan(track.samples).all() for track in tracks):
+        notes += [*own, f"{quoted(source.label)} holds no values."]
+        return []
     tracks = in_default_unit(tracks, source, own)
     if tracks and (misfit := _misfit(tracks, source) or _blank_impossible(tracks, source, own)):
         notes.append(f"{quoted(source.label)} is not used: {misfit}")

@@ -58,8 +58,8 @@ def utc_offset_s(local_s: float, zone: tzinfo | None, fold: int = 0) -> float:
 def find_clock(
     layout: Layout, times: Sequence[Source], channels: Sequence[Source], notes: list[str]
 ) -> ColumnClock:
-    """Use the first candidate that holds times."""
-    for source in times:
+    """Use the first candidate that holds times. One that stands still, as a date does, comes last."""
+    for source in sorted(times, key=lambda own: len(set(layout.cells(own.columns[0]))) == 1):
         cells = layout.cells(source.columns[0])
         if 2 * sum(parse_moment(cell) is not None for cell in cells) > len(cells):
             return _with_date_column(_date_clock(source, cells), layout, times)
@@ -102,9 +102,8 @@ def _with_date_column(clock: ColumnClock, layout: Layout, times: Sequence[Source
         return clock
     for source in times:
         cells = layout.cells(source.columns[0])
-        dates = [
-            m.date for cell in cells if (m := parse_moment(f"{cell.strip()} 0:00:00")) and m.date
-        ]
+        moments = (parse_moment(cell) or parse_moment(f"{cell.strip()} 0:00:00") for cell in cells)
+        dates = [moment.date for moment in moments if moment and moment.date]
         order = source.meaning.unit if source.meaning.unit in ("dmy", "mdy") else date_order(dates)
         if dates and order and (epoch_s := midnight_s(dates[0], order)):
             return replace(clock, epoch_s=epoch_s, is_local=not clock.dates.has_zone)

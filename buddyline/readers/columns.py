@@ -75,6 +75,7 @@ def select(
     unused: list[str] = []
     for index, (label, meaning) in enumerate(zip(labels, meanings, strict=True)):
         rank = 1 if re.search(r"\b(ml)?ii\b|^(ecg_mv|time_s)$", label.lower()) else 2
+        rank += label.lower() == "pulse"  # It may be a wave, so a plain heart rate comes first.
         keys = label, str(numbers[index] if numbers else index + 1)
         if choice := options.take("--column", keys):
             meaning = _chosen_meaning(choice, label, meaning)

@@ -13,7 +13,7 @@ from buddyline.readers import limits
 from buddyline.readers.claims import checked
 from buddyline.readers.columns import ColumnSelection, select
 from buddyline.readers.edf_header import ANNOTATION_LABELS, EdfHeader, read_header
-from buddyline.readers.errors import ReadError
+from buddyline.readers.errors import NotARecording, ReadError
 from buddyline.readers.names import Meaning, plain_unit, recognise
 from buddyline.readers.options import ReadOptions
 from buddyline.readers.recording import NamedSegment, Recording
@@ -67,6 +67,8 @@ def read_edf(path: Path, options: ReadOptions) -> Recording:
 
 def _select(header: EdfHeader, options: ReadOptions) -> ColumnSelection:
     """Choose the signals and check the limits first, because `edfio` loads a BDF file whole."""
+    if not header.records:
+        raise NotARecording("It holds a header and no samples.")
     signals = [signal for signal in header.signals if not signal.is_annotation]
     limits.check_channels(len(signals))
     labels = [s.label for s in signals]

@@ -12,6 +12,7 @@ SHORTEST_MS = 150
 LONGEST_MS = 10_000
 LONGEST_DROPOUT_MS = 3_600_000
 """A value between the longest interval and this is a dropout: it takes time, but is no interval."""
+_NO_READING_MS = 65_535
 ADJACENT_S = 0.02
 ARRIVAL_SLACK_S = 2.5
 """How far the stamp of a packet may lie from its beats, before beats are taken to be missing."""
@@ -32,6 +33,7 @@ def in_milliseconds(values: Numbers, unit: str, notes: list[str]) -> Numbers:
     if unit and unit not in _UNITS_MS:
         raise ReadError(f"{quoted(unit)} is no unit of beat intervals. Give --unit rr=ms or rr=s.")
     values = values * _UNITS_MS[unit or "ms"]
+    values[np.abs(values - _NO_READING_MS) < 0.01] = 0  # Then it is dropped, and takes no time.
     if not 200 <= np.median(values) <= 3000 or np.mean(values < 0) > 0.1:
         raise NotARecording(
             f"Its values (median {median:g}) are not beat intervals in {unit or 'ms'}. Give "

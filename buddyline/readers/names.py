@@ -70,7 +70,7 @@ _UNITS = {
     "c": "c degc celsius degreesc",
     "f": "f degf fahrenheit degreesf",
     "k": "k kelvin",
-    "bpm": "bpm 1min min1 beatsmin permin",
+    "bpm": "bpm 1min min1 bmin beatsmin permin",
     "rpm": "rpm brpm breathsmin",
     "1/1024s": "11024s 11024sec 11024",
     "%": "percent pct",
@@ -101,6 +101,7 @@ def plain_unit(text: str) -> str:
     text = _fold(text).lower().strip(" '\"[]()")
     if text in EMPTY:
         return ""
+    text = "1/min" if text == "/min" else text
     return _UNIT_OF.get(re.sub(r"[^a-z0-9]", "", re.sub("°(?=/| ?s)", "deg", text)), text)
 
 

@@ -60,7 +60,13 @@ def in_default_unit(tracks: list[Track], source: Source, notes: list[str]) -> li
             unit = likely
     conversion = unit_conversion(kind, "" if unit == "counts" else unit)
     if conversion is None:
-        raise ReadError(f"{label} is in {quoted(unit)}, which is no unit for it. Give {cure}.")
+        fault = f"{label} is in {quoted(unit)}, which is no unit for it"
+        if source.is_unit_given or source.is_kind_given:
+            raise ReadError(f"{fault}. Give {cure}.")
+        notes.append(
+            f"{fault}, so it is not used. Give {cure}, or say what it holds with --column."
+        )
+        return []
     if kind == pb.KIND_DEPTH and _is_height(longest.samples * conversion[0]):
         notes.append(f"{label} is negative under water. Its sign was changed.")
         conversion = -conversion[0], 0.0

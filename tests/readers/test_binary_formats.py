@@ -284,3 +284,14 @@ def test_an_export_is_read_back_by_its_raw_frames_and_never_by_its_results(tmp_p
         np.testing.assert_array_equal(back.samples, own.samples)
     with pytest.raises(ReadError, match="--format parquet"):
         read_recording(tmp_path / "csv")
+
+
+def test_a_cpap_night_without_an_oximeter_gives_its_breathing(tmp_path):
+    flow = edf(tmp_path / "BRP.edf", {"Flow.40ms": ("L/s", WAVE[:250])})
+    edf(tmp_path / "SAD.edf", {"Pulse.1s": ("bpm", np.full(10, -1.0)), "Pulse": ("mV", WAVE)})
+    (tmp_path / "PLD.edf").write_bytes(flow.read_bytes()[:512])
+
+    recording = read_recording(tmp_path)
+
+    assert [track.kind for track in recording.tracks] == [pb.KIND_BREATHING]
+    assert "'Pulse.1s' holds no values" in " ".join(recording.notes)

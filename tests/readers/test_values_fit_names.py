@@ -5,9 +5,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
+from buddyline.gateway.limits import check_frame
 from rigs.heart_signals import beat_times, drawn_ecg
 
-from buddyline.gateway.limits import check_frame
 from buddyline.readers import ReadError, ReadOptions, read_recording, text
 from buddyline.v1 import frames_pb2 as pb
 
@@ -296,3 +296,20 @@ def test_readings_minutes_apart_make_frames_that_the_gateway_takes(read):
     assert recording.duration_s == pytest.approx(9 * 290)
     for frame in recording.frames(30):
         assert check_frame(frame, frame.ByteSize()) == frame.duration_us
+
+
+def test_an_interval_that_is_a_code_takes_no_time(read):
+    assert read("800\n65535\n800\n800").duration_s == pytest.approx(2.4)
+
+
+def test_a_column_in_a_unit_of_something_else_is_left_out_unless_the_user_gave_that_unit(read):
+    columns = {"time_s": SECONDS, "spo2": [96] * 120, "Pulse (mV)": RATES_BPM}
+    assert "'Pulse (mV)' is in 'mv'" in said(read(columns))
+    with pytest.raises(ReadError, match="no unit for it"):
+        read(columns, unit=["spo2=ft"])
+
+
+def test_a_spreadsheets_column_of_dates_gives_the_day_of_its_times(read):
+    times = [f"10:00:{second:02}" for second in range(60)]
+    recording = read({"Date": ["1970-01-03 00:00:00"] * 60, "Time": times, "HR": [60] * 60})
+    assert (recording.start_us, recording.duration_s) == (58 * 3600e6, 60)
