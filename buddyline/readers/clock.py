@@ -58,7 +58,7 @@ def utc_offset_s(local_s: float, zone: tzinfo | None, fold: int = 0) -> float:
 def find_clock(
     layout: Layout, times: Sequence[Source], channels: Sequence[Source], notes: list[str]
 ) -> ColumnClock:
-    """Use the first candidate that holds times. One that stands still, as a date does, comes last."""
+    """Use the first candidate that holds times. One that stands still, like a date, is last."""
     for source in sorted(times, key=lambda own: len(set(layout.cells(own.columns[0]))) == 1):
         cells = layout.cells(source.columns[0])
         if 2 * sum(parse_moment(cell) is not None for cell in cells) > len(cells):

@@ -50,10 +50,11 @@ def on_the_clock(
     lengths_s = intervals_ms[1:].clip(0) / 1e3
     tick_s = float(np.median(steps_s[steps_s > 0])) if steps_s.any() else 0.0
     follows = (steps_s - lengths_s < ARRIVAL_SLACK_S + tick_s) & (lengths_s <= LONGEST_MS / 1e3)
+    follows &= stamps_s[1:] > stamps_s[:1]  # The first packet may hold a backlog.
     clock_s = float(steps_s[follows].sum())
     taken_s = float(lengths_s[follows].sum())
     # Each unbroken run may begin and end anywhere within a packet, or a tick of the clock.
-    doubt_s = 2 * max(tick_s, 1.0) * (1 + np.count_nonzero(~follows)) ** 0.5
+    doubt_s = 2 * max(tick_s, 1.0) * (1 + np.count_nonzero(steps_s[~follows])) ** 0.5
     if not clock_s or abs(taken_s - clock_s) <= doubt_s:
         return intervals_ms
     ratio = taken_s / clock_s

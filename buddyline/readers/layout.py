@@ -126,7 +126,9 @@ def _is_one_column(layout: Layout) -> bool:
     if not all(row[-1].strip(" -").isdigit() for row in layout.rows[:-1]):
         return False
     firsts = [parse_number(row[0]) or 0.0 for row in layout.rows]
-    return not all(a < b for a, b in pairwise(firsts))
+    # Times never go back. Those of packets repeat, but are far larger than any value.
+    steps = [b - a for a, b in pairwise(firsts)]
+    return not all(step > 0 or (step == 0 and firsts[0] > 1e8) for step in steps)
 
 
 def _lay_out(lines: list[str], separator: str) -> Layout:

@@ -169,16 +169,32 @@ def _tracks(
         tracks += _spaced(spacer, codes[source], notes)
     if beating:
         stamps_s, values = np.concatenate(beats, axis=1)
-        if not len(values):
-            notes.append(f"{quoted(beating.label)} holds no values.")
-        values = intervals.in_milliseconds(values, beating.meaning.unit, notes)
-        values = intervals.on_the_clock(values, stamps_s, beating, notes)
-        ends_s = intervals.beat_times_s(values, stamps_s[: len(values)])
-        # Beside a signal, an interval that began before the first row must not move time zero.
         is_alone = all(track.kind == pb.KIND_HEART_RATE for track in tracks)
-        kept = (ends_s - values / 1e3 > -1e-6) | is_alone
-        tracks += intervals.stamped(values[kept], ends_s[kept], notes)
+        tracks += _timed_intervals(values, stamps_s, beating, notes, is_alone=is_alone)
     return tracks
+
+
+def _timed_intervals(
+    values: intervals.Numbers,
+    stamps_s: intervals.Numbers,
+    source: Source,
+    notes: list[str],
+    *,
+    is_alone: bool,
+) -> list[Track]:
+    label = quoted(source.label)
+    if not len(values):
+        notes.append(f"{label} holds no values.")
+    try:
+        values = intervals.in_milliseconds(values, source.meaning.unit, notes)
+    except NotARecording as error:  # On a monitor, RR is the breath rate.
+        notes.append(f"{label} is not used. {error}")
+        return []
+    values = intervals.on_the_clock(values, stamps_s, source, notes)
+    ends_s = intervals.beat_times_s(values, stamps_s[: len(values)])
+    # Beside a signal, an interval that began before the first row must not move time zero.
+    kept = (ends_s - values / 1e3 > -1e-6) | is_alone
+    return intervals.stamped(values[kept], ends_s[kept], notes)
 
 
 def _carry_forward(values: NDArray[np.float32], last: float) -> float:

@@ -149,6 +149,7 @@ def test_a_true_rate_on_every_row_of_a_fast_table_is_no_wave(read, form):
     ("columns", "cause"),
     [
         ({"Breathing interval [rpm]": 14 + SECONDS % 2}, "it is a rate"),
+        ({"RR": 14 + SECONDS % 2}, "not beat intervals"),
         ({"RESP": 14 + SECONDS % 2}, "breaths a minute"),
         ({"spo2": 51_000 + SECONDS}, "outside 10 to 100 %"),
         ({"eda_us": 900 + SECONDS}, "outside -1 to 100 us"),
@@ -210,6 +211,13 @@ def test_intervals_in_1024ths_show_against_the_clock(read, name, options, scale)
         samples(recording, pb.KIND_BEAT_INTERVAL), INTERVALS_MS[kept] * scale
     )
     assert ("rr=1/1024s" in said(recording)) == (name == "rr")
+
+
+def test_a_backlog_in_the_first_packet_is_not_taken_for_1024ths(read):
+    stamps_s = 1_741_946_400 + np.maximum(np.cumsum(INTERVALS_MS) // 1000, 7)
+    rows = map("{},{}".format, stamps_s, INTERVALS_MS)
+    found = samples(read("\n".join(rows)), pb.KIND_BEAT_INTERVAL)
+    np.testing.assert_array_equal(found, INTERVALS_MS)
 
 
 def test_an_interval_repeated_on_every_row_is_not_many_beats(read):
