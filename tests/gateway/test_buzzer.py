@@ -77,3 +77,12 @@ def test_odd_orders_are_bounded(rig, order, buzz_ms):
     rig.order(**order)
 
     assert rig.buzz_ms() == buzz_ms
+
+
+def test_a_short_buzz_does_not_cut_a_countdown_off(rig):
+    rig.order()
+    rig.buzz_ms()
+    advice = Command(header={"id": "two", "wearer_id": "ann"}, duration_s=3)
+    rig.buzzer.order(advice, rig.now_s * 1_000_000)
+
+    assert rig.buzz_ms(after_s=5) == 15_000

@@ -166,3 +166,16 @@ def test_any_bytes_give_sound_wearers_or_a_clear_error(data):
         wearers = read_crew(b"id,name,age\n" + data, {}).wearers
 
     assert all(wearer.id and 1 <= wearer.age_years <= 120 for wearer in wearers)
+
+
+def test_heat_details_are_read_in_plain_words_and_come_back_from_a_download():
+    wearers = read_crew("id,Clothing,Acclimatized\nann,Double layer,Yes\nbob,,\n", {}).wearers
+
+    assert [(own.clothing, own.acclimatised) for own in wearers] == [
+        ("double_layer", True),
+        ("work_clothes", False),
+    ]
+    assert wearers[0].header(None).wearer.clothing == "double_layer"
+    assert read_crew(download("wearers.csv", wearer_rows(wearers)).body, {}).wearers == wearers
+    with pytest.raises(BuddylineError, match="Line 2: Unknown clothing 'fur'"):
+        read_crew("id,clothing\nann,fur\n", {})
