@@ -42,6 +42,9 @@ TRENDS = (
     Plot("affect", "stress_probability", "Stress probability", step_s=10, span=(0, 1)),
     Plot("cardiac", "spo2_percent", "Oxygen saturation", "%"),
     Plot("cardiac", "body_temp_c", "Body temperature", "°C"),
+    Plot("risk", "strain_index", "Heat strain index", span=(0, 10)),
+    Plot("risk", "mean_wbgt_c", "Mean WBGT", "°C"),
+    Plot("risk", "wbgt_limit_c", "WBGT limit", "°C"),
     Plot("cardiac", "skin_temp_c", "Skin temperature", "°C"),
     Plot("cardiac", "water_temp_c", "Water temperature", "°C"),
 )

@@ -13,7 +13,10 @@ from .faults import Faults, suggestion
 
 SHIPPED = Path(__file__).parent / "rules"
 FORMAT_VERSION = 1
-_ONCE_FREE = {"too_deep", "fast_ascent", "uncontrolled_descent", "dive_too_long"}
+_ONCE_FREE = {
+    *("too_deep", "fast_ascent", "uncontrolled_descent", "dive_too_long"),
+    *("heat_exposure", "poor_recovery", "high_strain_index", "wbgt_missing"),
+}
 """Users may have defined these before they were shipped. A whole definition inherits nothing."""
 _FOR_NOBODY = (
     "would apply to nobody. Call it base.toml, wearers/ID.toml, or after one of these "
