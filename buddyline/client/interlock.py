@@ -24,7 +24,7 @@ def reason_to_stop(status: Status | None, at_us: int | None = None) -> str:
     """
     at_us = now_us() if at_us is None else at_us
     if status is None or at_us - status.updated_us > STALE_S * 1_000_000:
-        return "the platform is silent"
+        return "no fresh status"
     alerts = status.open_alerts.values()
     if urgent := sorted(alert.condition for alert in alerts if alert.priority == "high"):
         return ", ".join(urgent)

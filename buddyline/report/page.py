@@ -86,8 +86,8 @@ def _alerts(found: Findings) -> Iterator[str]:
     ]
     yield _table(("Time", "Priority", "Condition", "State", "Detail"), rows, "alerts.csv")
     for excerpt in found.excerpts:
-        yield f"<h3>Before the alert: {escape(_words(excerpt.title))}</h3>"
-        yield _excerpt(found, excerpt)
+        if drawing := _excerpt(found, excerpt):
+            yield f"<h3>Before the alert: {escape(_words(excerpt.title))}</h3>{drawing}"
 
 
 def _detail(alert: Row) -> str:

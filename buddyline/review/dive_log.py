@@ -12,7 +12,7 @@ from buddyline.report.series import DEPTH, TRENDS, bin_count, envelope
 from buddyline.report.svg import BINS, Axis
 from buddyline.review import markup
 from buddyline.review.search import Search
-from buddyline.review.wording import TextTable, date_and_time, local, words
+from buddyline.review.wording import TextTable, date_and_time, local, title
 from buddyline.store.history import Recorded
 from buddyline.store.history.arrow import to_numpy
 from buddyline.store.history.dives import read_dives
@@ -49,7 +49,7 @@ def dive_table(dives: Sequence[LoggedDive], zone: tzinfo | None) -> TextTable:
     for dive in dives:
         *cells, note = dive_cells(dive.figures)
         began = f"{local(dive.start_us, zone):%Y-%m-%d %H:%M}"
-        remarks = ", ".join(filter(None, [*map(words, dive.conditions), note]))
+        remarks = " ".join([*(f"{title(name)}." for name in dive.conditions), note]).strip()
         rows.append([began, dive.name, dive.buddy or "-", *cells, remarks])
     return TextTable("Dives", columns, rows, "No dive began in this time.", NOT_FOR_DECOMPRESSION)
 

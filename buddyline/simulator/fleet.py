@@ -77,7 +77,10 @@ def simulate(
         details: dict[str, str | float] = {"profile": wearer.story.profile}
         details["age_years"] = wearer.age_years
         tokens.append(enrol_with_device(registry, wearer_id, f"{wearer_id}-strap", details))
-    if planned := {name: terms for name, w in fleet.items() if (terms := _terms(w))}:
+    buddies = {wearer.buddy_id for wearer in fleet.values()}  # Their watches start with the pair's.
+    if planned := {
+        name: _terms(w) for name, w in fleet.items() if _terms(w) and name not in buddies
+    }:
         with Operator("simulator", settings) as operator:
             for wearer_id, terms in planned.items():
                 operator.start_watch(wearer_id, **terms)

@@ -8,6 +8,7 @@ from math import copysign
 from typing import NamedTuple
 
 import msgspec
+from msgspec.structs import replace
 
 from buddyline.dives import LONGEST_UNSEEN_S, SURFACED_S, UNDER_WATER_M
 
@@ -61,6 +62,11 @@ class DepthGauge(msgspec.Struct, array_like=True):
         if self.began_s is not None:
             fields["dive_s"] = time_s - self.began_s
         return fields
+
+    def carried(self, start_s: int) -> "DepthGauge | None":
+        """For the watch's next segment, so that a break in an upload hides no ascent."""
+        follows = self.samples and self.samples[-1].time_s <= start_s
+        return replace(self, began_s=None) if follows else None
 
     def _is_up(self) -> bool:
         return not self.samples or self.samples[-1].depth_m <= UNDER_WATER_M

@@ -77,6 +77,8 @@ class CardiacStage(Stage[CardiacState]):
             )
         ):
             state.ecg = previous.ecg.carried()
+        if previous and previous.gauge and previous.watch_id == header.watch.id:
+            state.gauge = previous.gauge.carried(header.segment_s)
         return state
 
     def step(self, state: CardiacState, step: Step) -> Asking[Outputs]:

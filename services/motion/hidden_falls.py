@@ -28,6 +28,8 @@ _HELD_S = 5
 """A posture that lasts this long is no longer a sensor in somebody's hand."""
 _ASSUMED_FOR_S = 300
 """Whoever has not walked by then may be in a bunk, where turning over looks like a slump."""
+_SWIMS_PRONE = "diver"
+"""Finning at the surface passes for a walk, so standing up after it would pass for going down."""
 
 
 class Hidden(msgspec.Struct):
@@ -69,7 +71,7 @@ class Hidden(msgspec.Struct):
 
 def last_upright(state: Hidden, profile: str, start_us: int) -> StoredFall | None:
     """At the end of stored frames, what the live lane needs in case a fall comes right after."""
-    if state.upright_s is None or not _may_fall_unseen(state, profile):
+    if state.upright_s is None or profile == _SWIMS_PRONE or not _may_fall_unseen(state, profile):
         return None
     return StoredFall(time_us=start_us + round(state.upright_s * 1e6), upright_g=state.up)
 
@@ -187,7 +189,7 @@ def _went_down_between_lanes(state: Hidden, posture: Posture, profile: str) -> b
 def _slumped(state: Hidden, second: TrunkSecond, profile: str, time_s: float) -> bool:
     is_worker = profile == "worker"
     may_be_in_bed = not second.posture.up_is_learnt and time_s > _ASSUMED_FOR_S
-    if profile == "sleeper" or (may_be_in_bed and not is_worker):
+    if profile in ("sleeper", _SWIMS_PRONE) or (may_be_in_bed and not is_worker):
         return False
     # From a seat, a slump looks just like lying back on a bed.
     return state.was_on_foot and has_slumped(second.samples, state.up, is_worker=is_worker)

@@ -30,8 +30,8 @@ def test_an_emergency_stops_a_machine_until_it_is_over_and_acknowledged():
 def test_not_knowing_stops_a_machine():
     rig = Rig().run(5, heart(70))
 
-    assert reason_to_stop(None) == "the platform is silent"
-    assert reason_to_stop(rig.status(), rig.now_us + 11_000_000) == "the platform is silent"
+    assert reason_to_stop(None) == "no fresh status"
+    assert reason_to_stop(rig.status(), rig.now_us + 11_000_000) == "no fresh status"
     assert reason(rig.run(1, LEAD_OFF)) == "the level is unknown (lead_off)"
     rig.run(15, heart(70)).command("end_watch")
     assert reason(rig) == "the level is unknown (watch_ended)"
@@ -64,4 +64,4 @@ def test_the_robot_buddy_follows_closes_in_and_calls_the_surface(robot_buddy):
 
 
 def test_the_robot_buddy_calls_the_surface_when_the_platform_is_silent(robot_buddy):
-    assert robot_buddy["decide"](None) == ("call_surface", "the platform is silent")
+    assert robot_buddy["decide"](None) == ("call_surface", "no fresh status")

@@ -79,6 +79,15 @@ def test_seconds_without_a_depth_have_no_rate_and_do_not_hide_an_ascent():
     assert 28 < ascents(depths_m).max() <= 30
 
 
+def test_a_break_in_an_upload_hides_no_ascent_and_older_data_starts_afresh():
+    gauge = DepthGauge()
+    for time_s in range(1, 31):
+        gauge.read(time_s, 10 - time_s % 2 / 10)
+
+    assert gauge.carried(12) is None
+    assert gauge.carried(37).read(38, 1.5)["ascent_m_per_min"] > 18
+
+
 def test_a_dive_outlasts_a_look_around_but_not_a_minute_at_the_surface():
     rows = follow([0.0] * 5 + [5.0] * 20 + [0.3] * 40 + [5.0] * 20 + [0.3] * 60)
 

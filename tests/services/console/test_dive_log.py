@@ -80,7 +80,7 @@ def test_the_printed_log_draws_depth_downwards_and_keeps_names_as_text(console):
 
     heights = {text: float(y) for y, text in re.findall(r'"value" x="\d+" y="(\d+)">(\d+)<', page)}
     assert heights["0"] < heights["10"] < heights["20"]
-    assert "fast ascent" in page
+    assert "Fast ascent." in page
     assert MARKUP not in page
 
 

@@ -5,6 +5,9 @@ from rigs.risk_rigs import Rig, heart, play
 from buddyline.offline import analyze_tables
 from buddyline.readers import read_recording
 from buddyline.readers.recording import Recording, Track
+from buddyline.simulator import Scenario, SimulatedWearer
+from buddyline.simulator.dives import glide, tethered
+from buddyline.simulator.situation import together
 from buddyline.stage.wearer import describe_wearer
 from buddyline.v1 import frames_pb2 as pb
 
@@ -78,6 +81,13 @@ def test_a_bolt_in_stored_frames_sounds_on_surfacing_with_its_age():
 
     assert (alert.condition, alert.sounding) == ("fast_ascent", True)
     assert 60 < alert.late_s < 80
+
+
+def test_a_diver_who_fins_to_the_ladder_and_stands_up_is_not_down():
+    changes = together(tethered(2), glide(5, 2, 0, 9), {35: {"activity": "standing"}})
+    diver = SimulatedWearer(1, Scenario("ladder", "", changes, profile="diver"))
+
+    assert analyze_tables(diver.recording(75), diver.details, services=["risk"])["alerts"] == []
 
 
 def test_a_diver_who_is_heard_but_still_down_when_due_back_is_an_emergency():

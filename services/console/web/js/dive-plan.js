@@ -24,7 +24,7 @@ export function divePlanFields(tile, profile) {
     field(
       "Planned depth (m)",
       h("input", { name: "depth_m", type: "number", min: 2, max: 300, step: "any" }),
-      "Empty means the diver's own limit, by default 40 m.",
+      "Empty means the diver's own limit.",
     ),
     field(
       "Planned time under water (minutes)",

@@ -21,10 +21,11 @@ const minutes = (properties) =>
 export async function startWatch(tile) {
   const profiles = (await get("choices")).profiles.map((name) => [name, title(name)]);
   const chosen = select(profiles, { name: "profile", value: tile.profile });
+  const left = tile.due_us ? Math.max(1, Math.ceil((tile.due_us - fleet.nowUs) / 60e6)) : "";
   const content = [
     field("Profile", chosen),
-    field("Due back in (minutes)", minutes(), "Being overdue raises an alert. Empty means never."),
-    field("Place", h("input", { name: "place", maxLength: 80 }), "Such as engine room. Alerts name it."),
+    field("Due back in (minutes)", minutes({ value: left }), "Being overdue raises an alert. Empty means never."),
+    field("Place", h("input", { name: "place", maxLength: 80, value: tile.place ?? "" }), "Such as engine room. Alerts name it."),
     divePlanFields(tile, chosen),
   ];
   ask(`Start a watch: ${tile.name}`, content, "Start watch", async (values) => {

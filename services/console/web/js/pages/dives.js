@@ -12,7 +12,7 @@ import { caveatLines, Filters } from "../review/filters.js";
 
 /** @param {AbortSignal} signal */
 export function divesPage(signal) {
-  const body = h(".stack");
+  const body = h(".stack.dive-log");
   const filters = new Filters(show);
   const load = newestOnly(() => get("dives", filters.query));
 
