@@ -2,10 +2,8 @@
 
 import json
 import os
-import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import tzinfo
 from pathlib import Path
@@ -18,6 +16,7 @@ from buddyline.errors import BuddylineError
 from buddyline.notebook.result import Result, Study
 from buddyline.offline.batch import Source, analyze_batch
 from buddyline.offline.options import BatchOptions
+from buddyline.offline.python_terms import errors_in_python_terms, in_python_terms
 from buddyline.offline.recordings import as_recording
 from buddyline.offline.results import ABOUT_FILE
 from buddyline.offline.summary import SUMMARY_FILE
@@ -30,32 +29,9 @@ from buddyline.tables.rows import tables
 Pairs = Mapping[Any, Any] | Iterable[str] | None
 """A repeatable option: `{"Lead A": "ecg"}`, or as the command takes it, `"Lead A=ecg"`."""
 Location = str | os.PathLike[str]
-_FLAG = re.compile(
-    r"--(?P<name>rate|column|unit|offset|timezone|together|models|out)\b"
-    r"(?: (?:'(?P<quoted>[^'=]+=[^']+)'|(?P<pair>[^\s=]+=\S*[^\s.,;])))?"
-)
 
 
-def _in_python_terms(message: str) -> str:
-    """Messages name the command's flags, as in `--column 1=ecg`, and here those are arguments."""
-
-    def argument(flag: re.Match[str]) -> str:
-        name = "rate_hz" if flag["name"] == "rate" else flag["name"]
-        key, _, value = (flag["quoted"] or flag["pair"] or "").rpartition("=")
-        return f"`{name}={ {key: value} }`" if key else f"`{name}`"
-
-    return _FLAG.sub(argument, message)
-
-
-@contextmanager
-def _errors_in_python_terms() -> Iterator[None]:
-    try:
-        yield
-    except BuddylineError as error:
-        raise type(error)(_in_python_terms(str(error))) from None
-
-
-@_errors_in_python_terms()
+@errors_in_python_terms()
 def analyze(
     data: Any,
     rate_hz: float | None = None,
@@ -126,7 +102,7 @@ def analyze(
         summary = _read_table(folder / SUMMARY_FILE)
     notes = [f"{own.name}: {note}" for own in results.values() for note in own.notes]
     for text in errors if quiet else errors + notes:
-        warnings.warn(_in_python_terms(text), stacklevel=3)
+        warnings.warn(in_python_terms(text), stacklevel=3)
     if is_many and not together:
         return Study({own: results[own] for own in summary["recording"] if own in results}, summary)
     return next(iter(results.values()))

@@ -39,6 +39,7 @@ _MOST_NAMED = 14
 _LEAST_KNOWN = 0.1
 """The share of the time for which a measure must be known, to get a panel unasked."""
 _NOT_BY_DEFAULT = ("score", "phasic_us", "upper_motion_rate_dps", "lower_motion_rate_dps")
+_TITLES = {"rmssd_ms": "RMSSD of the last 5 min", "breath_rate_per_min": "Breathing"}
 _STUDY_PANELS = {
     "heart_rate_bpm": "Heart rate (bpm)",
     "rmssd_ms": "RMSSD (ms)",
@@ -92,10 +93,8 @@ def plot_over_time(
             _draw(panel, plot, tables[plot.table], time)
             if (plot.table, plot.column) == ("eda", "level_us") and len(tables["eda"]):
                 _add_skin(panel, tables, time)
-            panel.set_ylabel(
-                fill(plot.title, 13, break_long_words=False)
-                + (f"\n({plot.unit})" if plot.unit else "")
-            )
+            title = fill(_TITLES.get(plot.column, plot.title), 13, break_long_words=False)
+            panel.set_ylabel(f"{title}\n({plot.unit})" if plot.unit else title)
         _mark_segments(panels, tables["summary"], time, is_history=is_history)
         _mark_alerts(panels, tables["alerts"], time)
         origin = f" from {about['start'][:19].replace('T', ' ')} UTC" if is_history else ""
@@ -192,9 +191,12 @@ def _draw(panel: Any, plot: Plot, table: Any, time: _TimeAxis) -> None:
     elif pd.api.types.is_numeric_dtype(known[plot.column]):
         _line(panel, plot, known, time, color=_BLUE)
         panel.locator_params("y", nbins=4)
-        if plot.span:
-            margin = (plot.span[1] - plot.span[0]) / 25
-            panel.set_ylim(plot.span[0] - margin, plot.span[1] + margin)
+        # On a scale of its own size, the least ripple would look like an event.
+        middle = known[plot.column].mean()
+        reach = 0.5 if plot.unit == "°C" else abs(middle) / 20
+        least_span = plot.span or (middle - reach, middle + reach)
+        panel.update_datalim([(0, value) for value in least_span])
+        panel.margins(y=0.08)
         if plot.downwards:
             panel.invert_yaxis()
     else:

@@ -31,7 +31,7 @@ def as_text(name: str, tables: Mapping[str, Any], about: Mapping[str, Any]) -> s
 def as_html(name: str, tables: Mapping[str, Any], about: Mapping[str, Any], figure: Any) -> str:
     """For Jupyter. It sets no colours, so that it suits a dark theme too."""
     summary = _headlines(tables["summary"]).to_html(index=False, border=0)
-    counts = ", ".join(f"<code>{escape(t)}</code> {n:,}" for t, n in _counts(tables).items())
+    counts = ", ".join(f"<code>{escape(t)}</code>&nbsp;{n:,}" for t, n in _counts(tables).items())
     remarks = "".join(f"<li>{escape(remark)}</li>" for remark in _remarks(tables, about))
     image = b64encode(figure._repr_png_()).decode()
     facts = "".join(f" · {fact}" for fact in _facts(about))

@@ -6,6 +6,7 @@ from typing import Any
 
 from buddyline.errors import BuddylineError
 from buddyline.offline.pipeline import Pipeline
+from buddyline.offline.python_terms import errors_in_python_terms
 from buddyline.progress import doing
 from buddyline.readers import ReadOptions, Recording, read_arrays, read_recording
 from buddyline.stage.merge import MAX_STEP_S
@@ -59,7 +60,8 @@ def analyze_messages(
 
     It also takes a path, a DataFrame or a dict of arrays. Without times, give `rate_hz`.
     """
-    recording = as_recording(recording, ReadOptions.parse(rate_hz))
+    with errors_in_python_terms():
+        recording = as_recording(recording, ReadOptions.parse(rate_hz))
     pipeline = Pipeline(**options)
     for frame in stamp_recording(recording, wearer, frame_s):
         yield from pipeline.push(frame)

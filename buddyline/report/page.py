@@ -70,7 +70,7 @@ def _figures(found: Findings) -> Iterator[str]:
     if len(levels_us := np.frombuffer(found.trends[SKIN])[1::2]):
         known = min(1.0, len(levels_us) / max(found.duration_s, 1))
         detail = f"median; {found.skin_responses:,} responses; known {known:.0%} of the time"
-        yield figure("Skin conductance (EDA)", f"{np.median(levels_us):.2f} µS", detail)
+        yield figure(SKIN.title, f"{np.median(levels_us):.2f} µS", detail)
     raised = ", ".join(f"{count} {priority}" for priority, count in found.raised.most_common())
     yield figure("Alerts", str(found.raised.total()), raised or "none raised")
 

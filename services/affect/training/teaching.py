@@ -42,6 +42,7 @@ def train(model: str, job: Job) -> Table | None:
     if not any(validated):
         raise BuddylineError(
             f"The new {model} model does not beat chance on unseen people, so nothing was written. "
+            f"{'--force does not change that. ' * job.force}"
             f"Add people and stretches, or train one person's with --wearer.\n\n{table.markdown()}"
         )
     if not (gains or job.force):
@@ -131,7 +132,7 @@ def _caveat(recipe: Recipe, examples: Examples, seen: NDArray[np.bool_]) -> str:
     if seen.all():
         return (
             f"The shipped model was trained on these very recordings ({sets}), so its score is too "
-            f"high and the comparison is unfair to yours. `train --force` installs yours anyway."
+            f"high and the comparison is unfair to yours."
         )
     count = len(set(examples.people[seen]))
     return (
