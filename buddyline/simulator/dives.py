@@ -75,6 +75,7 @@ DIVES = (
     _on_a_dive(
         "buddy_separated", "A diver stays down after the buddy has come up.", {}, buddy=_COMES_UP
     ),
+    _on_a_dive("depth_gap", "The depth gauge fails at 12 m.", {ONSET_S: {"depth_m": None}}),
     _untethered(
         "underwater",
         "A diver's radio fails below the surface. Two minutes later the stored frames follow.",

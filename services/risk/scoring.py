@@ -27,7 +27,7 @@ RECOVERY_S = 240
 """Effort falls from 1 to 0 in this time, as rest limits do not apply just after work."""
 SOS_LASTS_S = 60
 WARM_UP_S = 15
-UNWATCHED = ("motion_gap", "breathing_gap")
+UNWATCHED = ("motion_gap", "breathing_gap", "depth_gap")
 """While one of these conditions holds, the level is not known, as without a heart rate."""
 
 

@@ -20,6 +20,7 @@ const PARTLY = {
   motion_gap: "Falls are not seen, because no movement arrives.",
   falls_unwatched: "Falls are not seen, because no movement arrives.",
   breathing_gap: "Your breathing is not seen.",
+  depth_gap: "Your depth is not seen.",
 };
 
 /** @param {number} us */

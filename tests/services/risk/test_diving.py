@@ -197,3 +197,10 @@ def test_every_alert_of_a_diver_names_the_buddy():
 
     assert [alert.buddy_id for alert in rig.changes(wearer_id="ann")] == ["bob"]
     assert [alert.buddy_id for alert in rig.changes(wearer_id="bob")] == ["ann"]
+
+
+def test_a_gauge_that_stops_under_water_makes_the_level_unknown_but_not_at_the_surface():
+    pulse = [Track(pb.KIND_HEART_RATE, 80.0 + np.arange(120) % 3, 1.0)]
+
+    assert analyse({0: 5, 40: 5}, others=pulse)["risk"][-5]["reason"] == "depth_gap"
+    assert analyse({0: 5, 35: 0, 40: 0}, others=pulse)["alerts"] == []

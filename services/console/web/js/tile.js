@@ -15,6 +15,7 @@ const REASONS = {
   falls_unwatched: "Falls and heart are not watched",
   motion_gap: "No data from the motion sensor",
   breathing_gap: "No data from the breathing sensor",
+  depth_gap: "No data from the depth gauge",
   no_beats: "No heartbeat seen",
   chaotic_rhythm: "Chaotic heart rhythm",
   service_silent: "The heart is not being analysed",
