@@ -88,7 +88,7 @@ def _east_and_south_m(fixes: list[Fix]) -> NDArray[np.float64]:
     east_deg = (np.array([fix.longitude_deg for fix in fixes]) - origin.longitude_deg + 180) % 360
     south_deg = origin.latitude_deg - np.array([fix.latitude_deg for fix in fixes])
     narrowing = cos(radians(origin.latitude_deg))
-    return np.stack([(east_deg - 180) * narrowing, south_deg], 1) * METRES_PER_DEGREE
+    return np.asarray(np.stack([(east_deg - 180) * narrowing, south_deg], 1) * METRES_PER_DEGREE)
 
 
 def _drawing(track: list[Fix], at_alert: Fix | None, clock: Callable[[float], str]) -> str:

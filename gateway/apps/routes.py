@@ -91,7 +91,8 @@ class Apps:
 
     def _session(self, credential: str, session_id: str) -> Session:
         known = self._sessions[credential]
-        session = known[session_id] = known.pop(session_id, None) or Session()
+        session = known.pop(session_id, Session())
+        known[session_id] = session
         if len(known) > REMEMBERED_SESSIONS:
             del known[next(iter(known))]
         return session

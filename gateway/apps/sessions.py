@@ -84,7 +84,8 @@ class Session:
             return []
         start_us, end_us = span_us
         self.message_id = push.message_id
-        self.end_us = end_us = max(end_us, start_us + 1)  # No length would mean its channels'.
+        end_us = max(end_us, start_us + 1)  # A length of 0 would mean that of its channels.
+        self.end_us = end_us
         frame = pb.Frame(device_time_us=start_us, duration_us=end_us - start_us)
         if phone := push.series.get("phone"):
             self.moved_us = end_us

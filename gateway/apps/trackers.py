@@ -4,7 +4,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
-from buddyline.v1.frames_pb2 import Channel, Frame
+from buddyline.v1.frames_pb2 import Channel, Frame, Press
 from buddyline.wall_clock import now_us
 
 from ..limits import MAX_TIME_US, Refusal
@@ -108,5 +108,5 @@ def _frame(time_us: int, fix: Channel | None, *, is_sos: bool = False) -> Frame:
         sequence=time_us,
         device_time_us=time_us,
         channels=[fix] if fix else [],
-        presses=[{"name": "sos"}] if is_sos else [],
+        presses=[Press(name="sos")] if is_sos else [],
     )

@@ -47,8 +47,8 @@ async def listen(ingest: Ingest, settings: Settings) -> AsyncIterator[None]:
 def device_api(ingest: Ingest) -> web.Application:
     """The routes under `/v1`."""
     app = web.Application(client_max_size=MAX_BODY_BYTES)
-    routes = [("POST", "/v1/frames", partial(_post, ingest)), *Apps(ingest).routes()]
-    for method, path, handler in routes:
+    app.router.add_post("/v1/frames", partial(_refusing, partial(_post, ingest)))
+    for method, path, handler in Apps(ingest).routes():
         app.router.add_route(method, path, partial(_refusing, handler))
     return app
 

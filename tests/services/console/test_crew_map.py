@@ -1,6 +1,7 @@
 """Who is told where somebody is, and the map in a browser. Neither needs a stack."""
 
 import re
+import time
 
 import httpx
 import pytest
@@ -8,12 +9,14 @@ from playwright.sync_api import expect
 from rigs.browser_rig import assert_accessible, enter, lone_console, press, visit
 from websockets.sync.client import connect
 
+from buddyline.paging.links import LINK_PATH, Link, make_token
 from buddyline.paging.wording import without_condition
 from buddyline.store.records import WearerRecord
 from buddyline.v1.risk_pb2 import Alert, Status
 from buddyline.wall_clock import now_us
 
 TILES = "https://tiles.example.org"
+ALERT_IDS = {"ann": "a" * 12, "bob": "b" * 12}
 
 
 @pytest.fixture
@@ -33,7 +36,9 @@ def place(console, name, latitude_deg, longitude_deg, *, kind=None, age_s=0, **f
     status.position_us = status.updated_us if not age_s else now_us() - age_s * 1_000_000
     status.trail_deg.extend([latitude_deg - 0.0005, longitude_deg])
     if kind:
-        status.open_alerts["a"].MergeFrom(Alert(kind=kind, condition="sos", latitude_deg=1))
+        status.open_alerts[ALERT_IDS[name]].MergeFrom(
+            Alert(kind=kind, condition="sos", latitude_deg=1)
+        )
     console.fleet.enrol(WearerRecord(name, name.title()))
     console.fleet.hear(name, status.SerializeToString())
 
@@ -70,6 +75,19 @@ def test_so_is_a_contact_who_is_limited_to_needs_help(kind, is_told):
     assert (shown.HasField("latitude_deg"), shown.place == "hold") == (is_told, is_told)
 
 
+@pytest.mark.parametrize(("is_limited", "name"), [(True, "ann"), (False, "bob"), (True, "bob")])
+def test_a_pages_link_shows_where_the_person_is_now(console, is_limited, name):
+    console.paging.stored.link_key = key = "ab" * 32
+    link = Link(ALERT_IDS[name], int(time.time()), is_limited, False, "kim")
+
+    page = httpx.get(f"{console.settings.console_url}{LINK_PATH}{make_token(link, key)}").text
+
+    assert "You answer as kim" in page and "<b>hold" not in page
+    assert (
+        ("mlon=179.99900" in page) == ("Place: " in page) == ((is_limited, name) != (True, "bob"))
+    )
+
+
 def test_the_map_shows_scale_distance_and_bearing_though_no_tile_arrives(page, console):
     asked = []
     page.route(f"{TILES}/**", lambda route: asked.append(route.request.url) or route.abort())
@@ -81,7 +99,9 @@ def test_the_map_shows_scale_distance_and_bearing_though_no_tile_arrives(page, c
     expect(rows.last).to_contain_text("5 min old")
     expect(page.locator(".mark.old")).to_have_attribute("data-wearer", "cy")
     expect(page.locator(".mark.critical")).to_have_attribute("data-wearer", "ann")
-    assert re.fullmatch(TILES + r"/1\d/\d+/\d+\.png", asked[0])
+    zoom = int(asked[0].split("/")[-3])
+    row_of_60_north = int(0.29040 * 2**zoom)
+    assert {f"{TILES}/{zoom}/{x}/{row_of_60_north}.png" for x in (0, 2**zoom - 1)} <= set(asked)
     for _ in range(2):
         drawn_m = page.evaluate(DRAWN_FROM_ANN_M)
         assert drawn_m == pytest.approx([0, 111.2, 222.4, 0], abs=1)
