@@ -77,7 +77,7 @@ def create_app(console: Console) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.console = console
-    app.add_middleware(Guard, map_tiles=console.settings.map_tiles)
+    app.add_middleware(Guard)
     explain_failures(app)
     for module in _SUBJECTS:
         app.include_router(module.router, prefix="/api")

@@ -22,13 +22,8 @@ _HEADERS = {
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, map_tiles: str = "") -> None:
+    def __init__(self, app: ASGIApp) -> None:
         self._app = app
-        self._headers = dict(_HEADERS)
-        if map_tiles:
-            server = urlsplit(map_tiles)
-            images = f"; img-src 'self' {server.scheme}://{server.netloc}"
-            self._headers["Content-Security-Policy"] += images
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
@@ -52,7 +47,8 @@ class Guard:
         async def with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 caching = "no-store" if path.startswith(("/api/", LINK_PATH)) else "no-cache"
-                MutableHeaders(scope=message).update({**self._headers, "Cache-Control": caching})
+                own = _headers(scope["app"].state.console.settings.map_tiles)
+                MutableHeaders(scope=message).update({**own, "Cache-Control": caching})
             await send(message)
 
         # Another site's page carries the user's cookie too, and only this header gives it away.
@@ -66,6 +62,17 @@ class Guard:
             await JSONResponse({"detail": too_large}, 413)(scope, receive, with_headers)
         else:
             await self._app(scope, counted, with_headers)
+
+
+def _headers(map_tiles: str) -> dict[str, str]:
+    """The server of map tiles is the only other one from which a page may load anything."""
+    if not map_tiles:
+        return _HEADERS
+    server = urlsplit(map_tiles)
+    images = f"img-src 'self' {server.scheme}://{server.netloc}"
+    return _HEADERS | {
+        "Content-Security-Policy": f"{_HEADERS['Content-Security-Policy']}; {images}"
+    }
 
 
 def _host_in(origin: str) -> str:

@@ -107,7 +107,8 @@ def test_the_ecg_is_drawn_at_25_mm_a_second_and_10_mm_a_millivolt(history, alert
     first = re.search(r'<svg class="paper" viewBox="0 0 180 34".*?trace axis0" d="M(.*?)"', page)
     x_mm, y_mm = np.array(first[1].split(), float).reshape(-1, 2).T
     sent_mv = SimulatedWearer(1, "asystole").recording(81).tracks[0].samples.ravel()
-    shown_mv = sent_mv[round(alert.time_s - 14) * 200 :][:1400]
+    onset_s = (alert.onset_us - at_us(0)) // 1_000_000
+    shown_mv = sent_mv[(onset_s - 14) * 200 :][:1400]
     assert "svg.paper{width:180mm" in page
     assert np.diff(x_mm).mean() == pytest.approx(25 / 200, rel=1e-3)
     assert y_mm - y_mm.mean() == pytest.approx(-10 * (shown_mv - shown_mv.mean()), abs=0.1)
