@@ -248,20 +248,23 @@ def _read_text(path: Path, options: ReadOptions) -> Recording:
     )
 
 
-def _each_minute(track: Track) -> Track:
+def _each_minute(track: Track, duration_s: float) -> Track:
     """The gateway takes nothing slower, so a reading is repeated for as long as it stands."""
     repeats = ceil(1 / 60 / track.rate_hz) if track.rate_hz else 1
     if repeats == 1:
         return track
     rate_hz = max(track.rate_hz * repeats, 1 / 60)
-    return replace(track, samples=track.samples.repeat(repeats, axis=0), rate_hz=rate_hz)
+    count = ceil((duration_s - track.start_s) * rate_hz)
+    return replace(track, samples=track.samples.repeat(repeats, axis=0)[:count], rate_hz=rate_hz)
 
 
 def _finish(recording: Recording, name: str, options: ReadOptions) -> Recording:
     """Start the time axis at the first sample. Without other segments, cut them at the tags."""
     recording.name = name
     recording.notes += options.unused()
-    recording.tracks = [_each_minute(track) for track in recording.tracks if len(track.samples)]
+    recording.tracks = [track for track in recording.tracks if len(track.samples)]
+    duration_s = recording.duration_s
+    recording.tracks = [_each_minute(track, duration_s) for track in recording.tracks]
     if not recording.tracks and (recording.segments or recording.presses):
         raise NotARecording("It holds only markers. Give it with its signals, and --together.")
     if not recording.tracks:

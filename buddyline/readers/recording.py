@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from buddyline.stage.channels import add_samples
-from buddyline.v1.frames_pb2 import KIND_BEAT_INTERVAL, Frame, Kind
+from buddyline.v1.frames_pb2 import KIND_AUX, KIND_BEAT_INTERVAL, Frame, Kind
 
 
 @dataclass
@@ -33,6 +33,10 @@ class Track:
         if self.kind == KIND_BEAT_INTERVAL:
             return float(self._beats_s[-1])
         return self.start_s + len(self.samples) / self.rate_hz
+
+    @property
+    def is_slow_aux(self) -> bool:
+        return self.kind == KIND_AUX and self.rate_hz < 1
 
     @cached_property
     def _beats_s(self) -> NDArray[np.float64]:
@@ -93,6 +97,11 @@ class Recording:
 
     @property
     def duration_s(self) -> float:
+        """Beside faster channels a slow aux reading does not last on, or they would have a gap."""
+        slow = [track for track in self.tracks if track.is_slow_aux]
+        others_s = [track.end_s for track in self.tracks if not track.is_slow_aux]
+        if slow and others_s:
+            return max(*others_s, *(track.end_s - 1 / track.rate_hz + 1 for track in slow))
         return max((track.end_s for track in self.tracks), default=0.0)
 
     def shift(self, by_s: float) -> None:

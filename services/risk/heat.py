@@ -124,7 +124,8 @@ class Heat(msgspec.Struct, array_like=True):
             signs.append(f"Strain {values['heat.strain_index']:.1f} of 10.")
         if "heat.mean_wbgt_c" in values:
             mean_c = values["heat.mean_wbgt_c"]
-            signs.append(f"Mean WBGT {mean_c:.1f} °C, limit {values['heat.limit_c']:.1f}.")
+            limit_c = values["heat.limit_c"]
+            signs.append(f"Mean WBGT with clothing {mean_c:.1f} °C, limit {limit_c:.1f}.")
         elif "heat.unread_s" in values:
             signs.append("The WBGT reading has expired.")
         return signs

@@ -69,6 +69,15 @@ def test_a_log_in_fahrenheit_with_a_line_each_five_minutes_is_judged_the_same(tm
     assert (row["mean_wbgt_c"], row["metabolic_w"], row["wbgt_limit_c"]) == (35, 265.71, 25.72)
 
 
+def test_a_last_slow_reading_leaves_no_gap_in_the_other_signals(tmp_path):
+    lines = [f"{s},{70 + s % 3},{'' if s % 120 else 20}" for s in range(481)]
+    (path := tmp_path / "log.csv").write_text("\n".join(["time_s,hr,wbgt_c", *lines]))
+
+    tables = analyze_tables(read_recording(path), **LEAN)
+
+    assert (len(tables["risk"]), tables["alerts"]) == (481, [])
+
+
 @settings(max_examples=10)
 @given(st.lists(st.tuples(st.integers(1, 2000), st.floats(0, 45)), min_size=1, max_size=5))
 def test_the_mean_is_that_of_the_readings_in_the_last_hour(stretches):
