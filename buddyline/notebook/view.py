@@ -55,7 +55,7 @@ def _facts(about: Mapping[str, Any]) -> list[str]:
     if "age_years" in about:
         details["age"] = f"age {about['age_years']:g}"
     return facts + [
-        text + " (assumed)" * (key in about["assumed"]) for key, text in details.items()
+        text + " (assumed)" * (key in about["assumed"]) for key, text in details.items() if text
     ]
 
 
@@ -64,7 +64,7 @@ def _headlines(summary: Any) -> Any:
     shown = rows[["recording", "segment"] if summary["recording"].nunique() > 1 else ["segment"]]
     shown = shown.fillna("failed")
     for column, (coverage, form) in _HEADLINES.items():
-        if rows[column].notna().any():
+        if column == "heart_rate_bpm" or rows[column].notna().any():
             shown[column] = [
                 f"{form.format(value)} ({share:.0%})" if value == value else "unknown"
                 for value, share in zip(rows[column], rows[coverage], strict=True)

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -229,14 +229,16 @@ def _entries(rows: dict[int, dict[str, str]], options: ReadOptions) -> tuple[_En
     if order is None:
         raise ReadError("In its dates, the day or the month may come first. Write 2024-12-31.")
     entries: list[_Entry] = []
+    counts: Counter[str] = Counter()
     for number, row in rows.items():
         start = _parse_time(row.get("start", ""), order, decimal, number)
         end = _parse_time(row["end"], order, decimal, number) if row.get("end") else _Time(inf)
         if start.since == end.since != "midnight" and end.seconds <= start.seconds:
             raise ReadError(f"On line {number}, the segment does not end after its start.")
-        label = row.get("label") or f"segment {len(entries) + 1}"
         recording = row.get("recording", "")
         subject = "" if recording else row.get("subject", "")
+        counts[subject] += 1
+        label = row.get("label") or f"segment {counts[subject]}"
         entries.append(_Entry(start, end, label, recording, subject))
     if not entries:
         raise ReadError("It lists no segments.")

@@ -89,3 +89,11 @@ def test_labels_for_training_are_their_own_persons_too(tmp_path):
     assert read_spans(path, "bo") == [(0, 20, "stress")]
     with pytest.raises(BuddylineError, match="labels of several people"):
         read_spans(path, "cy")
+
+
+def test_segments_without_labels_are_numbered_for_each_person():
+    cells = [["subject", "start", "end"], ["ann", "0", "9"], ["bo", "0", "8"]]
+
+    entries = segments_in(cells, ReadOptions()).entries
+
+    assert [entry.label for entry in entries] == ["segment 1", "segment 1"]
