@@ -17,7 +17,7 @@ from buddyline.stage.channels import AXES, kind_name
 from buddyline.v1 import frames_pb2 as pb
 
 FRAME_COLUMNS = ("watch_id", "device_id", "kind", "site", "name", "rate_hz", "time", "samples")
-RESULTS = "Results of Buddyline were passed over. For raw signals, export with --format parquet."
+RESULTS = "These are results of Buddyline. For raw signals, export with --format parquet."
 _KINDS = {kind_name(kind): kind for kind in pb.Kind.values()}
 _JITTER_S = 0.02
 """A frame that begins this close to the end of those before it follows on from them."""
@@ -35,10 +35,15 @@ Channels = dict[tuple[str, str, str], dict[int, _Piece]]
 
 
 def is_result(path: Path) -> bool:
-    """Whether it lies in a folder of result tables, and is not the raw frames among them."""
-    return path.name != "frames.parquet" and any(
-        all(path.with_name(table + ending).is_file() for table in ("cardiac", "risk", "alerts"))
-        for ending in (".csv", ".parquet")
+    """Whether it is one of a folder of results, and not the raw frames among them."""
+    is_table_or_report = path.suffix in (".csv", ".parquet", ".html", ".json")
+    return (
+        is_table_or_report
+        and path.name != "frames.parquet"
+        and any(
+            all(path.with_name(table + ending).is_file() for table in ("cardiac", "risk", "alerts"))
+            for ending in (".csv", ".parquet")
+        )
     )
 
 

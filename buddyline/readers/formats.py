@@ -158,7 +158,7 @@ def _read_folder(folder: Path, options: ReadOptions, *, may_unzip: bool) -> Reco
         _check_total(parts)
         join(parts, one_device=True)  # A folder of many people is refused before all are read.
     reasons = [f"{quoted(name)} was passed over. {why}" for name, why in passed_over.items()]
-    if results and not any(path.name == "frames.parquet" for path in paths):
+    if results and not parts:
         reasons.insert(0, RESULTS)
     if not parts:
         raise NotARecording(" ".join(["It holds no recording.", *reasons[:3]]))
