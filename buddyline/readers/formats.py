@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from itertools import islice, pairwise
-from math import ceil
+from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -12,12 +11,12 @@ from buddyline.readers import archives, limits, polar
 from buddyline.readers.actigraph import read_actilife
 from buddyline.readers.apple_watch import read_apple_ecg
 from buddyline.readers.arrays import named_table
-from buddyline.readers.clock import utc_offset_s
 from buddyline.readers.e4 import read_e4
 from buddyline.readers.edf import read_edf
 from buddyline.readers.edf_header import is_edf
 from buddyline.readers.errors import NotARecording, ReadError, quoted
 from buddyline.readers.exported import RESULTS, is_result
+from buddyline.readers.finishing import dated, finish
 from buddyline.readers.fit import is_fit, read_fit
 from buddyline.readers.layout import find_layout
 from buddyline.readers.motion_loggers import is_logger_file, read_logger_file
@@ -26,7 +25,7 @@ from buddyline.readers.one_line import read_one_line
 from buddyline.readers.opensignals import read_opensignals
 from buddyline.readers.options import ReadOptions
 from buddyline.readers.parquet import read_parquet
-from buddyline.readers.recording import NamedSegment, Recording, Track
+from buddyline.readers.recording import Recording
 from buddyline.readers.sensor_logger import read_sensor_logger
 from buddyline.readers.shimmer import read_shimmer
 from buddyline.readers.subsurface import read_dive_log, read_dive_profiles
@@ -37,8 +36,6 @@ from buddyline.readers.wfdb_records import is_header, read_wfdb, segment_headers
 from buddyline.readers.workbooks import unpack_sheets
 from buddyline.readers.xdf import read_xdf
 
-_YEARS_US = (-2e15, 7e15)
-"""1906 to 2191. A start outside these comes from a clock that was never set."""
 _BINARY_FORMATS: tuple[
     tuple[Callable[[bytes], bool], Callable[[Path, ReadOptions], Recording]], ...
 ] = (
@@ -62,7 +59,7 @@ def read_recording(path: Path | str, options: ReadOptions | None = None) -> Reco
     path = Path(path)
     options = replace(options or ReadOptions())  # A copy, with none of them used yet.
     try:
-        return _finish(_read_path(path, options), recording_name(path), options)
+        return finish(_read_path(path, options), recording_name(path), options)
     except ReadError as error:
         raise type(error)(f"{path}: {error}") from error
     except OSError as error:
@@ -74,7 +71,7 @@ def read_arrays(
 ) -> Recording:
     """Read a DataFrame, an Arrow table or a dict of arrays, as a CSV of it would be read."""
     options = replace(options or ReadOptions())
-    return _finish(_dated(read_table(*named_table(data), options), options), name, options)
+    return finish(dated(read_table(*named_table(data), options), options), name, options)
 
 
 def read_together(
@@ -99,7 +96,7 @@ def read_together(
         except ReadError as error:
             raise type(error)(f"{path}: {error}") from error
         parts[-1].name = path.name
-    return _finish(join(parts, shifts_s), recording_name(paths[0]), options)
+    return finish(join(parts, shifts_s), recording_name(paths[0]), options)
 
 
 def recording_name(path: Path) -> str:
@@ -183,8 +180,8 @@ def _read_file(path: Path, options: ReadOptions, *, may_unzip: bool) -> Recordin
             return _read_packed(path, start, Path(scratch), options, may_unzip=may_unzip)
     for is_format, read in _BINARY_FORMATS:
         if is_format(start):
-            return _dated(read(path, options), options)
-    return _dated(read_dive_log(path, start, options) or _read_text(path, options), options)
+            return dated(read(path, options), options)
+    return dated(read_dive_log(path, start, options) or _read_text(path, options), options)
 
 
 def _read_packed(
@@ -198,7 +195,7 @@ def _read_packed(
             return _read_file(sheets[0].rename(scratch / path.name), options, may_unzip=False)
         return _read_folder(scratch, options, may_unzip=False)
     if sizes and {"log.bin", "info.txt"} <= sizes.keys():
-        return _dated(read_logger_file(path, options, sizes["log.bin"]), options)
+        return dated(read_logger_file(path, options, sizes["log.bin"]), options)
     if sizes and not sizes.keys().isdisjoint(("[Content_Types].xml", "content.xml")):
         raise NotARecording(
             "It is an office document of a kind that is not read. Save it as xlsx or CSV."
@@ -209,17 +206,6 @@ def _read_packed(
         return _read_file(archives.unpack_gzip(path, scratch), options, may_unzip=False)
     archives.unpack_zip(path, scratch)
     return _read_folder(scratch, options, may_unzip=False)
-
-
-def _dated(recording: Recording, options: ReadOptions) -> Recording:
-    if recording.start_us is not None and not _YEARS_US[0] < recording.start_us < _YEARS_US[1]:
-        recording.start_us = None
-        recording.notes.append("Its start date is not believable, and is not used.")
-    if recording.start_us is not None and recording.local_clock and options.timezone:
-        recording.start_us -= round(utc_offset_s(recording.start_us / 1e6, options.timezone) * 1e6)
-        recording.local_clock = False
-        options.used.add("--timezone")
-    return recording
 
 
 def _read_text(path: Path, options: ReadOptions) -> Recording:
@@ -246,41 +232,3 @@ def _read_text(path: Path, options: ReadOptions) -> Recording:
         or read_movesense(path, lines, layout, options)
         or read_table(path, layout, options)
     )
-
-
-def _each_minute(track: Track, duration_s: float) -> Track:
-    """The gateway takes nothing slower, so a reading is repeated for as long as it stands."""
-    repeats = ceil(1 / 60 / track.rate_hz) if track.rate_hz else 1
-    if repeats == 1:
-        return track
-    rate_hz = max(track.rate_hz * repeats, 1 / 60)
-    count = ceil((duration_s - track.start_s) * rate_hz)
-    return replace(track, samples=track.samples.repeat(repeats, axis=0)[:count], rate_hz=rate_hz)
-
-
-def _finish(recording: Recording, name: str, options: ReadOptions) -> Recording:
-    """Start the time axis at the first sample. Without other segments, cut them at the tags."""
-    recording.name = name
-    recording.notes += options.unused()
-    recording.tracks = [track for track in recording.tracks if len(track.samples)]
-    duration_s = recording.duration_s
-    recording.tracks = [_each_minute(track, duration_s) for track in recording.tracks]
-    if not recording.tracks and (recording.segments or recording.presses):
-        raise NotARecording("It holds only markers. Give it with its signals, and --together.")
-    if not recording.tracks:
-        raise NotARecording(" ".join(["It holds no samples that can be used.", *recording.notes]))
-    if first_s := min(track.start_s for track in recording.tracks):
-        recording.shift(-first_s)
-    duration_s = recording.duration_s
-    limits.check_duration(duration_s)
-    tags_s = sorted({s for s, press in recording.presses if press == "tag" and 0 < s < duration_s})
-    if tags_s and not recording.segments:
-        for number, span in enumerate(pairwise([0.0, *tags_s, duration_s])):
-            label = f"after tag {number}" if number else "before tag 1"
-            recording.segments.append(NamedSegment(*span, label))
-    recording.segments = [
-        NamedSegment(max(segment.start_s, 0.0), min(segment.end_s, duration_s), segment.label)
-        for segment in recording.segments
-        if max(segment.start_s, 0.0) < min(segment.end_s, duration_s)
-    ]
-    return recording

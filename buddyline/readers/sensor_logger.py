@@ -32,12 +32,15 @@ _PLAIN = {
 def read_sensor_logger(path: Path, layout: Layout, options: ReadOptions) -> Recording | None:
     """Read one sensor, or return `None` if the table has no `time` and `seconds_elapsed`."""
     sensor = _sensor(path)
+    if sensor == "metadata" and "recording epoch time" in layout.names:
+        raise NotARecording("It only describes the phone.")
     if not {"time", "seconds_elapsed"} <= {name.lower() for name in layout.names}:
         return None
     notes: list[str] = []
     if sensor == "location":
         return _positions(
-            _load(path, ["latitude", "longitude"], notes, "horizontalaccuracy"), notes
+            _load(path, ["seconds_elapsed", "latitude", "longitude"], notes, "horizontalaccuracy"),
+            notes,
         )
     if sensor == "annotation":
         return _annotations(layout)
@@ -122,6 +125,10 @@ def _sign(path: Path) -> int:
 
 
 def _positions(found: Columns, notes: list[str]) -> Recording:
+    is_new = found["seconds_elapsed"] >= 0  # A phone begins with the last fix that it had.
+    found = {name: values[is_new] for name, values in found.items()}
+    if not is_new.any():
+        raise NotARecording("It holds no position from the time of the recording.")
     degrees = np.stack([found["latitude"], found["longitude"]], 1)
     if "horizontalaccuracy" in found:
         degrees[found["horizontalaccuracy"] < 0] = np.nan

@@ -184,6 +184,8 @@ def test_a_sensor_logger_export_gives_one_acceleration_with_gravity(tmp_path, pl
     write("Gyroscope", "z,y,x", f"{np.pi},0,0")
     write("GyroscopeUncalibrated", "z,y,x", "9,9,9")
     write("Location", "horizontalAccuracy,longitude,latitude", "5,10.75,59.5", 1)
+    with (folder / "Location.csv").open("a") as file:
+        file.write(f"\n{int(START_US - 3e8) * 1000},-300,5,9,58")
     write("HeartRate", "bpm", "70", 1)
     wrist = ",".join(name + axis for name in ("gravity", "acceleration") for axis in "XYZ")
     write("WristMotion", wrist, f"0,0,{sign},0,0,0")
