@@ -24,7 +24,6 @@ _PLAIN = {
     "gyroscope": {axis: f"gyro_{axis} [rad/s]" for axis in "xyz"},
     "magnetometer": {axis: f"mag_{axis}" for axis in "xyz"},
     "heartrate": {"bpm": "heart_rate_bpm"},
-    "battery": {"batterylevel": "battery [fraction]"},
 }
 """For each sensor that needs no more than that, what its columns hold."""
 
@@ -66,7 +65,7 @@ def read_sensor_logger(path: Path, layout: Layout, options: ReadOptions) -> Reco
         return None
     recording = read_timed(found["time"] / 1e9, columns, options)
     recording.notes += notes
-    if sensor not in ("heartrate", "battery"):
+    if sensor != "heartrate":
         recording.placement = "wrist" if sensor == "wristmotion" else "waist"
     return recording
 
