@@ -394,7 +394,8 @@ def wide_beats(
         is_beat = False
         for direction in (-1, 1):
             kin = _twin(wave, at, direction, _KIN_DIFFER)
-            is_beat |= kin > 0 and _twin(wave, kin, direction, _TWINS_DIFFER) > 0
+            if kin and -sign * wave[(at + kin) // 2] < _LOPSIDED * size:  # Nor is a slow sine.
+                is_beat |= _twin(wave, kin, direction, _TWINS_DIFFER) > 0
         if is_beat:
             peaks[count] = at
             count += 1

@@ -88,7 +88,7 @@ def test_no_interval_spans_a_gap(run):
     assert np.nanmax(column(tables["cardiac"], "no_beat_s")) < 1.5
 
 
-@pytest.mark.parametrize("wave_hz", [0, 0.5, 1.2, 2, 5, 12])
+@pytest.mark.parametrize("wave_hz", [0, 0.5, 1.0, 1.2, 1.5, 1.8, 2, 5, 12])
 def test_noise_or_a_sine_gives_no_rate(run, wave_hz):
     time_s = np.arange(40 * RATE_HZ) / RATE_HZ
     noise = np.random.default_rng(1).normal(0, 0.3, len(time_s))
