@@ -10,12 +10,15 @@ from buddyline.v1.signals_pb2 import BeatInterval
 
 from .gaps import Gaps
 from .rate import RATE_WINDOW_S, BeatSpan, Reading, quick_rate, window_rate
-from .rhythm import Rhythm
+from .rhythm import WINDOW_S, Rhythm
 
 _POSSIBLE_MS = (200, 4000)
 _POSSIBLE_BPM = (15, 300)
 _HOLD_S = 5
 _COLDEST_SKIN_C = 26.0
+_WHOLE = 0.8
+"""Intervals that cover less of the time show no irregular rhythm. An optical sensor leaves out the
+beats that it is unsure of, and mistimes those beside them."""
 
 
 class IntervalTrack(msgspec.Struct):
@@ -60,7 +63,7 @@ class IntervalTrack(msgspec.Struct):
         self.gaps.forget(time_s)
         rate_bpm, quality = window_rate(self.spans, time_s)
         if self.rhythm.is_due(time_s):
-            yield from self.rhythm.judge(time_s, model)
+            yield from self._judge_rhythm(time_s, model)
         if rate_bpm is None:
             reason = "warming_up" if time_s - self.first_s < RATE_WINDOW_S else "gap"
             return Reading("intervals", reason, beats=tuple(beats))
@@ -68,6 +71,12 @@ class IntervalTrack(msgspec.Struct):
         return Reading(
             "intervals", "", rate_bpm, quick_bpm, quality, tuple(beats), self.rhythm.name
         )
+
+    def _judge_rhythm(self, time_s: int, model: str) -> Asking[None]:
+        yield from self.rhythm.judge(time_s, model)
+        window_s = min(WINDOW_S, time_s - self.first_s)
+        if self.rhythm.name == "irregular" and self.rhythm.covered_s() < _WHOLE * window_s:
+            self.rhythm.name = ""
 
 
 class DeviceRate(msgspec.Struct):

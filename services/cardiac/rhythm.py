@@ -175,6 +175,10 @@ class Rhythm(msgspec.Struct):
         """The beats, one to a row."""
         return np.array(self.beats).reshape(-1, _COLUMNS)
 
+    def covered_s(self) -> float:
+        """The sum of the known intervals."""
+        return sum(self.beats[_INTERVAL::_COLUMNS])
+
     def is_early(self, interval_s: float) -> bool:
         """Whether a beat comes well before any of the last few, in a rhythm that has a pace."""
         if not self.beats or not 0 < interval_s < _EARLY * self.beats[_INTERVAL - _COLUMNS]:

@@ -14,7 +14,7 @@ from buddyline.offline import analyze_tables
 from buddyline.readers.recording import Recording, Track
 from buddyline.simulator.situation import Scenario
 from buddyline.stage.wearer import describe_wearer
-from buddyline.v1.frames_pb2 import KIND_ECG
+from buddyline.v1.frames_pb2 import KIND_BEAT_INTERVAL, KIND_ECG
 
 MODELS = LocalModels([SERVICE.models])
 WIDE = ((0, 0.028, -1.3), (0.26, 0.06, 0.45))
@@ -166,6 +166,16 @@ def test_intervals_alone_tell_fibrillation_from_deep_breathing_and_ectopic_beats
     assert rhythms_of(steady_s * (1 + 0.22 * np.sin(beats * 0.8))) == {"regular"}
     assert rhythms_of(steady_s * np.resize([0.65, 1.35], 200)) == {"regular"}
     assert rhythms_of(steady_s * np.resize([1, 0.7, 1.3, 1, 1, 0.7, 1.3], 200)) == {"regular"}
+
+
+def test_intervals_with_many_holes_are_never_called_irregular():
+    bursts_ms = np.random.default_rng(0).lognormal(6.5, 0.2, (12, 12))
+    tracks = [Track(KIND_BEAT_INTERVAL, ms, start_s=13 * n) for n, ms in enumerate(bursts_ms)]
+
+    rows = analyze_tables(Recording(tracks, "wristband"), services=["cardiac"])["cardiac"]
+
+    assert np.isfinite(column(rows, "heart_rate_bpm")).mean() > 0.5
+    assert "irregular" not in words(rows[20:], "rhythm")
 
 
 @pytest.mark.parametrize(
