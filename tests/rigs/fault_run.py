@@ -194,7 +194,9 @@ def compare(fleet, seconds, stored, services, outcome):
                 outcome.faults.append(f"frame {frame.sequence} of {wearer_id} is missing")
     pipeline = Pipeline(services)
     streams = [SINGLE_INPUT[name] for name in services]
-    expected = dict(results(message for frame in frames for message in pipeline.push(frame)))
+    # The end of a watch lets the live lane's last seconds go, also when it came as backfill.
+    ends = [message for message in late if message.frame.end_of_stream]
+    expected = dict(results(message for frame in frames + ends for message in pipeline.push(frame)))
     live = {}
     for key, row in results(message for stream in streams for _, message in stored[stream]):
         outcome.repeats += key in live

@@ -94,7 +94,8 @@ def test_an_open_alert_gets_an_outcome_a_printed_report_and_a_replay(page, conso
     expect(page.locator("tbody tr")).to_have_text([re.compile("Anna Berg.*open.*On my way.*Drill")])
     report = downloaded(page, lambda: press(page, "Report")).read_text()
     page.get_by_role("link", name="Play").click()
-    expect(page.get_by_role("slider", name="Position")).to_have_value(f"{alert.time_s - 10:g}")
+    onset_s = int(alert.time_s - alert.value)
+    expect(page.get_by_role("slider", name="Position")).to_have_value(str(onset_s - 10))
     page.go_back()
     expect(page.get_by_label("From")).to_have_value("2024-03-01T00:00")
 

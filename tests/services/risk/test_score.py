@@ -96,8 +96,9 @@ def test_a_rate_that_is_not_a_number_is_unknown():
     assert Rig().run(2, heart(float("nan"))).risks()[-1].level == "unknown"
 
 
-def test_no_beats_on_the_ecg_are_no_asystole_while_another_sensor_feels_the_pulse():
-    assert "asystole" not in Rig().run(20, ASYSTOLE | heart(70, source="ppg")).raised()
+def test_a_rate_that_outlasts_the_beats_hides_no_asystole():
+    """A true pulse is weighed before, in `no_beat_s`: see the cardiac service's witnesses."""
+    assert "asystole" in Rig().run(20, ASYSTOLE | heart(70, source="ppg")).raised()
 
 
 @pytest.mark.parametrize(("source", "alerts"), [("ecg+belt", ["fast_breathing"]), ("ecg", [])])
