@@ -1,8 +1,10 @@
 """Reads rule files, and lays a user's over the shipped ones."""
 
 import tomllib
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 import msgspec
 
@@ -147,8 +149,10 @@ class RuleFolder:
         for table, entry_type in _ENTRY_TYPES.items():
             entries = sound[table] = dict(shipped.get(table, {}))
             for name, entry in merged.get(table, {}).items():
-                with faults.at(f"{table}.{name}"):
-                    entries[name] = _converted(entry, entry_type)
+                with faults.at(place := f"{table}.{name}"):
+                    entries[name] = _converted(entry, entry_type, name, shipped.get(table, ()))
+                if entry_type is ConditionEntry and faults.has(place):
+                    entries[name] = _expressions_alone(entry)
         return msgspec.convert(sound, RuleFile)
 
     def _tables(self, path: Path) -> dict[str, Any]:
@@ -171,17 +175,41 @@ def _wholly_defined(layer: dict[str, Any]) -> list[str]:
     return [name for name, entry in entries if isinstance(entry, dict) and needed <= entry.keys()]
 
 
-def _converted(entry: Any, entry_type: Any) -> Any:
+def _converted(entry: Any, entry_type: Any, name: str, shipped: Iterable[str]) -> Any:
     """One entry at a time, because msgspec stops at the first fault and names no dictionary key."""
-    keys = getattr(entry_type, "__struct_fields__", ())
-    if keys and isinstance(entry, dict) and (unknown := [key for key in entry if key not in keys]):
-        raise BuddylineError(
-            "\n".join(f"unknown field `{k}`{suggestion(k, keys)}" for k in unknown)
-        )
     try:
         return msgspec.convert(entry, entry_type)
     except msgspec.ValidationError as error:
-        raise BuddylineError(str(error)) from None
+        if not (isinstance(entry, dict) and hasattr(entry_type, "__struct_fields__")):
+            raise BuddylineError(str(error)) from None
+    fields = {field.name: field for field in msgspec.structs.fields(entry_type)}
+    lines = [f"unknown field `{k}`{suggestion(k, fields)}" for k in entry if k not in fields]
+    missing = [f"`{key}`" for key, field in fields.items() if field.required and key not in entry]
+    if missing and not lines:
+        lines.append(f"it is new, and so needs {', '.join(missing)}{suggestion(name, shipped)}")
+    for key, field in fields.items():
+        if key in entry and (fault := _fault_of(entry[key], field.type)):
+            lines.append(f"{fault} for `{key}`")
+    raise BuddylineError("\n".join(lines))
+
+
+def _fault_of(value: Any, wanted: Any) -> str:
+    try:
+        msgspec.convert(value, wanted)
+    except msgspec.ValidationError as error:
+        if get_origin(wanted) is Literal:
+            return f"Expected one of {', '.join(get_args(wanted))}, not {value!r},"
+        return str(error)
+    return ""
+
+
+def _expressions_alone(entry: Any) -> ConditionEntry:
+    """What can still be checked of a faulty condition."""
+    alone = ConditionEntry("technical", "low", "", "")
+    for key in ("when", "clears", "worse") if isinstance(entry, dict) else ():
+        with suppress(msgspec.ValidationError):
+            setattr(alone, key, msgspec.convert(entry.get(key), str | list[str]))
+    return alone
 
 
 def _read(path: Path) -> dict[str, Any]:

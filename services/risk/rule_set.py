@@ -23,7 +23,7 @@ from .fuzzy import FuzzyRule, Membership
 from .inputs import EACH_SECOND, SLOW, SLOW_LASTS_S, ValueReader, carrier_of
 from .plug_ins import plug_in_tables, step_s_of
 from .rule_files import ByAge, ConditionEntry, RuleFile, RuleFolder
-from .terms import Expression, check_input, inputs_of, parse_bound, parse_expression
+from .terms import Expression, check_input, inputs_of, parse_bound, parse_expression, words_of
 
 BUILT_IN = (
     "sos",
@@ -71,6 +71,10 @@ class Condition:
     @property
     def inputs(self) -> set[str]:
         return inputs_of(self.when + self.clears + self.worse)
+
+    @property
+    def words(self) -> set[tuple[str, str, str]]:
+        return {(self.name, *pair) for pair in words_of(self.when + self.clears + self.worse)}
 
     @property
     def streams(self) -> set[str]:
@@ -174,10 +178,13 @@ class RuleSet:
         by_rules = set(file.conditions).difference(BUILT_IN)
         for name, entry in file.conditions.items():
             place = f"conditions.{name}"
+            is_faulty = self._faults.has(place)
             expressions = []
             for text in (entry.when, entry.clears, entry.worse):
                 with self._faults.at(place):
                     expressions.append(parse_expression(text, self.limits))
+            if is_faulty:
+                continue
             for other in entry.unless:
                 if other not in by_rules and not self._faults.has(f"conditions.{other}"):
                     fault = f"`unless` names {other!r}, which no rule raises"
@@ -224,12 +231,15 @@ class RuleSets:
         self.inputs: set[str] = set()
         """All that anybody's rules read, if there is a folder of the user's."""
         self.plug_in_streams: set[str] = set()
+        self.words: set[tuple[str, str, str]] = set()
+        """Each word that a condition looks for, after the condition's name and the input's."""
         lines = [f"{path} {fault}" for path, fault in self._folder.faults]
         for profile in PROFILES if own_folder else ():
             for wearer_id in ("", *sorted(self._wearer_ids)):
                 rules, faults = self._build(profile, wearer_id, 40, {})
                 lines += faults
                 self.inputs |= rules.inputs
+                self.words.update(*(condition.words for condition in rules.conditions.values()))
                 self.plug_in_streams.update(*(table.fields for table in rules.plug_ins))
         _refuse(lines)
 

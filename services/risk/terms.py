@@ -129,7 +129,15 @@ def inputs_of(expression: Expression) -> set[str]:
     return {term.input for term in terms} | {t.bound.input for t in terms if t.moving and t.bound}
 
 
+def words_of(expression: Expression) -> set[tuple[str, str]]:
+    """Every word that the expression looks for, after its input."""
+    terms = [term for terms in expression for term in terms if isinstance(term.operand, frozenset)]
+    return {(term.input, word) for term in terms for word in term.operand}
+
+
 def _parse_term(text: str, limits: Mapping[str, float]) -> Term:
+    if " or " in text:
+        raise BuddylineError(f'{text!r} has `or`. Give alternatives as a list: ["A", "B"]')
     if not (found := _TERM.fullmatch(text)):
         raise BuddylineError(
             f"{text!r} is not an input, then <, <=, >, >=, is or has, then a value"

@@ -150,7 +150,7 @@ def test_rules_check_names_every_fault_once_with_its_file_and_a_suggestion(rules
         "limits.apnea_s = 30",
         condition("one", "cardiac.hart_rate_bpm > 1 and peak.peak_bpm > 1", "axu.co_ppm < 1"),
         condition("two", "motion.depth_m > 1", "aux.CO < 1", "unless = ['three', 'asystol']"),
-        condition("three", "aux.co > 1", "aux.co < 1", "fors = 3"),
+        condition("three", "aux.co > 1", "heat.wbgt < 1", "fors = 3\nhard = 'yes'"),
     )
     rules("[limit]", name="diver")
     rules(name="divers")
@@ -162,6 +162,7 @@ def test_rules_check_names_every_fault_once_with_its_file_and_a_suggestion(rules
         ("diver.toml", "Did you mean limits?"),
         ("divers.toml", "would apply to nobody"),
         ("base.toml: conditions.three", "Did you mean for_s?"),
+        ("base.toml: conditions.three", "got `str` for `hard`"),
         ("base.toml: limits.apnea_s", "Did you mean apnoea_s?"),
         ("base.toml: conditions.one", "Did you mean cardiac.heart_rate_bpm?"),
         ("base.toml: conditions.one", "Did you mean peaks.peak_bpm?"),
@@ -169,6 +170,7 @@ def test_rules_check_names_every_fault_once_with_its_file_and_a_suggestion(rules
         ("base.toml: conditions.two", "Did you mean cardiac.depth_m?"),
         ("base.toml: conditions.two", "Did you mean aux.co?"),
         ("base.toml: conditions.two", "Did you mean asystole?"),
+        ("base.toml: conditions.three", "Did you mean heat.wbgt_c?"),
     ]
     for line, (place, words) in zip(lines, expected, strict=True):
         assert place in line and words in line
@@ -182,3 +184,15 @@ def test_rules_check_passes_a_sound_folder_and_no_empty_one(rules):
     rules(condition("gas", "aux.co_ppm > 35", "aux.co_ppm < 25"))
     outcome = check()
     assert outcome.exit_code == 0 and "aux.co_ppm" in outcome.output
+    assert "Warning" not in outcome.output
+
+
+def test_rules_check_warns_of_a_word_or_channel_that_would_never_come(rules):
+    rules(condition("odd", "motion.activity is walkign|running", "anomalies.breething.level < 1"))
+
+    outcome = CliRunner().invoke(build_app("rules"), ["rules", "check"])
+
+    assert outcome.output.splitlines()[1:] == [
+        "Warning: conditions.odd: motion.activity is never 'walkign'. Did you mean walking?",
+        "Warning: anomalies has no channel 'breething'. Did you mean breathing?",
+    ]
