@@ -110,8 +110,9 @@ class Exposure(msgspec.Struct, array_like=True):
         if _OWN in values and lowest_c <= values[_OWN] <= highest_c:
             self.own = now_s, values[_OWN]
             return float(values[_OWN])
-        if _SITE not in values and self.own and now_s - self.own[0] <= OWN_READING_LASTS_S:
-            return self.own[1]
+        if self.own and now_s - self.own[0] <= OWN_READING_LASTS_S:
+            # They may have moved since, or not. So a cooler site does not cut this one short.
+            return float(max(self.own[1], values.get(_SITE, lowest_c)))
         return values.get(_SITE)
 
     def _turn_to(self, block: int) -> None:
