@@ -28,6 +28,12 @@ Acclimatised = Annotated[
         "--acclimatised/--not-acclimatised", help="Used to work in the heat. Default: not."
     ),
 ]
+Depth = Annotated[
+    float | None, typer.Option(metavar="METRES", help="A dive's planned depth. Default: 40.")
+]
+DiveTime = Annotated[
+    str | None, typer.Option(metavar="DURATION", help="A dive's planned time under water.")
+]
 Whose = Annotated[
     str | None,
     typer.Option("--wearer", metavar="ID", help="Whose alert it is. It only shortens the search."),
@@ -43,7 +49,7 @@ Column = Annotated[
     typer.Option(
         metavar="NAME=CHANNEL",
         help="What a column (name or number) holds: time, ecg, ppg, resp, acc_x, eda, skin_temp, "
-        "rr, aux, ignore and others. Repeatable.",
+        "rr, depth, aux.NAME, ignore and others. Repeatable.",
     ),
 ]
 Unit = Annotated[

@@ -13,11 +13,14 @@ from buddyline.cli._options import (
     Age,
     Clothing,
     Column,
+    Depth,
+    DiveTime,
     Placement,
     Profile,
     Rate,
     Timezone,
     Unit,
+    duration_s,
 )
 from buddyline.errors import BuddylineError
 
@@ -35,6 +38,8 @@ def command(
     age: Age = None,
     clothing: Clothing = None,
     acclimatised: Acclimatised = None,
+    depth: Depth = None,
+    dive_time: DiveTime = None,
     rate: Rate = None,
     column: Column = None,
     unit: Unit = None,
@@ -91,6 +96,8 @@ def command(
         age=age,
         clothing=clothing,
         acclimatised=acclimatised,
+        planned_depth_m=depth,
+        planned_dive_s=None if dive_time is None else duration_s(dive_time),
         offsets=parse_pairs(offset, "--offset PATH=SECONDS, such as --offset strap.csv=-1.5"),
         segments=read_segments(segments, read) if segments else None,
         methods=parse_pairs(method, "--method TASK=NAME"),

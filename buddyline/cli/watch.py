@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from buddyline.cli._options import duration_s
+from buddyline.cli._options import Depth, DiveTime, duration_s
 from buddyline.errors import BuddylineError
 
 if TYPE_CHECKING:
@@ -30,12 +30,8 @@ def start(
     buddy: Annotated[
         str, typer.Option(metavar="WEARER", help="Pair two divers, and start both their watches.")
     ] = "",
-    depth: Annotated[
-        float | None, typer.Option(metavar="METRES", help="A dive's planned depth. Default: 40.")
-    ] = None,
-    dive_time: Annotated[
-        str | None, typer.Option(metavar="DURATION", help="A dive's planned time under water.")
-    ] = None,
+    depth: Depth = None,
+    dive_time: DiveTime = None,
 ) -> None:
     """Start a watch. Someone on watch who sends nothing is alerted."""
     due_in_s = None if due is None else duration_s(due)

@@ -6,10 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from buddyline.dives import PLAN
 from buddyline.errors import BuddylineError
 from buddyline.inference.folders import find_versions, model_names
 from buddyline.readers import ReadOptions, Recording
 from buddyline.readers.segments import SegmentList
+from buddyline.risk_limits import check_limits
 from buddyline.settings import Settings, load_settings
 from buddyline.stage.service import shipped_model_folders
 from buddyline.stage.wearer import check_clothing, describe_wearer
@@ -48,6 +50,8 @@ class BatchOptions:
         quiet: bool,
         clothing: str | None = None,
         acclimatised: bool | None = None,
+        planned_depth_m: float | None = None,
+        planned_dive_s: float | None = None,
     ) -> "BatchOptions":
         """Options count first, then the enrolment of `wearer_id`, then the defaults."""
         settings = load_settings()
@@ -65,6 +69,10 @@ class BatchOptions:
             wearer.clothing = check_clothing(clothing)
         if acclimatised is not None:
             wearer.acclimatised = acclimatised
+        plan = zip(PLAN, (planned_depth_m, planned_dive_s), strict=True)
+        limits = {name: value for name, value in plan if value is not None}
+        check_limits(limits)
+        wearer.limits.update(limits)
         wearer.models.update(models)
         _check_models(wearer, folders, settings.own_models)
         details = {"profile": profile, "placement": placement, "age": age}

@@ -11,7 +11,19 @@ import numpy as np
 from buddyline.report.dives import NOT_FOR_DECOMPRESSION, TITLES, dive_cells
 from buddyline.report.facts import facts, holds_a_night
 from buddyline.report.findings import BEAT_MARKS, MAX_LISTED, Excerpt, Findings
-from buddyline.report.series import BANDS, RHYTHM, SKIN, TRENDS, ValueRun, bin_count, envelope
+from buddyline.report.series import (
+    BANDS,
+    MEAN_WBGT,
+    RHYTHM,
+    SKIN,
+    TRENDS,
+    WBGT_LIMIT,
+    BinnedRange,
+    Plot,
+    ValueRun,
+    bin_count,
+    envelope,
+)
 from buddyline.report.svg import BINS, Axis, clock
 from buddyline.tables.quality import quality_name
 from buddyline.tables.rows import Row
@@ -92,18 +104,30 @@ def _alerts(found: Findings) -> Iterator[str]:
 
 def _detail(alert: Row) -> str:
     """Without its note, an alert that ends with the recording would read as a recovery."""
-    return " ".join(filter(None, [alert.get("summary"), alert.get("note")]))
+    return " ".join(filter(None, [alert.get("summary"), _figure(alert), alert.get("note")]))
+
+
+def _figure(alert: Row) -> str:
+    """What raised an alert, if that was a number past a limit."""
+    if alert.get("state") != "raised" or None in (alert.get("value"), alert.get("limit")):
+        return ""
+    value, limit = (f"{round(alert[key], 2):g}" for key in ("value", "limit"))
+    return f"{alert['input']} was {value}, against a limit of {limit}."
 
 
 def _timeline(found: Findings, axis: Axis) -> Iterator[str]:
-    drawn = []
-    for plot in TRENDS:
+    def thinned(plot: Plot) -> BinnedRange:
         pairs = np.frombuffer(found.trends[plot]).reshape(-1, 2)
         bins = bin_count(axis.span_s, plot.step_s, BINS)
-        thin = envelope(pairs[:, 0], pairs[:, 1], 0, axis.span_s, bins)
-        if np.isfinite(thin.mean).any():
-            drawing = axis.trend(plot.title, thin, plot.span, downwards=plot.downwards)
-            drawn.append(_caption(plot.title, plot.unit) + drawing)
+        return envelope(pairs[:, 0], pairs[:, 1], 0, axis.span_s, bins)
+
+    drawn = []
+    for plot in TRENDS:
+        if plot is not WBGT_LIMIT and np.isfinite((thin := thinned(plot)).mean).any():
+            limit = thinned(WBGT_LIMIT).mean if plot is MEAN_WBGT else None
+            drawing = axis.trend(plot.title, thin, plot.span, downwards=plot.downwards, limit=limit)
+            detail = plot.unit if limit is None else f"{plot.unit}; its limit is dashed"
+            drawn.append(_caption(plot.title, detail) + drawing)
     for plot in BANDS:
         if (stretches := found.bands[plot]) and (plot.table != "sleep" or holds_a_night(found)):
             drawn.append(_band(axis, plot.title, stretches))

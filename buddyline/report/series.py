@@ -28,6 +28,8 @@ class Plot(NamedTuple):
 
 DEPTH = Plot("cardiac", "depth_m", "Depth", "m", downwards=True)
 SKIN = Plot("eda", "level_us", "Skin conductance", "µS")
+MEAN_WBGT = Plot("risk", "mean_wbgt_c", "Mean WBGT", "°C")
+WBGT_LIMIT = Plot("risk", "wbgt_limit_c", "WBGT limit", "°C")
 TRENDS = (
     Plot("cardiac", "heart_rate_bpm", "Heart rate", "bpm"),
     Plot("respiration", "breath_rate_per_min", "Breathing rate", "/min", 2),
@@ -43,8 +45,8 @@ TRENDS = (
     Plot("cardiac", "spo2_percent", "Oxygen saturation", "%"),
     Plot("cardiac", "body_temp_c", "Body temperature", "°C"),
     Plot("risk", "strain_index", "Heat strain index", span=(0, 10)),
-    Plot("risk", "mean_wbgt_c", "Mean WBGT", "°C"),
-    Plot("risk", "wbgt_limit_c", "WBGT limit", "°C"),
+    MEAN_WBGT,
+    WBGT_LIMIT,
     Plot("cardiac", "skin_temp_c", "Skin temperature", "°C"),
     Plot("cardiac", "water_temp_c", "Water temperature", "°C"),
 )

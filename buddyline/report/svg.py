@@ -51,9 +51,11 @@ class Axis:
         span: tuple[float, float] | None,
         *,
         downwards: bool = False,
+        limit: NDArray[Any] | None = None,
     ) -> str:
         """The mean as a line, in a band from the least to the greatest value."""
-        low, high = span or _padded(float(np.nanmin(thin.low)), float(np.nanmax(thin.high)))
+        shown = np.r_[thin.low, thin.high, [] if limit is None else limit]
+        low, high = span or _padded(float(np.nanmin(shown)), float(np.nanmax(shown)))
         if downwards:
             low, high = max(high, 1.0), min(float(np.nanmin(thin.low)), 0.0)
         height = 96
@@ -65,6 +67,9 @@ class Axis:
         )
         line = trace_path(xs, means)
         shapes = f'<path class="range" d="{band}"/><path class="line" d="{line}"/>'
+        if limit is not None:
+            dashes = trace_path(xs, _scaled(limit, low, high, height))
+            shapes += f'<path class="line limit" d="{dashes}"/>'
         return _svg(height, title, self._grid(low, high, height) + shapes)
 
     def waveform(

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 from rigs.risk_rigs import Rig, heart, play
+from typer.testing import CliRunner
 
+from buddyline.cli import build_app
 from buddyline.offline import analyze_tables
 from buddyline.readers import read_recording
 from buddyline.readers.recording import Recording, Track
@@ -58,6 +60,21 @@ def test_each_dive_has_a_row_whatever_the_frames():
     assert second["surface_interval_s"] == 305 - 153
     assert (first["surfaced"], second["surfaced"]) == (True, False)
     assert analyse(corners, others=others, frame_s=1)["dives"] == [first, second]
+
+
+def test_a_log_is_judged_against_the_plan_that_analyze_is_given(tmp_path):
+    lines = [f"{time_s},{min(time_s / 4, 20)}" for time_s in range(0, 150, 10)]
+    (path := tmp_path / "dive.csv").write_text("\n".join(["time_s,depth_m", *lines]))
+
+    def analyze(*plan):
+        arguments = ["analyze", str(path), "--out", str(tmp_path), "--profile=diver", *plan]
+        return CliRunner().invoke(build_app("analyze"), arguments)
+
+    assert "planned_depth_m must be from 2" in str(analyze("--depth=0").exception)
+    assert analyze("--depth=18", "--dive-time=2m").exit_code == 0
+    alerts = (tmp_path / "dive/alerts.csv").read_text()
+    assert "too_deep,raised" in alerts and "dive_too_long,raised" in alerts
+    assert "depth_m was 20, against a limit of 18." in (tmp_path / "dive/report.html").read_text()
 
 
 def test_floating_in_swell_is_no_dive():

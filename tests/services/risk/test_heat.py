@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from buddyline.services.risk.heat import strain_index
@@ -7,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from rigs.risk_rigs import AT_REST, Rig, heart
 
+from buddyline import analyze
 from buddyline.offline import analyze_tables
 from buddyline.readers import read_recording
 from buddyline.stage.wearer import describe_wearer
@@ -69,6 +72,14 @@ def test_a_log_in_fahrenheit_with_a_line_each_five_minutes_is_judged_the_same(tm
     assert (row["mean_wbgt_c"], row["metabolic_w"], row["wbgt_limit_c"]) == (35, 265.71, 25.72)
 
 
+def test_the_report_draws_the_wbgt_above_a_limit_that_it_is_over(tmp_path):
+    analyze({"wbgt_c": [27.0] * 30}, rate_hz=1, name="shift", out=tmp_path, quiet=True)
+
+    plot = (tmp_path / "shift/report.html").read_text().partition("Mean WBGT")[2]
+    wbgt_y, limit_y = re.findall(r'class="line[ a-z]*" d="M\S+ (\S+)', plot)[:2]
+    assert 0 < float(wbgt_y) < float(limit_y) < 96
+
+
 def test_a_last_slow_reading_leaves_no_gap_in_the_other_signals(tmp_path):
     lines = [f"{s},{70 + s % 3},{'' if s % 120 else 20}" for s in range(481)]
     (path := tmp_path / "log.csv").write_text("\n".join(["time_s,hr,wbgt_c", *lines]))
@@ -90,6 +101,17 @@ def test_the_mean_is_that_of_the_readings_in_the_last_hour(stretches):
     count_s = values["heat.read_s"]
     assert min(len(readings), 3570) <= count_s <= 3600
     assert values["heat.mean_wbgt_c"] == pytest.approx(np.mean(readings[-count_s:]))
+
+
+@pytest.mark.parametrize(("own_c", "between_c"), [(34, 34), (18, 24)])
+def test_between_the_readings_of_an_own_meter_a_cooler_site_hides_no_heat(own_c, between_c):
+    exposure = Exposure(1, 1)
+    seconds = {1: {"aux.wbgt_c": own_c}, 300: {}, 902: {}}
+    for now_s, values in seconds.items():
+        values["site.wbgt_c"] = 24
+        exposure.add(values, now_s, 0.7, Wearer())
+
+    assert [values["heat.wbgt_c"] for values in seconds.values()] == [own_c, between_c, 24]
 
 
 def test_the_same_air_is_too_hot_for_work_and_not_for_rest_or_a_diver():
