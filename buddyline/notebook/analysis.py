@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
+from pandas.api.typing import DataFrameGroupBy
 
 from buddyline.errors import BuddylineError
 from buddyline.notebook.result import Result, Study
@@ -21,8 +22,9 @@ from buddyline.offline.recordings import as_recording
 from buddyline.offline.results import ABOUT_FILE
 from buddyline.offline.summary import SUMMARY_FILE
 from buddyline.readers import ReadOptions, Recording
+from buddyline.readers.formats import read_at_rates
 from buddyline.readers.options import parse_pairs
-from buddyline.readers.segments import SegmentList, read_segments, segments_in
+from buddyline.readers.segments import SegmentList, is_header, read_segments, segments_in
 from buddyline.tables.csv_files import uncell
 from buddyline.tables.rows import tables
 
@@ -34,7 +36,7 @@ Location = str | os.PathLike[str]
 @errors_in_python_terms()
 def analyze(
     data: Any,
-    rate_hz: float | None = None,
+    rate_hz: float | Mapping[str, float] | None = None,
     *,
     profile: str | None = None,
     placement: str | None = None,
@@ -64,14 +66,16 @@ def analyze(
     >>> result.cardiac, result.beats, result.summary, result.plot()
 
     `data` is a path, a `Recording`, or a DataFrame or dict of arrays with the CSV's column names,
-    such as `time_s`, `ecg_mv`, `ppg`, `resp` and `eda_us`. Without times it needs `rate_hz`.
-    A list of these gives a `Study`, unless they are paths of one person's devices, `together`.
+    such as `time_s`, `ecg_mv`, `ppg`, `resp` and `eda_us`. Without times it needs `rate_hz`,
+    which may be a dict with each array's rate. A list of these gives a `Study`, unless they are
+    paths of one person's devices, `together`. So does a `groupby`, or a dict of them by name.
 
     `segments` is a path, a DataFrame with `start`, `end` and `label`, or a list of those three.
     `name` names data that has no path, as a `subject` column of the segments needs.
     `out` is a folder in which to keep the command's files. The rest are the command's options,
     with a dict for each that takes NAME=VALUE.
     """
+    rates_hz, rate_hz = (rate_hz, None) if isinstance(rate_hz, Mapping) else (None, rate_hz)
     read = ReadOptions.parse(
         rate_hz, _texts(column), _texts(unit), str(timezone) if timezone else None
     )
@@ -92,10 +96,13 @@ def analyze(
         wearer_id=wearer,
         quiet=quiet,
     )
-    is_many = isinstance(data, Iterable) and not (
-        isinstance(data, str | Mapping) or _has_shape(data)
-    )
-    sources = _sources(list(data) if is_many else [data], read, name, together, bool(offset))
+    items = _members(data)
+    is_many = items is not None
+    items = [(name, data)] if items is None else items
+    if name is not None and (len(items) > 1 or any(_is_path(item) for _, item in items)):
+        raise BuddylineError("`name` is for one recording without a path. Leave it out.")
+    items = [(own if name is None else name, item) for own, item in items]
+    sources = _sources(items, read, rates_hz, together, bool(offset))
     with TemporaryDirectory(prefix="buddyline-") as scratch:
         folder = _path(out or scratch)
         outcomes = list(analyze_batch(sources, folder, analysis, jobs))
@@ -112,29 +119,46 @@ def analyze(
     return next(iter(results.values()))
 
 
-def _has_shape(data: Any) -> bool:
-    """A DataFrame or an array, which can be iterated as a list of recordings can."""
-    return hasattr(data, "shape")
+def _members(data: Any) -> list[tuple[Any, Any]] | None:
+    """The recordings of a study, each after its name if one is given. `None` if it is no study."""
+    if isinstance(data, DataFrameGroupBy):
+        return [("_".join(map(str, key)) if type(key) is tuple else key, own) for key, own in data]
+    if isinstance(data, Mapping):
+        is_study = all(isinstance(own, pd.DataFrame | Mapping | Recording) for own in data.values())
+        return list(data.items()) if data and is_study else None
+    if isinstance(data, str) or hasattr(data, "shape") or not isinstance(data, Iterable):
+        return None
+    return [(None, item) for item in data]
+
+
+def _is_path(item: Any) -> bool:
+    return isinstance(item, str | os.PathLike)
 
 
 def _sources(
-    items: list[Any], read: ReadOptions, name: str | None, together: bool, has_offset: bool
+    items: list[tuple[Any, Any]],
+    read: ReadOptions,
+    rates_hz: Mapping[str, float] | None,
+    together: bool,
+    has_offset: bool,
 ) -> list[Source]:
-    paths = [_path(item) for item in items if isinstance(item, str | os.PathLike)]
+    paths = [_path(item) for _, item in items if _is_path(item)]
     if not items:
         raise BuddylineError("The list of recordings is empty. Is the folder right?")
     if (together or has_offset) and len(paths) < len(items):
         raise BuddylineError("`together` and `offset` align files. Give their paths.")
     if has_offset and not together and len(items) > 1:
         raise BuddylineError("`offset` aligns the files of one recording. Add together=True.")
-    if name is not None and (paths or len(items) > 1):
-        raise BuddylineError("`name` is for one recording without a path. Leave it out.")
-    if together:
+    if together and rates_hz is None:
         return [tuple(paths)]
     sources: list[Source] = []
-    for item in items:
-        is_path = isinstance(item, str | os.PathLike)
-        sources.append((_path(item),) if is_path else _named(as_recording(item, read), name))
+    for name, item in items:
+        if rates_hz is not None:
+            sources.append(_named(read_at_rates(item, rates_hz, read), name))
+        elif _is_path(item):
+            sources.append((_path(item),))
+        else:
+            sources.append(_named(as_recording(item, read), name))
     return sources
 
 
@@ -162,6 +186,8 @@ def _segments(segments: Any, read: ReadOptions) -> SegmentList | None:
     if isinstance(segments, str | os.PathLike):
         return read_segments(_path(segments), read)
     try:
+        if isinstance(segments, Mapping) and not is_header(list(map(str, segments))):
+            segments = [(start, end, label) for label, (start, end) in segments.items()]
         table = pd.DataFrame(segments)
         if list(table.columns) == [0, 1, 2]:
             table.columns = ["start", "end", "label"]

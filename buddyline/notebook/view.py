@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from html import escape
 from typing import Any
 
+from buddyline.offline.python_terms import in_python_terms
 from buddyline.report.svg import clock
 
 MOST_ROWS = 12
@@ -85,6 +86,6 @@ def _remarks(tables: Mapping[str, Any], about: Mapping[str, Any]) -> list[str]:
     alerts = tables["alerts"]
     raised = alerts.loc[alerts["state"] == "raised", "condition"].value_counts()
     listed = ", ".join(f"{condition} ({count})" for condition, count in raised.items())
-    notes = about["notes"]
+    notes = [in_python_terms(note) for note in about["notes"]]
     rest = [f"{len(notes) - MOST_ROWS} more are in .notes."] if len(notes) > MOST_ROWS else []
     return [f"Alerts raised: {listed or 'none'}.", *notes[:MOST_ROWS], *rest]

@@ -8,6 +8,7 @@ import numpy as np
 from buddyline.readers.cells import decimal_mark
 from buddyline.readers.errors import NotARecording, ReadError, quoted
 from buddyline.readers.layout import ONE_COLUMN, Layout
+from buddyline.readers.names import TIME, recognise
 from buddyline.readers.rows import Batches, Cells
 from buddyline.readers.text import HEAD_LINES
 
@@ -26,11 +27,27 @@ def named_table(data: Any) -> tuple[Batches, Layout]:
             data = data.reset_index(names=names, allow_duplicates=True)
     if not hasattr(data, "items"):
         raise ReadError(
-            f"A {type(data).__name__} does not say what it holds. "
+            f"Data of the type {type(data).__name__} does not say what it holds. "
             "Give a DataFrame or a dict, such as {'ecg_mv': samples}."
         )
     pairs = list(data.items())
     return array_table([str(name) for name, _ in pairs], [values for _, values in pairs])
+
+
+def skipped_rows(data: Any) -> list[str]:
+    """A note if rows were taken out of a DataFrame that only its order times."""
+    if not hasattr(data, "reset_index") or data.index.dtype.kind not in "iu":
+        return []
+    names = [*data.index.names, *(data.columns if data.ndim > 1 else ())]
+    if any((meaning := recognise(str(name))) and meaning.kind == TIME for name in names):
+        return []
+    steps = np.diff(data.index.to_numpy())
+    if not (len(steps) and (jumps := np.count_nonzero(steps != np.median(steps)))):
+        return []
+    return [
+        f"Places where its index jumps, and the rows were taken to follow on: {jumps:,}. "
+        "For a gap, keep the rows and put NaN in them."
+    ]
 
 
 def array_table(names: Sequence[str], columns: Sequence[Any]) -> tuple[Batches, Layout]:

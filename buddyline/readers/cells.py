@@ -60,6 +60,7 @@ def parse_number(cell: str, decimal: str = "") -> float | None:
     text = tidy(cell)
     if text in EMPTY:
         return nan
+    text = text.removesuffix("%").rstrip()
     if grouped := _GROUPED.fullmatch(text):
         mark = grouped[1]
         if grouped[2] or mark in " '" or text.count(mark) > 1 or decimal not in ("", mark):

@@ -29,6 +29,8 @@ _POSSIBLE: dict[int, tuple[float, float]] = {
 _LEAST_POSSIBLE_SHARE = 0.1
 """A probe may be off for most of a recording, and what it read in the rest still counts."""
 _LEAST_GRAVITY_G = 0.3
+_MOST_GRAVITY_G = 3.0
+_MOST_SIEMENS = 1e-4
 _BREATHS_PER_MIN = (4, 70)
 _CELL_VOLTS = (2.5, 4.5)
 
@@ -75,6 +77,13 @@ def _misfit(tracks: list[Track], source: Source) -> str:
                 f"it holds no gravity, only {pull_g:.2f} g. Export the total acceleration, "
                 f"or give its --unit.{NO_MOTION}"
             )
+        if pull_g > _MOST_GRAVITY_G:
+            return (
+                f"its gravity would be {pull_g:,.0f} g. For counts, give their size, as in "
+                f"--unit acc=1/{pull_g:.0f}g.{NO_MOTION}"
+            )
+    if kind == pb.KIND_EDA and not source.is_unit_given and _is_in_siemens(samples):
+        return "it is too small for µS. If it is in siemens, give --unit eda=s."
     return ""
 
 
@@ -86,6 +95,11 @@ def _is_breath_rate(samples: NDArray[Any], rate_hz: float) -> bool:
     if not len(counted) or counted.min() < 0 or not lowest <= np.median(counted) <= highest:
         return False
     return rate_hz < 1.5 or 0 < np.mean(np.diff(known) != 0) * rate_hz <= 1
+
+
+def _is_in_siemens(samples: NDArray[Any]) -> bool:
+    read = samples[samples > 0]
+    return bool(len(read) and np.quantile(read, 0.99) < _MOST_SIEMENS)
 
 
 def _is_in_volts(samples: NDArray[Any]) -> bool:
@@ -111,6 +125,7 @@ def _blank_impossible(tracks: list[Track], source: Source, notes: list[str]) -> 
     span = f"outside {lowest:g} to {highest:.0f} {next(iter(UNITS[kind]))}"
     if len(found) > (1 - _LEAST_POSSIBLE_SHARE) * read:
         other = "rr" if kind == pb.KIND_HEART_RATE and tracks[0].rate_hz < 4 else "ppg"
+        other = "aux" if other == "ppg" and tracks[0].rate_hz < 4 else other
         return (
             f"its values, such as {np.median(found):g}, lie {span}. "
             f"Give its --unit, or say what it holds, as in {source.option(other)}."

@@ -18,6 +18,7 @@ from buddyline.v1 import frames_pb2 as pb
 
 NO_MOTION = " Without it, motion and falls are not judged."
 _PER_MINUTE = ("bpm", "rpm")
+_OF_THE_AIR = re.compile(r"(enhanced.)?(altitude|elevation|cadence|speed|distance|humidity|wind\b)")
 
 
 @dataclass(frozen=True)
@@ -69,14 +70,17 @@ def select(
     The options may name a column by its number: one of `numbers`, or else its place from 1.
     """
     meanings = [known[i] if known and i in known else recognise(n) for i, n in enumerate(labels)]
-    notes = _settle_by_neighbours(labels, meanings)
+    notes = _settle_by_neighbours(labels, meanings, options)
     given_units = set()
     ranked: list[tuple[int, int, Meaning]] = []
     unused: list[str] = []
     for index, (label, meaning) in enumerate(zip(labels, meanings, strict=True)):
         rank = 1 if re.search(r"\b(ml)?ii\b|^(ecg_mv|time_s)$", label.lower()) else 2
-        rank += label.lower() == "pulse"  # It may be a wave, so a plain heart rate comes first.
-        keys = label, str(numbers[index] if numbers else index + 1)
+        rank += label.lower() in (
+            "pulse",
+            "puls",
+        )  # It may be a wave, so a plain heart rate comes first.
+        keys = _keys(label, numbers[index] if numbers else index + 1)
         if choice := options.take("--column", keys):
             meaning = _chosen_meaning(choice, label, meaning)
             rank = 0
@@ -127,16 +131,29 @@ def select(
     return ColumnSelection(channels, times, notes)
 
 
-def _settle_by_neighbours(labels: Sequence[str], meanings: list[Meaning | None]) -> list[str]:
-    """A bare temperature beside a depth is the water's. Returns a note for each."""
+def _keys(label: str, number: int) -> tuple[str, ...]:
+    """What an option may call a column: its name, also without its unit, or its number."""
+    return label, re.split(r"\s*[(\[]", label)[0], str(number)
+
+
+def _settle_by_neighbours(
+    labels: Sequence[str], meanings: list[Meaning | None], options: ReadOptions
+) -> list[str]:
+    """A bare temperature is the water's beside a depth, and the air's in a log of a route."""
+    outdoor = next((label for label in labels if _OF_THE_AIR.match(label.lower())), None)
     depth = next((m for m in meanings if m and m.kind == pb.KIND_DEPTH), None)
     notes = []
     for index, (label, meaning) in enumerate(zip(labels, meanings, strict=True)):
         is_skin = meaning and meaning.kind == pb.KIND_SKIN_TEMPERATURE and not meaning.site
-        if depth and meaning and is_skin and "skin" not in label.lower():
+        if not (meaning and is_skin) or re.search("skin|haut", label.lower()):
+            continue
+        if depth:
             unit = meaning.unit or "f" * (depth.unit == "ft")
             meanings[index] = Meaning(pb.KIND_WATER_TEMPERATURE, unit=unit)
             notes.append(f"{quoted(label)} lies beside a depth: it is the water's, not the skin's.")
+        elif outdoor and not options.take("--column", _keys(label, index + 1)):
+            meanings[index] = None
+            notes.append(f"{quoted(label)} lies beside {quoted(outdoor)}: it may be the air's.")
     return notes
 
 

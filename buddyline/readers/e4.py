@@ -8,10 +8,12 @@ import numpy as np
 
 from buddyline.readers import intervals
 from buddyline.readers.cells import parse_moment, parse_number, tidy, unix_time_s
+from buddyline.readers.claims import checked
 from buddyline.readers.clock import UNIX_YEARS_S
+from buddyline.readers.columns import Source
 from buddyline.readers.errors import NotARecording, ReadError, quoted
 from buddyline.readers.layout import Layout, find_layout, split_line
-from buddyline.readers.names import recognise
+from buddyline.readers.names import Meaning, recognise
 from buddyline.readers.options import ReadOptions
 from buddyline.readers.recording import Recording, Track
 from buddyline.readers.rows import RowReader
@@ -59,6 +61,11 @@ def read_e4(path: Path, lines: list[str], options: ReadOptions) -> Recording | N
     samples = samples[: np.flatnonzero(~np.isnan(samples).all(axis=1)).max(initial=-1) + 1]
     samples = samples / COUNTS_PER_G if kind == pb.KIND_ACCELERATION else samples[:, 0]
     recording.tracks = [Track(kind, samples, rate_hz)]
+    if len(samples) and kind in (pb.KIND_ACCELERATION, pb.KIND_HEART_RATE):
+        labels = tuple(f"column {index + 1}" for index in columns)
+        meaning = Meaning(kind, unit="g" * (kind == pb.KIND_ACCELERATION))
+        source = Source(tuple(columns), path.stem, meaning, labels)
+        recording.tracks = checked(recording.tracks, source, recording.notes)
     return recording
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from buddyline.readers import archives, limits, polar
 from buddyline.readers.actigraph import read_actilife
 from buddyline.readers.apple_watch import read_apple_ecg
-from buddyline.readers.arrays import named_table
+from buddyline.readers.arrays import named_table, skipped_rows
 from buddyline.readers.e4 import read_e4
 from buddyline.readers.edf import read_edf
 from buddyline.readers.edf_header import is_edf
@@ -71,7 +71,28 @@ def read_arrays(
 ) -> Recording:
     """Read a DataFrame, an Arrow table or a dict of arrays, as a CSV of it would be read."""
     options = replace(options or ReadOptions())
-    return finish(dated(read_table(*named_table(data), options), options), name, options)
+    recording = read_table(*named_table(data), options)
+    recording.notes += skipped_rows(data)
+    return finish(dated(recording, options), name, options)
+
+
+def read_at_rates(
+    data: Any, rates_hz: Mapping[Any, float], options: ReadOptions, name: str = "recording"
+) -> Recording:
+    """Read a dict of arrays that begin together, each at its own rate."""
+    if not isinstance(data, Mapping) or set(data) != set(rates_hz):
+        raise ReadError("Rates by name need a dict of arrays, and a rate for each of its keys.")
+    options = replace(options)
+    whole = Recording([])
+    for rate_hz in dict.fromkeys(rates_hz.values()):
+        own = replace(options, rate_hz=limits.check_rate(rate_hz))
+        columns = {key: values for key, values in data.items() if rates_hz[key] == rate_hz}
+        part = read_table(*named_table(columns), own)
+        whole.tracks += part.tracks
+        whole.notes += part.notes
+        whole.placement = whole.placement or part.placement
+        options.used.update(own.used)
+    return finish(whole, name, options)
 
 
 def read_together(

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from buddyline.readers.columns import Source
 from buddyline.readers.errors import NotARecording, ReadError, quoted
 from buddyline.readers.recording import Track
+from buddyline.readers.shapes import is_smooth, repeats_widely, spikes_regularly
 from buddyline.v1.frames_pb2 import KIND_BEAT_INTERVAL
 
 SHORTEST_MS = 150
@@ -18,6 +19,9 @@ ARRIVAL_SLACK_S = 2.5
 """How far the stamp of a packet may lie from its beats, before beats are taken to be missing."""
 _UNITS_MS = {"ms": 1.0, "s": 1e3, "us": 1e-3, "1/1024s": 1000 / 1024}
 _OUTRUN_BY_1024THS = (1.012, 1.036)
+_FEW = 20
+_FEW_SAMPLES = 1000
+"""A wave with fewer lasts only seconds."""
 
 Numbers = NDArray[np.float64]
 
@@ -40,6 +44,30 @@ def in_milliseconds(values: Numbers, unit: str, notes: list[str]) -> Numbers:
             "--unit rr=s or rr=ms; or, for another signal, --column 1=ecg (say) and --rate."
         )
     return values
+
+
+def check_look(values_ms: Numbers, source: Source, notes: list[str]) -> None:
+    """Refuse a bare list of numbers that only has the size of beat intervals."""
+    otherwise = f"{source.option('rr')} if they are beat intervals."
+    if spikes_regularly(values_ms) or repeats_widely(values_ms):
+        raise NotARecording(
+            "Its values look like a sampled wave. Give its --rate and "
+            f"{source.option('ppg')} or {source.option('ecg')}; or {otherwise}"
+        )
+    read_ms = values_ms[values_ms > 0]
+    too_short = np.count_nonzero(read_ms < SHORTEST_MS)
+    if len(read_ms) > _FEW and np.mean(np.diff(read_ms) > 0) > 0.98:
+        raise NotARecording(f"Its values only rise, as times do. Give their steps; or {otherwise}")
+    if too_short > max(_FEW, 0.1 * len(read_ms)):
+        raise NotARecording(
+            f"{too_short:,} of its {len(read_ms):,} values are too short for beat intervals. "
+            f"Add a header that says what they are; or give {otherwise}"
+        )
+    if len(read_ms) > _FEW_SAMPLES and is_smooth(read_ms):
+        notes.append(
+            "Its values were taken as beat intervals. If they are a sampled wave, give its "
+            f"--rate and {source.option('ecg')} (say)."
+        )
 
 
 def on_the_clock(

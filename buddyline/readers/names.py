@@ -25,16 +25,18 @@ _WORDS: dict[pb.Kind.ValueType, str] = {
     pb.KIND_MAGNETOMETER: "mag magnetometer",
     pb.KIND_JOINT_ANGLE: "angle joint_angle",
     pb.KIND_EDA: "eda gsr skin_conductance electrodermal_activity",
-    pb.KIND_SKIN_TEMPERATURE: "skin_temp skin_temperature temp_skin temp temperature",
+    pb.KIND_SKIN_TEMPERATURE: "skin_temp skin_temperature temp_skin temp temperature "
+    "temperatur température temperatura hauttemperatur",
     pb.KIND_BODY_TEMPERATURE: " ".join(
         f"{site}_{word} {word}_{site}"
         for site in _CORE_SITES.split()
         for word in ("temp", "temperature")
     ),
-    pb.KIND_HEART_RATE: "heart_rate hr heartrate pulse_rate bpm pulse",
+    pb.KIND_HEART_RATE: "heart_rate hr heartrate pulse_rate bpm pulse puls pouls pulso "
+    "herzfrequenz fréquence_cardiaque frecuencia_cardíaca frecuencia_cardiaca",
     pb.KIND_BEAT_INTERVAL: "rr rri r_r ibi nn nni ppi pp_interval beat_interval interbeat",
-    pb.KIND_DEPTH: "depth",
-    pb.KIND_WATER_TEMPERATURE: "water_temp water_temperature temp_water",
+    pb.KIND_DEPTH: "depth tiefe profondeur profundidad",
+    pb.KIND_WATER_TEMPERATURE: "water_temp water_temperature temp_water wassertemperatur",
     pb.KIND_SPO2: "spo2 sp_o2 sao2 sa_o2 o2sat oxygen_level oxygen_saturation blood_oxygen",
     pb.KIND_POSITION: "latitude longitude lat lon lng long",
     pb.KIND_BATTERY: "battery",
@@ -76,7 +78,9 @@ _UNITS = {
     "%": "percent pct",
     "m": "m meter meters metre metres",
     "ft": "ft feet",
-    **{unit: unit for unit in ("bar", "kpa", "psi", "ut", "ohm", "kohm")},
+    "ohm": "ohm ohms",
+    "kohm": "kohm kohms",
+    **{unit: unit for unit in ("bar", "kpa", "psi", "ut", "cm", "mm")},
 }
 _UNIT_OF = {spelling: unit for unit, words in _UNITS.items() for spelling in words.split()}
 _SITES = re.compile(r"(?:(?:left|right)_)?(?:chest|torso|waist|wrist|arm|leg|ankle|thigh|head)")
@@ -101,6 +105,7 @@ def plain_unit(text: str) -> str:
     text = _fold(text).lower().strip(" '\"[]()")
     if text in EMPTY:
         return ""
+    text = text.replace("\u03c9", "ohm")
     text = "1/min" if text == "/min" else text
     return _UNIT_OF.get(re.sub(r"[^a-z0-9]", "", re.sub("°(?=/| ?s)", "deg", text)), text)
 

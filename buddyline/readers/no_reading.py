@@ -12,7 +12,7 @@ from buddyline.v1 import frames_pb2 as pb
 _FAR_CODES = (-32768, -9999, -999, 999, 9999, 32767, 65535)
 _TEMPERATURE_CODES = (-273.15, -127, -99.9, -99, 127, 255, 327.67, 655.35)
 _CODES: dict[int, tuple[float, ...]] = {
-    pb.KIND_HEART_RATE: (-1, 255, 511),
+    pb.KIND_HEART_RATE: (-1, 254, 255, 511),
     pb.KIND_SPO2: (-1, 127, 255, 511),
     pb.KIND_SKIN_TEMPERATURE: _TEMPERATURE_CODES,
     pb.KIND_BODY_TEMPERATURE: _TEMPERATURE_CODES,
@@ -58,8 +58,8 @@ class NoReadings:
 
 
 def _is_truly_that_fast(rates_bpm: NDArray[Any]) -> NDArray[np.bool_]:
-    """Where 255 is a reading, because the nearest other one before or after it is close to it."""
-    is_full = rates_bpm == _FULL_BYTE
+    """Where 254 or 255 is a reading, because the nearest other one before or after is close."""
+    is_full = np.isin(rates_bpm, (_FULL_BYTE - 1, _FULL_BYTE))
     others = np.flatnonzero(~is_full & ~np.isnan(rates_bpm))
     is_near = np.pad(np.abs(rates_bpm[others] - _FULL_BYTE) <= _NEAR_BPM, 1)
     places = np.searchsorted(others, np.arange(len(rates_bpm)))

@@ -10,7 +10,10 @@ from datetime import tzinfo
 from itertools import pairwise
 from math import inf, isfinite
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from zipfile import is_zipfile
 
+from buddyline.readers.archives import zip_sizes
 from buddyline.readers.cells import (
     CellTime,
     date_order,
@@ -26,13 +29,18 @@ from buddyline.readers.options import ReadOptions
 from buddyline.readers.recording import NamedSegment, Recording
 from buddyline.readers.subjects import SUBJECT_HEADING, same_people, same_recordings
 from buddyline.readers.text import text_lines
+from buddyline.readers.workbooks import unpack_sheets
 
 MAX_FILE_BYTES = 2**22
 _DAY_S = 86_400
+_UNITS_S = {"": 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "min": 60.0, "minutes": 60.0}
+_UNIT = rf"[\W_]*(?P<unit>{'|'.join(_UNITS_S)})\W*"
+_MAY_NAME_PEOPLE = re.compile(r"(id|[ck]ode|no|nr|number|initials|who)\W*", re.IGNORECASE)
 _HEADINGS = {
-    "start": r"(start|begin|onset|from)(.?time)?(\W*_?s\W*)?",
-    "end": r"(end|stop|to)(.?time)?(\W*_?s\W*)?",
-    "label": r"label|name|segment|task|condition|phase",
+    "start": rf"(start|beginn?|onset|from)(.?time)?{_UNIT}",
+    "end": rf"(ende?|stop|to|offset)(.?time)?{_UNIT}",
+    "duration": rf"(duration|length|dauer){_UNIT}",
+    "label": r"label|name|segment|task|condition|phase|trial.type|bedingung",
     "recording": r"(recording|record|file)(.?(name|id))?",
     "subject": SUBJECT_HEADING,
 }
@@ -54,6 +62,8 @@ class _Entry:
     label: str
     recording: str = ""
     subject: str = ""
+    others: tuple[tuple[str, str], ...] = ()
+    """The headings and cells of columns that may or may not name people."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +82,8 @@ class SegmentList:
         raise ReadError(
             f"The segments are those of the {self.subject_column} {_some(subjects)}, and no "
             f"recording is named after one: {_some({stem for stem, _ in recordings})}. Name each "
-            "recording or its folder after its person, or add a column `recording`."
+            "recording or its folder after its person, or add a column `recording`. A folder is "
+            "one recording: for a study, give each of its files."
         )
 
     def apply(
@@ -99,6 +110,8 @@ class SegmentList:
             )
         own = [e for e in self.entries if e.recording in {"", *recordings}]
         own = [e for e in own if e.subject in {"", *subjects}]
+        if not any(e.recording or e.subject for e in self.entries):
+            own = _by_other_column(own, recording, source)
         if subjects - {recording.name}:
             recording.notes.append(f"Its segments are those of {_some(subjects)}.")
         if not own:
@@ -132,29 +145,60 @@ class SegmentList:
         return local_s - (0 if time.since == "utc" else utc_offset_s(local_s, self.zone)) - began_s
 
 
+def _by_other_column(
+    entries: list[_Entry], recording: Recording, source: Path | None
+) -> list[_Entry]:
+    """Only the recording's own rows, if a column such as `ID` names it and does not count rows."""
+    for heading, _ in entries[0].others:
+        cells = [dict(entry.others).get(heading, "") for entry in entries]
+        counts_rows = all(map(str.isdigit, cells)) and len(set(cells)) == len(cells)
+        people = same_people(set(cells) - {""}, recording.name, source)
+        if len(people) == 1 and not counts_rows:
+            recording.notes.append(f"Its segments are those of the {heading} {_some(people)}.")
+            return [entry for entry, cell in zip(entries, cells, strict=True) if cell in people]
+        if len(set(cells)) > 1:
+            recording.notes.append(
+                f"It has the segments of every {quoted(heading)}. If that column names people, "
+                "call it `subject`."
+            )
+    return entries
+
+
 def read_segments(path: Path, options: ReadOptions) -> SegmentList:
     """Times are seconds from the first sample, Unix times, dates or times of day."""
     try:
         if path.stat().st_size > MAX_FILE_BYTES:
             raise ReadError(f"It is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB.")
-        return _segment_list(_rows(list(text_lines(path))), options)
+        return _segment_list(*_rows(_lines(path)), options)
     except ReadError as error:
         raise ReadError(f"{path}: {error}") from error
     except OSError as error:
         raise ReadError(f"{path}: {error.strerror or error}.") from error
 
 
+def _lines(path: Path) -> list[str]:
+    """Of a workbook, those of its first sheet."""
+    if not (is_zipfile(path) and "xl/workbook.xml" in zip_sizes(path)):
+        return list(text_lines(path))
+    with TemporaryDirectory(prefix="buddyline-") as scratch:
+        sheets = unpack_sheets(path, Path(scratch))
+        return list(text_lines(sheets[0])) if sheets else []
+
+
 def segments_in(cells: Sequence[Sequence[str]], options: ReadOptions) -> SegmentList:
     """As `read_segments`, from a table in memory whose first row is the header."""
-    headings = [_heading(cell.strip()) for cell in cells[0]]
-    if not {"start", "end"} <= set(headings):
+    if not is_header(cells[0]):
         raise ReadError("It needs the columns start, end and label.")
-    rows = (dict(zip(headings, map(str.strip, row), strict=True)) for row in cells[1:])
-    return _segment_list({n: row for n, row in enumerate(rows, 1) if any(row.values())}, options)
+    rows = {number: [cell.strip() for cell in row] for number, row in enumerate(cells[1:], 1)}
+    return _segment_list(cells[0], rows, options)
 
 
-def _segment_list(rows: dict[int, dict[str, str]], options: ReadOptions) -> SegmentList:
-    entries = _entries(rows, options)
+def _segment_list(
+    header: Sequence[str], lines: dict[int, list[str]], options: ReadOptions
+) -> SegmentList:
+    headings = list(map(_heading, header))
+    rows = {n: dict(zip(headings, row, strict=False)) for n, row in lines.items() if any(row)}
+    entries = _entries(rows, dict(zip(headings, map(_unit_s, header), strict=True)), options)
     # `ID` or `Code` may number the rows or name the people. Only people's tasks overlap.
     others = dict.fromkeys(key for row in rows.values() for key in row if key.startswith(_OTHER))
     if not any(e.recording or e.subject for e in entries) and _overlap(entries):
@@ -184,21 +228,33 @@ def _some(names: Collection[str]) -> str:
 
 
 def _heading(cell: str) -> str:
+    cell = cell.strip()
     known = (name for name, forms in _HEADINGS.items() if re.fullmatch(forms, cell.lower()))
     return next(known, _OTHER + cell)
 
 
-def _rows(lines: list[str]) -> dict[int, dict[str, str]]:
-    """The cells under the header, by line number and heading."""
+def _unit_s(cell: str) -> float:
+    """Of the numbers under a heading such as `start (min)`."""
+    found = re.fullmatch(_HEADINGS.get(_heading(cell), ""), cell.strip().lower())
+    return _UNITS_S[found.groupdict().get("unit", "") if found else ""]
+
+
+def is_header(cells: Sequence[str]) -> bool:
+    """Whether they head a table of segments."""
+    headings = set(map(_heading, cells))
+    return "start" in headings and not headings.isdisjoint(("end", "duration"))
+
+
+def _rows(lines: list[str]) -> tuple[list[str], dict[int, list[str]]]:
+    """The header, and the cells under it by line number."""
     for index, line in enumerate(lines[:50]):
         for separator in ",;\t|":
-            headings = [_heading(cell.strip()) for cell in split_line(line, separator)]
-            if {"start", "end"} <= set(headings):
+            if is_header(header := split_line(line, separator)):
                 rows = dict(_records(lines, index + 1, separator))
                 for number, row in rows.items():
-                    if any(row[len(headings) :]):
+                    if any(row[len(header) :]):
                         raise ReadError(f"Line {number} has more cells than the header.")
-                return {n: dict(zip(headings, r, strict=False)) for n, r in rows.items() if any(r)}
+                return header, rows
     raise ReadError("It needs the header start,end,label.")
 
 
@@ -219,8 +275,10 @@ def _records(lines: list[str], index: int, separator: str) -> Iterator[tuple[int
         index += length
 
 
-def _entries(rows: dict[int, dict[str, str]], options: ReadOptions) -> tuple[_Entry, ...]:
-    cells = [row.get(key, "") for row in rows.values() for key in ("start", "end")]
+def _entries(
+    rows: dict[int, dict[str, str]], units_s: dict[str, float], options: ReadOptions
+) -> tuple[_Entry, ...]:
+    cells = [row.get(key, "") for row in rows.values() for key in ("start", "end", "duration")]
     moments = map(parse_moment, cells)
     decimal = decimal_mark(cells)
     order: str | None = options.units.get("time")
@@ -231,21 +289,28 @@ def _entries(rows: dict[int, dict[str, str]], options: ReadOptions) -> tuple[_En
     entries: list[_Entry] = []
     counts: Counter[str] = Counter()
     for number, row in rows.items():
-        start = _parse_time(row.get("start", ""), order, decimal, number)
-        end = _parse_time(row["end"], order, decimal, number) if row.get("end") else _Time(inf)
+        start = _parse_time(row.get("start", ""), units_s["start"], order, decimal, number)
+        end = _Time(inf)
+        if row.get("end"):
+            end = _parse_time(row["end"], units_s["end"], order, decimal, number)
+        elif row.get("duration"):
+            length = _parse_time(row["duration"], units_s["duration"], order, decimal, number)
+            end = replace(start, seconds=start.seconds + length.seconds)
         if start.since == end.since != "midnight" and end.seconds <= start.seconds:
             raise ReadError(f"On line {number}, the segment does not end after its start.")
         recording = row.get("recording", "")
         subject = "" if recording else row.get("subject", "")
         counts[subject] += 1
         label = row.get("label") or f"segment {counts[subject]}"
-        entries.append(_Entry(start, end, label, recording, subject))
+        others = {key.removeprefix(_OTHER): cell for key, cell in row.items()}
+        unsure = tuple(pair for pair in others.items() if _MAY_NAME_PEOPLE.fullmatch(pair[0]))
+        entries.append(_Entry(start, end, label, recording, subject, unsure))
     if not entries:
         raise ReadError("It lists no segments.")
     return tuple(entries)
 
 
-def _parse_time(cell: str, order: str, decimal: str, line: int) -> _Time:
+def _parse_time(cell: str, unit_s: float, order: str, decimal: str, line: int) -> _Time:
     if moment := parse_moment(cell):
         if (seconds := unix_time_s(moment, order)) is not None and -2e9 < seconds < 7e9:
             return _Time(seconds, _origin(moment))
@@ -253,7 +318,7 @@ def _parse_time(cell: str, order: str, decimal: str, line: int) -> _Time:
         for seconds in (number, number / 1e3):
             if UNIX_YEARS_S[0] < seconds < UNIX_YEARS_S[1]:
                 return _Time(seconds, "utc")
-        return _Time(number)
+        return _Time(number * unit_s)
     raise ReadError(
         f"Line {line} has {quoted(cell)} in place of a time. Give seconds from the first sample, "
         "or a date and time such as 2024-12-31 14:30:00."

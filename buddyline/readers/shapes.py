@@ -40,21 +40,47 @@ def pulses(samples: NDArray[Any], rate_hz: float) -> bool:
 
 
 def repeats_widely(values: NDArray[Any]) -> bool:
-    """Whether values of an unknown rate swing widely in long cycles, as a sampled wave does."""
+    """Whether values of an unknown rate swing in long, like cycles, as a sampled wave does."""
     known = values[np.isfinite(values)]
     parts = windows(known, max(min(len(known), 1000), 5 * _SHORTEST_CYCLE_SAMPLES))
     return 2 * sum(map(_repeats_widely, parts)) > len(parts)
 
 
+def spikes_regularly(values: NDArray[Any]) -> bool:
+    """Whether narrow peaks stand far apart in a steady beat, as in a sampled ECG.
+
+    Among beat intervals, an early or missed beat is a single value, and comes at any time.
+    """
+    known = values[np.isfinite(values)]
+    parts = windows(known, max(min(len(known), 5000), 5 * _SHORTEST_CYCLE_SAMPLES))
+    return 2 * sum(map(_spikes_regularly, parts)) > len(parts)
+
+
+def _spikes_regularly(values: NDArray[np.float64]) -> bool:
+    slopes = np.abs(np.diff(values))
+    steep = np.flatnonzero(slopes > np.quantile(slopes, 0.998) / 2)
+    firsts = steep[np.diff(steep, prepend=-np.inf) > _SHORTEST_CYCLE_SAMPLES * 2]
+    if len(firsts) < 7 or np.quantile(slopes, 0.998) < 6 * np.median(slopes):
+        return False
+    cycles = np.diff(firsts)
+    is_steady = np.abs(cycles / np.median(cycles) - 1) < 0.2
+    return bool(is_smooth(values) and is_steady.mean() > 0.6 and np.ptp(firsts) > 0.6 * len(values))
+
+
+def is_smooth(values: NDArray[Any]) -> bool:
+    """Whether each value lies near the one before, for how widely they range."""
+    return len(values) > 2 and bool(np.mean(np.diff(values) ** 2) < 0.6 * values.var())
+
+
 def _repeats_widely(values: NDArray[np.float64]) -> bool:
     low, middle, high = np.quantile(values, [0.05, 0.5, 0.95])
-    if high - low <= 0.25 * abs(middle):
+    if high == low:
         return False
     centred = values - values.mean()
     sums = np.correlate(centred, centred, "full")[len(values) - 1 :]
     likeness = (sums / np.arange(len(values), 0, -1))[: len(values) // 3] / centred.var()
     unlike = int(np.argmax(likeness < 0))
     repeat = unlike + int(np.argmax(likeness[unlike:] > 0.7))
-    return bool(
-        likeness[1] > 0.8 and unlike > 0 and repeat >= max(unlike + 1, _SHORTEST_CYCLE_SAMPLES)
-    )
+    is_wide = high - low > 0.25 * abs(middle)
+    shortest = _SHORTEST_CYCLE_SAMPLES * (1 if is_wide else 2)
+    return bool(likeness[1] > 0.8 and unlike > 0 and repeat >= max(unlike + 1, shortest))

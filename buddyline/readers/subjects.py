@@ -40,6 +40,7 @@ def same_people(listed: Collection[str], stem: str, source: Path | None) -> set[
 
 
 def _words(text: str) -> list[str]:
+    text = re.sub(r"^(\d+)[.,]0$", r"\1", text)  # pandas makes floats of a column with a hole.
     return [word.lstrip("0") or "0" for word in re.findall(r"\d+|[^\W\d_]+", text.casefold())]
 
 

@@ -23,9 +23,9 @@ from buddyline.readers.packets import find_packets
 from buddyline.readers.positions import PositionColumns
 from buddyline.readers.recording import Recording, Track
 from buddyline.readers.rows import ROW_NUMBERS, Block, RowReader, Rows
-from buddyline.readers.shapes import repeats_widely
 from buddyline.readers.spacing import Spacer
 from buddyline.readers.stamps import Stamps
+from buddyline.readers.unread import check_one_person, overruled_times
 from buddyline.v1 import frames_pb2 as pb
 
 _LOWEST_RATES_HZ: dict[int, float] = {pb.KIND_ECG: 10, pb.KIND_PPG: 5}
@@ -36,12 +36,15 @@ def read_table(rows: Rows, layout: Layout, options: ReadOptions) -> Recording:
     """Read a table that is in no vendor's format."""
     if layout.names:
         selection = select(layout.names, options, layout.units, _unnamed_dates(layout))
+        check_one_person(rows, layout, options)
     else:
         labels = [f"column {index + 1}" for index in range(layout.width)]
         selection = select(
             labels, options, known={} if options.columns else _unnamed(layout, options)
         )
     recording = read_columns(rows, layout, selection, options)
+    if options.rate_hz and any(track.rate_hz for track in recording.tracks):
+        recording.notes += overruled_times(rows, layout, selection, recording.duration_s)
     moving = {track.site for track in recording.tracks if track.kind == pb.KIND_ACCELERATION}
     if len(moving) >= 3:
         recording.placement = "body"
@@ -117,6 +120,8 @@ def _unnamed(layout: Layout, options: ReadOptions) -> dict[int, Meaning | None]:
             "--column 1=ppg or --column 1=ecg. Beat intervals need no --rate."
         )
     if layout.width == 1:
+        if len(layout.rows) < 2 and layout.skip_lines:
+            raise NotARecording("It holds no rows of numbers.")
         return {0: Meaning(pb.KIND_BEAT_INTERVAL)}
     firsts = [[parse_number(cell, layout.decimal) for cell in row[:2]] for row in layout.rows]
     pairs = np.array([row for row in firsts if len(row) == 2 and None not in row], float)
@@ -135,11 +140,8 @@ def _unnamed(layout: Layout, options: ReadOptions) -> dict[int, Meaning | None]:
 
 def _untimed_intervals(values: intervals.Numbers, source: Source, notes: list[str]) -> list[Track]:
     values = intervals.in_milliseconds(values[~np.isnan(values)], source.meaning.unit, notes)
-    if not (source.is_kind_given or source.meaning.unit) and repeats_widely(values):
-        raise NotARecording(
-            f"Its values look like a sampled wave. Give its --rate and {source.option('ppg')} "
-            f"(say); or {source.option('rr')} if they are beat intervals."
-        )
+    if not (source.is_kind_given or source.meaning.unit):
+        intervals.check_look(values, source, notes)
     return intervals.chained(values, notes)
 
 

@@ -1,5 +1,6 @@
 """Puts a channel into its kind's default unit, judging from the values unless the user gave one."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,12 @@ _POSSIBLE_QRS_MV = (0.01, 100)
 _PEAKED = 4.5
 """The kurtosis of an ECG with beats is above this. Noise has 3, and hum less."""
 _FULL_FRACTION = 1.005
+_FILE_UNITS: dict[int, dict[str, float]] = {
+    pb.KIND_EDA: {"s": 1e6, "kohm": 1e-3, "ohm": 1e-6},
+    pb.KIND_DEPTH: {"cm": 0.01, "mm": 0.001},
+}
+"""Scales of units that files have and frames do not. Resistances become megohms, then inverted."""
+_COUNTS_PER_G = [2**bits for bits in range(5, 15)]
 
 
 def in_default_unit(tracks: list[Track], source: Source, notes: list[str]) -> list[Track]:
@@ -40,10 +47,12 @@ def in_default_unit(tracks: list[Track], source: Source, notes: list[str]) -> li
         return _wbgt_in_celsius(tracks, source, notes)
     unit = source.meaning.unit
     label = quoted(source.label)
-    cure = f"--unit {CHANNEL_NAMES[kind]}={'|'.join(UNITS.get(kind, ()))}"
+    units = [*UNITS.get(kind, ()), *_FILE_UNITS.get(kind, ())]
+    units += ["1/256g"] * (kind == pb.KIND_ACCELERATION)
+    cure = f"--unit {CHANNEL_NAMES[kind]}={'|'.join(units)}"
     longest = max(tracks, key=lambda track: len(track.samples))
     if kind in _USUAL_SIZES and unit in ("", "counts"):
-        unit = _fitting(_USUAL_SIZES[kind], _median_size(longest.samples))
+        unit = _fitting(_USUAL_SIZES[kind], _median_size(longest.samples)) or _counts(longest)
         if not unit:
             notes.append(f"{label} is not used, as its unit is unknown. Give {cure}.")
             return []
@@ -58,7 +67,7 @@ def in_default_unit(tracks: list[Track], source: Source, notes: list[str]) -> li
                 f"If that is wrong, give {cure}."
             )
             unit = likely
-    conversion = unit_conversion(kind, "" if unit == "counts" else unit)
+    conversion = _conversion(kind, unit)
     if conversion is None:
         fault = f"{label} is in {quoted(unit)}, which is no unit for it"
         if source.is_unit_given or source.is_kind_given:
@@ -74,7 +83,23 @@ def in_default_unit(tracks: list[Track], source: Source, notes: list[str]) -> li
         for track in tracks:
             track.samples *= conversion[0]
             track.samples += conversion[1]
+    for track in tracks if kind == pb.KIND_EDA and unit.endswith("ohm") else ():
+        np.reciprocal(track.samples, out=track.samples, where=track.samples > 0)
     return tracks
+
+
+def _conversion(kind: int, unit: str) -> tuple[float, float] | None:
+    if kind == pb.KIND_ACCELERATION and (counts := re.fullmatch(r"1/([1-9]\d{0,5}) ?g", unit)):
+        return 1 / int(counts[1]), 0.0
+    if scale := _FILE_UNITS.get(kind, {}).get(unit):
+        return scale, 0.0
+    return unit_conversion(kind, "" if unit == "counts" else unit)
+
+
+def _counts(track: Track) -> str:
+    """The unit of an accelerometer's raw counts, in which gravity is a power of two."""
+    pull = gravity(track) if track.kind == pb.KIND_ACCELERATION else 0.0
+    return next((f"1/{count}g" for count in _COUNTS_PER_G if abs(pull / count - 1) < 0.1), "")
 
 
 def gravity(acceleration: Track) -> float:
@@ -101,7 +126,7 @@ def _likelier_unit(track: Track, unit: str) -> str:
     if unit not in sizes or sizes[unit][0] <= size <= sizes[unit][1]:
         return ""
     likely = (
-        _fitting(_GRAVITIES, gravity(track))
+        _fitting(_GRAVITIES, gravity(track)) or _counts(track)
         if kind == pb.KIND_ACCELERATION
         else _fitting(sizes, size)
     )

@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 
 import buddyline
 from buddyline.cli import build_app
+from buddyline.errors import BuddylineError
 from buddyline.tables.rows import tables
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -148,3 +149,25 @@ def test_the_example_goes_from_a_folder_to_a_table_and_a_figure(tmp_path, monkey
     assert table.loc[("heart_rate_bpm", "count")].tolist() == [2, 2]
     assert pd.read_csv("results/summary.csv")["end_s"].tolist() == [145, 75, 145, 150, 80, 150]
     assert Path("results/figure.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_each_array_may_have_its_own_rate():
+    data = {**rates(60), "skin_temp_c": np.full(80, 33.0)}
+    rates_hz = {"heart_rate_bpm": 1, "skin_temp_c": 4}
+
+    found = buddyline.analyze(data, rates_hz, segments={"late": (10, 20)}).summary
+
+    assert found[["segment", "end_s", "skin_temp_c"]].values.tolist()[1] == ["late", 20, 33]
+    with pytest.raises(BuddylineError, match="a rate for each"):
+        buddyline.analyze(data, {"heart_rate_bpm": 1})
+
+
+def test_a_table_of_several_people_is_a_study_once_grouped():
+    table = pd.DataFrame({**rates(60, 90), "subject": np.repeat([1, 2], 20)})
+    segments = pd.DataFrame({"subject": [1, 2], "start": 0, "end": [15, 18], "label": "rest"})
+
+    for data in (table.groupby("subject"), {"p1": table[:20], "p2": table[20:]}):
+        summary = buddyline.analyze(data, 1, segments=segments, quiet=True).summary
+        rest = summary[summary["segment"] == "rest"]
+        assert rest["end_s"].tolist() == [15, 18]
+        assert rest["heart_rate_bpm"].tolist() == pytest.approx([60.5, 90.5], abs=0.5)

@@ -59,3 +59,11 @@ def test_the_callers_arrays_are_left_as_they_were():
 def test_what_is_no_table_of_signals_is_refused_with_the_cause(data, cause):
     with pytest.raises(ReadError, match=cause):
         read_arrays(data)
+
+
+def test_rows_that_were_taken_out_of_a_frame_without_times_get_a_note():
+    frame = pd.DataFrame({"ecg_mv": ECG_MV})
+    options = ReadOptions(rate_hz=100)
+
+    assert "index jumps" in read_arrays(frame.drop(range(50, 99)), options).notes[0]
+    assert not read_arrays(frame[50::2], options).notes

@@ -3,12 +3,13 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from buddyline.errors import BuddylineError
 from buddyline.evaluation.labelled import read_spans
 from buddyline.readers import ReadError, ReadOptions, Recording, Track
-from buddyline.readers.segments import segments_in
+from buddyline.readers.segments import read_segments, segments_in
 from buddyline.v1.frames_pb2 import KIND_EDA
 
 
@@ -73,7 +74,10 @@ def test_a_recording_column_settles_what_the_subject_leaves_open():
 
 
 def test_numbered_rows_are_not_taken_for_people():
-    assert applied("id,start,end,label\n1,0,10,rest\n2,20,30,rest", "1.csv") == ([10, 30], "")
+    ends_s, notes = applied("id,start,end,label\n1,0,10,rest\n2,20,30,rest", "1.csv")
+
+    assert ends_s == [10, 30]
+    assert "every 'id'" in notes
 
 
 def test_two_visits_under_one_subject_get_a_note():
@@ -97,3 +101,33 @@ def test_segments_without_labels_are_numbered_for_each_person():
     entries = segments_in(cells, ReadOptions()).entries
 
     assert [entry.label for entry in entries] == ["segment 1", "segment 1"]
+
+
+@pytest.mark.parametrize("rows", ["p01,0,10,a\np02,10,20,b", "1,0,10,a\n2,10,20,b\n2,20,30,c"])
+def test_an_id_names_people_even_if_their_tasks_do_not_overlap(rows):
+    text = f"ID,start,end,label\n{rows}"
+
+    assert applied(text, "p01.csv")[0] == [10]
+    assert "call it `subject`" in applied(text, "p03.csv")[1]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "onset,duration,trial_type\n30,60,task",
+        "start (min),end (min),label\n0.5,1.5,task",
+        "label,start_ms,end_ms\ntask,30000,90000",
+        "Proband,Beginn,Ende,Bedingung\n1.0,30,90,task",
+    ],
+)
+@pytest.mark.parametrize("name", ["parts.csv", "parts.xlsx"])
+def test_segments_as_other_programs_write_them(tmp_path, text, name):
+    path = tmp_path / name
+    path.write_text(text)
+    if path.suffix == ".xlsx":
+        pd.read_csv(path).to_excel(path, index=False)
+    recording = Recording([Track(KIND_EDA, np.ones(400), 4)], "p01")
+
+    read_segments(path, ReadOptions()).apply(recording)
+
+    assert [(s.start_s, s.end_s, s.label) for s in recording.segments] == [(30, 90, "task")]

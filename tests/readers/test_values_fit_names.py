@@ -8,7 +8,7 @@ import pytest
 from buddyline.gateway.limits import check_frame
 from rigs.heart_signals import beat_times, drawn_ecg
 
-from buddyline.readers import ReadError, ReadOptions, read_recording, text
+from buddyline.readers import ReadError, ReadOptions, read_arrays, read_recording, text
 from buddyline.v1 import frames_pb2 as pb
 
 SECONDS = np.arange(120)
@@ -46,6 +46,7 @@ def pulse_wave(times_s, low, high):
     ("name", "kind", "reading", "code"),
     [
         ("hr", pb.KIND_HEART_RATE, 68, 255),
+        ("hr", pb.KIND_HEART_RATE, 68, 254),
         ("hr", pb.KIND_HEART_RATE, 68, 65535),
         ("spo2", pb.KIND_SPO2, 96, 127),
         ("spo2", pb.KIND_SPO2, 96, -1),
@@ -321,3 +322,112 @@ def test_a_spreadsheets_column_of_dates_gives_the_day_of_its_times(read):
     times = [f"10:00:{second:02}" for second in range(60)]
     recording = read({"Date": ["1970-01-03 00:00:00"] * 60, "Time": times, "HR": [60] * 60})
     assert (recording.start_us, recording.duration_s) == (58 * 3600e6, 60)
+
+
+@pytest.mark.parametrize(("rate_hz", "height"), [(130, 300), (250, 80), (500, 300)])
+def test_an_ecg_in_counts_without_a_header_is_never_beat_intervals(read, rate_hz, height):
+    beats_s = np.cumsum(0.8 + 0.06 * np.sin(np.arange(36)))
+    counts = np.round(512 + height * drawn_ecg(beats_s, 30, rate_hz))
+
+    with pytest.raises(ReadError, match="--column 1=ecg"):
+        read("\n".join(map(str, counts)))
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [
+        (pulse_wave(np.arange(3000) / 100, 500, 540), "sampled wave"),
+        (np.arange(1, 200) * 4.5 + 200, "only rise"),
+        (np.random.default_rng(0).integers(0, 1000, 500), "too short"),
+    ],
+)
+def test_other_numbers_of_the_size_of_intervals_are_refused(read, values, cause):
+    text = "\n".join(map(str, values))
+
+    with pytest.raises(ReadError, match=cause):
+        read(text)
+    assert read(text, column=["1=rr"]).tracks[0].kind == pb.KIND_BEAT_INTERVAL
+
+
+def test_regular_early_beats_are_still_intervals(read):
+    intervals_ms = INTERVALS_MS + 200 * np.tile([-1, 1, *[0] * 48], 10)
+    assert len(samples(read("\n".join(map(str, intervals_ms))), pb.KIND_BEAT_INTERVAL)) == 500
+
+
+@pytest.mark.parametrize("suffix", ["", "_g"])
+@pytest.mark.parametrize("counts", [64, 256, 4096, 16384, 330])
+def test_acceleration_in_counts_is_scaled_by_gravity_or_by_the_user(read, suffix, counts):
+    times_s = np.arange(500) / 50
+    axes = {"x": 0 * times_s, "y": -1 + 0.2 * np.sin(4 * np.pi * times_s), "z": 0 * times_s}
+    table = {f"acc_{axis}{suffix}": np.round(counts * g) for axis, g in axes.items()}
+    table["time_s"] = times_s
+    if counts == 330:
+        with pytest.raises(ReadError, match=r"--unit acc=.*1/"):
+            read(table)
+
+    recording = read(table, unit=["acc=1/330g"] * (counts == 330))
+
+    np.testing.assert_allclose(recording.tracks[0].samples[:, 1], axes["y"], atol=0.01)
+    assert counts == 330 or f"1/{counts}g" in said(recording)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "written", "meant"),
+    [
+        ("GSR (kOhm)", pb.KIND_EDA, 200, 5),
+        ("GSR [Ω]", pb.KIND_EDA, 500_000, 2),
+        ("EDA (S)", pb.KIND_EDA, 4e-6, 4),
+        ("Tiefe (cm)", pb.KIND_DEPTH, 1800, 18),
+        ("SpO2", pb.KIND_SPO2, "96 %", 96),
+        ("Fréquence cardiaque", pb.KIND_HEART_RATE, 68, 68),
+    ],
+)
+def test_other_units_and_languages(read, name, kind, written, meant):
+    recording = read({"time_s": SECONDS, name: [written] * 120})
+    np.testing.assert_allclose(samples(recording, kind), [meant] * 120, rtol=1e-5)
+
+
+def test_siemens_are_not_taken_for_microsiemens(read):
+    with pytest.raises(ReadError, match="--unit eda=s"):
+        read({"time_s": SECONDS, "eda_us": [4e-6] * 120})
+
+
+def test_a_bare_temperature_in_the_log_of_a_route_is_not_the_skins(read):
+    table = {"time_s": SECONDS, "hr": RATES_BPM, "Altitude": SECONDS, "Temperature": [12] * 120}
+
+    assert not len(samples(read(table), pb.KIND_SKIN_TEMPERATURE))
+    assert "the air's" in said(read(table))
+    given = read(table, column=["Temperature=skin_temp"])
+    assert set(samples(given, pb.KIND_SKIN_TEMPERATURE)) == {12}
+
+
+@pytest.mark.parametrize("people", [("ann", "bo"), (1, 10), (0, 1)])
+def test_a_table_of_several_people_is_refused(read, people):
+    table = {"rr_ms": np.tile(INTERVALS_MS, 8), "Participant ID": np.repeat(people, 2000)}
+
+    with pytest.raises(ReadError, match="several people"):
+        read(table)
+    with pytest.raises(ReadError, match="several people"):
+        read_arrays(table)
+    assert read(table, column=["2=ignore"]).tracks
+    assert read({**table, "Participant ID": [people[0]] * 4000}).tracks
+    assert read_arrays({**table, "Participant ID": [people[0]] * 4000}).tracks
+
+
+@pytest.mark.parametrize(("rate_hz", "pause_s"), [(2, 0), (1, 50), (1, 0)])
+def test_a_rate_that_overrules_other_times_gets_a_note(read, rate_hz, pause_s):
+    table = {"time_s": SECONDS + pause_s * (SECONDS > 100), "hr": RATES_BPM}
+
+    for recording in (read(table, rate=rate_hz), read_arrays(table, ReadOptions(rate_hz))):
+        assert ("leave out --rate" in said(recording)) == ((rate_hz, pause_s) != (1, 0))
+
+
+def test_an_option_may_name_a_column_without_its_unit(read):
+    table = {"time_s": SECONDS, "hr": RATES_BPM, "SpO2 (%)": [96] * 120}
+    assert not len(samples(read(table, column=["SpO2=ignore"]), pb.KIND_SPO2))
+
+
+def test_an_e4s_empty_axis_is_named(tmp_path):
+    (tmp_path / "ACC.csv").write_text("1741946400,1741946400,\n32,32,\n" + "-61,25,\n" * 99)
+    with pytest.raises(ReadError, match="'column 3' holds no values"):
+        read_recording(tmp_path / "ACC.csv")
