@@ -24,6 +24,8 @@ MIN_RATE_HZ = 1 / 60
 MIN_RATES_HZ: dict[int, float] = {pb.KIND_ECG: 50, pb.KIND_PPG: 10}
 MAX_INTERVAL_S = 3600
 """The longest beat interval. One that long is a gap, but it still advances the clock."""
+MAX_FIX_AGE_S = 86400
+"""An occasional frame may repeat the last known position, as a phone does after an outage."""
 MAX_TIME_US = 1 << 53
 MAX_FRAMES_PER_S = 100
 MAX_BYTES_PER_S = 512 * 1024
@@ -55,7 +57,7 @@ def check_frame(frame: pb.Frame, size_bytes: int) -> int:
     if frame.occasional and (frame.end_of_stream or frame.HasField("playback")):
         raise Refusal("occasional: such a frame ends no watch, and is part of no recording")
     for index, channel in enumerate(frame.channels[:]):
-        if fault := _channel_fault(channel):
+        if fault := _channel_fault(channel, frame.occasional):
             raise Refusal(f"channels[{index}].{fault}")
     duration_us = frame_duration_us(frame)
     if not 0 <= duration_us <= MAX_FRAME_S * 10**6:
@@ -68,7 +70,7 @@ def check_frame(frame: pb.Frame, size_bytes: int) -> int:
     return duration_us
 
 
-def _channel_fault(channel: pb.Channel) -> str | None:
+def _channel_fault(channel: pb.Channel, is_occasional: bool) -> str | None:
     kind = channel.kind
     rate_hz = channel.rate_hz
     offset_s = channel.offset_us / 1e6
@@ -101,6 +103,8 @@ def _channel_fault(channel: pb.Channel) -> str | None:
         return (
             f"rate_hz: {kind_name(kind)} needs {lowest_hz:.3g} to {MAX_RATE_HZ} Hz, not {rate_hz:g}"
         )
+    if is_occasional and kind == pb.KIND_POSITION and offset_s < -MAX_FRAME_S:
+        return "offset_us: the fix is over a day old" if offset_s < -MAX_FIX_AGE_S else None
     if not -MAX_FRAME_S <= offset_s <= MAX_FRAME_S:
         return f"offset_us: more than {MAX_FRAME_S} s from the frame's time"
     if offset_s + (sample_count(channel) - 1) / rate_hz > MAX_FRAME_S:

@@ -4,6 +4,7 @@ A wearer has one at a time. Its hash is JSON under `buddyline:phone-code:1:WEARE
 format's version, and Redis drops it when its time is up.
 """
 
+import re
 import secrets
 from typing import Any
 from urllib.parse import urlsplit
@@ -17,6 +18,7 @@ from buddyline.store.registry import Registry, hash_token, reachable
 
 GOOD_FOR_S = 600
 _PREFIX = "buddyline:phone-code:1:"
+_PHONE_ID = re.compile(r"phone-[0-9a-f]{8}")
 
 
 class UselessCode(BuddylineError):
@@ -66,7 +68,8 @@ class PhoneCodes:
         """Enrol a phone and return its token.
 
         One that is enrolled already, as `device_id`, is handed over and keeps its token. What it
-        has stored then stays its last wearer's.
+        has stored then stays its last wearer's. The wearer's earlier phone is taken back: falls are
+        judged from one phone alone, so the other would say "watched" and see none.
         """
         wearer_id = code.partition(".")[2]
         key = (_PREFIX + wearer_id).encode(errors="replace")
@@ -83,7 +86,14 @@ class PhoneCodes:
         with reachable():
             by = self._registry.redis.transaction(take, key, value_from_callable=True)
         registry = self._registry.acting_as(by)
+        token = ""
         if device_id:
             registry.assign(device_id, wearer_id)
-            return ""
-        return registry.add_device(f"phone-{secrets.token_hex(4)}", wearer_id=wearer_id)
+        else:
+            device_id = f"phone-{secrets.token_hex(4)}"
+            token = registry.add_device(device_id, wearer_id=wearer_id)
+        for other in registry.devices():
+            is_phone = _PHONE_ID.fullmatch(other.id)
+            if is_phone and other.wearer_id == wearer_id and other.id != device_id:
+                registry.assign(other.id, None)
+        return token

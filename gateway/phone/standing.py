@@ -64,7 +64,8 @@ class Statuses:
 def describe(wearer: WearerRecord | None, status: Status, now_us: int) -> dict[str, Any]:
     """The page's `Standing`. Only the risk service's recent word makes anybody `watched`."""
     if wearer is None or wearer.erased:
-        return {"now_us": now_us, "name": None, "watch": None, "state": "off", "alerts": []}
+        nobody = dict.fromkeys(("wearer_id", "name", "watch"))
+        return {"now_us": now_us, **nobody, "state": "off", "alerts": []}
     watch = wearer.watches[-1] if wearer.watches else None
     is_recent = now_us - status.updated_us <= STALE_US
     if not (watch and watch.id == status.header.watch.id and is_recent):
@@ -81,6 +82,7 @@ def describe(wearer: WearerRecord | None, status: Status, now_us: int) -> dict[s
     answers = [act for act in status.acts if (act.action, act.condition) == ("acknowledge", "sos")]
     return {
         "now_us": now_us,
+        "wearer_id": wearer.id,
         "name": wearer.name or wearer.id,
         "watch": watch
         and {name: getattr(watch, name) for name in ("id", "start_us", "due_us", "ended_us")},

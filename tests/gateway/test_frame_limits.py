@@ -38,6 +38,18 @@ def test_a_refusal_names_the_field(fields, named):
         check_frame(frame, frame.ByteSize())
 
 
+def test_only_an_occasional_frame_may_repeat_an_old_fix():
+    def check(age_s, occasional):
+        fix = {"kind": pb.KIND_POSITION, "rate_hz": 1, "samples": [60, 5]}
+        channels = [fix | {"offset_us": -age_s * 10**6}]
+        return check_frame(pb.Frame(occasional=occasional, channels=channels), 50)
+
+    assert check(3600, occasional=True) == 0
+    for age_s, occasional in ((3600, False), (90_000, True)):
+        with pytest.raises(Refusal, match="offset_us"):
+            check(age_s, occasional)
+
+
 def test_a_kind_that_is_not_known_is_accepted():
     assert check_frame(pb.Frame(channels=[ECG | {"kind": 999}]), 900) == 1_000_000
 

@@ -115,6 +115,15 @@ def test_a_phone_that_scans_again_is_handed_over_and_not_enrolled_twice(settings
     assert [own.wearer_id for own in device.assignments] == ["ann", "bo.b"]
 
 
+def test_a_second_phone_takes_the_place_of_the_first_and_of_no_other_device(settings, codes):
+    tokens = [Registry(settings).add_device("phone-app", wearer_id="ann")]
+    tokens += [codes.redeem(code_for(codes, wearer_id)) for wearer_id in ("bo.b", "ann", "ann")]
+
+    told = [json.loads(ask(settings, "/status", token=token)[1]) for token in tokens]
+
+    assert [standing["wearer_id"] for standing in told] == ["ann", "bo.b", None, "ann"]
+
+
 def test_the_retired_get_no_code_and_a_revoked_phone_no_answer(settings, codes):
     registry = Registry(settings)
     token = codes.redeem(code_for(codes, "ann"))

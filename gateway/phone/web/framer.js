@@ -16,7 +16,8 @@
  * @property {number} duration_us
  * @property {Channel[]} channels
  * @property {{name: string}[]} [presses]
- * @property {boolean} [end_of_stream] */
+ * @property {boolean} [end_of_stream]
+ * @property {boolean} [occasional] */
 
 /** A source gives the channels of the second that begins at `startS`, and then forgets it.
  * @typedef {(startS: number) => Channel[]} Source */

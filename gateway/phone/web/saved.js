@@ -6,7 +6,9 @@ const KEY = "buddyline-phone-1";
  * @property {number} bootId One for the whole watch, so that its end also ends what a reload began.
  * @property {number} sequence Of the next frame.
  * @property {number} startMs
- * @property {number} aliveMs When the page last ran with its sensors. */
+ * @property {number} aliveMs When the page last ran with its sensors.
+ * @property {string | null} [wearerId] Whose it is, once the server has said so.
+ * @property {{timeS: number, channel: import("./framer.js").Channel}} [fix] The last position. */
 
 /** @typedef {object} Saved
  * @property {string} token

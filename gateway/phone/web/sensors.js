@@ -1,7 +1,7 @@
 // The phone's own movement, position and battery.
 
 import { Wave } from "./framer.js";
-import { nowMs } from "./saved.js";
+import { nowMs, saved } from "./saved.js";
 
 const G_M_S2 = 9.80665;
 const MOTION_LOST_MS = 3000;
@@ -17,8 +17,7 @@ export class Sensors {
   position = "waiting";
   #movedMs = -Infinity;
   #motion = new Wave({ kind: "acceleration", site: "pocket", rate_hz: 50 }, 0.25, 3);
-  /** @type {{timeS: number, coords: GeolocationCoordinates} | null} */
-  #fix = null;
+  #isFixNew = false;
   /** @type {{level: number} | undefined} */
   #battery;
 
@@ -43,10 +42,7 @@ export class Sensors {
     );
     /** @type {Parameters<Geolocation["watchPosition"]>} */
     const listeners = [
-      ({ coords, timestamp }) => {
-        this.position = "found";
-        this.#fix = { coords, timeS: (nowMs() - Math.max(0, Date.now() - timestamp)) / 1000 };
-      },
+      (found) => this.#locate(found),
       ({ code }) => {
         this.position = code === PERMISSION_DENIED ? "refused" : "lost";
       },
@@ -71,21 +67,25 @@ export class Sensors {
         samples: [Math.round(100 * this.#battery.level)],
       });
     }
-    if (this.#fix) {
-      const { coords, timeS } = this.#fix;
-      this.#fix = null;
-      if (timeS > startS - OLDEST_FIX_S) {
-        channels.push({
-          kind: "position",
-          rate_hz: 1,
-          samples: [coords.latitude, coords.longitude],
-          accuracy_m: coords.accuracy,
-          offset_us: Math.round(Math.min(timeS - startS, 0) * 1e6),
-        });
-      }
+    const fix = saved.watch?.fix;
+    if (this.#isFixNew && fix && fix.timeS > startS - OLDEST_FIX_S) {
+      const offset_us = Math.round(Math.min(fix.timeS - startS, 0) * 1e6);
+      channels.push({ ...fix.channel, offset_us });
     }
+    this.#isFixNew = false;
     return channels;
   };
+
+  /** @param {GeolocationPosition} found */
+  #locate({ coords, timestamp }) {
+    const ageS = Math.max(0, Date.now() - timestamp) / 1000;
+    this.position = "found";
+    if (!saved.watch || ageS > OLDEST_FIX_S) return;
+    const samples = [coords.latitude, coords.longitude];
+    const channel = { kind: "position", rate_hz: 1, samples, accuracy_m: coords.accuracy };
+    saved.watch.fix = { timeS: nowMs() / 1000 - ageS, channel };
+    this.#isFixNew = true;
+  }
 
   /** @param {DeviceMotionEvent} event */
   #feel({ accelerationIncludingGravity: felt, timeStamp }) {

@@ -16,6 +16,7 @@ import { nowMs, saved } from "./saved.js";
 /** What `describe` in ../standing.py gives.
  * @typedef {object} Standing
  * @property {number} now_us
+ * @property {string | null} wearer_id
  * @property {string | null} name
  * @property {{id: string, start_us: number, due_us: number, ended_us: number} | null} watch
  * @property {"off" | "starting" | "watched" | "partly" | "unwatched"} state
@@ -105,13 +106,30 @@ export class Uplink {
     const [askedMs, { token }] = [Date.now(), saved];
     const { code, answer } = await request("status", PATIENCE_MS.status);
     if (token !== saved.token) return 0;
-    if (code === 401) this.on.revoked();
+    if (code === 401) {
+      this.standing = null;
+      this.on.revoked();
+    }
     if (code !== 200) return RETRY_MS;
     this.standing = answer;
     this.#standingMs = Date.now();
     const isQuick = this.#standingMs - askedMs < 1000;
     this.on.standing(answer, isQuick ? answer.now_us / 1000 - this.#standingMs : saved.clockMs);
     return STANDING_EVERY_MS;
+  }
+
+  /** A fix in the backlog reaches only the history, and indoors no other may follow. So the last
+   * one goes again, ahead of an SOS and until the platform follows the watch.
+   * @param {Frame[]} frames @returns {Frame[]} */
+  #lastFix(frames) {
+    const fix = saved.watch?.fix;
+    const isFollowed = ["watched", "partly"].includes(this.standing?.state ?? "");
+    const isSos = frames.some((frame) => hasPress(frame, "sos"));
+    if (!fix || (isFollowed && this.isDelivering && !isSos)) return [];
+    const nowUs = Math.round(nowMs() * 1000);
+    const channels = [{ ...fix.channel, offset_us: Math.round(fix.timeS * 1e6) - nowUs }];
+    const numbers = { boot_id: 0, sequence: nowUs };
+    return [{ ...numbers, occasional: true, device_time_us: nowUs, duration_us: 0, channels }];
   }
 
   /** @param {Frame[]} frames @param {"live" | "backlog"} lane */
@@ -121,11 +139,15 @@ export class Uplink {
       ...frame,
       waited_us: Math.max(0, Math.round(nowUs - frame.device_time_us - frame.duration_us)),
     }));
+    const ahead = lane === "live" ? this.#lastFix(frames) : [];
     for (const frame of frames) this.#underWay.add(frame);
     /** @type {{answer: {status: string, error?: string, buzz_ms?: number}[]}} */
-    const { answer: acks } = await request("frames", PATIENCE_MS[lane], body).finally(() => {
-      for (const frame of frames) this.#underWay.delete(frame);
-    });
+    const { answer } = await request("frames", PATIENCE_MS[lane], [...ahead, ...body]).finally(
+      () => {
+        for (const frame of frames) this.#underWay.delete(frame);
+      },
+    );
+    const acks = answer.slice(ahead.length);
     const answered = frames.filter((_, n) => ["stored", "refused"].includes(acks[n].status));
     this.outbox.remove(answered);
     const last = acks[frames.length - 1];

@@ -155,15 +155,16 @@ export class Watch {
   }
 
   /** @param {import("./uplink.js").Standing} standing @param {number} aheadMs */
-  #hear({ watch: told, name }, aheadMs) {
+  #hear({ watch: told, wearer_id }, aheadMs) {
     const { outbox } = this;
     if (!saved.watch && !outbox.frames.length) {
       saved.clockMs = Math.abs(aheadMs) > CLOCK_TOLERANCE_MS ? Math.round(aheadMs) : 0;
     }
     if (told && !told.ended_us) outbox.takeBackEnds(told.start_us - 1e6);
     if (!saved.watch) return;
-    if (name === null) {
-      this.#stopBecause("This phone is no longer handed out to you.");
+    saved.watch.wearerId ??= wearer_id;
+    if (wearer_id === null || wearer_id !== saved.watch.wearerId) {
+      this.#stopBecause("This phone no longer watches you. It was replaced or handed on.");
     } else if (told && told.ended_us > (saved.watch.startMs + 2000) * 1000) {
       const { sosMs } = saved;
       this.#stopBecause("Your watch was ended, and not from this phone.");

@@ -1,9 +1,11 @@
 """The Bluetooth bridge, with a stand-in for bleak's client."""
 
 import asyncio
+import json
 import struct
 from contextlib import aclosing
 from itertools import count
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,21 +19,14 @@ from hypothesis import strategies as st
 from buddyline.v1 import frames_pb2 as pb
 
 START_S = 1_711_368_000
+PACKETS = Path(__file__).with_name("packets.json")
+"""The wearer's page is held to the same answers."""
 
 
-@pytest.mark.parametrize(
-    ("packet", "expected"),
-    [
-        ("16 48 55 03 40 03", Measurement(72, True, (853 * 1000 / 1024, 812.5))),
-        ("02 48", Measurement(72, None, ())),
-        ("04 48", Measurement(72, False, ())),
-        ("19 04 01 ff 00 00 01", Measurement(260, None, (250.0,))),
-        ("", None),
-        ("01 48", None),
-        ("10 48 55", None),
-    ],
-)
+@pytest.mark.parametrize(("packet", "expected"), json.loads(PACKETS.read_text()))
 def test_a_measurement_is_decoded_by_its_flags(packet, expected):
+    if expected:
+        expected = Measurement(**expected | {"intervals_ms": tuple(expected["intervals_ms"])})
     assert decode_measurement(bytes.fromhex(packet)) == expected
 
 

@@ -143,7 +143,6 @@ def test_a_drop_during_an_outage_is_asked_about_afterwards(samples, alerts):
 
 
 def test_acted_falls_with_a_phone_in_the_pocket_are_impacts(data):
-    """Sitting or lying down turns the thigh as a fall does, so either may ask."""
     trials = [trial for trial in load_umafall(data("umafall"), "pocket") if trial.person == "14"]
 
     found = [
@@ -152,7 +151,7 @@ def test_acted_falls_with_a_phone_in_the_pocket_are_impacts(data):
         if motion_tables([acceleration(trial.first_sensor, LOOSE_SITE)])["motion_events"]
     ]
 
-    assert [label for label in found if label not in ("sitting", "lyingdown")] == ["fall"] * 3
+    assert found == ["fall"] * 3
 
 
 @pytest.mark.parametrize("site", [LOOSE_SITE, "chest"])
