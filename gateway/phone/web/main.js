@@ -50,6 +50,7 @@ function fill(list, items) {
 
 /** @param {string} tone @param {string} headline @param {string} detail */
 function announce(tone, headline, detail) {
+  if (part("headline").textContent !== headline) scrollTo(0, 0);
   part("banner").className = tone;
   write(part("headline"), headline);
   write(part("detail"), detail);
@@ -217,6 +218,8 @@ if (!isSecureContext) {
     "Not watched",
     "This address lacks HTTPS, so the phone gives no sensors. Tell your supervisor.",
   );
+} else if (!navigator.locks || !AbortSignal.timeout) {
+  announce("bad", "Not watched", "This browser is too old. Update it, or use another phone.");
 } else if (location.search === "?elsewhere") {
   announce("idle", "Not in this tab", "Buddyline is open in another tab. Close this one.");
 } else {

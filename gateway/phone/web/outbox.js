@@ -78,6 +78,7 @@ export class Outbox {
         this.isStored = false;
       };
       change(transaction.objectStore("frames"));
+      transaction.commit(); // A page that is closing would not get to it.
     } catch {
       this.isStored = false;
     }

@@ -40,7 +40,7 @@ export function question({ countdownUntilMs, answeredMs, uplink, isOn }) {
 }
 
 /** @param {Watch} watch @returns {[Tone, string, string]} A tone, a headline and its reason. */
-export function banner({ uplink, outbox }) {
+export function banner({ uplink, outbox, sensors }) {
   const { standing } = uplink;
   if (!saved.token) return ["idle", "Not watched", "Scan the QR code that your supervisor shows."];
   if (!saved.watch) {
@@ -49,10 +49,11 @@ export function banner({ uplink, outbox }) {
     }
     if (standing?.name === null)
       return ["idle", "Not watched", "Nobody has this phone. Scan a new code."];
+    const who = standing ? `${standing.name} is` : "You are";
     if (uplink.isConnected && standing?.state !== "off") {
-      return ["doubt", "Not watched by this phone", "You are on watch. Press Start watch."];
+      return ["doubt", "Not watched by this phone", `${who} on watch. Press Start watch.`];
     }
-    return ["idle", "Not watched", "You are off watch."];
+    return ["idle", "Not watched", `${who} off watch.`];
   }
   const isNew = nowMs() - saved.watch.startMs < STARTING_MS;
   if (!standing || !uplink.isConnected) {
@@ -65,6 +66,7 @@ export function banner({ uplink, outbox }) {
   if (uplink.refusal)
     return ["bad", "NOT WATCHED", `The server refuses this phone: ${uplink.refusal}`];
   if (standing.state === "watched" && uplink.isDelivering) {
+    if (!sensors.hasMotion) return ["doubt", "Partly watched", "This phone sees no falls."];
     const isLone = standing.reason === "heart_not_monitored";
     return ["good", "You are being watched", isLone ? "Your heart is not monitored." : ""];
   }
@@ -115,7 +117,7 @@ export function notices(watch, page) {
       "Location is not allowed, so nobody can see where you are.",
     ],
     [
-      saved.strap && !strap.isChosen,
+      saved.token && standing?.name !== null && saved.strap && !strap.isChosen,
       "doubt",
       "Press Connect strap. This browser has forgotten it.",
     ],
