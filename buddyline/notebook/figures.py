@@ -87,19 +87,28 @@ def plot_over_time(
     plots = [_find_plot(tables, column) for column in columns] or _default_plots(tables, about)
     time = _TimeAxis(about)
     is_history = "watch_id" in tables["cardiac"]
-    with _drawing(figure, 0.75 + 1.05 * len(plots)) as figure:
-        panels = figure.subplots(len(plots), sharex=True, squeeze=False)[:, 0]
-        for panel, plot in zip(panels, plots, strict=True):
+    alerts = tables["alerts"]  # Those about the equipment show as holes.
+    raised = alerts[(alerts["state"] == "raised") & (alerts["kind"] == "physiological")]
+    heights_in = [1.05] * len(plots) + [0.1 + 0.3 * raised["condition"].nunique()] * bool(
+        len(raised)
+    )
+    with _drawing(figure, 0.75 + sum(heights_in)) as figure:
+        grid = figure.subplots(
+            len(heights_in), sharex=True, squeeze=False, height_ratios=heights_in
+        )
+        panels = grid[:, 0]
+        for panel, plot in zip(panels, plots, strict=False):
             _draw(panel, plot, tables[plot.table], time)
             if (plot.table, plot.column) == ("eda", "level_us") and len(tables["eda"]):
                 _add_skin(panel, tables, time)
             title = fill(_TITLES.get(plot.column, plot.title), 13, break_long_words=False)
             panel.set_ylabel(f"{title}\n({plot.unit})" if plot.unit else title)
         _mark_segments(panels, tables["summary"], time, is_history=is_history)
-        _mark_alerts(panels, tables["alerts"], time)
+        if len(raised):
+            _mark_alerts(panels, raised, time)
         origin = f" from {about['start'][:19].replace('T', ' ')} UTC" if is_history else ""
         panels[-1].set(xlim=(0, time.span_s / time.unit_s), xlabel=f"Time{origin} ({time.unit})")
-        figure.align_ylabels(panels)
+        figure.align_ylabels(panels[: len(plots)])
         _finish(panels, letter_at=(1.01, 0.85))
     return figure
 
@@ -261,16 +270,16 @@ def _mark_segments(
         top.spines["top"].set_visible(False)
 
 
-def _mark_alerts(panels: Sequence[Any], alerts: Any, time: _TimeAxis) -> None:
-    """Those about the body. The equipment's show as holes."""
-    raised = alerts[(alerts["state"] == "raised") & (alerts["kind"] == "physiological")]
-    named_at = -np.inf
-    for time_s, condition in zip(time.seconds(raised), raised["condition"], strict=True):
-        panel = panels[0]
-        panel.axvline(time_s / time.unit_s, color=_RED, lw=0.7, ls="--")
-        if len(raised) <= _MOST_NAMED and time_s - named_at > time.span_s / 50:
-            named_at = time_s
-            place = {"xycoords": panel.get_xaxis_transform(), "textcoords": "offset points"}
-            look = {"rotation": 90, "ha": "right", "va": "top", "color": _RED, "size": 6.5}
-            name = condition.replace("_", " ")
-            panel.annotate(name, (time_s / time.unit_s, 1), (-1, 0), **place, **look)
+def _mark_alerts(panels: Sequence[Any], raised: Any, time: _TimeAxis) -> None:
+    """The last panel has a lane for each condition, so that no name covers a curve."""
+    conditions = list(raised["condition"].unique())
+    places = time.seconds(raised) / time.unit_s
+    lanes = [conditions.index(condition) for condition in raised["condition"]]
+    panels[-1].plot(places, lanes, "^", color=_RED, ms=4, clip_on=False)
+    names = [fill(condition.replace("_", " "), 14) for condition in conditions]
+    panels[-1].set_yticks(range(len(conditions)), names)
+    panels[-1].set(ylim=(len(conditions) - 0.5, -0.5))
+    panels[-1].set_title("Alerts raised", loc="left", size=7.5, pad=2)
+    for panel in panels if len(raised) <= _MOST_NAMED else ():
+        for place in places:
+            panel.axvline(place, color=_RED, lw=0.5, ls="--", zorder=1)

@@ -130,6 +130,8 @@ def _known(labels: list[str], units: list[str]) -> dict[int, Meaning | None]:
             typed = re.fullmatch(rf"(?:{pattern})(?P<rest>[ .].*)?", label.lower())
             if typed and not _DERIVED.search(typed["rest"] or ""):
                 known[index] = Meaning(kind)
+        if own := recognise(f"{label} ({units[index]})") if label.lower() == "pr" else None:
+            known[index] = own
         is_triple = labels[index : index + 3] == [label] * 3 and index not in known
         if is_triple and plain_unit(units[index]) in ("m/s2", "g", "mg") and label not in clipping:
             site = getattr(recognise(f"{label.partition('_')[0]}_acc_x"), "site", "")

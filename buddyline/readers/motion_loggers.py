@@ -1,6 +1,8 @@
 """The binary files of Axivity, GENEActiv and ActiGraph loggers, read by the `actfast` package."""
 
+import re
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,8 @@ _GENEACTIV = b"Device Identity"
 _COLUMNS = {"acceleration": "acc_{}_g", "gyroscope": "gyro_{}_dps"}
 _PLACEMENTS = {"wrist": "wrist", "hip": "waist", "waist": "waist", "chest": "chest"}
 _LARGEST_RATE_ERROR = 0.1
+_DECIMAL_COMMA = re.compile(rb"^([A-Za-z ]+: ?-?\d+),(?=\d)", re.MULTILINE)
+_HEAD_BYTES = 2**14
 
 
 def is_logger_file(start: bytes) -> bool:
@@ -26,8 +30,6 @@ def is_logger_file(start: bytes) -> bool:
 
 def read_logger_file(path: Path, options: ReadOptions, unpacked_bytes: int = 0) -> Recording:
     """Read the motion. The temperature in these files is the device's own, and is not used."""
-    import actfast
-
     with path.open("rb") as file:
         start = file.read(len(_GENEACTIV))
     # The library loads all of it. A GENEActiv writes its samples as text.
@@ -35,7 +37,7 @@ def read_logger_file(path: Path, options: ReadOptions, unpacked_bytes: int = 0) 
         (unpacked_bytes or path.stat().st_size) // (4 if start == _GENEACTIV else 2)
     )
     try:
-        found: Any = actfast.read(path, lenient=True)
+        found = _load(path, is_text=start == _GENEACTIV)
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A panic in Rust is no `Exception`.
@@ -61,6 +63,19 @@ def read_logger_file(path: Path, options: ReadOptions, unpacked_bytes: int = 0) 
     if not recording.placement:
         recording.notes.append(NO_PLACEMENT)
     return recording
+
+
+def _load(path: Path, *, is_text: bool) -> Any:
+    """A GENEActiv's rate may have a decimal comma, which the library would take for 1 Hz."""
+    import actfast
+
+    with path.open("rb") as file, TemporaryDirectory(prefix="buddyline-") as scratch:
+        if is_text and _DECIMAL_COMMA.search(file.read(_HEAD_BYTES)):
+            file.seek(0)
+            path = Path(scratch) / "points.bin"
+            with path.open("wb") as copy:
+                copy.writelines(_DECIMAL_COMMA.sub(rb"\1.", line) for line in file)
+        return actfast.read(path, lenient=True)
 
 
 def _stretch_blocks(times_s: NDArray[np.float64], count: int) -> None:

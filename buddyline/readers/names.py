@@ -11,7 +11,7 @@ from buddyline.v1 import frames_pb2 as pb
 TIME = pb.Kind.ValueType(-1)
 """Stands for a kind in the column of times."""
 
-_CORE_SITES = "body core rectal oral ear tympanic esophageal oesophageal bladder pill"
+_CORE_SITES = "body core rectal oral ear tympanic esophageal oesophageal bladder vaginal pill"
 _WORDS: dict[pb.Kind.ValueType, str] = {
     TIME: "time timestamp timestamps time_stamp datetime date_time t elapsed unix epoch ts date "
     "ticks tick seconds secs sec millis milliseconds ms timer zeit temps tiempo",
@@ -37,7 +37,7 @@ _WORDS: dict[pb.Kind.ValueType, str] = {
     pb.KIND_BEAT_INTERVAL: "rr rri r_r ibi nn nni ppi pp_interval beat_interval interbeat",
     pb.KIND_DEPTH: "depth tiefe profondeur profundidad",
     pb.KIND_WATER_TEMPERATURE: "water_temp water_temperature temp_water wassertemperatur",
-    pb.KIND_SPO2: "spo2 sp_o2 sao2 sa_o2 o2sat oxygen_level oxygen_saturation blood_oxygen",
+    pb.KIND_SPO2: "spo2 sp_o2 sao2 sa_o2 o2sat osat oxygen_level oxygen_saturation blood_oxygen",
     pb.KIND_POSITION: "latitude longitude lat lon lng long",
     pb.KIND_BATTERY: "battery",
     pb.KIND_LEAD_OFF: "lead_off",
@@ -69,7 +69,7 @@ _UNITS = {
     "rad/s": "rads rads1 rps radsec",
     "deg": "deg degrees",
     "rad": "rad",
-    "c": "c degc celsius degreesc",
+    "c": "c degc celsius degreesc cel oc",
     "f": "f degf fahrenheit degreesf",
     "k": "k kelvin",
     "bpm": "bpm 1min min1 bmin beatsmin permin",
@@ -124,6 +124,8 @@ def recognise(label: str) -> Meaning | None:
     if bracketed := re.search(r"[(\[]([^\[\]]*)[)\]]$", text):
         text = text[: bracketed.start()]
         unit = plain_unit(bracketed[1])
+    if text.strip().lower() == "pr" and unit == "bpm":  # Without it, an ECG's PR interval.
+        return Meaning(pb.KIND_HEART_RATE, unit=unit)
     prefix, dot, rest = text.partition(".")
     if dot and prefix.lower() == "aux" and rest:
         return Meaning(pb.KIND_AUX, unit=unit, name=aux_key(rest)[:64])

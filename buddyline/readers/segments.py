@@ -38,7 +38,7 @@ _UNIT = rf"[\W_]*(?P<unit>{'|'.join(_UNITS_S)})\W*"
 _MAY_NAME_PEOPLE = re.compile(r"(id|[ck]ode|no|nr|number|initials|who)\W*", re.IGNORECASE)
 _HEADINGS = {
     "start": rf"(start|beginn?|onset|from)(.?time)?{_UNIT}",
-    "end": rf"(ende?|stop|to|offset)(.?time)?{_UNIT}",
+    "end": rf"(ende?|stop|to)(.?time)?{_UNIT}",
     "duration": rf"(duration|length|dauer){_UNIT}",
     "label": r"label|name|segment|task|condition|phase|trial.type|bedingung",
     "recording": r"(recording|record|file)(.?(name|id))?",

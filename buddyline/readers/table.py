@@ -120,8 +120,6 @@ def _unnamed(layout: Layout, options: ReadOptions) -> dict[int, Meaning | None]:
             "--column 1=ppg or --column 1=ecg. Beat intervals need no --rate."
         )
     if layout.width == 1:
-        if len(layout.rows) < 2 and layout.skip_lines:
-            raise NotARecording("It holds no rows of numbers.")
         return {0: Meaning(pb.KIND_BEAT_INTERVAL)}
     firsts = [[parse_number(cell, layout.decimal) for cell in row[:2]] for row in layout.rows]
     pairs = np.array([row for row in firsts if len(row) == 2 and None not in row], float)

@@ -57,6 +57,8 @@ def in_default_unit(tracks: list[Track], source: Source, notes: list[str]) -> li
             notes.append(f"{label} is not used, as its unit is unknown. Give {cure}.")
             return []
         notes.append(f"{label} states no unit. Its values were taken as {unit}.")
+    elif kind == pb.KIND_DEPTH and not unit:
+        notes.append(f"{label} states no unit, and was taken as metres. If not, give {cure}.")
     elif likely := _likelier_unit(longest, unit):
         if source.is_unit_given:
             notes.append(f"{label} is read as {unit} but looks like {likely}. If so, give {cure}.")
@@ -111,6 +113,8 @@ def gravity(acceleration: Track) -> float:
 def _likelier_unit(track: Track, unit: str) -> str:
     """Another unit, if the values fit it and cannot be in their own."""
     kind = track.kind
+    if (kind, unit) == (pb.KIND_EDA, "s"):  # A wrong encoding makes `?S` of `µS`.
+        return "us" * (_median_size(track.samples) > 1e-3)
     if unit_conversion(kind, unit) is None:
         return ""
     if kind == pb.KIND_ECG:

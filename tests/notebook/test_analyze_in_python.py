@@ -171,3 +171,13 @@ def test_a_table_of_several_people_is_a_study_once_grouped():
         rest = summary[summary["segment"] == "rest"]
         assert rest["end_s"].tolist() == [15, 18]
         assert rest["heart_rate_bpm"].tolist() == pytest.approx([60.5, 90.5], abs=0.5)
+
+
+def test_alerts_have_a_panel_of_their_own():
+    result = buddyline.analyze(rates(70, 220, 220), 1)
+    raised = result.alerts.query("state == 'raised' and condition == 'tachycardia'")
+
+    _, alerts = result.plot("heart_rate_bpm").axes
+
+    assert "tachycardia" in [label.get_text() for label in alerts.get_yticklabels()]
+    assert raised["time_s"].item() in alerts.lines[0].get_xdata()

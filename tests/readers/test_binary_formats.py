@@ -179,8 +179,9 @@ def test_an_axivity_runs_at_its_true_rate_without_gaps(read, rate_hz):
     assert set(track.samples[:, 1]) == {-1}
 
 
-def test_a_geneactiv_is_calibrated_and_says_where_it_was_worn(read):
-    recording = read(device_files.geneactiv(START, COUNTS))
+@pytest.mark.parametrize("mark", [b".", b","])
+def test_a_geneactiv_is_calibrated_and_says_where_it_was_worn(read, mark):
+    recording = read(device_files.geneactiv(START, COUNTS).replace(b".", mark))
     assert (recording.start_us, recording.duration_s, recording.placement) == (
         START_US,
         24,

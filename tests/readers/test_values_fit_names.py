@@ -376,6 +376,9 @@ def test_acceleration_in_counts_is_scaled_by_gravity_or_by_the_user(read, suffix
     [
         ("GSR (kOhm)", pb.KIND_EDA, 200, 5),
         ("GSR [Ω]", pb.KIND_EDA, 500_000, 2),
+        ("EDA (?S)", pb.KIND_EDA, 4, 4),
+        ("PR (bpm)", pb.KIND_HEART_RATE, 68, 68),
+        ("Temp bladder [Cel]", pb.KIND_BODY_TEMPERATURE, 39, 39),
         ("EDA (S)", pb.KIND_EDA, 4e-6, 4),
         ("Tiefe (cm)", pb.KIND_DEPTH, 1800, 18),
         ("SpO2", pb.KIND_SPO2, "96 %", 96),
@@ -431,3 +434,8 @@ def test_an_e4s_empty_axis_is_named(tmp_path):
     (tmp_path / "ACC.csv").write_text("1741946400,1741946400,\n32,32,\n" + "-61,25,\n" * 99)
     with pytest.raises(ReadError, match="'column 3' holds no values"):
         read_recording(tmp_path / "ACC.csv")
+
+
+@pytest.mark.parametrize("name", ["Depth", "Depth (m)"])
+def test_a_depth_without_a_unit_is_said_to_be_taken_as_metres(read, name):
+    assert ("metres" in said(read({"time_s": SECONDS, name: SECONDS / 4}))) == (name == "Depth")
