@@ -8,7 +8,7 @@ import numpy as np
 
 from buddyline.dsp.jit import jit
 
-from .vectors import Vector, angle_deg, mean_vector
+from .vectors import Vector, angle_deg, intensity_g, mean_vector
 from .window import LENGTH, RATE_HZ, Floats
 
 _FLAT_DEG = 70.0
@@ -17,6 +17,8 @@ _AT_ONCE_S = 1.2
 _SWEEP_S = 2.5
 _WORKER_SWEEP_S = 3.5
 _DETOUR_DEG = 10.0
+_CALM_G = 0.03
+_STIRRING_G = 0.06
 _STEP = RATE_HZ // 5
 _SPAN = 3 * _STEP
 
@@ -25,14 +27,28 @@ def has_slumped(samples: Floats, up: Vector, *, is_worker: bool) -> bool:
     """Ask when somebody on their feet has just tipped over. A worker has no bed to go to."""
     if angle_deg(mean_vector(samples, LENGTH - _SPAN, LENGTH), up) < _FLAT_DEG:
         return False
-    took_s, detour_deg = _descent(samples)
+    began, took_s, detour_deg = _descent(samples)
+    if _was_prepared(samples, began):
+        return False
     longest_s = _WORKER_SWEEP_S if is_worker else _SWEEP_S
     return took_s <= _AT_ONCE_S or (took_s <= longest_s and detour_deg < _DETOUR_DEG)
 
 
-@jit("UniTuple(float64, 2)(float32[:, ::1])")
-def _descent(samples: Floats) -> tuple[float, float]:
-    """The seconds from 20° off the first posture to 15° off the last, and the detour on the way."""
+def _was_prepared(samples: Floats, began: int) -> bool:
+    """Somebody who stood calmly, and then stirred for 2 s before tipping, has sat down first."""
+    stirred = began - 2 * RATE_HZ
+    if stirred < RATE_HZ // 2:
+        return False
+    before_g, *since_g = (intensity_g(samples, at) for at in (0, stirred, stirred + RATE_HZ))
+    return before_g < _CALM_G and min(since_g) > _STIRRING_G
+
+
+@jit("Tuple((int64, float64, float64))(float32[:, ::1])")
+def _descent(samples: Floats) -> tuple[int, float, float]:
+    """Its first sample, its seconds, and the detour of its path in degrees.
+
+    It runs from 20° off the first posture to 15° off the last.
+    """
     path = [mean_vector(samples, at, at + _SPAN) for at in range(0, LENGTH - _SPAN + 1, _STEP)]
     before = mean_vector(samples, 0, 2 * RATE_HZ)
     left = 1
@@ -43,4 +59,4 @@ def _descent(samples: Floats) -> tuple[float, float]:
         arrived -= 1
     turns_deg = np.array([angle_deg(path[i - 1], path[i]) for i in range(left, arrived + 1)])
     detour_deg = turns_deg.sum() - angle_deg(path[left - 1], path[arrived])
-    return (arrived - left) * _STEP / RATE_HZ, detour_deg
+    return left * _STEP + _SPAN // 2, (arrived - left) * _STEP / RATE_HZ, detour_deg
