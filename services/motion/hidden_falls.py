@@ -29,7 +29,7 @@ _HELD_S = 5
 _ASSUMED_FOR_S = 300
 """Whoever has not walked by then may be in a bunk, where turning over looks like a slump."""
 _SWIMS_PRONE = "diver"
-"""Finning at the surface passes for a walk, so standing up after it would pass for going down."""
+"""They float and tip forward on purpose, and their first posture need not be upright."""
 
 
 class Hidden(msgspec.Struct):
@@ -126,7 +126,8 @@ def notice_hidden_fall(
     if falls.fell_s is None and state.upright_s is not None and state.seen_since_s <= _GOING_DOWN_S:
         if state.had_gap:
             is_recent = time_s - state.upright_s <= _longest_gap_s(profile)
-            if is_recent and _may_fall_unseen(state, profile):
+            may_have_floated = profile == _SWIMS_PRONE and not posture.up_is_learnt
+            if is_recent and _may_fall_unseen(state, profile) and not may_have_floated:
                 _take_up(state, posture, up)
                 falls.note_down(row.time_s, up, is_unseen=True)
         elif _slumped(state, second, profile, time_s):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from buddyline.dsp.jit import jit
 
-from .vectors import Vector, angle_deg, intensity_g, mean_vector
+from .vectors import Vector, angle_deg, intensity_g, mean_vector, rhythm, vertical_share
 from .window import LENGTH, NOW, RATE_HZ, Floats
 
 _STAND, _SIT, _LIE, _WALK = range(4)
@@ -37,11 +37,19 @@ _LEADS_TO = (
 _EVENTS = {_SITTING_DOWN: "stand_to_sit", _STANDING_UP: "sit_to_stand"}
 _LYING_DEG = 58.0
 _WALKING_TILT_DEG = 30.0
+_LEAST_LEAN_DEG = 12.0
 _PUTTING_ON_S = 12
+_HANDLED_S = 30
+"""The same for a sensor that is never calm."""
+_CALM_G = 0.025
 _SETTLING_S = 7
 _WALK_TO_LEARN_S = 4
 _WALK_TO_RELEARN_S = 10
 """Needed to overturn a learnt upright, so that thrashing on the ground does not."""
+_BOUNCE_SHARE = 0.25
+"""Finning has the rhythm of a walk, but moves the trunk across gravity and not along it."""
+_FINNING_G = 0.1
+_REGULAR_KICKS = 0.6
 
 
 def _at_start() -> NDArray[np.float64]:
@@ -70,6 +78,8 @@ class Posture(msgspec.Struct):
     since_change_s: int = 0
     notes: dict[str, list[float]] = {}
     """What an alternative method remembers."""
+    calm_s: int = 0
+    """Seconds without movement while upright is open. A sensor in a hand has few."""
 
     @property
     def up_is_shown(self) -> bool:
@@ -108,6 +118,21 @@ def across_gap(state: Posture, samples: Floats, moves: Floats) -> Floats:
     return bridged
 
 
+def is_finning(state: Posture | None, samples: Floats) -> bool:
+    """Whether a diver swam through the window's first 4 s, which come before any fall in it."""
+    first = samples[: 4 * RATE_HZ]
+    is_upright = (
+        state is not None
+        and state.up is not None
+        and state.up_is_learnt
+        and angle_deg(mean_vector(first, 0, len(first)), state.up) < _LYING_DEG
+    )
+    if is_upright or first.var(axis=0).sum() < _FINNING_G**2:
+        return False
+    _, regularity = rhythm(np.ascontiguousarray(first.T, np.float64), RATE_HZ // 2, 2 * RATE_HZ)
+    return regularity > _REGULAR_KICKS and vertical_share(first) < _BOUNCE_SHARE
+
+
 @jit(f"UniTuple(float64, 4)(float32[:, ::1]{', UniTuple(float64, 3)' * 4})")
 def _tilts_deg(
     samples: Floats, up: Vector, now: Vector, ahead: Vector, settled: Vector
@@ -127,17 +152,21 @@ def follow(state: Posture, samples: Floats, moves: Floats) -> Seen:
     state.settled = _towards(state.settled, now, 1 / min(state.settled_s, 12))
     if state.up is None or not state.is_worn:
         state.up = _up_while_putting_on(state, samples, moves, ahead)
-    elif not state.up_is_shown and max(moves[4], moves[5]) > 0.9:
+    elif not state.up_is_shown and max(moves[4], moves[5]) > 0.5:
         _doubt_up(state, samples, moves, ahead)
 
     settled = state.settled if state.settled_s > 3 else (math.nan, math.nan, math.nan)
     tilts_deg = _tilts_deg(samples, state.up, now, ahead, settled)
     tilt_deg = tilts_deg[1]
-    likeliest = _update(state.belief, moves, tilts_deg)
+    likeliest = _update(state.belief, _unless_straight(samples, state.up, moves), tilts_deg)
     if not state.is_worn and state.held_s <= _SETTLING_S:
         state.belief = _at_start()
         likeliest = _WALK if walking + running > 0.5 else _STAND
-    state.walked_s = state.walked_s + 1 if walking + running > 0.8 else 0
+    has_stepped = walking + running > 0.8 and (
+        (state.up_is_learnt and tilt_deg <= _WALKING_TILT_DEG)
+        or vertical_share(samples[NOW - RATE_HZ : NOW + RATE_HZ]) > _BOUNCE_SHARE
+    )
+    state.walked_s = state.walked_s + 1 if has_stepped else 0
     _learn_up(state, now, tilt_deg)
 
     state.running += 0.6 * (running - state.running)
@@ -150,6 +179,19 @@ def follow(state: Posture, samples: Floats, moves: Floats) -> Seen:
     return Seen(activity, tilt_deg, _event(state, likeliest))
 
 
+def _unless_straight(samples: Floats, up: Vector, moves: Floats) -> Floats:
+    """Nobody sits down without leaning. A walk that stops, above all on stairs, looks like it."""
+    if moves[4] < 0.01:
+        return moves
+    starts = range(RATE_HZ, LENGTH - RATE_HZ + 1, RATE_HZ // 2)
+    lean_deg = max(angle_deg(mean_vector(samples, at, at + RATE_HZ), up) for at in starts)
+    doubted = moves[4] * 0.98 * _below(lean_deg, _LEAST_LEAN_DEG, 1.5)
+    corrected = moves.copy()
+    corrected[0] += doubted
+    corrected[4] -= doubted
+    return corrected
+
+
 def _up_while_putting_on(state: Posture, samples: Floats, moves: Floats, ahead: Vector) -> Vector:
     """A watch often starts with the sensor in a hand or on a table, so upright stays open.
 
@@ -157,24 +199,29 @@ def _up_while_putting_on(state: Posture, samples: Floats, moves: Floats, ahead: 
     """
     state.age_s += 1
     was_calm = state.age_s >= 7 and max(intensity_g(samples, i * RATE_HZ) for i in (0, 1)) < 0.05
-    if was_calm and max(moves[4], moves[6]) > 0.9:
+    state.calm_s += intensity_g(samples, NOW - RATE_HZ) < _CALM_G
+    if was_calm and state.calm_s >= 5 and max(moves[4], moves[6]) > 0.9:
         state.is_worn = True
         return mean_vector(samples, 0, RATE_HZ)
     if state.up is None or angle_deg(ahead, state.up) > 35:
         state.up = ahead
         state.held_s = 0
+    if state.held_s < _SETTLING_S - 2:
+        state.settled_s = 0  # How it lay in the hand must not pass for leaning back in a seat.
     state.held_s += 1
-    state.is_worn = state.held_s >= _PUTTING_ON_S or state.up_is_learnt
+    needed_s = _PUTTING_ON_S if state.calm_s >= 10 else _HANDLED_S
+    state.is_worn = state.held_s >= needed_s or state.up_is_learnt
     return _towards(state.up, ahead, max(0.2, 1 / state.held_s))
 
 
 def _doubt_up(state: Posture, samples: Floats, moves: Floats, ahead: Vector) -> None:
-    """Nobody sits down or stands up while lying flat, so an assumed upright was wrong."""
+    """Whoever sits down was standing, and so is whoever stood up. An assumed upright must agree."""
     assert state.up is not None
     before = mean_vector(samples, RATE_HZ, 2 * RATE_HZ)
-    if min(angle_deg(before, state.up), angle_deg(ahead, state.up)) > 45:
-        sat = moves[4] > moves[5]
-        state.up = before if sat else ahead
+    sat = moves[4] > moves[5]
+    standing = before if sat else ahead
+    if angle_deg(standing, state.up) > 45 and angle_deg(before, ahead) < _LYING_DEG:
+        state.up = standing
         state.belief = np.eye(len(_NEXT))[_STAND if sat else _SIT]
 
 

@@ -26,7 +26,7 @@ from .hidden_falls import Hidden, last_upright, notice_hidden_fall, take_report
 from .loose import LoosePhone, describe_loose
 from .methods import Question
 from .movement import Movement, count_sedentary, has_gravity, measure_movement
-from .posture import Posture
+from .posture import Posture, is_finning
 from .sensors import TRUNK_SITES, WRIST_SITES, Sensors
 from .stroke_features import STROKES
 from .trunk import TrunkSecond, describe_trunk
@@ -201,6 +201,8 @@ class MotionStage(Stage[MotionState]):
             row.reason = sensors.why_silent()
         elif not has_gravity(window.samples, window.seen):
             row.reason = "no_gravity"
+        elif wearer.profile == "diver" and is_finning(state.postures.get(trunk), window.samples):
+            row.reason = "in_water"
         else:
             posture = state.postures.get(trunk) or state.postures.setdefault(trunk, Posture())
             samples = window.samples.copy()

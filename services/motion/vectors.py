@@ -64,6 +64,13 @@ def intensity_g(samples: Floats, start: int) -> float:
     return math.sqrt(max(left, 0.0) / RATE_HZ)
 
 
+@jit("float64(float32[:, ::1])")
+def vertical_share(samples: Floats) -> float:
+    """The share of the movement's power that lies along gravity. Steps have a third or more."""
+    power = samples[:, 0].var() + samples[:, 1].var() + samples[:, 2].var()
+    return float(magnitudes(samples).var() / (power + 1e-9))
+
+
 @jit("UniTuple(float64, 2)(float64[:, ::1], int64, int64)", fastmath=True)
 def rhythm(values: NDArray[np.float64], shortest: int, longest: int) -> tuple[float, float]:
     """The period in samples of `values` (axes, samples), and its correlation; (0, 0) if none.
