@@ -10,7 +10,7 @@ SERVICE = Service(
     tasks=f"{__name__}.training.tasks:TASKS",
     models=Path(__file__).parent / "models",
     methods={
-        "activity": ("trained", "tree", "tree_vote"),
+        "activity": ("trained", "hapt", "tree", "tree_vote"),
         "stroke": ("trained", "knn", "svm", "forest", "elu", "elu_ensemble", "ensemble"),
         "pose": ("trained", "dtw", "four_frames"),
     },

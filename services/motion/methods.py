@@ -1,7 +1,7 @@
 """The one form that every method of a task has, and how a step's questions reach the models."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
 from typing import Any, Generic, TypeVar
@@ -38,15 +38,18 @@ class ActivityMethod:
 
 
 ACTIVITY = ActivityMethod(lambda _, samples: activity_features(samples), follow)
+_ACTIVITY_HAPT = replace(ACTIVITY, suffixes=("_hapt",))
 STROKE: Method[Floats] = Method(stroke_features)
 POSE: Method[SuitWindow] = Method(pose_features)
 _ALTERNATIVES = {"activity": "seafarer", "stroke": "thesis", "pose": "diver"}
 
 
 def alternative(task: str, name: str | None) -> Any:
-    """A paper's method by name, or `None` for the task's default."""
+    """Another method by name, mostly a paper's, or `None` for the task's default."""
     if name in (None, "trained"):
         return None
+    if (task, name) == ("activity", "hapt"):
+        return _ACTIVITY_HAPT
     return import_module(f".alternatives.{_ALTERNATIVES[task]}", __package__).METHODS[name]
 
 

@@ -6,7 +6,7 @@ from buddyline.v1.motion_pb2 import Motion, MotionResult
 
 from .activity_features import guess_moves, step_rhythm
 from .falls import Falls, detect_fall
-from .methods import ACTIVITY, ActivityMethod, Question
+from .methods import ActivityMethod, Question
 from .posture import Posture, across_gap, follow
 from .window import Floats
 
@@ -43,7 +43,7 @@ def describe_trunk(
         seen = follow(posture, samples, guess_moves(samples))
         row.degraded = True
     else:
-        if is_broken and method is ACTIVITY:
+        if is_broken and method.follow is follow:
             answer = across_gap(posture, samples, answer)
         seen = method.follow(posture, samples, answer)
         row.activity_model_version = question.version

@@ -1,4 +1,4 @@
-"""Trains the activity model on waist and chest recordings."""
+"""Trains the activity model on recordings of a trunk, real or simulated."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,17 +16,22 @@ from buddyline.evaluation.labelled import Span
 from buddyline.evaluation.motion_sets import MotionTrial, load_dsads, load_hapt, load_umafall
 from buddyline.evaluation.task import Job
 from buddyline.inference.export_sklearn import export_classifier
+from buddyline.progress import track
 
 from ..activity_features import MOVES, activity_features
 from ..sensors import TRUNK_SITES
 from ..window import RATE_HZ, Floats
 from . import augment
 from .augment import Array
+from .routines import routine
 from .users import users_trials
 
 Examples = tuple[Floats, NDArray[np.int64]]
 
 _COPIES = 20
+_ROUTINES = 600
+_GAIT_ODDS = 4.0
+"""The routines have far more fidgeting, and fewer kinds of step, than people do."""
 _EPOCHS = 16
 _AVERAGED = 6
 _ENDING_S = 2.5
@@ -52,9 +57,27 @@ _UMAFALL_TIMES_S = {
 
 
 def train(job: Job) -> None:
-    """Fit on every person and export."""
-    trials = [*labelled_trunks(job), *other_trunks(job)]
-    fit([examples(trial, job.seed) for trial in trials], job.version_folder("activity"), job.seed)
+    """Fit to the user's recordings, or else to freely usable and simulated ones, and export."""
+    folder = job.version_folder("activity")
+    if job.user_data:
+        fit([examples(trial, job.seed) for trial in labelled_trunks(job)], folder, job.seed)
+    else:
+        fit(_free_examples(job), folder, job.seed, _GAIT_ODDS)
+
+
+def train_on_hapt(job: Job) -> None:
+    """Fit to every real recording, whatever its terms, and export."""
+    fit_on_hapt(job, labelled_trunks(job), job.version_folder("activity_hapt"))
+
+
+def fit_on_hapt(job: Job, waists: Sequence[MotionTrial], version_folder: Path) -> None:
+    """Chest recordings add running, bending, other exercise and a deeper lean."""
+    trials = [*waists, *_dsads_chests(job), *_umafall_chests(job)]
+    fit(
+        [examples(trial, job.seed) for trial in track(trials, "recordings")],
+        version_folder,
+        job.seed,
+    )
 
 
 def labelled_trunks(job: Job) -> list[MotionTrial]:
@@ -64,15 +87,32 @@ def labelled_trunks(job: Job) -> list[MotionTrial]:
     return load_hapt(job.data("hapt"))
 
 
-def other_trunks(job: Job) -> list[MotionTrial]:
-    """Chest recordings, which add running, bending, other exercise and a deeper lean."""
-    if job.user_data:
-        return []
-    trials = [
+def _free_examples(job: Job) -> list[Examples]:
+    chests = _dsads_chests(job)
+    real: dict[str, list[MotionTrial]] = {}
+    for trial in chests:
+        label = trial.stretches[0].label
+        posture = "walking" if _MOVE_OF[label] == "walking" else label.partition("_")[0]
+        real.setdefault(posture, []).append(trial)
+    sets = [examples(trial, job.seed, _COPIES // 2) for trial in chests]
+    for index in track(range(_ROUTINES), "simulated routines"):
+        # A walk that stops is easily taken for sitting down, so many routines have nothing else.
+        on_foot = index % 4 == 0
+        trial = routine(real, str(index), job.seed, on_foot=on_foot)
+        sets.append(examples(trial, job.seed, 4 if on_foot else 1, joined_share=0))
+    return sets
+
+
+def _dsads_chests(job: Job) -> list[MotionTrial]:
+    return [
         replace(trial, sensors={"chest": trial.sensors["torso"][:, :3]})
         for trial in load_dsads(job.data("dsads"))
         if trial.stretches[0].label in _MOVE_OF
     ]
+
+
+def _umafall_chests(job: Job) -> list[MotionTrial]:
+    trials = []
     for trial in load_umafall(job.data("umafall")):
         label = trial.stretches[0].label
         if times_s := _UMAFALL_TIMES_S.get(trial.name):
@@ -86,13 +126,15 @@ def other_trunks(job: Job) -> list[MotionTrial]:
     return trials
 
 
-def examples(trial: MotionTrial, seed: int, copies: int = _COPIES) -> Examples:
+def examples(
+    trial: MotionTrial, seed: int, copies: int = _COPIES, joined_share: float = 0.25
+) -> Examples:
     """Features and moves from varied copies of a trial, with its long plain parts thinned."""
     rng = np.random.default_rng([seed, *trial.name.encode()])
     features = []
     moves = []
     for _ in range(copies):
-        varied = _walking_joined(trial, rng) if rng.random() < 0.25 else trial
+        varied = _walking_joined(trial, rng) if rng.random() < joined_share else trial
         tempo = float(np.exp(rng.uniform(-0.25, 0.2)))
         samples = augment.at_window_rate(_disturbed(varied, rng), trial.rate_hz, tempo)
         ends = np.arange(rng.integers(RATE_HZ, 2 * RATE_HZ), len(samples), RATE_HZ // 2)
@@ -103,8 +145,8 @@ def examples(trial: MotionTrial, seed: int, copies: int = _COPIES) -> Examples:
     return np.array(features), np.concatenate(moves)
 
 
-def fit(sets: Sequence[Examples], version_folder: Path, seed: int) -> None:
-    """Fit a small perceptron and export it."""
+def fit(sets: Sequence[Examples], version_folder: Path, seed: int, gait_odds: float = 1.0) -> None:
+    """Fit a small perceptron, multiply its odds of walking and running, and export it."""
     features, moves = (np.concatenate(part) for part in zip(*sets, strict=True))
     if missing := [move for index, move in enumerate(MOVES) if index not in moves]:
         raise BuddylineError(
@@ -124,6 +166,7 @@ def fit(sets: Sequence[Examples], version_folder: Path, seed: int) -> None:
             sums = [total + layer for total, layer in zip(sums, weights, strict=True)]
     for layer, total in zip(weights, sums, strict=True):
         layer[:] = total / _AVERAGED
+    network.intercepts_[-1][1:3] += np.log(gait_odds)
     export_classifier(model, version_folder, features[::100])
 
 

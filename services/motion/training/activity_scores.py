@@ -1,16 +1,10 @@
-"""Scores posture, changes of posture and falls."""
+"""Scores posture and changes of posture."""
 
+import tempfile
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
-from buddyline.evaluation.motion_sets import (
-    MotionTrial,
-    load_dsads,
-    load_forth_trace,
-    load_hapt,
-    load_umafall,
-)
+from buddyline.evaluation.motion_sets import MotionTrial, load_forth_trace
 from buddyline.evaluation.scores import Matches
 from buddyline.evaluation.table import Cell, Table
 from buddyline.evaluation.task import Job
@@ -26,37 +20,52 @@ from .scoring import (
     changed,
     cross_validated,
     pairs,
+    split_off,
     turned_and_clipped,
 )
 
 FOLDS = 3
 COLUMNS = ("Method", *ACTIVITIES, "Coverage", "Transitions found", "False")
-SPOILT_FALLS = ("06_backwardFall", "06_lateralFall")
-"""The first reads a quarter of its true size through the fall. The second ends at the impact."""
+_TITLE = "Activity: recall each second"
 _CHANGES = ("sit_to_stand", "stand_to_sit")
 _TOLERANCE_S = 1.0
 
 
 def evaluate(job: Job) -> Table:
-    """Cross-validate the activity model, as recorded and under harder conditions."""
+    """Score the model in use on another laboratory's people, or cross-validate a user's own."""
     trials = activity.labelled_trunks(job)
-    own = {trial.name: activity.examples(trial, job.seed) for trial in trials}
-    others = [activity.examples(trial, job.seed) for trial in activity.other_trunks(job)]
-
-    def fit(seen: list[MotionTrial], folder: Path) -> None:
-        activity.fit([*(own[t.name] for t in seen), *others], folder / "activity" / "1", job.seed)
-
-    with cross_validated(trials, FOLDS, job.seed, fit) as tested:
-        rows = [
-            score("trained", tested, job.seed),
-            score("trained, turned and clipped at 2 g", tested, job.seed, turned_and_clipped),
-            score("trained, on a rolling deck", tested, job.seed, augment.on_rolling_deck),
-        ]
     if not job.user_data:
         shipped = LocalModels(job.model_folders).answer
+        rows = _rows("trained", [(trial, shipped) for trial in split_off(trials)[1]], job.seed)
         chest = [(trial, shipped) for trial in load_forth_trace(job.data("forth-trace"))]
-        rows.append(score("trained, on forth-trace", chest, job.seed))
-    return Table("Activity: recall each second", COLUMNS, rows)
+        rows += [score(f"{name}, on forth-trace", chest, job.seed) for name in ("trained", "hapt")]
+        return Table(_TITLE, COLUMNS, rows)
+    examples = {trial.name: activity.examples(trial, job.seed) for trial in trials}
+
+    def fit(seen: list[MotionTrial], folder: Path) -> None:
+        activity.fit([examples[t.name] for t in seen], folder / "activity" / "1", job.seed)
+
+    with cross_validated(trials, FOLDS, job.seed, fit) as tested:
+        return Table(_TITLE, COLUMNS, _rows("trained", tested, job.seed))
+
+
+def evaluate_on_hapt(job: Job) -> Table:
+    """Fit the non-commercial model without the people set aside, and score it on them."""
+    seen, unseen = split_off(activity.labelled_trunks(job))
+    with tempfile.TemporaryDirectory() as scratch:
+        activity.fit_on_hapt(job, seen, Path(scratch, "activity_hapt", "1"))
+        answer = LocalModels([Path(scratch)]).answer
+        return Table(_TITLE, COLUMNS, _rows("hapt", [(t, answer) for t in unseen], job.seed))
+
+
+def _rows(
+    method: str, tested: Sequence[tuple[MotionTrial, Answerer]], seed: int
+) -> list[list[Cell]]:
+    return [
+        score(method, tested, seed),
+        score(f"{method}, turned and clipped at 2 g", tested, seed, turned_and_clipped),
+        score(f"{method}, on a rolling deck", tested, seed, augment.on_rolling_deck),
+    ]
 
 
 def score(
@@ -94,33 +103,3 @@ def transitions(analyses: Sequence[AnalysedTrial]) -> Matches:
                     events.remove(near[0])
         false += len(events)
     return Matches(hits, false, misses)
-
-
-def evaluate_falls(job: Job) -> Table:
-    """Count the trials with a fall event. No model is involved, so none is loaded."""
-    chest, waist = (load_umafall(job.data("umafall"), site) for site in ("chest", "waist"))
-    sports = [
-        replace(trial, sensors={"chest": trial.sensors["torso"]})
-        for trial in load_dsads(job.data("dsads"))
-    ]
-    sets: list[tuple[str, list[MotionTrial], Change | None]] = [
-        ("umafall, chest", chest, None),
-        ("umafall, chest, turned and clipped at 2 g", chest, turned_and_clipped),
-        ("umafall, chest, on a rolling deck", chest, augment.on_rolling_deck),
-        ("umafall, waist", waist, None),
-        ("dsads, chest", sports, None),
-        ("hapt, waist", load_hapt(job.data("hapt")), None),
-    ]
-    no_models = LocalModels([]).answer
-    rows = []
-    for name, trials, change in sets:
-        falls: list[bool] = []
-        others: list[bool] = []
-        for trial in trials:
-            if trial.name not in SPOILT_FALLS:
-                events = analyze(changed(trial, change, job.seed), no_models).events
-                is_fall = trial.stretches[0].label == "fall"
-                (falls if is_fall else others).append(any(e["kind"] == "fall" for e in events))
-        rows.append([name, *(f"{sum(x)} of {len(x)}" if x else None for x in (falls, others))])
-    columns = ("Recordings", "Falls found", "Other recordings with a false fall")
-    return Table("Falls", columns, rows, f"Left out as spoilt: {', '.join(SPOILT_FALLS)}.")

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from buddyline.evaluation.labelled import Labelled, Span
 from buddyline.evaluation.motion_sets import MotionTrial
-from buddyline.evaluation.splits import person_folds
+from buddyline.evaluation.splits import person_folds, set_aside
 from buddyline.inference import LocalModels
 from buddyline.offline import analyze_tables
 from buddyline.readers.recording import Recording, Track
@@ -92,6 +92,12 @@ def turned_and_clipped(samples: Array, rate_hz: float, rng: np.random.Generator)
     out = augment.turned(samples, augment.any_rotation(rng))
     out[:, :3] = out[:, :3].clip(-2, 2)
     return out
+
+
+def split_off(items: Sequence[_Item]) -> tuple[list[_Item], list[_Item]]:
+    """The items of the people with whom settings are chosen, and those of the third set aside."""
+    aside = set_aside(item.person for item in items)
+    return [i for i in items if i.person not in aside], [i for i in items if i.person in aside]
 
 
 @contextmanager

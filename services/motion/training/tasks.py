@@ -15,11 +15,17 @@ TASKS = (
         "activity",
         "activity_scores",
     ),
+    Task(
+        "activity-hapt",
+        "The same, fitted to non-commercial recordings",
+        f"{__package__}.activity:train_on_hapt",
+        f"{__package__}.activity_scores:evaluate_on_hapt",
+    ),
     _task("activity-paper", "The seafarer paper's tree, outliers and vote", "seafarer", "seafarer"),
     Task(
         "falls",
         "Falls, which need no model",
-        evaluate=f"{__package__}.activity_scores:evaluate_falls",
+        evaluate=f"{__package__}.fall_scores:evaluate",
     ),
     _task("strokes", "Swim strokes", "strokes", "stroke_scores"),
     _task(

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from buddyline.services.motion.activity_features import MOVES
+from buddyline.services.motion.posture import Posture, follow
 from buddyline.services.motion.training import augment
 from rigs.motion_signals import (
     acceleration,
@@ -13,6 +15,8 @@ from rigs.motion_signals import (
 )
 
 from buddyline.evaluation.motion_sets import load_dsads, load_hapt
+from buddyline.inference import LocalModels
+from buddyline.stage.service import shipped_model_folders
 
 POSTURES = ("lying", "sitting", "standing", "walking")
 
@@ -145,3 +149,34 @@ def test_without_its_model_the_stage_says_so_and_still_finds_walking():
 
     assert all(row["degraded"] for row in rows)
     assert (rows[10]["activity"], rows[25]["reason"]) == ("walking", "no_model")
+
+
+@pytest.mark.parametrize(("lean_deg", "events"), [(3, []), (30, ["stand_to_sit"])])
+def test_nobody_sits_down_without_leaning(lean_deg, events):
+    bow = tilted(lean_deg * np.sin(np.pi * times(8) / 8) ** 4).astype(np.float32)
+    window = np.ascontiguousarray(bow[::2])
+    sitting_down = np.eye(len(MOVES), dtype=np.float32)[MOVES.index("stand_to_sit")]
+    state = Posture()
+    state.set_up((0.0, 0.0, 1.0))
+
+    seen = [follow(state, window, sitting_down).event for _ in range(2)]
+
+    assert list(filter(None, seen)) == events
+
+
+def test_the_model_of_non_commercial_data_is_asked_only_by_choice(routine):
+    models = LocalModels(shipped_model_folders())
+
+    def asked(**options):
+        names = set()
+
+        def answer(requests):
+            names.update(request.model for request in requests)
+            return models.answer(requests)
+
+        rows = motion_tables(routine.first_sensor, answer=answer, **options)["motion"]
+        assert share_right(routine, rows) > 0.95
+        return names
+
+    assert asked() == asked(methods={"activity": "trained"}) == {"activity"}
+    assert asked(methods={"activity": "hapt"}) == {"activity_hapt"}
