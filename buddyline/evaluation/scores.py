@@ -6,8 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.ndimage import percentile_filter
 
 from buddyline.errors import BuddylineError
+
+_MISSED_MARK_RATIO = 1.6
 
 
 class Errors(NamedTuple):
@@ -94,6 +97,17 @@ def rate_per_min(
     rates = np.full(times.shape, np.nan)
     known = last > first
     rates[known] = 60.0 * (last - first)[known] / (events[last[known]] - events[first[known]])
+    return rates
+
+
+def marked_rate_bpm(beats_s: NDArray[np.float64], duration_s: int) -> NDArray[np.float64]:
+    """Give a sinus rhythm's rate at each second from the tenth, NaN where the marks miss a beat."""
+    rates = rate_per_min(beats_s, np.arange(1.0, duration_s + 1))
+    rates[:9] = np.nan
+    intervals_s = np.diff(beats_s)
+    usual_s = percentile_filter(intervals_s, 25, size=31, mode="mirror")
+    for index in np.flatnonzero(intervals_s > _MISSED_MARK_RATIO * usual_s):
+        rates[int(beats_s[index + 1]) : int(beats_s[index]) + 10] = np.nan
     return rates
 
 

@@ -1,6 +1,7 @@
 """Gives one result a second from a PPG: counted from pulses, tracked in motion, or absent."""
 
 import math
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import msgspec
@@ -26,6 +27,11 @@ _MIN_RESTING_LATEST = 1.15
 _BRIDGE_S = 120
 # Above this share of the wave, movement itself can make pulses of a convincing shape and rhythm.
 _MAX_MOTION_SHARE = 0.35
+_AGREEING_BPM = 8
+# The tracker leans away from slow rates and can follow an overtone, so such counts outrank it.
+_SLOW_BPM = 65
+_SPOTLESS_QUALITY = 0.93
+_LEAP = 1.3  # A tracked rate this far above a fresh count is doubted.
 
 
 class PpgSecond(NamedTuple):
@@ -142,7 +148,8 @@ def _follow_motion(
         parts = motion.separate(state.movement, tracker.STEP_S)
         rest, moved = np.square(parts).sum(axis=1).tolist()
         state.motion_share = moved / (rest + moved) if moved else 0.0
-        tracker.update(state.tracking, parts, sum(state.shaking_g) / len(state.shaking_g))
+        newest_g = fmean(state.shaking_g[-tracker.STEP_S :])
+        tracker.update(state.tracking, parts, fmean(state.shaking_g), newest_g)
 
 
 def _result(state: PpgState, time_s: int, new: list[Pulse]) -> PpgSecond:
@@ -155,7 +162,7 @@ def _result(state: PpgState, time_s: int, new: list[Pulse]) -> PpgSecond:
 
     beats_s: tuple[float, ...] = ()
     intervals_ms: tuple[float, ...] = ()
-    if rhythm.is_pulse and not (state.moving and state.motion_share > _MAX_MOTION_SHARE):
+    if rhythm.is_pulse and not (state.moving and _is_misled(state, rhythm)):
         beats_s, intervals_ms = _trust(state.pulses.pulses, len(new))
         if rhythm.rate_bpm is not None:
             state.counted_bpm = rhythm.rate_bpm
@@ -169,11 +176,33 @@ def _result(state: PpgState, time_s: int, new: list[Pulse]) -> PpgSecond:
     return PpgSecond(time_s, None, min(rhythm.quality, 0.3), reason, beats_s, intervals_ms)
 
 
+def _is_misled(state: PpgState, rhythm: PulseRhythm) -> bool:
+    """Whether movement may have made the pulses, or hidden some.
+
+    A swinging arm can hide every other pulse, and leave the rest as regular as a slow heart's.
+    Any other count that the tracker disputes stands once the tracked rate has faded.
+    """
+    found = state.tracking
+    if state.motion_share > _MAX_MOTION_SHARE:
+        return True
+    if not (found and found.confidence >= _MIN_CONFIDENCE and rhythm.rate_bpm):
+        return False
+    is_spotless = rhythm.quality > _SPOTLESS_QUALITY and not tracker.running(found.effort)
+    if rhythm.rate_bpm < _SLOW_BPM or is_spotless:
+        return False
+    if abs(found.rate_bpm / rhythm.rate_bpm - 2) < 0.3:
+        return True
+    is_disputed = abs(rhythm.rate_bpm - found.rate_bpm) > _AGREEING_BPM
+    return is_disputed and found.latest_evidence >= _MIN_RESTING_LATEST
+
+
 def _is_sure(
     state: PpgState, found: tracker.TrackerState, rhythm: PulseRhythm, time_s: int
 ) -> bool:
     """At rest the tracker only bridges between counted rates, and stops when the pulse does."""
     if found.confidence < _MIN_CONFIDENCE:
+        return False
+    if time_s - state.counted_at_s <= WINDOW_S and found.rate_bpm > _LEAP * state.counted_bpm:
         return False
     if state.moving:
         # A sine that the movement explains says nothing about the pulse beneath it.

@@ -22,6 +22,13 @@ _LONGEST_INTERVAL_S = 2.5
 # A rise this soon after a pulse, and this much weaker, is its dicrotic wave.
 _DICROTIC_S = 0.55
 _DICROTIC_SLOPE = 0.45
+# A stronger one is too, if the pulses on either side have the same. One that comes halfway between
+# two pulses could be a fast heart's, and must be clearly weaker.
+_HUMP_S = 0.5
+_HUMP_SLOPE = 0.98
+_HALFWAY_HUMP_SLOPE = 0.87
+_HALFWAY_S = 0.06
+_HUMP_JITTER = round(0.03 * RATE_HZ)
 _RIPPLE_SLOPE = 0.15
 _WEAK_AFTER = round(0.36 * RATE_HZ)
 _WEAK_BEFORE = round(0.3 * RATE_HZ)
@@ -143,9 +150,31 @@ def _slope_skew(wave: NDArray[np.float64], missing: NDArray[np.bool_]) -> float:
     return min(1.0, max(-1.0, skew)) if math.isfinite(skew) else 0.0
 
 
+@jit()
+def _is_hump(slopes: NDArray[np.float64], rises: NDArray[np.float64], row: int) -> bool:
+    """Whether a rise is a strong dicrotic wave: a weaker one that follows every pulse alike."""
+    position, slope = rises[row]
+    delay = position - rises[row - 1, 0]
+    if delay > _HUMP_S * RATE_HZ or row + 1 == len(rises):
+        return False
+    is_halfway = abs(rises[row + 1, 0] - position - delay) < _HALFWAY_S * RATE_HZ
+    most = _HALFWAY_HUMP_SLOPE if is_halfway else _HUMP_SLOPE
+    if slope > most * min(rises[row - 1, 1], rises[row + 1, 1]):
+        return False
+    share = slope / rises[row - 1, 1]
+    earlier = row - 3 if row > 2 and rises[row - 3, 1] > rises[row - 2, 1] / most else row - 2
+    for pulse in (earlier, row + 1):
+        at = round(rises[pulse, 0] + delay)
+        if pulse >= 0 and at + _HUMP_JITTER < len(slopes):
+            twin = slopes[at - _HUMP_JITTER : at + _HUMP_JITTER].max() / rises[pulse, 1]
+            if not 0.6 * share < twin < most:
+                return False
+    return True
+
+
 @jit("float64[:, ::1](float64[::1])")
 def _rises(wave: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Give the fractional position and the slope of the steepest rise before each peak."""
+    """Give the fractional position and the slope of the steepest rise before each pulse's peak."""
     peaks = systolic_peaks(wave)
     slopes = wave[1:] - wave[:-1]
     rises = np.empty((len(peaks), 2))
@@ -155,7 +184,10 @@ def _rises(wave: NDArray[np.float64]) -> NDArray[np.float64]:
         bend = left - 2 * top + right
         shift = min(0.5, max(-0.5, (left - right) / (2 * bend))) if bend < 0 else 0.0
         rises[row] = steepest + 0.5 + shift, top
-    return rises
+    is_pulse = np.ones(len(rises), np.bool_)
+    for row in range(1, len(rises)):
+        is_pulse[row] = not _is_hump(slopes, rises, row)
+    return rises[is_pulse]
 
 
 @jit("UniTuple(float64, 3)(float64[::1], boolean[::1], float64[::1], float64, float64)")

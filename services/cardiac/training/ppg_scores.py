@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from buddyline.evaluation import bidmc, wrist_exercise
-from buddyline.evaluation.scores import Errors, errors, rate_per_min
+from buddyline.evaluation import bami, bidmc, wrist_exercise
+from buddyline.evaluation.scores import Errors, errors, marked_rate_bpm, rate_per_min
+from buddyline.evaluation.splits import set_aside
 from buddyline.evaluation.table import Cell, Table
 from buddyline.evaluation.task import Job
 from buddyline.offline import analyze_tables
@@ -18,7 +19,6 @@ from buddyline.v1.frames_pb2 import KIND_ACCELERATION, KIND_PPG
 from ..ppg.pulses import WINDOW_S
 
 Series = NDArray[np.float64]
-_MISSED_MARK_RATIO = 1.6
 _NOISE_REPEATS = 4
 
 
@@ -31,6 +31,7 @@ class PpgTrial:
     acc_g: Series | None
     rate_hz: int
     true_bpm: Series
+    is_set_aside: bool = False
 
     @property
     def seconds(self) -> Series:
@@ -64,12 +65,21 @@ def resting_trials(folder: Path) -> Iterator[PpgTrial]:
 
 def exercise_trials(folder: Path) -> Iterator[PpgTrial]:
     """A second counts unless the marks in its window miss a beat."""
-    for take in wrist_exercise.load_wrist_exercise(folder):
-        true_bpm = _true_rates(take.beats_s, len(take.ppg) // wrist_exercise.RATE_HZ)
-        intervals_s = np.diff(take.beats_s)
-        for index in np.flatnonzero(intervals_s > _MISSED_MARK_RATIO * np.median(intervals_s)):
-            true_bpm[int(take.beats_s[index + 1]) : int(take.beats_s[index]) + WINDOW_S] = np.nan
-        yield PpgTrial(take.name, take.ppg, take.acc_g, wrist_exercise.RATE_HZ, true_bpm)
+    takes = wrist_exercise.load_wrist_exercise(folder)
+    aside = set_aside(take.person for take in takes)
+    rate_hz = wrist_exercise.RATE_HZ
+    for take in takes:
+        true_bpm = marked_rate_bpm(take.beats_s, len(take.ppg) // rate_hz)
+        yield PpgTrial(take.name, take.ppg, take.acc_g, rate_hz, true_bpm, take.person in aside)
+
+
+def treadmill_trials(folder: Path) -> Iterator[PpgTrial]:
+    """The first of each person's three sensors."""
+    runs = list(bami.load_bami(folder))
+    aside = set_aside(run.person for run in runs)
+    for run in runs:
+        is_aside = run.person in aside
+        yield PpgTrial(run.person, run.ppg[0], run.acc_g, bami.RATE_HZ, run.true_bpm, is_aside)
 
 
 def our_rates(trial: PpgTrial, *, with_acceleration: bool = True) -> Series:
@@ -96,19 +106,15 @@ def evaluate(job: Job) -> list[Table]:
     peer = "NeuroKit2 (Elgendi)"
     resting = list(resting_trials(job.data("bidmc")))
     moving = list(exercise_trials(job.data("wrist-exercise")))
-    return [
-        _table("PPG at rest, BIDMC", resting, {ours: our_rates, peer: neurokit_rates}),
-        _table(
-            "Wrist PPG in exercise",
-            moving,
-            {
-                ours: our_rates,
-                "Without the accelerometer": lambda t: our_rates(t, with_acceleration=False),
-                peer: neurokit_rates,
-            },
-        ),
-        _false_rates(moving, job.seed),
-    ]
+    treadmill = list(treadmill_trials(job.data("bami")))
+    methods: dict[str, Callable[[PpgTrial], Series]] = {ours: our_rates, peer: neurokit_rates}
+    tables = [_table("PPG at rest, BIDMC", resting, methods)]
+    methods["Without the accelerometer"] = lambda t: our_rates(t, with_acceleration=False)
+    for name, trials in (("BAMI", treadmill), ("Wrist PPG During Exercise", moving)):
+        for people, is_aside in (("set aside", True), ("in view", False)):
+            chosen = [trial for trial in trials if trial.is_set_aside == is_aside]
+            tables.append(_table(f"{name}, people {people}", chosen, methods))
+    return [*tables, _false_rates(moving, job.seed)]
 
 
 def _false_rates(trials: Sequence[PpgTrial], seed: int) -> Table:

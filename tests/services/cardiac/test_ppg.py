@@ -2,7 +2,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from buddyline.services.cardiac.ppg import PpgState, track_ppg
+from buddyline.services.cardiac.ppg import PpgState, track_ppg, tracker
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -30,6 +30,12 @@ def pulse_wave(rate_bpm, seconds=SECONDS, rate_hz=100):
     waves = ((0.25, 0.08, 1.0), (0.42, 0.12, 0.45), (0.65, 0.12, 0.25))
     wave = sum(height * np.exp(-0.5 * ((cycle - at) / width) ** 2) for at, width, height in waves)
     return wave + 0.005 * noise(len(wave))
+
+
+def two_humps(rate_bpm, delay_s, height, seconds):
+    since_s = times(seconds)[:, None] - np.cumsum(60 / rate_bpm * (1 + 0.02 * noise(2 * seconds)))
+    humps = np.exp(-100 * since_s**2) + height * np.exp(-100 * (since_s - delay_s) ** 2)
+    return humps.sum(axis=1) + 0.01 * noise(100 * seconds)
 
 
 def running(seconds):
@@ -73,6 +79,30 @@ def test_a_clean_pulse_gives_its_rate(rate_bpm, rate_hz):
 
     np.testing.assert_allclose(column(rows), rate_bpm, rtol=0.01)
     assert {row["source"] for row in rows} == {"ppg"}
+
+
+@pytest.mark.parametrize("height", [0.5, 0.7, 0.8])
+@pytest.mark.parametrize(
+    ("rate_bpm", "delay_s"), [(50, 0.3), (50, 0.45), (75, 0.25), (75, 0.38), (95, 0.32)]
+)
+def test_a_strong_dicrotic_wave_is_never_counted(rate_bpm, delay_s, height):
+    seconds = track_ppg(PpgState(), 0, two_humps(rate_bpm, delay_s, height, 30))[10:]
+
+    rates = [second.heart_rate_bpm for second in seconds if second.heart_rate_bpm]
+    assert rates == pytest.approx([rate_bpm] * len(rates), abs=3)
+    assert len(rates) == len(seconds) or delay_s > 0.44  # A later one may be a premature beat.
+
+
+@pytest.mark.parametrize(("rate_bpm", "height"), [(28, 0.3), (40, 0.3), (75, 0.7)])
+def test_walking_doubles_neither_a_slow_pulse_nor_a_dicrotic_one(rate_bpm, height):
+    swing = np.sin(2 * np.pi * 1.75 * times(90)) * (times(90) > 20)
+    acc_g = np.outer(swing[::2], [0.25, 0, 0]) + 0.003 * noise(90 * 50, 3)
+    ppg = two_humps(rate_bpm, 0.38, height, 90) + 0.03 * swing
+
+    rates = [second.heart_rate_bpm for second in track_ppg(PpgState(), 0, ppg, acc_g)[20:]]
+
+    assert rates.count(None) < 15
+    assert max(filter(None, rates)) < 1.3 * rate_bpm
 
 
 @pytest.mark.parametrize(("gain", "offset"), [(-1, 0), (1e-4, 0), (2000, 500_000)])
@@ -160,6 +190,27 @@ def test_a_runners_rate_is_the_hearts_and_not_the_cadence():
     assert score.mae < 2
     assert score.coverage > 0.6
     assert np.nanmax(column(rows, "quality")) <= 0.6
+
+
+def test_a_swing_that_hides_every_other_pulse_does_not_halve_the_rate():
+    acc_g, _ = running(120)
+    swing = np.interp(times(120), times(120, 50), acc_g[:, 0])
+    ppg = pulse_wave(158, 120) * (1 + 1.2 * swing) + 0.3 * swing
+
+    rates = column(analyze(ppg, acc_g=acc_g)["cardiac"][30:-3])
+
+    np.testing.assert_allclose(rates, 158, atol=5)
+
+
+def test_a_tracker_that_is_on_half_the_rate_recovers():
+    state = tracker.start_from(80)
+    time_s = times(10, 25)
+    for seed in range(20):
+        residual = np.sin(2 * np.pi * 160 / 60 * time_s) + noise(250, seed=seed)
+        swing = 3 * np.sin(2 * np.pi * 80 / 60 * time_s)
+        tracker.update(state, np.array([residual + 0.2 * swing, swing]), 0.6)
+
+    assert state.rate_bpm == pytest.approx(160, abs=2)
 
 
 def test_a_swinging_sensor_without_a_pulse_gives_no_rate():
