@@ -72,7 +72,7 @@ def simulated_turns() -> Iterator[Turn]:
     recording = buddyline.SimulatedWearer(scenario=SHIFT).recording()
     row = None
     stop = buddyline.reason_to_stop(None)
-    for message in buddyline.analyze_messages(recording, services=["risk"]):
+    for message in buddyline.analyze_messages(recording, frame_s=5, services=["risk"]):
         if isinstance(message, Status) and message.presence != "ended":
             stop = buddyline.reason_to_stop(message, message.updated_us)
             yield row, stop, 0

@@ -62,7 +62,7 @@ def test_the_example_robot_slows_for_a_stressed_worker_and_stops_for_an_arrest()
         speeds[row and row["time_s"]] = robot.speed
 
     assert (speeds[290], speeds[450], speeds[900]) == (1.0, 0.4, 1.0)
-    assert (stop, robot.speed) == ("asystole", 0)
+    assert (stop, speeds[920], robot.speed) == ("asystole", 0, 0)
 
 
 def test_the_example_robot_stops_when_advice_does():
