@@ -145,7 +145,7 @@ def describe(wearer: WearerRecord, status: Status | None, now_us: int) -> Tile:
         presence=presence,
         stale=stale,
         level=level,
-        rank=min([_LEVEL_RANKS.get(level, 7) if is_on else 11, *map(_alert_rank, alerts)]),
+        rank=min([_LEVEL_RANKS.get(level, 8) if is_on else 12, *map(_alert_rank, alerts)]),
         alerts=alerts,
         watch_id=described.id,
         start_us=described.start_us,
@@ -213,10 +213,12 @@ def _note(alert: Alert, status: Status) -> str:
     return ""
 
 
-_LEVEL_RANKS = {"critical": 2, "high": 4, "unknown": 6, "elevated": 8, "normal": 10}
-_ALERT_RANKS = {"high": (0, 1), "medium": (3, 5), "low": (7, 9)}
+_LEVEL_RANKS = {"critical": 3, "high": 5, "unknown": 7, "elevated": 9, "normal": 11}
+_ALERT_RANKS = {"high": (0, 2), "medium": (4, 6), "low": (8, 10)}
 """While it sounds, and once it is quiet."""
 
 
 def _alert_rank(alert: OpenAlert) -> int:
-    return _ALERT_RANKS.get(alert.priority, (0, 1))[not alert.sounding]
+    """An emergency that is over still sounds, but must not push aside one that goes on."""
+    rank = _ALERT_RANKS.get(alert.priority, _ALERT_RANKS["high"])[not alert.sounding]
+    return max(rank, 1) if alert.is_over else rank

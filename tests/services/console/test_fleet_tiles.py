@@ -4,12 +4,14 @@ import pytest
 from buddyline.services.console.fleet import Fleet
 
 from buddyline.store.records import WatchRecord, WearerRecord
-from buddyline.v1.risk_pb2 import Status
+from buddyline.v1.risk_pb2 import Alert, Status
 
 NOW_US = 1_700_000_000_000_000
 
 
-def status(level="normal", presence="live", *, alert=None, sounding=True, data_age_s=1):
+def status(
+    level="normal", presence="live", *, alert=None, sounding=True, active=True, data_age_s=1
+):
     message = Status(level=level, presence=presence, score=5, updated_us=NOW_US)
     message.data_us = NOW_US - data_age_s * 1_000_000
     message.vitals.heart_rate_bpm = 70
@@ -18,6 +20,7 @@ def status(level="normal", presence="live", *, alert=None, sounding=True, data_a
     if alert:
         message.open_alerts["a"].priority = alert
         message.open_alerts["a"].sounding = sounding
+        message.open_alerts["a"].active = active
     return message.SerializeToString()
 
 
@@ -30,6 +33,7 @@ def test_the_worst_rank_first_and_unknown_comes_before_normal():
     fleet = Fleet()
     worst_first = {
         "calling": status("critical", alert="high"),
+        "over": status(alert="high", active=False),
         "answered": status("critical", alert="high", sounding=False),
         "fall": status("high", alert="medium"),
         "silent": status("unknown", "silent"),
@@ -43,6 +47,18 @@ def test_the_worst_rank_first_and_unknown_comes_before_normal():
     ranks = [tiles(fleet)[name]["rank"] for name in worst_first]
 
     assert ranks == sorted(set(ranks))
+
+
+def test_an_arrest_comes_before_the_alerts_of_a_dive_that_is_over():
+    message = Status.FromString(status("critical"))
+    for order, name in enumerate(["too_deep", "fast_ascent", "asystole"]):
+        alert = Alert(condition=name, priority="high", sounding=True, raised_us=order)
+        alert.active = name == "asystole"
+        message.open_alerts[name].CopyFrom(alert)
+    fleet = Fleet()
+    fleet.hear("anna", message.SerializeToString())
+
+    assert tiles(fleet)["anna"]["alerts"][0]["condition"] == "asystole"
 
 
 @pytest.mark.parametrize(("data_age_s", "later_s"), [(1, 13), (11, 0)])
@@ -155,7 +171,7 @@ def test_a_note_stays_when_somebody_is_with_the_person(by, note):
 @pytest.mark.parametrize(("condition", "is_over"), [("sos", False), ("asystole", True)])
 def test_an_unanswered_sos_is_not_over(condition, is_over, body_data):
     fleet = Fleet()
-    message = Status.FromString(status(alert="high"))
+    message = Status.FromString(status(alert="high", active=False))
     message.open_alerts["a"].condition = condition
     fleet.hear("anna", message.SerializeToString())
 

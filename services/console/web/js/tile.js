@@ -5,6 +5,7 @@ import { may, path } from "./api.js";
 import { button, fill, h, refill, setText } from "./dom.js";
 import { count, due, duration, title, whole, words } from "./format.js";
 import { icon } from "./icons.js";
+import { fleet } from "./live.js";
 import { whereabouts } from "./map/whereabouts.js";
 import { endWatch, extendWatch, startWatch } from "./watches.js";
 
@@ -80,6 +81,7 @@ export class TileView {
         h(".tile-line", part("state"), part("score", "small")),
         may("supervisor") && h(".vitals", vitals),
         part("situation", "p.situation"),
+        part("buddy", "p.buddy"),
         part("recovery", "p.recovery"),
         Object.assign(part("where", "a.where"), { href: path`#/map/${id}` }),
         h(
@@ -101,6 +103,7 @@ export class TileView {
     const parts = this.#parts;
     if (tile !== this.#drawn) this.#redraw((this.#drawn = tile));
     setText(parts.situation, situation(tile, nowUs));
+    setText(parts.buddy, tile.buddy_id ? `Buddy: ${fleet.nameOf(tile.buddy_id)}` : "");
     setText(parts.where, whereabouts(tile, nowUs));
     setText(parts.clock, tile.data_us ? duration(ageS(tile, nowUs)) : "–");
     const score = tile.score != null && `risk ${whole(tile.score)}`;

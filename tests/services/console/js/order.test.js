@@ -52,6 +52,16 @@ test("no search hides a wearer in need of attention", () => {
   assert.deepEqual(shown(), ["critical", "answered", "sounding", "ann"]);
 });
 
+test("a diver's tile names the buddy", () => {
+  open();
+  const calling = { buddy_id: "bo", alerts: [alert("low_battery", "low")] };
+
+  tell([tile("bo", { name: "Bo Berg" }), tile("ann", calling)]);
+
+  const said = document.querySelector("[data-wearer=ann] .buddy")?.textContent;
+  assert.equal(said, "Buddy: Bo Berg");
+});
+
 test("a wearer who leaves the fleet leaves the page", () => {
   open();
   tell([tile("ann"), tile("bob")]);
