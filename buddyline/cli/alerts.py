@@ -58,7 +58,10 @@ def list_(wearer: Only = None, as_json: AsJson = False) -> None:
             print(json.dumps({"wearer_id": wearer_id, **as_row(alert)}))
         return
     rows = [
-        (a.alert_id, w, a.condition, a.priority, _standing(a), format_time(a.raised_us), _said(a))
+        (
+            *(a.alert_id, w, a.condition, a.priority, _standing(a), format_time(a.raised_us)),
+            _said(a, statuses[w]),
+        )
         for w, a in alerts
     ]
     if rows:
@@ -227,11 +230,14 @@ def _ask(
     )
 
 
-def _said(alert: "Alert") -> str:
+def _said(alert: "Alert", status: "Status") -> str:
+    """An alert has the position of its last change, but help must go to where they are now."""
     from buddyline.paging.wording import whereabouts
 
+    late = f"Found in data {alert.late_s:.0f} s old." if alert.late_s else ""
     buddy = alert.buddy_id and f"Buddy: {alert.buddy_id}."
-    return " ".join(filter(None, [alert.summary, buddy, whereabouts(alert)]))
+    where = whereabouts(status if status.position_us > alert.position_us else alert)
+    return " ".join(filter(None, [alert.summary, late, buddy, where]))
 
 
 def _standing(alert: "Alert") -> str:
