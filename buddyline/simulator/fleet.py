@@ -105,8 +105,7 @@ def _terms(wearer: SimulatedWearer) -> dict[str, Any]:
     """What a supervisor would say in starting this wearer's watch, if anything."""
     story = wearer.story
     terms = {"due_in_s": story.due_s, "place": story.place, "buddy_id": wearer.buddy_id}
-    terms |= story.limits
-    return {name: value for name, value in terms.items() if value}
+    return {name: value for name, value in {**terms, **story.limits}.items() if value}
 
 
 def _phase_s(index: int) -> float:

@@ -114,10 +114,8 @@ def read_timeline(
             count = bin_count(end_s - start_s, plot.step_s, bins)
             _, *thin = envelope(found[0], to_numpy(found[1]), start_s, end_s, count)
             low, mean, high = map(plain, thin)
-            names = {"id": series_id(plot), "title": plot.title, "unit": plot.unit}
-            trend = Trend(**names, span=plot.span, low=low, mean=mean, high=high)
-            trend.downwards = plot.downwards
-            timeline.trends.append(trend)
+            values = {"id": series_id(plot), "low": low, "mean": mean, "high": high}
+            timeline.trends.append(Trend.model_validate(plot._asdict() | values))
     for plot in (*BANDS, _FAULTS):
         if found := column(plot):
             stretches = runs(found[0], found[1].to_pylist(), plot.step_s)
