@@ -37,6 +37,7 @@ _COUNTDOWN_S = 10
 _STILL_AFTER = ("still_after_fall_s", "still_after_gap_s", "still_after_slump_s")
 _SCALES = np.arange(0.7, 1.45, 0.05)
 
+Marks = NDArray[np.bool_]
 People = tuple[list[MotionTrial], list[MotionTrial]]
 """The trials with which the thresholds were chosen, and those set aside."""
 
@@ -108,7 +109,7 @@ def _across_laboratories(sets: dict[str, People]) -> Table:
         for laboratory, names in laboratories.items()
     }
 
-    def verdicts(laboratory: str, force: float, angle: float) -> tuple[Array, Array]:
+    def verdicts(laboratory: str, force: float, angle: float) -> tuple[Marks, Marks]:
         trials = [trial for trial, _ in found[laboratory]]
         said = np.array([
             any(_scaled(impact, force, angle).is_fall(*trial.sensors) for impact in own)
@@ -157,14 +158,14 @@ def _countdowns(sets: dict[str, People], answer: Answerer) -> Table:
     )
     falls = [t for t in chests + waists if t.stretches[0].label == "fall"]
     faints = [t for t in falls if any(c in t.name for c in _FAINTS)]
-    groups = {
+    groups: dict[str, Sequence[MotionTrial | None]] = {
         "Acted faints, with the impact taken out": [t.changed(_softened) for t in faints],
         "Falls, with the second of the impact lost": [_impact_lost(t) for t in falls],
         "Lying down from standing, chest": [t for t in chests if t.stretches[0].label == "DSL"],
         "Lying down from standing, waist": [_until_lying(t, "stand_to_lie") for t in daily],
         "Lying down from sitting, waist": [_until_lying(t, "sit_to_lie") for t in daily],
     }
-    rows = [
+    rows: list[list[Cell]] = [
         [name, _share(np.array([_counts_down(trial, answer) for trial in trials if trial]))]
         for name, trials in groups.items()
     ]
@@ -200,9 +201,9 @@ def _counts_down(trial: MotionTrial, answer: Answerer) -> bool:
     return any((last.get(column) or 0) >= _COUNTDOWN_S for column in _STILL_AFTER)
 
 
-def _labelled(trials: Sequence[MotionTrial], *labels: str) -> NDArray[np.bool_]:
+def _labelled(trials: Sequence[MotionTrial], *labels: str) -> Marks:
     return np.array([trial.stretches[0].label in labels for trial in trials])
 
 
-def _share(marks: Array) -> str | None:
+def _share(marks: Marks) -> str | None:
     return f"{marks.sum()} of {len(marks)}" if len(marks) else None

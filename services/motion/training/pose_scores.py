@@ -1,5 +1,6 @@
 """Scores poses."""
 
+import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
@@ -10,12 +11,13 @@ import numpy as np
 from buddyline.evaluation.labelled import Labelled
 from buddyline.evaluation.table import Cell, Table
 from buddyline.evaluation.task import Job
+from buddyline.inference import LocalModels
 from buddyline.stage.requests import Answerer
 from buddyline.v1.frames_pb2 import KIND_ACCELERATION, KIND_GYROSCOPE
 
 from . import augment, poses
 from .augment import Array
-from .scoring import analyze, cross_validated, pairs
+from .scoring import analyze, cross_validated, pairs, split_off
 from .takes import Take, all_takes, pose_name
 
 FOLDS = 6
@@ -36,6 +38,12 @@ def evaluate(job: Job) -> Table:
         for name, mount in mounts.items():
             turned = [(_remounted(item, mount), answer) for item, answer in tested]
             rows.append(score(f"trained, {name}", turned))
+    if not job.user_data:
+        seen, unseen = split_off(poses.suits(job))
+        with tempfile.TemporaryDirectory() as scratch:
+            poses.fit(all_takes(seen), lambda name: Path(scratch, name, "1"), job.seed)
+            answer = LocalModels([Path(scratch)]).answer
+            rows.append(score("trained, on the people set aside", [(i, answer) for i in unseen]))
     return Table("Poses", COLUMNS, rows)
 
 

@@ -228,7 +228,7 @@ class _Body:
 
     def _lay_over(self, posture: str, start_s: float, end_s: float) -> None:
         """Add a real recording of the posture, less gravity. A waist swings more than a chest."""
-        take = self.real[posture][self.rng.integers(len(self.real[posture]))]
+        take = self.real[posture][int(self.rng.integers(len(self.real[posture])))]
         rate_hz = take.rate_hz * self.rng.uniform(0.85, 1.15)
         needed = int((end_s - start_s + 2) * rate_hz)
         first = self.rng.integers(len(take.first_sensor) - needed)
