@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from buddyline.services.console.sheets import download
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from buddyline.offline.summary import write_summary
 from buddyline.tables.csv_files import CsvTables, csv_line
-from services.console.sheets import download
 
 NOTES = ["ok\r=1+1", "ok\n=1+1", "ok\r\n@x", 'ok",=1+1', "ok;=1+1", "ok\t=1+1"]
 
