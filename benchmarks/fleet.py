@@ -25,6 +25,7 @@ from buddyline.stack.supervisor import SERVERS
 from buddyline.stage.streams import STREAMS, topic
 
 from .peer import neurokit_cpu_s_per_s
+from .sos import serve_contact, time_sos
 
 HTTP = httpx.Client(timeout=60, trust_env=False)
 LOOK_AHEAD_S = 2
@@ -78,7 +79,7 @@ def latencies(settings: Settings) -> Any:
     for _, stamped in stored(settings, "frames"):
         header = stamped.header
         second = round((header.time_us - header.watch.start_us) / 1e6) - LOOK_AHEAD_S
-        if second > 0 and not stamped.frame.end_of_stream:
+        if second > 0 and stamped.frame.channels and not stamped.frame.end_of_stream:
             at_s = first_at_s.get((header.watch.id, second), np.nan)
             pairs.append((header.received_us / 1e6, at_s - header.received_us / 1e6))
     return np.array(pairs).T
@@ -131,6 +132,7 @@ def main() -> None:
     peer_s = neurokit_cpu_s_per_s()
     with tempfile.TemporaryDirectory() as name:
         home = Path(name)
+        environ["BUDDYLINE_CONTACTS"] = str(serve_contact(home / "contacts.toml"))
         began_s = time.time()
         start_stack(load_settings(home), lambda _: None, detach=False)
         print(f"Ready after {time.time() - began_s:.0f} s\n")
@@ -143,7 +145,9 @@ def main() -> None:
             ) as simulator:
                 time.sleep(options.settle + 3)
                 readings = [read_stack(processes, simulator.pid)]
+                sos_s = []
                 for tenth in range(1, 11):
+                    sos_s.append(time_sos(load_settings(home), f"sos-{tenth}"))
                     time.sleep(
                         max(0, readings[0].at_s + options.seconds * tenth / 10 - time.time())
                     )
@@ -156,6 +160,7 @@ def main() -> None:
         finally:
             stop_stack(home)
     report(readings, options.wearers, (peer_s + neurokit_cpu_s_per_s()) / 2, timed)
+    print("From an SOS to a webhook, s:", *(f"{each:.2f}" for each in sorted(sos_s)))
 
 
 if __name__ == "__main__":

@@ -18,14 +18,21 @@ from buddyline.stage.streams import is_sound, topic
 CONNECT_S = 15.0
 """Long enough to get past a first broker that does not answer."""
 WAIT_S = 1.0
+URGENT_REST_S = 0.05
+"""Keeps a reader from spinning while a broker answers at once with an error."""
 
 
 async def follow(
-    settings: Settings, partitions: int, back_s: Mapping[str, float | None], gather_s: float
+    settings: Settings,
+    partitions: int,
+    back_s: Mapping[str, float | None],
+    gather_s: float,
+    urgent: str = "",
 ) -> AsyncGenerator[Fetch]:
     """Fetches, `gather_s` apart, until the process stops. Raises `KafkaError` or `TimeoutError`.
 
     Each stream of `back_s` is read from that many seconds ago, or with `None` from its start.
+    What comes on the `urgent` stream is fetched at once.
     """
     fetcher = Fetcher(settings, map(topic, back_s))
     for stream, seconds in back_s.items():
@@ -38,8 +45,13 @@ async def follow(
         while not HEALTH.stopping.is_set():
             fetch = await fetcher.fetch(set(), WAIT_S)
             yield fetch
-            if not (fetch.records and any(fetch.lag.values())):
-                await asyncio.sleep(gather_s)
+            if fetch.records and any(fetch.lag.values()):
+                continue
+            if urgent and fetch.records:
+                others = {tp for tp in fetch.lag if tp.topic != topic(urgent)}
+                yield await fetcher.fetch(others, gather_s)
+            else:
+                await asyncio.sleep(URGENT_REST_S if urgent else gather_s)
     finally:
         await fetcher.stop()
 

@@ -32,8 +32,8 @@ def read_forever(settings: Settings, into: Queue[News]) -> None:
 
 async def _read(settings: Settings, partitions: int, into: Queue[News]) -> None:
     last = LastStatuses()
-    gather_s = settings.batch_ms / 2000
-    fetches = follow(settings, partitions, {"alerts": 0, "status": None}, gather_s)
+    gather_s = settings.batch_ms / 1000
+    fetches = follow(settings, partitions, {"alerts": 0, "status": None}, gather_s, "alerts")
     async with aclosing(fetches):
         async for fetch in fetches:
             changes = (new for tp, new in fetch.records.items() if tp.topic == topic("alerts"))

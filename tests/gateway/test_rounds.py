@@ -6,6 +6,8 @@ from types import SimpleNamespace
 from buddyline.gateway.listeners import stream
 from buddyline.gateway.rounds import Rounds
 
+from buddyline.v1.frames_pb2 import Frame
+
 
 def test_a_device_that_leaves_during_a_round_takes_no_other_with_it():
     async def wait():
@@ -20,7 +22,7 @@ def test_a_device_that_leaves_during_a_round_takes_no_other_with_it():
     assert asyncio.run(wait())
 
 
-def serve(monkeypatch, pauses_us, answer_us=0):
+def serve(monkeypatch, pauses_us, answer_us=0, presses=()):
     """The rounds joined and the times of receipt. With `answer_us`, each answer is awaited."""
     clock = SimpleNamespace(us=0)
     events = []
@@ -33,7 +35,7 @@ def serve(monkeypatch, pauses_us, answer_us=0):
         if not pauses_us:
             return None
         clock.us += pauses_us.pop(0)
-        return b"frame"
+        return Frame(presses=[{"name": name} for name in presses]).SerializeToString()
 
     async def join():
         clock.us += 300_000
@@ -50,6 +52,10 @@ def serve(monkeypatch, pauses_us, answer_us=0):
     ingest = SimpleNamespace(rounds=SimpleNamespace(join=join), submit=submit)
     asyncio.run(stream.answer_in_order(ingest, "", read, write))
     return events
+
+
+def test_an_sos_waits_for_no_round(monkeypatch):
+    assert serve(monkeypatch, [1_000_000], presses=["tag", "sos"]) == [1_000_000]
 
 
 def test_only_a_frame_after_a_pause_waits_and_it_keeps_the_time_of_its_arrival(monkeypatch):

@@ -316,6 +316,24 @@ def test_a_bad_last_status_hides_no_alert_from_any_reader(cluster, bad):
     assert cat not in listed.output
 
 
+def test_an_alert_does_not_wait_while_statuses_gather(cluster):
+    settings = cluster.settings
+    ann = LiveStack.new_id("ann")
+    streams = {"alerts": 1, "status": 1}
+
+    async def follow_for_a_minute():
+        fetches = follow(settings, settings.partitions, streams, 600, "alerts")
+        async with aclosing(fetches), asyncio.timeout(60):
+            for stream in ("status", "alerts"):
+                publish(settings, [(topic(stream), ann, stream.encode())])
+                async for fetch in fetches:
+                    if any(new[-1].value == stream.encode() for new in fetch.records.values()):
+                        break
+        return [tp.topic for tp in fetch.records]
+
+    assert topic("alerts") in asyncio.run(follow_for_a_minute())
+
+
 def test_a_silent_bootstrap_server_holds_up_no_client(cluster):
     with socket.create_server(("127.0.0.1", 0)) as silent:
         servers = f"127.0.0.1:{silent.getsockname()[1]},{cluster.settings.kafka}"
