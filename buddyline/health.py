@@ -49,6 +49,10 @@ Gauge("buddyline_ready", "1 while /readyz says yes.").set_function(lambda: HEALT
 
 
 class _Probes(BaseHTTPRequestHandler):
+    def handle(self) -> None:
+        with suppress(ConnectionError):  # A prober that has given up is no fault of ours.
+            super().handle()
+
     def do_GET(self) -> None:
         status = 404
         body = b"Try /livez, /readyz or /metrics.\n"

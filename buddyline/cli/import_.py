@@ -26,6 +26,9 @@ def command(
     progress: Annotated[
         bool, typer.Option("--progress", help="Print how far it has come, as lines of JSON.")
     ] = False,
+    for_console: Annotated[
+        bool, typer.Option("--for-console", hidden=True, help="It audits under its user's name.")
+    ] = False,
 ) -> None:
     """Bring a recording into the history under its own dates. Nothing live is touched."""
     import json
@@ -33,6 +36,7 @@ def command(
 
     import msgspec
 
+    from buddyline.cli._output import audit
     from buddyline.errors import BuddylineError
     from buddyline.offline.importing import ImportProgress, import_recording
     from buddyline.progress import doing, showing
@@ -76,6 +80,8 @@ def command(
         watch, is_new = import_recording(
             history, recording, wearer, details, on_progress=report, model_folders=folders
         )
+    if is_new and not for_console:
+        audit("import", wearer, watch.id)
     if as_json:
         typer.echo(json.dumps({"watch_id": watch.id, "is_new": is_new, "notes": recording.notes}))
         return

@@ -116,6 +116,7 @@ class Imports:
         home = self._settings.home
         process = await asyncio.create_subprocess_exec(
             *(sys.executable, "-P", "-m", "buddyline", "import", "--json", "--progress"),
+            "--for-console",
             *(f"--wearer={upload.wearer_id}", *upload.arguments, str(upload.path)),
             stdout=PIPE,
             stderr=PIPE,

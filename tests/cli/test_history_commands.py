@@ -35,6 +35,7 @@ def test_an_import_needs_no_stack_never_sounds_and_changes_nothing_twice(run, tm
     with pytest.raises(BuddylineError, match="only in case"):
         run(*arguments, "--wearer=Anna")
     assert files() == once
+    assert [entry.action for entry in Audit(tmp_path / "home/console").newest()] == ["import"]
 
     run("export", "--wearer=anna", "--out", tmp_path / "out")
     assert {file.stem for file in (tmp_path / "out/anna").iterdir()} == set(tables())
