@@ -1,7 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL ?= $(BIN)/python -m pip install
+# uv installs the same versions as pip, minutes sooner, but does not know of a mirror that pip has.
+MIRROR = $(PIP_INDEX_URL)$(shell $(BIN)/python -m pip config get global.index-url 2>/dev/null)
+UV := $(BIN)/uv pip install --system-certs --compile-bytecode --python $(VENV)
+INSTALL ?= $(if $(MIRROR),$(BIN)/python -m pip install,$(UV))
 
 .PHONY: demo test lint lint-js test-js protos bench
 
@@ -34,11 +37,14 @@ $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11+ is needed")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
+$(BIN)/uv: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/uv
 	$(INSTALL) --constraint constraints.txt --editable .
 	touch $@
 
-$(VENV)/.developing: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.developing: pyproject.toml constraints.txt | $(BIN)/uv
 	$(INSTALL) --constraint constraints.txt --editable '.[dev]'
 	touch $@ $(VENV)/.installed
 

@@ -1,43 +1,55 @@
 """Compiles inner loops with Numba, keeping their Python types for the type checker."""
 
 import sys
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache, cached_property, partial, update_wrapper
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.extending import typeof_impl
-
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_IS_INTERPRETING = ContextVar("is_interpreting", default=False)
 
 
 class _OnFirstUse:
     """A function that is compiled, or read from the cache, only if a recording needs it."""
 
-    def __init__(self, function: Callable[..., Any], compiler: Callable[[Any], Any]) -> None:
+    def __init__(self, function: Callable[..., Any], signature: str | None, fastmath: bool) -> None:
         update_wrapper(self, function)
         self._function = function
-        self._compiler = compiler
+        self._signature = signature
+        self._fastmath = fastmath
         _DECLARED.append(self)
 
     def __call__(self, *values: Any, **named: Any) -> Any:
-        return self.compiled(*values, **named)
+        return (self._function if _IS_INTERPRETING.get() else self.compiled)(*values, **named)
 
     @cached_property
     def compiled(self) -> Any:
-        compiled = self._compiler(self._function)
+        compiled = _numba().njit(
+            self._signature,
+            cache=True,
+            fastmath={"reassoc", "contract", "arcp", "nsz"} if self._fastmath else False,
+            error_model="numpy",
+            no_cfunc_wrapper=True,
+            forceinline=not self._signature,
+        )(self._function)
         if compiled.stats.cache_misses:
             _explain_the_wait()
         return compiled
 
 
-@typeof_impl.register(_OnFirstUse)  # type: ignore[untyped-decorator]
-def _type_of(function: _OnFirstUse, _context: object) -> Any:
-    """Lets compiled functions call one."""
-    return numba.typeof(function.compiled)
-
-
 _DECLARED: list[_OnFirstUse] = []
+
+
+@cache
+def _numba() -> Any:
+    """Numba, taught that compiled functions may call an `_OnFirstUse`."""
+    import numba.extending
+
+    numba.extending.typeof_impl.register(_OnFirstUse)(lambda own, _: numba.typeof(own.compiled))
+    return numba
 
 
 @cache
@@ -52,6 +64,17 @@ def compile_imported() -> None:
         _ = function.compiled
 
 
+@contextmanager
+def interpreting() -> Iterator[None]:
+    """Run the loops as plain Python: far slower, but at once. Results differ by rounding alone."""
+    token = _IS_INTERPRETING.set(True)
+    try:
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # Of NaN.
+            yield
+    finally:
+        _IS_INTERPRETING.reset(token)
+
+
 def jit(
     signature: str | None = None, *, fastmath: bool = False
 ) -> Callable[[_Function], _Function]:
@@ -64,14 +87,5 @@ def jit(
     These take seconds to compile, so write a loop: assigning an array to a slice or a row,
     `np.diff`, `np.median` and `np.sort`.
     """
-    flags = {"reassoc", "contract", "arcp", "nsz"} if fastmath else False
-    compiler = numba.njit(
-        signature,
-        cache=True,
-        fastmath=flags,
-        error_model="numpy",
-        no_cfunc_wrapper=True,
-        forceinline=not signature,
-    )
-    lazy = partial(_OnFirstUse, compiler=compiler) if signature else compiler
-    return cast(Callable[[_Function], _Function], lazy)
+    declare = partial(_OnFirstUse, signature=signature, fastmath=fastmath)
+    return cast(Callable[[_Function], _Function], declare)

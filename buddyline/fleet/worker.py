@@ -2,12 +2,12 @@
 
 import gc
 import os
-import sys
 from collections import Counter
 from collections.abc import Sequence
 
 import uvloop
 
+from buddyline.dsp.jit import compile_imported
 from buddyline.fleet import metrics
 from buddyline.fleet.runner import SLOW_STEP_S, Runner
 from buddyline.health import HEALTH
@@ -22,9 +22,7 @@ from buddyline.stage.service import Service, chosen_services, shipped_model_fold
 def run_stage(service: Service, settings: Settings) -> None:
     """Run a service's stage for its share of the fleet, until SIGTERM."""
     stage = service.load_stage()
-    if jit := sys.modules.get("buddyline.dsp.jit"):
-        # Looked up and not imported, so that a stage without compiled code never loads Numba.
-        jit.compile_imported()
+    compile_imported()
     running = {"frames", *(s.stream or s.name for s in chosen_services(settings.services))}
     inputs = [stream for stream in stage.inputs if stream in running]
     partition_count = wait_for_topics(settings).partitions

@@ -7,15 +7,18 @@ import traceback
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import count
 from pathlib import Path
 
+from buddyline.dsp.jit import interpreting
 from buddyline.errors import BuddylineError
 from buddyline.inference import LocalModels
 from buddyline.offline.options import BatchOptions
 from buddyline.offline.pipeline import Pipeline
+from buddyline.offline.precompile import compile_in_background
 from buddyline.offline.results import may_write, write_results
 from buddyline.offline.summary import SUMMARY_FILE, write_summary
 from buddyline.progress import doing, showing
@@ -25,6 +28,8 @@ from buddyline.stage.service import shipped_model_folders
 from buddyline.tables.rows import Row
 
 _KILLED = "Its process was killed. Is memory short?"
+_SHORT_S = 600
+"""Plain Python gets through a recording this long before the compiler would."""
 
 Source = tuple[Path, ...] | Recording
 """One recording: its path, its several devices' paths, or itself."""
@@ -116,13 +121,28 @@ def run_job(job: BatchJob, analysis: BatchOptions) -> Outcome:
         with showing(job.folder.name, quiet=analysis.quiet):
             with doing("reading"):
                 recording = _read(job, analysis)
-            rows = write_results(recording, analysis, _pipeline(analysis), job.folder, job.paths)
+            rows = _write(recording, job, analysis)
     except (BuddylineError, OSError) as error:
         return Outcome(job, error=str(error))
     except Exception as error:  # noqa: BLE001
         fault = f"{job.path or job.stem}: A fault in Buddyline stopped its analysis: {error!r}"
         return Outcome(job, error=f"{fault}\n{traceback.format_exc()}")
     return Outcome(job, rows, recording.notes)
+
+
+def _write(recording: Recording, job: BatchJob, analysis: BatchOptions) -> list[Row]:
+    if recording.duration_s <= _SHORT_S and compile_in_background():
+        if not analysis.quiet:
+            _explain_the_slowness()
+        # Where compiled arithmetic overflows or gives NaN, Python's may raise.
+        with suppress(ArithmeticError, ValueError), interpreting():
+            return write_results(recording, analysis, _pipeline(analysis), job.folder, job.paths)
+    return write_results(recording, analysis, _pipeline(analysis), job.folder, job.paths)
+
+
+@cache
+def _explain_the_slowness() -> None:
+    print("Analysing. It is slower until the signal code is compiled, once.", file=sys.stderr)
 
 
 def _read(job: BatchJob, analysis: BatchOptions) -> Recording:

@@ -11,14 +11,14 @@ from pathlib import Path
 import psutil
 
 from buddyline.errors import BuddylineError
+from buddyline.progress import doing, showing
 from buddyline.settings import Settings
 from buddyline.stack.programs import Say, find_programs
 from buddyline.stack.status import PROCESSES_FILE, Process, probe_stack, read_processes
 from buddyline.stack.supervisor import SERVERS, STOP_S, end_with_parent, stop_processes
 
 START_S = 600.0
-"""Generous, because a first start compiles the signal code."""
-WARM_START_S = 30.0
+"""Generous, because a service compiles whatever signal code has changed."""
 MAX_FAILED_STARTS = 3
 
 
@@ -27,13 +27,20 @@ def start_stack(settings: Settings, say: Say, *, detach: bool) -> subprocess.Pop
 
     Without `detach`, the stack ends when this process does.
     """
+    from buddyline.offline.precompile import compile_in_background, wait_until_compiled
+
     home = settings.home
     if probe_stack(home) is not None:
         _wait_until_ready(home, None, say)
         return None
     home.mkdir(mode=0o700, parents=True, exist_ok=True)
     (home / "logs").mkdir(exist_ok=True)
+    if is_compiling := compile_in_background():
+        say("Compiling the signal code. It takes a minute or two, once.")
     find_programs(settings.cache, say)  # Here, so that the user sees the progress.
+    if is_compiling:
+        with showing("Compiling"), doing("the signal code"):
+            wait_until_compiled()
     say(f"Starting the stack in {home} ...")
     with (home / "logs" / "supervisor.log").open("ab") as log:
         supervisor = subprocess.Popen(
@@ -119,8 +126,6 @@ def _wait_until_ready(
         if time.monotonic() - began_at > START_S:
             raise BuddylineError(f"Not ready after {START_S:.0f} s: {names}. See {home / 'logs'}.")
         if time.monotonic() - said_at > 10:
-            if said_at - began_at < WARM_START_S <= time.monotonic() - began_at:
-                say("  A first start compiles the signal code, which takes a minute or two.")
             said_at = time.monotonic()
             say(f"  waiting for {names}")
         time.sleep(0.4)

@@ -17,9 +17,9 @@ def mean_vector(samples: Floats, start: int, stop: int) -> Vector:
     """The mean of `samples[start:stop]`."""
     x = y = z = 0.0
     for i in range(start, stop):
-        x = x + samples[i, 0]
-        y = y + samples[i, 1]
-        z = z + samples[i, 2]
+        x += float(samples[i, 0])
+        y += float(samples[i, 1])
+        z += float(samples[i, 2])
     return x / (stop - start), y / (stop - start), z / (stop - start)
 
 
