@@ -20,6 +20,13 @@ from buddyline.stack.supervisor import SERVERS, STOP_S, end_with_parent, stop_pr
 START_S = 600.0
 """Generous, because a service compiles whatever signal code has changed."""
 MAX_FAILED_STARTS = 3
+_VARIABLES = {
+    "MALLOC_ARENA_MAX": "2",
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "SPT_NOENV": "1",  # A process's title does not take the place of its variables.
+}
+"""For every process of the stack. They are read at the start, so a fork cannot set them."""
 
 
 def start_stack(settings: Settings, say: Say, *, detach: bool) -> subprocess.Popen[bytes] | None:
@@ -45,7 +52,7 @@ def start_stack(settings: Settings, say: Say, *, detach: bool) -> subprocess.Pop
     with (home / "logs" / "supervisor.log").open("ab") as log:
         supervisor = subprocess.Popen(
             [sys.executable, "-P", "-m", "buddyline.stack.supervisor"],
-            env={**os.environ, "BUDDYLINE_HOME": str(home)},
+            env={**_VARIABLES, **os.environ, "BUDDYLINE_HOME": str(home)},
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,

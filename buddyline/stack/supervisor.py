@@ -14,6 +14,7 @@ import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import msgspec
@@ -22,6 +23,7 @@ import psutil
 from buddyline.errors import BuddylineError
 from buddyline.settings import Settings, load_settings
 from buddyline.stack.addresses import write_addresses, write_private
+from buddyline.stack.forking import Fork, load_shared
 from buddyline.stack.plan import Plan, plan_stack
 from buddyline.stack.programs import find_programs
 from buddyline.stack.status import PROCESSES_FILE, Process, Processes, read_processes, started_s
@@ -33,6 +35,8 @@ STEADY_S = 20.0
 """A process that lived this long is started again at once. Others wait longer each time."""
 LONGEST_WAIT_S = 5.0
 MAX_LOG_BYTES = 10 * 2**20
+FORKED_FROM = 3
+"""Fewer services than this gain nothing by sharing their libraries."""
 
 
 def end_with_parent() -> None:
@@ -56,12 +60,13 @@ def stop_processes(processes: Sequence[Process]) -> None:
 
 
 class _Child:
-    def __init__(self, plan: Plan, home: Path) -> None:
+    def __init__(self, plan: Plan, home: Path, *, may_fork: bool) -> None:
         self.process = Process(plan.name, port=plan.port, restarts=-1)
         self._plan = plan
         self._home = home
+        self._may_fork = may_fork
         self._log = home / "logs" / f"{plan.name}.log"
-        self._popen: subprocess.Popen[bytes] | None = None
+        self._popen: subprocess.Popen[bytes] | Fork | None = None
         self._started_at = self._due_at = self._wait_s = 0.0
 
     def tend(self) -> bool:
@@ -87,7 +92,12 @@ class _Child:
             folder.mkdir(exist_ok=True)
             if self._plan.prepare and not any(folder.iterdir()):
                 self._spawn(self._plan.prepare).wait()
-        self._popen = self._spawn(self._plan.command)
+        # A later start is a new program, so that it runs the code that is installed by then.
+        if self._may_fork and not self.process.restarts and _has_loaded_shared():
+            plan = self._plan
+            self._popen = Fork(plan.command, self._home, plan.variables, self._log, end_with_parent)
+        else:
+            self._popen = self._spawn(self._plan.command)
         self.process.pid = self._popen.pid
         self.process.started_s = started_s(psutil.Process(self._popen.pid))
         return True
@@ -97,7 +107,7 @@ class _Child:
             return subprocess.Popen(
                 command,
                 cwd=self._home,
-                env={"MALLOC_ARENA_MAX": "2", **os.environ, **self._plan.variables},
+                env={**os.environ, **self._plan.variables},
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
@@ -112,6 +122,16 @@ class _Child:
             if self._log.stat().st_size > MAX_LOG_BYTES:
                 shutil.copy(self._log, self._log.with_suffix(".old"))
                 os.truncate(self._log, 0)
+
+
+@cache
+def _has_loaded_shared() -> bool:
+    try:
+        load_shared()
+    except Exception as error:  # noqa: BLE001 - each service that it concerns will say so itself
+        _say(f"the services cannot share their libraries: {error!r}")
+        return False
+    return True
 
 
 def supervise(settings: Settings) -> None:
@@ -131,7 +151,9 @@ def supervise(settings: Settings) -> None:
     names = dict.fromkeys(["gateway", *(s.name for s in wanted if s.stage or s.main)])
     programs = find_programs(settings.cache, _say)
     plans = plan_stack(settings, programs, write_addresses(settings, names))
-    children = [_Child(plan, home) for plan in plans]
+    os.register_at_fork(after_in_child=lock.close)
+    forked = names if sys.platform == "linux" and len(names) >= FORKED_FROM else {}
+    children = [_Child(plan, home, may_fork=plan.name in forked) for plan in plans]
     myself = Process("supervisor", os.getpid(), started_s(psutil.Process()))
     written = Processes(myself, [child.process for child in children])
     unwritten = False
