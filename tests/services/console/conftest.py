@@ -8,7 +8,12 @@ PATIENCE_MS = 60_000
 
 
 @pytest.fixture(scope="module")
-def browser():
+def browser_flags():
+    return []
+
+
+@pytest.fixture(scope="module")
+def browser(browser_flags):
     """For one module only: while Playwright runs, no other test can start an event loop."""
     program = shutil.which("chromium") or shutil.which("google-chrome")
     if not program:
@@ -16,7 +21,7 @@ def browser():
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
         options = ["--disable-gpu", "--autoplay-policy=document-user-activation-required"]
-        yield playwright.chromium.launch(executable_path=program, args=options)
+        yield playwright.chromium.launch(executable_path=program, args=options + browser_flags)
 
 
 @pytest.fixture
