@@ -4,8 +4,9 @@ import re
 
 import numpy as np
 import pytest
+from rigs.live_stack import wait_for
 
-from buddyline import SimulatedWearer, analyze_tables
+from buddyline import Newest, SimulatedWearer, analyze_tables, reason_to_stop
 from buddyline.simulator.crew import CREW
 
 
@@ -18,9 +19,13 @@ def lines_until(process, pattern):
     raise AssertionError(f"The demo ended without {pattern!r}:\n{''.join(lines)}")
 
 
-def test_the_demo_links_to_the_console_and_shows_its_crew(stack):
-    with stack.spawn("demo", "--seconds", 90) as demo:
+def test_the_demo_links_to_the_console_and_shows_its_crew_to_people_and_robots(stack):
+    with (
+        Newest("status", "demo-001", stack.settings) as statuses,
+        stack.spawn("demo", "--seconds", 90) as demo,
+    ):
         shown = lines_until(demo, r"^Fatou, cook +normal +\d+ bpm .* Galley")
+        wait_for(lambda: not reason_to_stop(statuses.get()), "a robot's leave to work")
 
     assert re.search(r"^Ana, diver .* Pier 2 \d+ m down", shown, re.MULTILINE)
     assert stack.registry.wearer("demo-002").watches[-1].buddy_id == "demo-001"
