@@ -23,6 +23,10 @@ _RANKED = tuple(
         *("breath_hz", "breath_peak", "vlf", "cycle"),
     )
 )
+_VLF, _BREATH_PEAK, _BREATH_HZ = map(MEASURES.index, ("vlf", "long_breath_peak", "breath_hz"))
+_NORM_STEP = 8
+_REM_LATENCY = 140
+"""The first REM sleep seldom comes within 70 minutes."""
 
 
 @jit()
@@ -53,3 +57,33 @@ def epoch_features(history: NDArray[np.float64], at: int) -> NDArray[np.float64]
         for first, last in ((-4, 4), (-20, AHEAD)):
             features.append(np.log(_around(values, at, first, last).std() + 0.003))
     return np.array(features)
+
+
+@jit()
+def _signs_of_rem(history: NDArray[np.float64], at: int) -> NDArray[np.float64]:
+    """Slow swings that never let up, uneven breathing, an unsteady rate and faster breathing."""
+    return np.array(
+        [
+            _around(history[:, _VLF], at, -4, 8).min(),
+            _around(history[:, _BREATH_PEAK], at, -4, AHEAD).mean(),
+            np.log(_around(history[:, 0], at, -7, 7).std() + 0.003),
+            _around(history[:, _BREATH_HZ], at, -4, 6).mean(),
+        ]
+    )
+
+
+@jit("f8[::1](f8[:,:], i8)")
+def rem_features(history: NDArray[np.float64], at: int) -> NDArray[np.float64]:
+    """The signs of REM around row `at`, less the night's norm, and the epochs of rest so far.
+
+    They are few, because REM is rare: given more, a model learns the people and not the stage.
+    """
+    now = _signs_of_rem(history, at)
+    total = now.copy()
+    count = 1
+    for earlier in range(at - _NORM_STEP, -1, -_NORM_STEP):
+        if np.isfinite(history[earlier, 0]):
+            total += _signs_of_rem(history, earlier)
+            count += 1
+    rested = min(np.isfinite(history[:at, 0]).sum(), _REM_LATENCY)
+    return np.append(now - total / count, rested)

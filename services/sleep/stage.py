@@ -18,8 +18,8 @@ from buddyline.v1.motion_pb2 import MotionResult
 from buddyline.v1.respiration_pb2 import RespirationResult
 from buddyline.v1.sleep_pb2 import Sleep, SleepResult
 
-from . import body
-from .features import AHEAD, HISTORY, STAGES, epoch_features
+from . import body, order
+from .features import AHEAD, HISTORY, STAGES, epoch_features, rem_features
 from .measures import EPOCH_S, MEASURES, SPAN_S, measure_epoch
 from .night import NightTally, add_epoch, summary
 
@@ -41,6 +41,8 @@ class SleepState(msgspec.Struct):
     waiting: list[tuple[int, str]] = []
     """The end of each epoch that has not been sent, and what settles it without the heart."""
     night: NightTally | None = None
+    belief: tuple[float, ...] = ()
+    """The stages' probabilities in the last epoch that was sent, if it had a stage."""
 
 
 class SleepStage(Stage[SleepState]):
@@ -90,43 +92,61 @@ class SleepStage(Stage[SleepState]):
         at = len(state.history) - len(state.waiting)
         end_s, settled = state.waiting.pop(0)
         row = message.results.add(time_s=end_s)
+        belief: tuple[float, ...] = ()
         if settled in (_UP, _MOVING):
+            belief = order.AWAKE
             row.stage = "awake"
             row.source = "motion"
         elif settled:
             row.reason = settled
         else:
-            yield from self._judge(state.history.astype(np.float64), at, header, row)
+            belief = yield from self._judge(state, at, header, row)
+        state.belief = belief
         state.night, night = add_epoch(state.night, end_s, row.stage, up=settled == _UP)
         if night:
             message.nights.append(night)
 
     def _judge(
-        self, history: NDArray[np.float64], at: int, header: Header, row: SleepResult
-    ) -> Asking[None]:
+        self, state: SleepState, at: int, header: Header, row: SleepResult
+    ) -> Asking[tuple[float, ...]]:
+        """Fill in the row, and give the stages' probabilities if a model gave any."""
+        history = state.history.astype(np.float64)
         method = self.methods.get("sleep", "trained")
         if np.isfinite(history[:, 0]).sum() < _MIN_EPOCHS:
             row.reason = "warming_up"
-            return
+            return ()
         if method == "rules":
             from .alternatives.rules import stage_by_rules
 
             row.stage = stage_by_rules(history, at)
             row.source = body.sources(history[at])
-            return
+            return ()
         model = "sleep" if method == "trained" else f"sleep_{method}"
-        features = epoch_features(history, at).astype(np.float32)[None]
-        answer = yield Request(header.wearer.models.get(model, model), {"features": features})
+        answer = yield _request(header, model, epoch_features(history, at))
         if answer is None:
             row.reason = "no_model"
             row.degraded = True
-            return
+            return ()
+        rem = None
+        if method == "trained":
+            rem = yield _request(header, "sleep_rem", rem_features(history, at))
+            row.degraded = rem is None
         probabilities = answer.outputs["probabilities"][0].astype(np.float64)
+        if rem:
+            probabilities = order.with_rem(probabilities, rem.outputs["probabilities"].item(1))
         probabilities = body.weigh_in(probabilities, history, at)
+        if rem:
+            probabilities = order.follow(state.belief, probabilities)
         row.stage = STAGES[probabilities.argmax()]
         row.confidence = probabilities.max()
         row.source = body.sources(history[at])
         row.model_version = answer.version
+        return tuple(probabilities.tolist())
+
+
+def _request(header: Header, model: str, features: NDArray[np.float64]) -> Request:
+    chosen = header.wearer.models.get(model, model)
+    return Request(chosen, {"features": features.astype(np.float32)[None]})
 
 
 def _add_epoch(state: SleepState, epoch: Step) -> None:

@@ -2,12 +2,13 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from buddyline.services.sleep import body
-from buddyline.services.sleep.features import STAGES
+from buddyline.services.sleep import body, order
+from buddyline.services.sleep.features import STAGES, rem_features
 from buddyline.services.sleep.night import add_epoch, summary
 from rigs.affect_people import between, breaths, heart, intervals_ms, run, wrist_motion
 from sklearn.metrics import cohen_kappa_score
 
+from buddyline.evaluation.capture import Capture
 from buddyline.evaluation.slpdb import load_slpdb
 from buddyline.offline import Pipeline, stamp_recording
 from buddyline.readers import read_recording
@@ -117,6 +118,15 @@ def test_a_silent_model_gives_no_stage():
     assert {(row["reason"], row["degraded"]) for row in rows} == {("no_model", True)}
 
 
+def test_a_four_stage_model_of_139_features_is_enough_without_the_rem_model():
+    own = Capture({"sleep": (len(STAGES),)}, lambda others: [None] * len(others))
+
+    rows = sleep(heart([60] * 300), answer=own.answer)["sleep"]
+
+    assert {features.shape for features in own.asked} == {(139,)}
+    assert all(row["stage"] in STAGES and row["degraded"] for row in rows)
+
+
 @pytest.mark.parametrize(
     ("column", "values", "stage", "direction"),
     [
@@ -133,6 +143,23 @@ def test_other_sensors_tilt_the_odds(column, values, stage, direction):
     history[:, column] = values
 
     assert direction * (body.weigh_in(even, history, 15)[STAGES.index(stage)] - 0.25) > 0.03
+
+
+def test_one_doubtful_epoch_does_not_end_rem_but_a_clear_one_does():
+    dreaming = [0.02, 0.08, 0.0, 0.9]
+
+    assert STAGES[order.follow(dreaming, np.array([0.1, 0.6, 0.1, 0.2])).argmax()] == "rem"
+    assert STAGES[order.follow(dreaming, np.array([0.97, 0.01, 0.01, 0.01])).argmax()] == "awake"
+
+
+def test_the_signs_of_rem_are_judged_against_the_nights_own_norm():
+    history = np.random.default_rng(0).normal(size=(100, body.COLUMNS))
+    history[20:40] = np.nan
+
+    features = rem_features(history, 90)
+
+    assert features == pytest.approx(rem_features(history + 3, 90))
+    assert features[-1] == 70
 
 
 def test_a_nights_summary_counts_stages_latency_and_awakenings():
