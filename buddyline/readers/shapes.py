@@ -64,7 +64,12 @@ def _spikes_regularly(values: NDArray[np.float64]) -> bool:
         return False
     cycles = np.diff(firsts)
     is_steady = np.abs(cycles / np.median(cycles) - 1) < 0.2
-    return bool(is_smooth(values) and is_steady.mean() > 0.6 and np.ptp(firsts) > 0.6 * len(values))
+    if not (is_smooth(values) and is_steady.mean() > 0.6 and np.ptp(firsts) > 0.6 * len(values)):
+        return False
+    # A spike comes back, and a change of pace does not.
+    reach = int(np.median(cycles)) // 4
+    around = [values[max(0, first - reach) : first + reach] for first in firsts]
+    return bool(np.median([abs(part[-1] - part[0]) / np.ptp(part) for part in around]) < 0.5)
 
 
 def is_smooth(values: NDArray[Any]) -> bool:
@@ -83,4 +88,7 @@ def _repeats_widely(values: NDArray[np.float64]) -> bool:
     repeat = unlike + int(np.argmax(likeness[unlike:] > 0.7))
     is_wide = high - low > 0.25 * abs(middle)
     shortest = _SHORTEST_CYCLE_SAMPLES * (1 if is_wide else 2)
-    return bool(likeness[1] > 0.8 and unlike > 0 and repeat >= max(unlike + 1, shortest))
+    # Intervals repeat too, in interval training, but they jitter from each beat to the next.
+    steps = np.diff(values)
+    is_sampled = likeness[1] > (0.8 if steps[1:] @ steps[:-1] > 0.3 * (steps @ steps) else 0.97)
+    return bool(is_sampled and unlike > 0 and repeat >= max(unlike + 1, shortest))

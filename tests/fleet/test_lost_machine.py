@@ -134,7 +134,8 @@ def test_topics_need_two_of_three_copies_also_those_that_were_made_with_one(site
         admin.alter_configs([old], raise_on_unknown=False)
         with denied(admin, ACLOperation.ALTER_CONFIGS):
             ensure_topics(settings)
-            assert "may lose acknowledged messages of 1 topics" in kafka_findings(settings)
+            finding = "may lose acknowledged messages of 1 topics"
+            wait_for(lambda: finding in kafka_findings(settings), "the doctor's finding")
 
         ensure_topics(settings)
 

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 from buddyline.gateway.limits import check_frame
+from rigs.affect_people import intervals_ms
 from rigs.heart_signals import beat_times, drawn_ecg
 
 from buddyline.readers import ReadError, ReadOptions, read_arrays, read_recording, text
@@ -322,6 +323,14 @@ def test_a_spreadsheets_column_of_dates_gives_the_day_of_its_times(read):
     times = [f"10:00:{second:02}" for second in range(60)]
     recording = read({"Date": ["1970-01-03 00:00:00"] * 60, "Time": times, "HR": [60] * 60})
     assert (recording.start_us, recording.duration_s) == (58 * 3600e6, 60)
+
+
+def test_the_beat_intervals_of_interval_training_are_no_sampled_wave(read):
+    beats_ms = intervals_ms(np.repeat(65 + 15 * (np.arange(20) % 2), 60))
+
+    (track,) = read("\n".join(map(str, beats_ms))).tracks
+
+    assert track.samples == pytest.approx(beats_ms)
 
 
 @pytest.mark.parametrize(("rate_hz", "height"), [(130, 300), (250, 80), (500, 300)])

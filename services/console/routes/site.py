@@ -33,7 +33,7 @@ class Reading(BaseModel):
 @router.get("")
 @keeps_to_teams
 def list_site_readings(account: Viewer, console: Shared) -> list[Reading]:
-    """The newest of each sensor, and the last typed. Some may have expired. Viewer."""
+    """The newest of each sensor, and the last typed. Some may have expired. Any role."""
     readings = [own for own in load_readings(console.registry.redis) if account.sees(own.team)]
     return [Reading.model_validate(own, from_attributes=True) for own in readings]
 

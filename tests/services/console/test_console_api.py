@@ -18,6 +18,7 @@ from buddyline.v1.risk_pb2 import Status
 from buddyline.wall_clock import now_us
 
 PASSWORD = "correct horse"
+FOR_VIEWERS = ("/api/fleet", "/api/map", "/api/site")
 OPEN_TO_ALL = {("post", "/api/session"), ("post", "/api/session/link")}
 
 
@@ -66,7 +67,7 @@ def test_every_route_refuses_all_below_the_role_that_it_documents(client, as_a):
             for lower in ROLES[: ROLES.index(role)]:
                 answer = client.request(method, address, headers=as_a(lower))
                 assert answer.status_code == 403, (method, path)
-            assert role != "viewer" or path.startswith("/api/session") or path == "/api/fleet"
+            assert role != "viewer" or path.startswith("/api/session") or path in FOR_VIEWERS
 
 
 @pytest.mark.parametrize(
