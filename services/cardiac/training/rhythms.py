@@ -103,12 +103,16 @@ def _beat_train(rng: np.random.Generator, samples: int, rate_bpm: float) -> Sign
     return np.asarray(beats[beats < samples])
 
 
-def retimed_strip(rng: np.random.Generator, person: Person, samples: int) -> CleanStrip:
-    """A person's beats at 18 to 230 bpm. Fast ventricular beats make a ventricular tachycardia."""
+def retimed_strip(
+    rng: np.random.Generator, person: Person, samples: int, rate_bpm: float | None = None
+) -> CleanStrip:
+    """A person's beats at a rate, or at 18 to 230 bpm. Fast ventricular ones are a tachycardia."""
     real, symbols = _real(rng, person, 10 * ECG_HZ, rng.uniform(0.85, 1.15), odd=True)
     source = real.ecg
     origins = real.beats
-    rate_bpm = rng.uniform(*((18, 45), (45, 150), (150, 230))[rng.choice(3, p=(0.35, 0.2, 0.45))])
+    if rate_bpm is None:
+        ranges_bpm = ((18, 45), (45, 150), (150, 230))
+        rate_bpm = rng.uniform(*ranges_bpm[rng.choice(3, p=(0.35, 0.2, 0.45))])
     room = np.minimum(np.diff(origins)[:-1] * 1.3, np.diff(origins)[1:])
     usable = np.flatnonzero(room > 0.5 * ECG_HZ) + 1
     if len(usable) == 0:
