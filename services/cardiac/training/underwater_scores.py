@@ -19,6 +19,7 @@ TESTS = ("harsh", "overloads", "strokes")
 # Record 207 has its flutter before and after.
 _FROM_S = 300
 _TO_S = 1500
+_OTHERS_TO_S = 500
 _COUNTERS = {
     "Thesis: peaks": "peaks",
     "Thesis: CWT": "cwt",
@@ -31,13 +32,15 @@ _COUNTERS = {
 }
 
 
-def underwater_trials(mitdb: Path, test: str, seed: int) -> list[EcgTrial]:
-    """Twenty minutes of each held-out person's first lead, with one test's artefacts."""
+def underwater_trials(
+    mitdb: Path, test: str, seed: int, names: Sequence[str] = HELD_OUT, to_s: int = _TO_S
+) -> list[EcgTrial]:
+    """A stretch of each person's first lead, with one test's artefacts."""
     rng = np.random.default_rng([seed, TESTS.index(test)])
     trials = []
-    for name in HELD_OUT:
+    for name in names:
         person = mitdb_person(mitdb / name)
-        ecg = person.leads[0, _FROM_S * ECG_HZ : _TO_S * ECG_HZ]
+        ecg = person.leads[0, _FROM_S * ECG_HZ : to_s * ECG_HZ]
         beats = person.beats - _FROM_S * ECG_HZ
         beats = beats[(beats >= 0) & (beats < len(ecg))]
         wet = under_water(rng, ecg / r_height(ecg, beats), test)
@@ -58,6 +61,14 @@ def score_rates(trials: Sequence[EcgTrial], outcomes: Sequence[Detections]) -> E
     return errors(_rates(outcomes), np.concatenate([t.true_rates()[9::10] / 6 for t in trials]))
 
 
+def score_others(job: Job, test: str) -> Errors:
+    """Score the people whom the network learnt from, for their wider range of rhythms."""
+    mitdb = job.data("mitdb")
+    names = sorted(path.stem for path in mitdb.glob("*.hea") if path.stem not in HELD_OUT)
+    trials = underwater_trials(mitdb, test, job.seed, names, _OTHERS_TO_S)
+    return score_rates(trials, [run_buddyline(trial, job, beats="held_out") for trial in trials])
+
+
 def evaluate(job: Job) -> Table:
     """Compare the default, the thesis's counters and the peers on the same disturbed ECG."""
     scores: dict[str, list[Errors]] = {}
@@ -67,6 +78,7 @@ def evaluate(job: Job) -> Table:
         ours = [run_buddyline(trial, job, beats="held_out") for trial in trials]
         found = {
             "Beat network": score_rates(trials, ours),
+            "Beat network, on the records that it learnt from": score_others(job, test),
             "Beat network, its beats counted": errors(
                 np.concatenate([_counts(o.beats_s) for o in ours]), counts
             ),
