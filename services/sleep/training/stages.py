@@ -49,7 +49,7 @@ class Epochs(NamedTuple):
     def asked(self, among: NDArray[np.bool_] | bool = True) -> "Epochs":
         """Those of some epochs about which the models were asked."""
         chosen = np.isfinite(self.features[:, 0]) & among
-        return Epochs(*(column[chosen] for column in self))
+        return Epochs._make(column[chosen] for column in self)
 
 
 def fit_ensemble(features: NDArray[np.float32], stages: NDArray[np.int64], seed: int) -> Any:
