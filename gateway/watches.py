@@ -41,7 +41,9 @@ class Watches:
         """The watch that was on at the frame's time. Without one, the frame starts it."""
         boot_id = frame.boot_id
         # A device that was sending before this gateway started may never have rested.
-        is_older = start_us - frame.sequence * (end_us - start_us) < self._started_us
+        booted_us = start_us - frame.sequence * (end_us - start_us)
+        is_new = device_id not in self._last_heard and (end_us > start_us or not frame.sequence)
+        is_older = booted_us < self._started_us
         unknown = boot_id, self._started_us if is_older and frame.sequence else 0
         last_boot_id, last_end_us = self._last_heard.get(device_id, unknown)
         if end_us > last_end_us or boot_id != last_boot_id:
@@ -58,7 +60,8 @@ class Watches:
             if not watch.ended_us or (start_us < watch.ended_us and not rebooted):
                 return watch, False
             rested = start_us - max(last_end_us, watch.ended_us) >= OFF_WATCH_QUIET_US
-            if not (later or watch.ended_by or rested or boot_id != last_boot_id):
+            booted_since = boot_id != last_boot_id or (is_new and booted_us >= watch.ended_us)
+            if not (later or watch.ended_by or rested or booted_since):
                 return watch, True
             break
         if later:  # It came out of order, or was stored before the first live frame.
