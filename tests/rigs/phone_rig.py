@@ -114,8 +114,8 @@ class Phone:
     def slide(self, name, share=1.0, hold_s=0.0, fingers=1, until=lambda: None):
         track = self.page.get_by_role("slider", name=name)
         box = track.bounding_box()
-        knob_px = box["height"]
-        y = box["y"] + knob_px / 2
+        knob_px = track.locator("b").bounding_box()["width"]
+        y = box["y"] + box["height"] / 2
         for step in range(4):
             x = box["x"] + knob_px / 2 + share * (box["width"] - knob_px) * step / 3
             self.touch(

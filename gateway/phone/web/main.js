@@ -150,7 +150,6 @@ function connectControls() {
   const { strap } = watch;
   const clicks = {
     start: () => watch.start(),
-    ok: () => watch.sayOk(),
     strap: () => (!watch.isOn && strap.isChosen ? strap.forget() : strap.choose()),
     darken: () => {
       isDark = true;
@@ -165,6 +164,10 @@ function connectControls() {
     touchedMs = performance.now();
   };
   slide(part("unlock"), thenTick(unlock));
+  slide(
+    part("ok"),
+    thenTick(() => watch.sayOk()),
+  );
   slide(
     part("end"),
     thenTick(() => watch.end()),
