@@ -34,6 +34,9 @@ const STANDING_EVERY_MS = 2000;
 /** With no word for this long, the page no longer knows that anybody watches. */
 const LOST_MS = 10_000;
 
+/** @param {Frame | undefined} frame */
+const isSos = (frame) => Boolean(frame && hasPress(frame, "sos"));
+
 /** @param {string} route @param {number} patienceMs @param {unknown} [body] */
 export async function request(route, patienceMs, body) {
   const response = await fetch(route, {
@@ -84,10 +87,10 @@ export class Uplink {
     if (!frames.length) return;
     // After an outage the standing comes first, or frames could restart a watch that was ended.
     const liveFromUs = (nowMs() - LIVE_MS) * 1000;
-    const waiting = frames.filter(
-      (frame) => !this.#underWay.has(frame) && (this.isConnected || hasPress(frame, "sos")),
-    );
-    const live = waiting.filter((own) => own.device_time_us >= liveFromUs || hasPress(own, "sos"));
+    // The frame before an SOS goes with it, as the gateway keeps no fix until a watch is open.
+    const urgent = frames.filter((own, n) => isSos(own) || isSos(frames[n + 1]));
+    const waiting = (this.isConnected ? frames : urgent).filter((own) => !this.#underWay.has(own));
+    const live = waiting.filter((own) => own.device_time_us >= liveFromUs || urgent.includes(own));
     if (live.length) this.#use("live", () => this.#send(live.slice(-BACKLOG_FRAMES), "live"));
     else if (waiting.length && (this.isDelivering || !saved.watch || this.refusal)) {
       this.#use("backlog", () => this.#send(waiting.slice(0, BACKLOG_FRAMES), "backlog"));
@@ -124,8 +127,7 @@ export class Uplink {
   #lastFix(frames) {
     const fix = saved.watch?.fix;
     const isFollowed = ["watched", "partly"].includes(this.standing?.state ?? "");
-    const isSos = frames.some((frame) => hasPress(frame, "sos"));
-    if (!fix || (isFollowed && this.isDelivering && !isSos)) return [];
+    if (!fix || (isFollowed && this.isDelivering && !frames.some(isSos))) return [];
     const nowUs = Math.round(nowMs() * 1000);
     const channels = [{ ...fix.channel, offset_us: Math.round(fix.timeS * 1e6) - nowUs }];
     const numbers = { boot_id: 0, sequence: nowUs };
@@ -139,15 +141,15 @@ export class Uplink {
       ...frame,
       waited_us: Math.max(0, Math.round(nowUs - frame.device_time_us - frame.duration_us)),
     }));
-    const ahead = lane === "live" ? this.#lastFix(frames) : [];
+    const fix = lane === "live" ? this.#lastFix(frames) : [];
+    const fixAt = Math.max(frames.findIndex(isSos), 0);
+    const sent = [...body.slice(0, fixAt), ...fix, ...body.slice(fixAt)];
     for (const frame of frames) this.#underWay.add(frame);
     /** @type {{answer: {status: string, error?: string, buzz_ms?: number}[]}} */
-    const { answer } = await request("frames", PATIENCE_MS[lane], [...ahead, ...body]).finally(
-      () => {
-        for (const frame of frames) this.#underWay.delete(frame);
-      },
-    );
-    const acks = answer.slice(ahead.length);
+    const { answer: acks } = await request("frames", PATIENCE_MS[lane], sent).finally(() => {
+      for (const frame of frames) this.#underWay.delete(frame);
+    });
+    acks.splice(fixAt, fix.length);
     const answered = frames.filter((_, n) => ["stored", "refused"].includes(acks[n].status));
     this.outbox.remove(answered);
     const last = acks[frames.length - 1];

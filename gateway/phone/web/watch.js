@@ -71,6 +71,7 @@ export class Watch {
   sos() {
     this.start();
     saved.sosMs = nowMs();
+    this.#post({}); // It opens the watch, if no frame has yet got through.
     this.#post({ presses: [{ name: "sos" }] });
     this.uplink.tend();
   }

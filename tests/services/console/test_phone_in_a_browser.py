@@ -80,6 +80,8 @@ def test_a_shift_from_the_qr_code_through_an_outage_to_a_fall_that_pages_with_th
     phone.page.context.set_geolocation(None)  # Indoors: the only fixes are those of the outage.
     phone.page.context.set_offline(False)
     phone.shows("SOS has arrived")
+    mail = inbox.next(lambda mail: "SOS" in mail.subject and wearer_id in str(mail.lines))
+    assert "60.39299,5.32415, within 8 m" in " ".join(mail.lines)
     press(tile, "Acknowledge")
     submit(page, "Acknowledge")
     phone.shows("was answered by supervisor")
@@ -176,7 +178,7 @@ def assert_nothing_is_lost(stack, wearer_id, hurried_s, resumed_s):
     assert np.mean(counts) > 0.99 * HZ
     kinds = {channel.kind for _, own in stored["late"] for channel in own.frame.channels}
     assert kinds >= {KIND_ACCELERATION, KIND_BATTERY, KIND_POSITION}
-    backlog_s = min(time_s for time_s, own in stored["late"] if not own.frame.presses)
+    backlog_s = min(time_s for time_s, own in stored["late"] if own.frame.duration_us)
     assert min(time_s for time_s, own in stored["frames"] if own.frame.duration_us) <= backlog_s
     # The seconds of a suspension are not made up afterwards.
     assert not [s for s in seconds if resumed_s - SUSPENDED_S + 2 < s < resumed_s - 2]

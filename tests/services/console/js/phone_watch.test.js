@@ -30,7 +30,7 @@ function onWatch(t, wearer_id) {
   return { watch, posted };
 }
 
-test("the last position goes ahead of an SOS, with its true age", async (t) => {
+test("a frame opens the watch, and then the last position goes ahead of an SOS", async (t) => {
   const { watch, posted } = onWatch(t, "ann");
   const fix = { timeS: Date.now() / 1000 - 900, channel: { kind: "position", samples: [60, 5] } };
   Object.assign(saved.watch ?? {}, { fix });
@@ -38,7 +38,8 @@ test("the last position goes ahead of an SOS, with its true age", async (t) => {
   watch.sos();
   while (watch.outbox.frames.length) await settle();
 
-  const [{ occasional, device_time_us, channels }, sos] = posted;
+  const [opener, { occasional, device_time_us, channels }, sos] = posted;
+  assert.deepEqual([opener.occasional, opener.presses], [undefined, undefined]);
   assert.deepEqual([occasional, channels[0].samples], [true, [60, 5]]);
   assert.equal(device_time_us + (channels[0].offset_us ?? 0), Math.round(fix.timeS * 1e6));
   assert.deepEqual(sos.presses, [{ name: "sos" }]);
