@@ -22,6 +22,11 @@ _LEAST_SHARE = 0.12
 _ANSWER = 36
 """The heart answers a spike within this many samples."""
 _MOST = 24
+_CALM = 0.35
+"""The line before a spike moves by less than this share of it. That before the notch of a split
+QRS complex moves by more."""
+_FASTEST_PACE = 0.4 * ECG_HZ
+"""No pacemaker keeps up a steady beat with fewer samples than this between its spikes."""
 
 
 @jit()
@@ -50,6 +55,18 @@ def _sharpness(ecg_mv: Floats, at: int) -> float:
     return float(abs(ecg_mv[at] - (ecg_mv[at - 2] + ecg_mv[at + 2]) / 2))
 
 
+@jit()
+def _outrun_a_pacemaker(spikes: NDArray[np.float64]) -> bool:
+    """Whether four come fast and evenly, as very narrow beats do. Two chambers' spikes limp."""
+    for first in range(len(spikes) - 3):
+        a = spikes[first + 1, 0] - spikes[first, 0]
+        b = spikes[first + 2, 0] - spikes[first + 1, 0]
+        c = spikes[first + 3, 0] - spikes[first + 2, 0]
+        if max(a, b, c) < min(_FASTEST_PACE, 1.2 * min(a, b, c)):
+            return True
+    return False
+
+
 @jit("Tuple((float32[::1], float64[:, ::1]))(float32[::1])")
 def without_spikes(ecg_mv: Floats) -> tuple[Floats, NDArray[np.float64]]:
     """Give a window smoothed around its spikes, and the (sample, height) of each."""
@@ -67,7 +84,7 @@ def without_spikes(ecg_mv: Floats) -> tuple[Floats, NDArray[np.float64]]:
         high = -np.inf
         for near in range(at - 8, at + 9):
             is_peak &= _sharpness(ecg_mv, near) <= height_mv
-        if not is_peak:
+        if not is_peak or range_and_mean(ecg_mv, at - 9, at - 2)[0] > _CALM * height_mv:
             continue
         for near in range(at - 6, at + 3, 2):
             body_mv = _body(ecg_mv, near)
@@ -97,6 +114,8 @@ def without_spikes(ecg_mv: Floats) -> tuple[Floats, NDArray[np.float64]]:
         spikes[count, 0] = at
         spikes[count, 1] = height_mv
         count += 1
+    if _outrun_a_pacemaker(spikes[:count]):
+        return ecg_mv, spikes[:0]
     return cleaned, spikes[:count]
 
 

@@ -49,6 +49,12 @@ def true_episodes(record: Path) -> str:
     return ""
 
 
+def without_true_fibrillation(raised: list[Row], record: Path) -> list[Row]:
+    """Leave out `irregular_rhythm` where the annotations show atrial fibrillation."""
+    is_true = any(note.startswith("(AFIB") for note in wfdb.rdann(str(record), "atr").aux_note)
+    return [row for row in raised if not (is_true and row["condition"] == "irregular_rhythm")]
+
+
 def analyze(ecg_mv: Series, rate_hz: int, job: Job) -> tuple[list[Row], list[Row]]:
     """The alerts raised and the risk rows, as `analyze --method beats=held_out` gives them."""
     recording = Recording([Track(KIND_ECG, ecg_mv, rate_hz)])
@@ -70,6 +76,7 @@ def times_to_alert(job: Job) -> Table:
         faults = []
         for name, ecg in ecgs.items():
             raised, _ = analyze(spliced(ecg, splice, job.seed), ecg.rate_hz, job)
+            raised = without_true_fibrillation(raised, job.data("mitdb") / name)
             conditions = [row["condition"] for row in raised]
             if conditions != [splice.condition]:
                 faults.append(f"{name}: {' + '.join(conditions) or 'none'}")
@@ -108,6 +115,7 @@ def _score_ordinary(records: list[Path], job: Job) -> list[Cell]:
     technical = 0
     for record in records:
         raised, risk = analyze(*load_ecg(record)[:2], job)
+        raised = without_true_fibrillation(raised, record)
         technical += sum(row["kind"] == "technical" for row in raised)
         false.update(
             f"{r['condition']} in {record.name}" for r in raised if r["kind"] != "technical"

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from buddyline.services.cardiac import SERVICE
 from buddyline.services.cardiac.training import rhythm_scores
+from buddyline.services.risk.training import alert_scores
 from rigs.heart_signals import RATE_HZ, analyze, beat_times, column, drawn_ecg
 
 from buddyline import SimulatedWearer
@@ -119,6 +120,25 @@ def test_spikes_that_nothing_answers_are_an_asystole(run, rate_hz, spike_mv):
     assert set(words(rows[15:39], "rhythm")) == {"paced"} == {tables["hrv"][0]["reason"]}
     assert (column(rows[46:58], "no_beat_s") >= 5).all()
     assert np.isnan(column(rows[45:], "heart_rate_bpm")).all()
+
+
+def test_a_split_qrs_complex_is_no_spike(data):
+    ecg = alert_scores.load_ecg(data("mitdb") / "114")
+    recording = Recording([Track(KIND_ECG, ecg.mv[: 120 * ecg.rate_hz], ecg.rate_hz)])
+
+    beats = analyze_tables(recording, services=["cardiac"])["beats"]
+
+    assert "paced" not in words(beats, "kind")
+    marked_s = ecg.beats[(ecg.beats > 5 * ecg.rate_hz) & (ecg.beats < 118 * ecg.rate_hz)]
+    apart_s = np.abs(marked_s[:, None] / ecg.rate_hz - column(beats, "time_s")).min(axis=1)
+    assert apart_s.max() < 0.15
+
+
+def test_needles_at_195_bpm_are_a_tachycardia_and_no_pacemakers_spikes():
+    ecg = drawn_ecg(beat_times(30, 70), 60)
+    ecg[np.arange(30.2 * RATE_HZ, len(ecg), RATE_HZ * 60 / 195).astype(int)] += 1.5
+
+    assert raised(ecg) == ["tachycardia"]
 
 
 @pytest.mark.parametrize("rate_bpm", [235, 250, 290])
