@@ -25,6 +25,9 @@ _MOST = 24
 _CALM = 0.35
 """The line before a spike moves by less than this share of it. That before the notch of a split
 QRS complex moves by more."""
+_REBOUND = 0.5
+"""After 15 to 20 ms a spike's tail is less than this share of it. A sharp QRS complex swings as far
+the other way."""
 _FASTEST_PACE = 0.4 * ECG_HZ
 """No pacemaker keeps up a steady beat with fewer samples than this between its spikes."""
 
@@ -56,13 +59,22 @@ def _sharpness(ecg_mv: Floats, at: int) -> float:
 
 
 @jit()
+def _is_in_a_qrs(ecg_mv: Floats, at: int, height_mv: float) -> bool:
+    """Whether a sharp peak is one of several swings, and so no spike."""
+    before_mv, line_mv = range_and_mean(ecg_mv, at - 9, at - 2)
+    peak_mv = ecg_mv[at] - line_mv
+    rebound = max((line_mv - ecg_mv[at + 3]) * peak_mv, (line_mv - ecg_mv[at + 4]) * peak_mv)
+    return bool(before_mv > _CALM * height_mv or rebound > _REBOUND * peak_mv**2)
+
+
+@jit()
 def _outrun_a_pacemaker(spikes: NDArray[np.float64]) -> bool:
     """Whether four come fast and evenly, as very narrow beats do. Two chambers' spikes limp."""
     for first in range(len(spikes) - 3):
         a = spikes[first + 1, 0] - spikes[first, 0]
         b = spikes[first + 2, 0] - spikes[first + 1, 0]
         c = spikes[first + 3, 0] - spikes[first + 2, 0]
-        if max(a, b, c) < min(_FASTEST_PACE, 1.2 * min(a, b, c)):
+        if max(a, b, c) < min(_FASTEST_PACE, 1.5 * min(a, b, c)):
             return True
     return False
 
@@ -84,7 +96,7 @@ def without_spikes(ecg_mv: Floats) -> tuple[Floats, NDArray[np.float64]]:
         high = -np.inf
         for near in range(at - 8, at + 9):
             is_peak &= _sharpness(ecg_mv, near) <= height_mv
-        if not is_peak or range_and_mean(ecg_mv, at - 9, at - 2)[0] > _CALM * height_mv:
+        if not is_peak or _is_in_a_qrs(ecg_mv, at, height_mv):
             continue
         for near in range(at - 6, at + 3, 2):
             body_mv = _body(ecg_mv, near)

@@ -122,16 +122,15 @@ def test_spikes_that_nothing_answers_are_an_asystole(run, rate_hz, spike_mv):
     assert np.isnan(column(rows[45:], "heart_rate_bpm")).all()
 
 
-def test_a_split_qrs_complex_is_no_spike(data):
+def test_a_sharp_or_split_qrs_complex_is_no_spike(data):
     ecg = alert_scores.load_ecg(data("mitdb") / "114")
-    recording = Recording([Track(KIND_ECG, ecg.mv[: 120 * ecg.rate_hz], ecg.rate_hz)])
+    recording = Recording([Track(KIND_ECG, ecg.mv, ecg.rate_hz)])
 
     beats = analyze_tables(recording, services=["cardiac"])["beats"]
 
     assert "paced" not in words(beats, "kind")
-    marked_s = ecg.beats[(ecg.beats > 5 * ecg.rate_hz) & (ecg.beats < 118 * ecg.rate_hz)]
-    apart_s = np.abs(marked_s[:, None] / ecg.rate_hz - column(beats, "time_s")).min(axis=1)
-    assert apart_s.max() < 0.15
+    apart_s = np.abs(ecg.beats[:, None] / ecg.rate_hz - column(beats, "time_s")).min(axis=1)
+    assert np.count_nonzero(apart_s > 0.15) <= 3
 
 
 def test_needles_at_195_bpm_are_a_tachycardia_and_no_pacemakers_spikes():
