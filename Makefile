@@ -12,7 +12,7 @@ demo: $(VENV)/.installed
 	$(BIN)/buddyline demo $(if $(FILE),--file "$(FILE)")
 
 test: $(VENV)/.compiled
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadgroup
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-# Two workers and a stack share the cores.
+# Three workers and their stacks share the cores.
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "TF_NUM_INTRAOP_THREADS"):
     os.environ.setdefault(_variable, "1")
 
@@ -64,8 +64,12 @@ def stack(_shared_stack):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """One worker runs every test of the shared stack, and those that harm it last."""
+    """Tests of the shared stack mostly wait, so two workers run them, each on a stack of its own.
+
+    Those that harm it come last.
+    """
     for item in items:
         if "_shared_stack" in item.fixturenames:
-            item.add_marker(pytest.mark.xdist_group("stack"))
+            group = "console stack" if item.path.parent.name == "console" else "stack"
+            item.add_marker(pytest.mark.xdist_group(group))
     items.sort(key=lambda item: item.path.name == "test_faults.py")

@@ -231,7 +231,7 @@ def test_the_command_turns_a_real_export_into_live_heart_rates(stack, data):
     first_s = int(max(runs, key=lambda track: len(track.samples)).start_s) + 1
 
     def lines():  # Dated when the bridge asks: before it was enrolled, nobody wore the wristband.
-        yield from export_lines(recording, first_s, first_s + 18, round(time.time()) - first_s)
+        yield from export_lines(recording, first_s, first_s + 24, round(time.time()) - first_s)
 
     async def run():
         async with streaming_server(lines()) as (port, _):
