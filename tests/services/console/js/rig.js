@@ -62,6 +62,8 @@ Object.assign(globalThis, {
     return Object.assign(document.createElement("option"), { textContent: text, value });
   },
 });
+// The fleet page asks for the site's readings, and would look up the host above.
+mock.method(globalThis, "fetch", async () => Response.json([]));
 mock.method(performance, "now", () => elapsedMs);
 mock.timers.enable({ apis: ["setTimeout", "setInterval"] });
 
