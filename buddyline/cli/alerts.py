@@ -10,6 +10,7 @@ import typer
 from buddyline.cli._options import Whose
 from buddyline.errors import BuddylineError
 from buddyline.risk_limits import DEFAULT_SHELF_S, LONGEST_SHELF_S
+from buddyline.wall_clock import now_us
 
 if TYPE_CHECKING:
     from buddyline.v1.risk_pb2 import Alert, Status
@@ -48,7 +49,7 @@ def list_(wearer: Only = None, as_json: AsJson = False) -> None:
     alerts = [(w, alert) for w, s in statuses.items() for alert in s.open_alerts.values()]
     ranks = {"medium": 1, "low": 2}
     alerts.sort(key=lambda x: (not x[1].sounding, ranks.get(x[1].priority, 0), x[1].raised_us))
-    oldest_us = time.time() * 1e6 - STALE_US
+    oldest_us = now_us() - STALE_US
     if not statuses or any(
         s.presence != "ended" and s.updated_us < oldest_us for s in statuses.values()
     ):
@@ -146,7 +147,7 @@ def shelve(
     minutes: Annotated[int, typer.Option(min=1, max=LONGEST_SHELF_S // 60)] = DEFAULT_SHELF_S // 60,
 ) -> None:
     """Keep one condition of one wearer quiet for a while, even before it is raised."""
-    asked_us = time.time() * 1e6
+    asked_us = now_us()
 
     def is_done(status: "Status") -> bool:
         acts = [act for act in status.acts if act.time_us >= asked_us]
@@ -178,7 +179,7 @@ def test(
     from buddyline.stage.wearer import PLATFORM
     from buddyline.v1.risk_pb2 import Alert
 
-    asked_us = time.time() * 1e6
+    asked_us = now_us()
 
     def is_done(status: "Status") -> bool:
         alerts = status.open_alerts.values()

@@ -2,7 +2,6 @@
 
 import json
 import secrets
-import time
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +15,7 @@ from buddyline.store.accounts import (
     open_accounts,
     token_digest,
 )
+from buddyline.wall_clock import now_us
 
 PREFIX = "blk_"
 _NOTE_USE_EVERY_US = 300_000_000
@@ -54,7 +54,7 @@ class ApiKeys:
             )
             database.execute(
                 "INSERT INTO keys VALUES (?, ?, ?, ?, ?, NULL)",
-                (name, *rights, token_digest(secret), time.time_ns() // 1000),
+                (name, *rights, token_digest(secret), now_us()),
             )
         return secret
 
@@ -68,7 +68,7 @@ class ApiKeys:
         """As whom a key acts. No user can have such a name."""
         if not secret.startswith(PREFIX):
             return None
-        now_us = time.time_ns() // 1000
+        time_us = now_us()
         with open_accounts(self._folder) as database:
             row = database.execute(
                 "SELECT name, role, teams, used_us FROM keys WHERE digest = ?",
@@ -77,6 +77,6 @@ class ApiKeys:
             if row is None:
                 return None
             name, role, teams, used_us = row
-            if now_us - (used_us or 0) > _NOTE_USE_EVERY_US:
-                database.execute("UPDATE keys SET used_us = ? WHERE name = ?", (now_us, name))
+            if time_us - (used_us or 0) > _NOTE_USE_EVERY_US:
+                database.execute("UPDATE keys SET used_us = ? WHERE name = ?", (time_us, name))
         return Account(f"{name} (key)", role, tuple(json.loads(teams)), is_key=True)

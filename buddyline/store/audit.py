@@ -3,7 +3,6 @@
 import getpass
 import os
 import sqlite3
-import time
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import NamedTuple
 
 from buddyline.logs import log
 from buddyline.store.database import transaction
+from buddyline.wall_clock import now_us
 
 _FORMAT_1 = """
 CREATE TABLE entries (
@@ -96,7 +96,7 @@ class Audit:
             )
 
     def _add(self, user: str, acts: Iterable[Act]) -> None:
-        if entries := [(time.time_ns() // 1000, user, *act) for act in acts]:
+        if entries := [(now_us(), user, *act) for act in acts]:
             with self._open() as database:
                 database.executemany("INSERT INTO entries VALUES (NULL, ?, ?, ?, ?, ?)", entries)
 

@@ -1,7 +1,6 @@
 """Behaviour codes and questionnaire answers on stretches of a watch. They lie in its history."""
 
 import secrets
-import time
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -23,6 +22,7 @@ from buddyline.store.history.labelled import export_labelled
 from buddyline.store.history.reading import NotRecorded
 from buddyline.tables.csv_files import csv_line
 from buddyline.tables.rows import Row
+from buddyline.wall_clock import now_us
 
 VERSION = 1
 SCALES = ("stress", "workload", "pleasure", "arousal", "dominance")
@@ -108,8 +108,8 @@ class Labels:
         If the watch has a label with this `label_id`, that one is returned and none is added.
         """
         label_id = label_id or secrets.token_hex(6)
-        now_us = time.time_ns() // 1000
-        new = _checked(Label(label_id, start_s, end_s, code, dict(answers or {}), note, by, now_us))
+        label = Label(label_id, start_s, end_s, code, dict(answers or {}), note, by, now_us())
+        new = _checked(label)
         with self._history.writing(self._wearer_id):
             labels = self.all()
             if all(label.id != label_id for label in labels):

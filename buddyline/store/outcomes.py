@@ -1,13 +1,12 @@
 """What alerts turned out to be. This lies in the wearer's history, and goes with its watch."""
 
-import time
-
 import msgspec
 
 from buddyline.errors import BuddylineError
 from buddyline.store.history import History
 from buddyline.store.history.disk import replacing
 from buddyline.store.history.folders import outcomes_file
+from buddyline.wall_clock import now_us
 
 VERSION = 1
 OUTCOMES = ("real", "false", "drill", "equipment")
@@ -63,6 +62,6 @@ class Outcomes:
             verdicts = self.all()
             said = [(own.outcome, own.note, own.by) for own in verdicts if own.alert_id == alert_id]
             if said[-1:] != [(outcome, note, by)]:
-                verdicts.append(Verdict(alert_id, outcome, note, by, time.time_ns() // 1000))
+                verdicts.append(Verdict(alert_id, outcome, note, by, now_us()))
                 with replacing(self._path) as file:
                     file.write(msgspec.json.encode(_File(VERSION, verdicts)))

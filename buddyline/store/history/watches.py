@@ -1,6 +1,5 @@
 """`watches.json`: which watches a wearer's history holds, so that listing them opens no table."""
 
-import time
 from pathlib import Path
 
 import msgspec
@@ -14,6 +13,7 @@ from buddyline.store.history.arrow import (
 )
 from buddyline.store.history.columns import Batch
 from buddyline.store.history.disk import replacing
+from buddyline.wall_clock import now_us
 
 VERSION = 1
 
@@ -69,7 +69,7 @@ def save(wearer_folder: Path, watches: Watches) -> None:
 
 def extend(watches: Watches, batch: Batch) -> Watches:
     """Add what a batch says. Commands and status go on after a watch, so they do not stretch it."""
-    now_us = time.time_ns() // 1000
+    time_us = now_us()
     for stream in all_streams():
         if (stream in LIVE_ONLY and stream != "alerts") or not batch.messages(stream):
             continue
@@ -82,11 +82,11 @@ def extend(watches: Watches, batch: Batch) -> Watches:
                 continue
             wearer = header.wearer
             start_us = header.watch.start_us
-            details = wearer.profile, wearer.placement, header.watch.imported, now_us
+            details = wearer.profile, wearer.placement, header.watch.imported, time_us
             watch = watches.setdefault(
                 header.watch.id, RecordedWatch(header.watch.id, start_us, start_us, *details)
             )
-            watch.written_us = now_us
+            watch.written_us = time_us
             watch.team = wearer.team
             if ends[codes == code].any():
                 watch.ended.add(stream)
