@@ -74,7 +74,7 @@ def alerts(
     from buddyline.review.listing import narrowed, sheet
     from buddyline.review.wording import date_and_time
     from buddyline.settings import load_settings
-    from buddyline.tables.csv_files import csv_line
+    from buddyline.tables.csv_files import spreadsheet
 
     _check_name(out, ".csv")
     settings = load_settings()
@@ -84,7 +84,7 @@ def alerts(
     for caveat in search.caveats:
         say(printable(caveat))
     if out:
-        _write(out, "\ufeff" + "".join(csv_line(row, "\r\n") for row in sheet(found)))
+        _write(out, spreadsheet(sheet(found)))
     elif found:
         rows = [
             (a.alert_id, date_and_time(a.raised_us, settings.zone), a.name, a.condition, a.outcome)
@@ -153,7 +153,7 @@ def dives(
     """List dives, newest first."""
     from buddyline.review.dive_log import dive_log_page, dive_sheet, dive_table, find_dives
     from buddyline.settings import load_settings
-    from buddyline.tables.csv_files import csv_line
+    from buddyline.tables.csv_files import spreadsheet
 
     _check_name(out, ".html", ".htm", ".csv")
     settings = load_settings()
@@ -163,7 +163,7 @@ def dives(
         say(printable(caveat))
     table = dive_table(found, settings.zone)
     if out and out.suffix.lower() == ".csv":
-        _write(out, "\ufeff" + "".join(csv_line(row, "\r\n") for row in dive_sheet(found)))
+        _write(out, spreadsheet(dive_sheet(found)))
     elif out:
         _write(out, dive_log_page(search, found, settings.zone, user_name()))
     elif found:

@@ -41,6 +41,11 @@ def csv_line(values: Iterable[Any], ending: str = "\n") -> str:
     return ",".join([repr(v) if type(v) is float else _field(v) for v in values]) + ending
 
 
+def spreadsheet(rows: Iterable[Iterable[Any]]) -> str:
+    """A whole file. Its byte order mark tells spreadsheets that it is UTF-8."""
+    return "\ufeff" + "".join(csv_line(row, "\r\n") for row in rows)
+
+
 def _field(value: Any) -> str:
     if value is None:
         return ""

@@ -3,13 +3,12 @@
 from fastapi import APIRouter, Response
 from pydantic import BaseModel, Field
 
-from buddyline.errors import BuddylineError
 from buddyline.review.dive_log import LoggedDive, dive_log_page, dive_sheet, dive_table, find_dives
 from buddyline.review.wording import TextTable
 
 from ..access import Shared, Supervisor, keeps_to_teams
 from ..sheets import CSV, download
-from .reports import HTML, Searching, page_download
+from .reports import HTML, Searching, page_download, require_whole
 
 router = APIRouter(tags=["reports"])
 
@@ -44,8 +43,7 @@ def download_dives(
 ) -> Response:
     """All of them as a spreadsheet. Supervisor."""
     dives = find_dives(search, wearer_id)
-    if search.caveats:  # A spreadsheet has no place in which to say so.
-        raise BuddylineError(f"{search.caveats[0]} Choose one person, or another team.")
+    require_whole(search)
     console.audit.note(account.name, "dive_log", wearer_id, search.describe())
     return download("dives.csv", dive_sheet(dives))
 

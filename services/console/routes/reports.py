@@ -99,8 +99,7 @@ def download_alerts(
 ) -> Response:
     """All alerts that match. Supervisor."""
     found = narrowed(search.alerts(wearer_id), condition, outcome)
-    if search.caveats:  # A spreadsheet has no place in which to say so.
-        raise BuddylineError(f"{search.caveats[0]} Choose one person, or another team.")
+    require_whole(search)
     console.audit.note(account.name, "export_alerts", wearer_id, search.describe())
     return download("alerts.csv", sheet(found))
 
@@ -171,6 +170,12 @@ def _crew_with_straps(console: Console) -> Crew:
     with suppress(BuddylineError):
         return Crew(console.fleet.records(), console.registry.devices())
     return Crew(console.fleet.records())
+
+
+def require_whole(search: Search) -> None:
+    """A spreadsheet has no place in which to say what it lacks."""
+    if search.caveats:
+        raise BuddylineError(f"{search.caveats[0]} Choose one person, or another team.")
 
 
 def page_download(name: str, page: str) -> Response:
