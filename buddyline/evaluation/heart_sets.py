@@ -15,6 +15,7 @@ import wfdb
 from numpy.typing import NDArray
 
 from buddyline.evaluation.labelled import Span
+from buddyline.evaluation.motion_sets import STANDARD_GRAVITY
 from buddyline.readers.recording import Recording, Track
 from buddyline.v1.frames_pb2 import KIND_ACCELERATION, KIND_BEAT_INTERVAL, KIND_ECG, KIND_PPG
 
@@ -25,7 +26,6 @@ _MITDB_HELD_OUT = ("105", "111", "118", "207", "214", "217", "221", "109", "124"
 """The seven whom the held-out beat network has not seen, and four more."""
 _VFDB_HELD_OUT = ("421", "422", "611")
 _MISSING = -32768
-_GRAVITY_MS2 = 9.80665
 
 
 class Case(NamedTuple):
@@ -155,7 +155,7 @@ def wrist_exercise(folder: Path) -> Iterator[Case]:
         recording = _ecg(path.stem, channels[:1] / 1000, 256)
         recording.placement = "wrist"
         recording.tracks.append(Track(KIND_PPG, channels[1], 256))
-        recording.tracks.append(Track(KIND_ACCELERATION, channels[5:8].T / _GRAVITY_MS2, 256))
+        recording.tracks.append(Track(KIND_ACCELERATION, channels[5:8].T / STANDARD_GRAVITY, 256))
         yield Case(recording, path.stem[:2] in ("s5", "s9"))
 
 

@@ -7,11 +7,11 @@ import edfio
 import numpy as np
 from numpy.typing import NDArray
 
+from buddyline.evaluation.motion_sets import STANDARD_GRAVITY
+
 RATE_HZ = 256
-_GRAVITY_MS2 = 9.80665
 # Labels are cut short and repeat, so channels are taken by position.
 _PPG = 1
-_GYRO = slice(2, 5)
 _LOW_NOISE_ACC = slice(5, 8)
 _PADDING = 255
 # Its marked beats follow the running cadence.
@@ -26,7 +26,6 @@ class Workout:
     person: str
     ppg: NDArray[np.float64]
     acc_g: NDArray[np.float64]
-    gyro_dps: NDArray[np.float64]
     beats_s: NDArray[np.float64]
 
 
@@ -42,7 +41,6 @@ def _load(path: Path) -> Workout:
         name=path.stem,
         person=path.stem.split("_")[0],
         ppg=channels[:, _PPG],
-        acc_g=channels[:, _LOW_NOISE_ACC] / _GRAVITY_MS2,
-        gyro_dps=channels[:, _GYRO],
+        acc_g=channels[:, _LOW_NOISE_ACC] / STANDARD_GRAVITY,
         beats_s=np.array([int(mark[1]) for mark in marks if mark[2:3] == ["N"]]) / RATE_HZ,
     )

@@ -76,9 +76,7 @@ def read_arrays(
     return finish(dated(recording, options), name, options)
 
 
-def read_at_rates(
-    data: Any, rates_hz: Mapping[Any, float], options: ReadOptions, name: str = "recording"
-) -> Recording:
+def read_at_rates(data: Any, rates_hz: Mapping[Any, float], options: ReadOptions) -> Recording:
     """Read a dict of arrays that begin together, each at its own rate."""
     if not isinstance(data, Mapping) or set(data) != set(rates_hz):
         raise ReadError("Rates by name need a dict of arrays, and a rate for each of its keys.")
@@ -92,7 +90,7 @@ def read_at_rates(
         whole.notes += part.notes
         whole.placement = whole.placement or part.placement
         options.used.update(own.used)
-    return finish(whole, name, options)
+    return finish(whole, "recording", options)
 
 
 def read_together(

@@ -55,9 +55,9 @@ def make_fleet(
     return fleet
 
 
-def enrol_crew(settings: Settings | None = None) -> dict[str, SimulatedWearer]:
+def enrol_crew() -> dict[str, SimulatedWearer]:
     """The demo's wearers by id, once the registry has their names and teams."""
-    registry = Registry(settings or load_settings())
+    registry = Registry(load_settings())
     for wearer_id, (name, team, _) in CREW.items():
         enrol_with_device(registry, wearer_id, f"{wearer_id}-strap", {"name": name, "team": team})
     return {wearer_id: member.wearer for wearer_id, member in CREW.items()}
