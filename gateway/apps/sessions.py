@@ -12,10 +12,10 @@ import numpy as np
 from buddyline.stage.channels import LOOSE_SITE, add_samples
 from buddyline.v1 import frames_pb2 as pb
 
+from ..clock import SECOND_US
 from ..limits import MAX_FRAME_S, Refusal
 from .sensor_logger import Push, Series
 
-SECOND_US = 1_000_000
 MOTION_HZ = 100
 LONGEST_STEP_US = 250_000
 """Movement is interpolated between readings up to this far apart. Beyond that it is a gap."""

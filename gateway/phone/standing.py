@@ -10,6 +10,7 @@ from aiokafka.errors import KafkaError
 from buddyline.kafka.following import LastStatuses, follow
 from buddyline.logs import log
 from buddyline.settings import Settings
+from buddyline.stage.wearer import HEART_NOT_MONITORED
 from buddyline.store.records import WearerRecord
 from buddyline.v1.risk_pb2 import Alert, Status
 
@@ -78,7 +79,7 @@ def describe(wearer: WearerRecord | None, status: Status, now_us: int) -> dict[s
     elif status.reason in ("service_silent", "data_late"):
         state = "unwatched"
     else:
-        state = "watched" if status.reason in ("", "heart_not_monitored") else "partly"
+        state = "watched" if status.reason in ("", HEART_NOT_MONITORED) else "partly"
     answers = [act for act in status.acts if (act.action, act.condition) == ("acknowledge", "sos")]
     return {
         "now_us": now_us,
