@@ -6,7 +6,7 @@ import time
 import grpc
 import httpx
 import pytest
-from rigs.device_rigs import S, enrolled, frame
+from rigs.device_rigs import S, frame
 from rigs.live_stack import wait_for
 
 from buddyline import FrameRefused, Publisher
@@ -14,12 +14,6 @@ from buddyline.client.publish import METHOD
 from buddyline.store.records import WearerRecord
 from buddyline.v1.frames_pb2 import KIND_ECG, Ack
 from buddyline.wall_clock import now_us
-
-
-@pytest.fixture
-def strap(stack):
-    with enrolled(stack) as strap:
-        yield strap
 
 
 def publish(stack, token, *frames):

@@ -24,12 +24,6 @@ from buddyline.v1.ingest_pb2 import Envelope, Welcome
 from buddyline.wall_clock import now_us
 
 
-@pytest.fixture
-def strap(stack):
-    with enrolled(stack) as strap:
-        yield strap
-
-
 @pytest.fixture(scope="module")
 def secure(_shared_stack, tmp_path_factory):
     """A second gateway that speaks only TLS, and Mosquitto with the shipped configuration."""

@@ -11,6 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from rigs import device_files
+from rigs.device_files import tracks_of
 
 from buddyline.offline.importing import import_recording
 from buddyline.readers import ReadError, ReadOptions, Recording, Track, read_recording
@@ -34,10 +35,6 @@ def read(tmp_path):
         return read_recording(tmp_path / "misnamed.txt", ReadOptions.parse(**options))
 
     return read
-
-
-def tracks_of(recording, kind):
-    return [track for track in recording.tracks if track.kind == kind]
 
 
 def spans(recording):

@@ -7,6 +7,7 @@ import zipfile
 import edfio
 import numpy as np
 import pytest
+from rigs.device_files import tracks_of
 
 from buddyline.readers import ReadError, ReadOptions, limits, read_recording, read_together
 from buddyline.readers.segments import read_segments
@@ -24,10 +25,6 @@ def write_e4(folder):
     (folder / "IBI.csv").write_text(f"{START_S}, IBI\n2.0,0.75\n2.75,0.75\n9.0,1.0\n")
     (folder / "tags.csv").write_text(f"{START_S + 20}.00\n")
     return folder
-
-
-def tracks_of(recording, kind):
-    return [track for track in recording.tracks if track.kind == kind]
 
 
 def write_edf(path, record_s=1.0):

@@ -1,4 +1,4 @@
-"""Writes the binary files of devices, byte by byte."""
+"""Writes the binary files of devices, byte by byte, and finds what was read from them."""
 
 import struct
 import zipfile
@@ -108,3 +108,7 @@ def write_gt3x(path, start, counts, kind):
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("info.txt", f"{facts}Acceleration Scale: 256.0\n")
         archive.writestr("log.bin", log)
+
+
+def tracks_of(recording, kind):
+    return [track for track in recording.tracks if track.kind == kind]
