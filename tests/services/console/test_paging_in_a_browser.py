@@ -27,6 +27,7 @@ def test_an_asystole_is_mailed_acknowledged_from_a_phone_and_recorded(stack, pag
     wearer_id = stack.new_id("ase")
     stack.registry.add_wearer(WearerRecord(wearer_id, "Åse Ødegård", team="Paged"))
     token = stack.registry.add_device(f"{wearer_id}-strap", wearer_id=wearer_id)
+    stack.registry.assign(f"{wearer_id}-strap", wearer_id, since_us=0)
     phone = new_page(viewport={"width": 360, "height": 640})
 
     with Mailbox() as inbox, leaving_no_contact(stack):
