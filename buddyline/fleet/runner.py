@@ -37,6 +37,8 @@ from buddyline.wall_clock import now_us
 TICK_S = 1.0
 CYCLES_PER_ROUND = 2
 """A stage fetches as soon as input comes, but at most this often for each round of the gateway."""
+URGENT_CYCLES_PER_ROUND = 4
+"""The same for a stage that judges each input as it arrives, such as an SOS."""
 SLOW_STEP_S = 30
 """Nobody waits for a stage with steps this long, so it fetches only once for each tick."""
 SLOW_SNAPSHOTS = 3
@@ -63,9 +65,8 @@ class Runner:
         answer: Answerer,
     ) -> None:
         self.group = Group(app, settings, self._on_revoked, self._on_assigned)
-        self._cycle_s = (
-            TICK_S if stage.step_s >= SLOW_STEP_S else settings.batch_ms / 1000 / CYCLES_PER_ROUND
-        )
+        cycles = URGENT_CYCLES_PER_ROUND if sees_each_arrival(stage) else CYCLES_PER_ROUND
+        self._cycle_s = TICK_S if stage.step_s >= SLOW_STEP_S else settings.batch_ms / 1000 / cycles
         self._snapshot_s = settings.snapshot_s * (SLOW_SNAPSHOTS if stage.step_s > 1 else 1)
         self._settings = settings
         self._answer = answer
