@@ -8,7 +8,7 @@ from google.protobuf.message import DecodeError
 from prometheus_client import Counter
 
 from buddyline.logs import log
-from buddyline.stage.streams import topic
+from buddyline.stage.streams import BACKFILL_AFTER_US, topic
 from buddyline.stage.wearer import PLATFORM
 from buddyline.store.records import DeviceRecord, WatchRecord, WearerRecord
 from buddyline.store.registry import hash_token
@@ -25,7 +25,6 @@ from .sink import KafkaSink
 from .site_sensors import Sites
 from .watches import Watches
 
-BACKFILL_AFTER_US = 30_000_000
 RETRY_AFTER_MS = 1000
 REMEMBERED_BOOTS = 4
 REMEMBERED_FRAMES = 32

@@ -54,12 +54,6 @@ def adjacent(ends_s: ArrayLike, intervals_ms: ArrayLike) -> NDArray[np.bool_]:
     return np.abs(ends[1:] - ends[:-1] - intervals[1:] / 1000) < _ADJACENT_WITHIN_S
 
 
-def successive_differences_ms(ends_s: ArrayLike, intervals_ms: ArrayLike) -> NDArray[np.float64]:
-    """Give the changes between adjacent intervals. None spans a gap or a removed beat."""
-    intervals = np.asarray(intervals_ms, np.float64)
-    return np.diff(intervals)[adjacent(ends_s, intervals)]
-
-
 def cvrr_percent(intervals_ms: ArrayLike) -> float:
     """Give the coefficient of variation, 100 x SD / mean, or NaN for fewer than two intervals."""
     intervals = np.asarray(intervals_ms, np.float64)

@@ -81,6 +81,8 @@ def is_sound(stream: str, wearer_id: str, value: bytes) -> bool:
         return False
 
 
+BACKFILL_AFTER_US = 30_000_000
+"""A frame that arrives later than this after its end goes to the backfill lane."""
 MOST_UPLOADS = 16
 """How many devices of one wearer can have their stored frames analysed at the same time."""
 

@@ -12,13 +12,11 @@ from buddyline.client.subscribe import kafka_reachable, open_consumer
 from buddyline.kafka.admin import publish
 from buddyline.kafka.topics import DEAD_LETTER_RETENTION_HOURS, all_topics
 from buddyline.settings import Settings
-from buddyline.stage.streams import LIVE_ONLY, STREAMS, stream_in, topic
+from buddyline.stage.streams import BACKFILL_AFTER_US, LIVE_ONLY, STREAMS, stream_in, topic
 from buddyline.store.registry import Registry, reachable
 from buddyline.v1.header_pb2 import DeadLetter
 from buddyline.wall_clock import now_us
 
-LIVE_US = 30_000_000
-"""Older input goes to the backfill lane, as at the gateway, and so never changes live status."""
 _SENT = "buddyline:redriven:1:"
 
 
@@ -111,6 +109,6 @@ def _addressed(letter: DeadLetter) -> tuple[str, str, bytes]:
     message = _decode(letter)
     stream = stream_in(letter.topic)
     header = message.header
-    if stream not in LIVE_ONLY and now_us() - header.received_us > LIVE_US:
+    if stream not in LIVE_ONLY and now_us() - header.received_us > BACKFILL_AFTER_US:
         header.backfill = True
     return topic(stream, backfill=header.backfill), header.wearer_id, message.SerializeToString()

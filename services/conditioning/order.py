@@ -5,12 +5,11 @@ from bisect import bisect_right, insort
 import msgspec
 
 from buddyline.stage.channels import frame_duration_us
+from buddyline.stage.streams import BACKFILL_AFTER_US
 from buddyline.v1.frames_pb2 import StampedFrame
 
 WAIT_US = 3_000_000
 """How much the frames after a missing one may cover before it is given up."""
-BACKFILL_US = 30_000_000
-"""Frames missing from a longer hole come as backfill, so nothing waits for them."""
 RESEND_US = 10_000_000
 """A recording's frame that has not come by then was taken before this state was lost."""
 MAX_HELD = 512
@@ -108,9 +107,10 @@ class Order(msgspec.Struct, array_like=True):
         if first.frame.HasField("playback"):
             # A playback resends whatever is lost, so a missing frame is worth a longer wait.
             return last.header.received_us - first.header.received_us > RESEND_US
+        is_long_hole = first.start_us - self.last_start_us > BACKFILL_AFTER_US
         return (
             last.start_us + frame_duration_us(last.frame) - first.start_us >= WAIT_US
-            or first.start_us - self.last_start_us > BACKFILL_US
+            or is_long_hole  # Its frames come as backfill, so nothing waits for them.
             or last.frame.end_of_stream
             or any(held.frame.presses for held in self.held)
         )

@@ -9,7 +9,6 @@ from types import SimpleNamespace
 import httpx
 import paho.mqtt.client as paho
 import pytest
-from buddyline.gateway.ingest import BACKFILL_AFTER_US
 from rigs.device_rigs import S, TcpDevice, enrolled, frame, prefixed
 from rigs.fault_run import read_back
 from rigs.live_stack import free_port, wait_for
@@ -18,6 +17,7 @@ from rigs.mqtt_broker import Mosquitto, accepts, running_mosquitto
 from buddyline import Publisher
 from buddyline.client.operator import Operator
 from buddyline.client.publish import BACKLOG_WINDOW
+from buddyline.stage.streams import BACKFILL_AFTER_US
 from buddyline.v1.commands_pb2 import Command
 from buddyline.v1.frames_pb2 import KIND_ECG, Ack
 from buddyline.v1.ingest_pb2 import Envelope, Welcome

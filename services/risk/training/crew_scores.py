@@ -14,6 +14,7 @@ from buddyline.evaluation.table import Cell, Table
 from buddyline.evaluation.task import Job
 from buddyline.offline import Pipeline
 from buddyline.simulator import Scenario, SimulatedWearer
+from buddyline.stage.streams import BACKFILL_AFTER_US
 from buddyline.v1.frames_pb2 import StampedFrame
 from buddyline.v1.header_pb2 import Header, Watch
 from buddyline.v1.risk_pb2 import Alerts
@@ -27,7 +28,6 @@ LONG_LOSSES = 1
 SHARED_LOSS = range(10, 22)
 """Those behind an access point that fails once, for 90 s."""
 START_US = 1_800_000_000_000_000
-_LIVE_US = 30_000_000
 
 
 def story(number: int, random: np.random.Generator) -> Scenario:
@@ -66,7 +66,7 @@ def arrivals(wearer_id: str, wearer: SimulatedWearer) -> Iterator[list[StampedFr
             header.id = f"{wearer_id}/{frame.sequence}"
             header.received_us = now_us
             header.time_us = frame.device_time_us + frame.duration_us
-            header.backfill = frame.waited_us > _LIVE_US
+            header.backfill = frame.waited_us > BACKFILL_AFTER_US
             start_us = frame.device_time_us
             stamped.append(
                 StampedFrame(header=header, frame=frame, device_id=wearer_id, start_us=start_us)
