@@ -9,7 +9,7 @@ import msgspec
 from buddyline.stage import codec
 from buddyline.stage.interface import Outputs, Stage, State, Tick, sees_each_arrival
 from buddyline.stage.merge import Merge, Segment
-from buddyline.stage.requests import Asking
+from buddyline.stage.requests import SIDE_BY_SIDE, Asking
 from buddyline.stage.step import Step
 from buddyline.stage.streams import STREAMS, StreamMessage, keep_rows, row_fields, stream_of
 from buddyline.v1.commands_pb2 import Command
@@ -110,13 +110,13 @@ class Driver(Generic[State]):
             unseen = self._unseen
             self._unseen = []
             for method, event, cause in unseen:
-                yield None
+                yield SIDE_BY_SIDE
                 now_us = event.now_us if type(event) is Tick else 0
                 for index, message in enumerate((yield from self._call(method, event, cause))):
                     self._send_aside(message, index, cause, now_us)
         while due := self._merge.next_step(self.stage.step_s):
             segment, step = due
-            yield None
+            yield SIDE_BY_SIDE
             method = self.stage.step if segment.started else self._first_step
             segment.started = True
             self._send_step(segment, step, (yield from self._call(method, step, step.header)))
@@ -174,7 +174,7 @@ class Driver(Generic[State]):
             self._reset(cause, error)
             return ()
         if outputs:
-            yield None
+            yield SIDE_BY_SIDE
         return outputs
 
     def _send_aside(self, message: StreamMessage, index: int, cause: Header, now_us: int) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Final, TypeAlias, TypeVar
 
 from numpy.typing import NDArray
 
@@ -26,11 +26,11 @@ class Answer:
 
 
 Asking: TypeAlias = Generator[Request | None, Answer | None, _Result]
-"""Code that yields requests. It is sent `None` when there is no answer, and must then degrade.
+"""Code that yields requests. It is sent `None` when there is no answer, and must then degrade."""
 
-`yield None` asks nothing and changes no result. It lets other wearers come as far, so that a
-stretch of code runs many times in a row, from the processor's caches. That saves a fifth.
-"""
+SIDE_BY_SIDE: Final = None
+"""Yielding it asks nothing and changes no result. It lets other wearers come as far, so that a
+stretch of code runs many times in a row, from the processor's caches. That saves a sixth."""
 
 Answerer: TypeAlias = Callable[[Sequence[Request]], Sequence[Answer | None]]
 
@@ -47,7 +47,7 @@ def run_together(tasks: Iterable[Asking[None]], answer: Answerer) -> None:
                 request = task.send(reply)
             except StopIteration:
                 continue
-            if request is None:
+            if request is SIDE_BY_SIDE:
                 turns.append((task, None))
             else:
                 asking[task] = request

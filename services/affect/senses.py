@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from buddyline.dsp.beat_window import BeatWindow
 from buddyline.dsp.intervals import unfit_rhythm
-from buddyline.stage.requests import Asking
+from buddyline.stage.requests import SIDE_BY_SIDE, Asking
 from buddyline.stage.step import Step
 from buddyline.v1 import frames_pb2 as pb
 from buddyline.v1.affect_pb2 import Affect, AffectResult
@@ -61,14 +61,14 @@ class Senses(msgspec.Struct):
         self.beats.extend([(b.time_s, b.interval_ms) for b in window.rows(Beat) if b.interval_ms])
         self.beats.forget(end_s - BEATS_S)
         self._add_motion(motion, end_s)
-        yield None
+        yield SIDE_BY_SIDE
         self._add_breathing(_seconds_of(window, pb.KIND_BREATHING, pb.KIND_REGULATOR_PRESSURE))
-        yield None
+        yield SIDE_BY_SIDE
         if self.breathing is not None and end_s % _GRANGER_EVERY_S == 0:
             minute = self.beats.between(end_s - _MINUTE_S, end_s)
             if test := breath_to_heart(end_s + _BREATHING_TIMES_S, self.breathing, *minute):
                 row.breath_to_heart_f, row.breath_to_heart_p = test
-        yield None
+        yield SIDE_BY_SIDE
         pulse = measures.measure_pulse(_seconds_of(window, pb.KIND_PPG))
         eda = self._add_skin(_seconds_of(window, pb.KIND_EDA), row)
         readings_c = [second.skin_temp_c for second in cardiac if second.HasField("skin_temp_c")]

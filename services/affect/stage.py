@@ -5,7 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from buddyline.stage.interface import Outputs, Stage
-from buddyline.stage.requests import Asking
+from buddyline.stage.requests import SIDE_BY_SIDE, Asking
 from buddyline.stage.step import Step
 from buddyline.v1.affect_pb2 import Affect, AffectResult
 from buddyline.v1.header_pb2 import Header, Wearer
@@ -75,7 +75,7 @@ class AffectStage(Stage[AffectState]):
         history = state.history
         wearer = window.header.wearer
         measures, quality, reason = yield from state.senses.sense(window, row)
-        yield None
+        yield SIDE_BY_SIDE
         history.add(measures, quality)
         features = None if reason else history.features()
         if features is not None and not features[FEATURES:].any():

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from buddyline.stage.interface import Outputs, Stage
-from buddyline.stage.requests import Asking
+from buddyline.stage.requests import SIDE_BY_SIDE, Asking
 from buddyline.stage.step import Samples, Step
 from buddyline.v1.anomalies_pb2 import Anomalies
 from buddyline.v1.cardiac_pb2 import CardiacResult
@@ -62,7 +62,7 @@ class AnomalyStage(Stage[AnomalyState]):
             through_s = min(step.through_s, after_s - after_s % STEP_S + STEP_S)
             seconds = range(after_s - step.after_s, through_s - step.after_s)
             for key in sorted(inputs.keys() | state.channels.keys()):
-                yield None
+                yield SIDE_BY_SIDE
                 values = _admit(state, key, inputs.get(key), seconds)
                 if values is not None:
                     self._judge(state.channels[key], values, through_s, message)

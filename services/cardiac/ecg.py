@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from buddyline.stage.requests import Asking
+from buddyline.stage.requests import SIDE_BY_SIDE, Asking
 from buddyline.v1.cardiac_pb2 import Beat
 from buddyline.v1.signals_pb2 import QUALITY_GAP, QUALITY_LEAD_OFF
 
@@ -183,9 +183,9 @@ class EcgTrack(msgspec.Struct):
             window = Window(cleaned_mv, flags, time_s, start_s, spikes, MISSING in flags.tobytes())
             if models.beats and opinion is None:
                 self.degraded_s = time_s
-            yield None
+            yield SIDE_BY_SIDE
             yield from self._find_beats(window, opinion, models.kinds)
-            yield None
+            yield SIDE_BY_SIDE
             seconds.append((yield from self._describe(window, quality[index], opinion, models)))
         return seconds
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from buddyline.dsp.jit import jit
-from buddyline.stage.requests import Asking, Request
+from buddyline.stage.requests import SIDE_BY_SIDE, Asking, Request
 
 from .features import beat_features, new_feature_memory
 from .window import SEARCH_FROM, Floats
@@ -60,7 +60,7 @@ class Opinion(msgspec.Struct, frozen=True, gc=False):
 
 def ask_network(state: NetworkState, model: str, ecg_mv: Floats) -> Asking[list[Opinion | None]]:
     """Give an opinion for each whole second of ECG, or `None` where the network has none."""
-    yield None
+    yield SIDE_BY_SIDE
     features = beat_features(ecg_mv, state.features)
     seconds = len(features) // (2 * _ROWS)
     layers = np.zeros((1, STATE_SIZE), np.float32) if state.layers is None else state.layers

@@ -6,7 +6,7 @@ import msgspec
 from msgspec.structs import replace
 
 from buddyline.stage.interface import Outputs, Stage
-from buddyline.stage.requests import Asking
+from buddyline.stage.requests import SIDE_BY_SIDE, Asking
 from buddyline.stage.step import Step
 from buddyline.v1.cardiac_pb2 import Cardiac, CardiacResult, Hrv
 from buddyline.v1.frames_pb2 import KIND_ECG, KIND_PPG
@@ -97,12 +97,12 @@ class CardiacStage(Stage[CardiacState]):
         ppg: Sequence[Reading | None] = [None] * seconds
         if KIND_PPG in kinds or state.ppg.last_seen_s is not None:
             ppg = state.ppg.read(step, seconds)
-        yield None
+        yield SIDE_BY_SIDE
         slow = state.slow + slow_readings(step, seconds)
         state.slow = slow[-LOOK_AHEAD_S:]
         intervals = step.rows_by_second(BeatInterval)
 
-        yield None
+        yield SIDE_BY_SIDE
         message = Cardiac()
         behind_s = step.header.behind_s
         for index in range(seconds):
@@ -136,7 +136,7 @@ class CardiacStage(Stage[CardiacState]):
                     slow[index] |= state.gauge.read(time_s, slow[index].get("depth_m"))
                 _report_second(state, message, time_s, lead, others, slow[index])
                 if time_s % HRV_EVERY_S == 0:
-                    yield None
+                    yield SIDE_BY_SIDE
                     _add_hrv(state, message, time_s)
         message.header.through_s = max(state.first_s, step.after_s + seconds - LOOK_AHEAD_S)
         return [message]
@@ -148,7 +148,7 @@ def _read_leads(
     """Each second of the first lead, and of a second one where that is needed."""
     leads = step.samples(KIND_ECG)
     samples = best_of(leads, seconds, ECG_HZ)
-    yield None
+    yield SIDE_BY_SIDE
     first = yield from state.ecg.read(step.after_s, samples, models)
     if state.counting:
         first = yield from state.counting.replace_rates(step.after_s, samples.values, first)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from buddyline.stage.channels import channel_values
 from buddyline.stage.merge import MAX_STEP_S
-from buddyline.stage.requests import Asking
+from buddyline.stage.requests import SIDE_BY_SIDE, Asking
 from buddyline.v1 import frames_pb2 as pb
 from buddyline.v1.header_pb2 import Header
 from buddyline.v1.signals_pb2 import QUALITY_LEAD_OFF, Signal, Signals
@@ -60,7 +60,7 @@ class OpenSegment(msgspec.Struct, array_like=True):
             channel_end_s = self._feed(device_id, channel, placed_s + channel.offset_us / 1e6)
             if channel_end_s is not None and channel_end_s > end_s - 2 * JITTER_S:
                 reach_s = min(reach_s, channel_end_s)
-        yield None
+        yield SIDE_BY_SIDE
         self.note_presses(stamped.frame, start_s)
         pace.reach_s = max(pace.reach_s, reach_s - pace.behind_s)
         horizon_s = self.pacing.horizon_s(now_us)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from buddyline.stage.channels import frame_duration_us
 from buddyline.stage.handover import Reached
-from buddyline.stage.requests import Asking
+from buddyline.stage.requests import SIDE_BY_SIDE, Asking
 from buddyline.stage.streams import StreamMessage
 from buddyline.v1.frames_pb2 import StampedFrame
 
@@ -45,7 +45,7 @@ def add_frame(
     """Give a frame to the holder's segment. `None` if its seconds have already been sent."""
     start_s, duration_s = span_s(stamped)
     segment = holder.segment = holder.segment or _open(state, holder, stamped)
-    yield None
+    yield SIDE_BY_SIDE
     if (pace := segment.pacing.admit(stamped, start_s, duration_s, segment.position_s)) is None:
         return None
     outputs: list[StreamMessage] = [*(yield from segment.add(stamped, pace, start_s, duration_s))]

@@ -13,7 +13,7 @@ import numpy as np
 from buddyline.stage.channels import LOOSE_SITE
 from buddyline.stage.handover import Reached
 from buddyline.stage.interface import Outputs, Stage
-from buddyline.stage.requests import Asking
+from buddyline.stage.requests import SIDE_BY_SIDE, Asking
 from buddyline.stage.step import Step
 from buddyline.v1.commands_pb2 import Command, StoredFall
 from buddyline.v1.frames_pb2 import KIND_BREATHING, KIND_DEPTH
@@ -150,7 +150,7 @@ class MotionStage(Stage[MotionState]):
                     state.depth_m = float(depth.values[index])
             breath_rate = swimming.breath_rate_per_min(state.swimmer, belts, index)
             if time_s >= state.first_s:
-                yield None
+                yield SIDE_BY_SIDE
                 seconds.append(
                     self._observe(state, wearer, message.results.add(time_s=time_s), message)
                 )
@@ -159,14 +159,14 @@ class MotionStage(Stage[MotionState]):
                     reports += _ask_the_phone(state, step.header, seconds[-1].row, message)
         questions = [q for s in seconds for q in (s.activity, s.stroke, s.pose) if q]
         if questions:
-            yield None
+            yield SIDE_BY_SIDE
             yield from methods.ask(questions, wearer.models)
         for second in seconds:
             row = second.row
             trunk = second.trunk
             fell_s = state.falls.fell_s
             if trunk:
-                yield None
+                yield SIDE_BY_SIDE
                 describe_trunk(trunk, self._activity, state.falls, profile, row, message)
                 count_sedentary(state.movement, row)
                 notice_hidden_fall(state.hidden, state.falls, trunk, profile, row)

@@ -8,7 +8,7 @@ import numpy as np
 from buddyline.dsp.dynamics import dynamic_features
 from buddyline.stage.handover import Reached
 from buddyline.stage.interface import Outputs, Stage
-from buddyline.stage.requests import Asking
+from buddyline.stage.requests import SIDE_BY_SIDE, Asking
 from buddyline.stage.step import Samples, Step
 from buddyline.v1.header_pb2 import Header
 from buddyline.v1.respiration_pb2 import Respiration, RespirationResult
@@ -83,22 +83,22 @@ class RespirationStage(Stage[RespirationState]):
         message = Respiration()
         channels = channels_of(step)
         state.reached.note(step.header, step.through_s)
-        yield None
+        yield SIDE_BY_SIDE
         beats_s, rates_bpm = heart_of(step)
         for index, time_s in enumerate(step.seconds):
             seconds = _worn_seconds(state, channels, index, time_s)
             result = message.results.add(time_s=time_s)
-            yield None
+            yield SIDE_BY_SIDE
             _follow_direct(state, seconds, message, time_s)
-            yield None
+            yield SIDE_BY_SIDE
             _follow_indirect(state, seconds, beats_s.get(time_s, []), time_s)
-            yield None
+            yield SIDE_BY_SIDE
             _conclude(state, self._estimates(state), result)
             state.disputed = result.reason == "sources_disagree"
 
             state.heart_rates_bpm.append(rates_bpm.get(time_s, nan))
             if time_s % DYNAMICS_EVERY_S == 0:
-                yield None
+                yield SIDE_BY_SIDE
                 _describe(state, message, time_s)
         return [message]
 

@@ -6,7 +6,7 @@ from math import ceil
 import msgspec
 
 from buddyline.stage.handover import Reached
-from buddyline.stage.requests import Asking
+from buddyline.stage.requests import SIDE_BY_SIDE, Asking
 from buddyline.stage.step import Step
 from buddyline.stage.wearer import HEART_NOT_MONITORED
 from buddyline.v1.risk_pb2 import Risk
@@ -73,7 +73,7 @@ class Scorer(msgspec.Struct, array_like=True):
         rules = scene.rules
         self.reached.note(step.header, step.through_s)
         for time_s, values in enumerate(self._read(step, rules), step.after_s + 1):
-            yield None
+            yield SIDE_BY_SIDE
             held: list[str] = []
             for limits in hard_limits.values():
                 if limits.changes:
@@ -106,7 +106,7 @@ class Scorer(msgspec.Struct, array_like=True):
                 at = Moment.in_signal(step.header, time_s)
                 learner.learn(values, at, rules.limits["low_heart_bpm"])
 
-            yield None
+            yield SIDE_BY_SIDE
             row = message.results.add(time_s=time_s)
             if is_lone and not values.get("motion.falls_watched"):
                 row.reason = "motion_gap" if "motion_gap" in held else "falls_unwatched"

@@ -8,7 +8,7 @@ import msgspec
 from buddyline.settings import load_settings
 from buddyline.stage import codec
 from buddyline.stage.interface import Outputs, Stage, Tick
-from buddyline.stage.requests import Asking
+from buddyline.stage.requests import SIDE_BY_SIDE, Asking
 from buddyline.stage.step import Step
 from buddyline.stage.streams import StreamMessage, stream_of
 from buddyline.stage.wearer import PLATFORM
@@ -155,7 +155,7 @@ class RiskStage(Stage[RiskState]):
         is_due = tick.restate or now_us - state.status_us >= every_us
         has_changed = len(book.shelves) != shelves or (results and self._shows_otherwise(state))
         if outputs or is_due or has_changed:
-            yield None
+            yield SIDE_BY_SIDE
             state.status_us = now_us
             results += self._finish(state, at.header, outputs, now_us)
         return results
