@@ -113,7 +113,7 @@ class Runner:
                     await asyncio.sleep(0.5)
         await self._on_revoked()
         await self._fetcher.stop()
-        await self._delivery.producer.stop()
+        await asyncio.wait([asyncio.create_task(self._delivery.producer.stop())], timeout=2)
 
     async def _on_revoked(self) -> None:
         async with self._turn:

@@ -127,3 +127,22 @@ def test_nothing_else_reaches_into_aiokafka_or_faust():
     }
 
     assert users == {"buddyline/kafka/internals"}
+
+
+def test_closing_does_not_wait_for_a_broker_that_never_says_goodbye(monkeypatch):
+    from buddyline.kafka.internals import aiokafka_client
+
+    monkeypatch.setattr(aiokafka_client, "CLOSE_S", 0.01)
+
+    async def close():
+        brokers = aiokafka_client.Brokers(Settings(kafka="127.0.0.1:1"))
+        goodbye = asyncio.get_running_loop().create_future()
+        brokers._client._conns[1] = SimpleNamespace(close=lambda reason: goodbye)
+        asyncio.current_task().cancel()  # As when its process stops.
+        try:
+            await asyncio.sleep(0)
+        except asyncio.CancelledError:
+            await brokers.close()
+        return goodbye
+
+    assert asyncio.run(asyncio.wait_for(close(), 60)).cancelled()

@@ -1,7 +1,9 @@
 """Single requests to a broker, on the client that lies below aiokafka's consumer."""
 
+import asyncio
 from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from aiokafka import AIOKafkaClient, TopicPartition, errors
@@ -15,6 +17,7 @@ from buddyline.settings import Settings
 LATEST = -1
 EARLIEST = -2
 """The times that Kafka's protocol takes to mean the end and the start of a log."""
+CLOSE_S = 1.0
 _AS_CONSUMER = -1
 _READ_UNCOMMITTED = 0
 
@@ -53,7 +56,10 @@ class Brokers:
         await self._client.set_topics(topics)
 
     async def close(self) -> None:
-        await self._client.close()
+        """Over TLS, aiokafka would wait half a minute for a broker that does not say goodbye."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(CLOSE_S):
+                await self._client.close()
 
     def leader_of(self, partition: TopicPartition) -> int | None:
         leader: int | None = self._client.cluster.leader_for_partition(partition)
