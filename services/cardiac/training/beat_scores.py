@@ -40,9 +40,14 @@ def findings(pairs: Pairs) -> list[Cell]:
             episodes += 1
             flagged += bool((chaotic_s[int(start_s) : int(end_s) + 2] >= _LASTING_S).any())
         other += int((~trial.in_flutter(seconds[chaotic_s == _LASTING_S], 2)).sum())
-        silent_s = outcome.column("no_beat_s")
-        for time_s in seconds[(silent_s >= _LASTING_S) & (silent_s < _LASTING_S + 1)]:
-            silences += bool((np.abs(trial.beats_s - time_s + _LASTING_S / 2) < 1.8).any())
+        is_silent = outcome.column("no_beat_s") >= _LASTING_S
+        for time_s in seconds[1:][is_silent[1:] & ~is_silent[:-1]]:
+            # A true pause is also reported in the second of the beat that ends it.
+            marked, found = (
+                (np.abs(beats_s - time_s + _LASTING_S / 2) < within_s).sum()
+                for beats_s, within_s in ((trial.beats_s, 1.8), (outcome.beats_s, 1.95))
+            )
+            silences += bool(marked > found)
     hours = sum(len(trial.seconds) for trial, _ in pairs) / 3600
     return [f"{hours:.1f}", f"{flagged} of {episodes}", other, silences]
 
