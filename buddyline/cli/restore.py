@@ -25,5 +25,10 @@ def command(
         f"Accounts: {done.accounts}. Contacts: {done.contacts}. "
         f"Left out as erased: {done.left_out}."
     )
+    if done.resumed:
+        print(
+            f"Watches that go on: {done.resumed}. Each alerts if no data comes, "
+            "so end those that are over with `buddyline watch end`."
+        )
     if not (done.accounts and done.contacts):
         print("Accounts and contacts are each restored only into a stack that has none.")

@@ -12,6 +12,7 @@ from urllib.parse import unquote
 
 import msgspec
 
+from buddyline.client.operator import Operator
 from buddyline.client.watched import catch_up, last_statuses
 from buddyline.errors import BuddylineError
 from buddyline.paging.store import PagingStore, Stored
@@ -29,6 +30,7 @@ from buddyline.store.registry import Registry, reachable
 from buddyline.upkeep.backup import ACCOUNTS, AUDIT, BACKUP_VERSION, MANIFEST, Manifest
 from buddyline.upkeep.erasure import erase_records, unassign
 from buddyline.upkeep.ledger import erased_since, remember_backup
+from buddyline.v1.commands_pb2 import Command
 
 
 @dataclass
@@ -42,6 +44,8 @@ class Restored:
     left_out: int = 0
     """Wearers who are in the backup, and were erased since."""
     contacts: int = 0
+    resumed: int = 0
+    """Open watches that the risk service did not know of."""
 
 
 def restore(settings: Settings, path: Path, erasures_from: Iterable[Path] = ()) -> Restored:
@@ -70,6 +74,8 @@ def restore(settings: Settings, path: Path, erasures_from: Iterable[Path] = ()) 
         done.accounts = _restore_console(settings, archive, erased)
         _restore_redis(settings, manifest, erased, done)
         done.contacts = _restore_contacts(settings, manifest.contacts)
+    with suppress(BuddylineError):  # A restore needs no Kafka, and can be run again with it.
+        done.resumed = _resume_watches(settings, {wearer.id for wearer in manifest.wearers})
     remember_backup(settings, path)
     Audit(settings.console_folder).note(local_user(), "restore", detail=str(path.absolute()))
     return done
@@ -133,6 +139,22 @@ def _restore_redis(
                 registry.redis.expire(key, KEPT_FOR_S)
         for wearer_id in manifest.baselines.keys() - erased:
             state.setnx(f"buddyline:baseline:{wearer_id}", manifest.baselines[wearer_id])
+
+
+def _resume_watches(settings: Settings, wearer_ids: set[str]) -> int:
+    """Tell risk of open watches, or it would never find their wearers silent or overdue."""
+    known = {status.header.watch.id for status in last_statuses(settings).values() if status}
+    unknown = [
+        wearer
+        for wearer in Registry(settings).wearers()
+        if wearer.id in wearer_ids
+        and (watch := wearer.open_watch)
+        and not (watch.recording or watch.id in known)
+    ]
+    with Operator(local_user(), settings) as operator:
+        for wearer in unknown:
+            operator.send(wearer, Command.ACTION_START_WATCH, note="Restored from a backup.")
+    return len(unknown)
 
 
 def _restore_contacts(settings: Settings, old: Stored) -> int:
