@@ -11,10 +11,10 @@ def command(
     """Show the local stack's processes and addresses."""
     import json
 
-    from buddyline.cli._output import print_table
+    from buddyline.cli._output import print_table, say
     from buddyline.errors import BuddylineError
     from buddyline.settings import load_settings
-    from buddyline.stack.status import probe_stack
+    from buddyline.stack.status import probe_stack, unapplied_settings
 
     settings = load_settings()
     processes = probe_stack(settings.home)
@@ -34,5 +34,7 @@ def command(
     elif processes:
         print_table(columns, rows)
         print("", *(f"{name:17}{value}" for name, value in addresses.items()), sep="\n")
+        if warning := unapplied_settings(settings.home):
+            say(warning)
     if processes is None:
         raise BuddylineError(f"No stack is running in {settings.home}. Run `buddyline up`.")

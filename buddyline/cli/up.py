@@ -25,7 +25,7 @@ def command(
     from buddyline.errors import BuddylineError
     from buddyline.settings import load_settings
     from buddyline.stack.control import restart_stack, start_stack
-    from buddyline.stack.status import probe_stack
+    from buddyline.stack.status import probe_stack, unapplied_settings
 
     stop_on_sigterm()
     if (https is not None or host) and _choose_https(https, host):
@@ -43,6 +43,8 @@ def command(
         print(f"  phones    {settings.phone_page_url}, and the console at {settings.link_url}")
         print(f"  to trust  {settings.phone_page_url}buddyline.crt")
     print(f"  Kafka     {settings.kafka}", flush=True)
+    if warning := unapplied_settings(settings.home):
+        say(warning)
     if supervisor and not detach:
         say("Press Ctrl-C to stop it.")
         try:

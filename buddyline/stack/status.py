@@ -1,5 +1,6 @@
 """What the supervisor has written of its processes, and whether each answers."""
 
+import os
 import socket
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -8,6 +9,7 @@ import msgspec
 import psutil
 
 from buddyline.kafka.bootstrap import API_VERSIONS_REQUEST
+from buddyline.settings import Settings
 
 PROCESSES_FILE = "processes.json"
 PROBE_TIMEOUT_S = 2.0
@@ -91,3 +93,22 @@ def probe_stack(home: Path) -> list[Process] | None:
 
     with ThreadPoolExecutor(8) as pool:
         return list(pool.map(probe, written.processes))
+
+
+def unapplied_settings(home: Path) -> str:
+    """A warning if the running stack was started with other settings than this process has."""
+    written = read_processes(home)
+    try:
+        started = (
+            supervisor.environ() if written and (supervisor := written.supervisor.find()) else {}
+        )
+    except psutil.Error:
+        return ""
+    names = [f"BUDDYLINE_{name.upper()}" for name in Settings.model_fields if name != "home"]
+    changed = [name for name in names if started.get(name, "") != os.environ.get(name, "")]
+    if not changed:
+        return ""
+    return (
+        f"The stack was started with another {', '.join(changed)}, so what is shown here may be "
+        "wrong. Use its settings in this shell, or apply these with `buddyline down` and `up`."
+    )

@@ -28,7 +28,7 @@ from buddyline.paging.contacts import load_contacts
 from buddyline.paging.faults import find_faults
 from buddyline.paging.store import PagingStore
 from buddyline.settings import ADDRESSES_FILE, Settings
-from buddyline.stack.status import PROCESSES_FILE, probe_stack
+from buddyline.stack.status import PROCESSES_FILE, probe_stack, unapplied_settings
 from buddyline.stage.service import chosen_services, installed_services, shipped_model_folders
 from buddyline.store.accounts import Accounts
 from buddyline.store.connections import connect_redis
@@ -68,6 +68,8 @@ def _settings(settings: Settings) -> Findings:
         if name.startswith("BUDDYLINE_"):
             meant = difflib.get_close_matches(name, known, 1, 0)[0]
             yield Finding("warning", f"{name} is not a setting.", f"Did you mean {meant}?")
+    if warning := unapplied_settings(settings.home):
+        yield Finding("warning", warning)
     for name in ("rules", "contacts", "mqtt_ca_file"):
         path = getattr(settings, name)
         if path and not os.access(path.expanduser(), os.R_OK):

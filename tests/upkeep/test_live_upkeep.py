@@ -1,4 +1,7 @@
 import json
+import re
+import subprocess
+import sys
 from itertools import islice
 
 import httpx
@@ -18,6 +21,7 @@ from buddyline.stage.streams import topic
 from buddyline.store.accounts import Accounts
 from buddyline.store.connections import connect_redis
 from buddyline.store.history import History
+from buddyline.store.records import WatchRecord, WearerRecord
 from buddyline.store.registry import PREFIX
 from buddyline.v1.header_pb2 import DeadLetter, Header
 from buddyline.wall_clock import now_us
@@ -174,3 +178,27 @@ def test_a_watch_that_the_registry_has_lost_can_be_ended_and_its_alerts_answered
         stack.messages_until("status", button.id, lambda status: status.presence == "ended")
     stack.run("alerts", "acknowledge", newer.id, "sos")
     assert "is not on watch" in stack.run("watch", "end", restored.id, check=False).stderr
+
+
+def test_a_watch_that_a_device_began_is_watched_again_after_a_restore(stack, tmp_path):
+    wearer = WearerRecord(stack.new_id("restored"))
+    wearer.begin(WatchRecord(f"{wearer.id}-1", now_us() - 3_600_000_000))
+    stack.registry.add_wearer(wearer)
+    stack.run("backup", tmp_path / "on-watch.zip", "--no-history")
+    stack.registry.redis.delete(f"{PREFIX}wearer:{wearer.id}")
+
+    said = stack.run("restore", tmp_path / "on-watch.zip").stdout
+
+    assert "Watches that go on" in said
+    stack.rows_until("alerts", wearer.id, lambda row: row["condition"] == "never_sent")
+    stack.end_watch(wearer.id)
+
+
+@pytest.mark.parametrize("command", [["status"], ["up", "--detach"], ["doctor"]])
+def test_a_setting_that_the_running_stack_does_not_have_is_named(stack, monkeypatch, command):
+    monkeypatch.setenv("BUDDYLINE_HOME", str(stack.home))
+    monkeypatch.setenv("BUDDYLINE_TIME_ZONE", "Pacific/Apia")
+
+    done = subprocess.run([sys.executable, "-m", "buddyline", *command], capture_output=True)
+
+    assert re.search(rb"started with another .*BUDDYLINE_TIME_ZONE", done.stdout + done.stderr)
