@@ -25,6 +25,7 @@ def compile_in_background() -> bool:
     """
     note = _note()
     try:
+        note.parent.mkdir(exist_ok=True)  # Python may have been told to write no bytecode.
         with note.open("a") as file:
             if file.tell():
                 return False
