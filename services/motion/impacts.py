@@ -57,10 +57,13 @@ class Impact(NamedTuple):
 
 
 def find_impact(samples: Floats, site: str = "") -> tuple[int, float]:
-    """The index and size in g of a fall's impact in the second being described, or (0, 0)."""
+    """The index and size in g of a fall's impact in the second being described, or (0, 0).
+
+    A hand or a knee may land first, so the size is the largest of the next second.
+    """
     for impact in impacts(samples):
         if impact.is_fall(site):
-            return impact.at, impact.peak_g
+            return impact.at, float(magnitudes(samples)[impact.at : impact.at + RATE_HZ].max())
     return 0, 0.0
 
 

@@ -73,3 +73,13 @@ def test_acted_falls_are_told_from_daily_movements(data):
     found = {trial.name: len(falls_in(motion_tables(trial.first_sensor))) for trial in trials}
 
     assert found == {trial.name: trial.stretches[0].label == "fall" for trial in trials}
+
+
+def test_a_fall_has_the_size_of_its_hardest_impact():
+    samples = np.vstack([steps(10), fall(), still(10, 90)])
+    first = np.linalg.norm(samples, axis=1).argmax()
+    samples[first + 25 : first + 31] *= 8  # The trunk lands half a second after the knees.
+
+    events = motion_tables(samples, answer=no_answer)["motion_events"]
+
+    assert [event["impact_g"] for event in events] == [pytest.approx(8, abs=1.5)]
