@@ -35,6 +35,7 @@ def command(
     settings = load_settings()
     try:
         print("Buddyline is not a certified medical device.")
+        print("If this stack has contacts, the demo's alerts call them like real ones.")
         print(f"Open the console, signed in: {_sign_in_link(settings)}")
         if file:
             names = {"demo-file": file.name}

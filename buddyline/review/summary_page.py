@@ -30,7 +30,7 @@ def headline(summary: Summary) -> list[tuple[str, str, str]]:
         ("Watched", f"{_number(summary.watched_hours)} h", crew),
         ("Unwatched", f"{_number(summary.unwatched_hours)} h", f"{unwatched} of the time on watch"),
         ("Alerts", f"{total.alerts:,}", f"{_number(total.per_100_hours)} per 100 wearer-hours"),
-        ("Marked false", _share(total.false_share), false),
+        ("Marked false", _share(total.false_share if marked else None), false),
     ]
 
 

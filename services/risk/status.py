@@ -15,9 +15,11 @@ from .state import RiskState
 from .whereabouts import locate_status, recover_whereabouts
 
 LINK_BANDS_DBM = ((-67, "good"), (-70, "fair"), (-80, "weak"), (-90, "poor"))
-_OF_A_LONE_WORKER = {
+_WHY_NO_RATE = {
     HEART_NOT_MONITORED: "The heart is not monitored, as a supervisor has declared.",
     "falls_unwatched": "Neither the heart nor falls are being watched.",
+    "no_beats": "The ECG shows no beats.",
+    "chaotic_rhythm": "The ECG shows no beats that can be counted.",
 }
 _NO_DATA = {
     "waiting": "never_sent",
@@ -132,6 +134,6 @@ def _why(state: RiskState, result: pb.RiskResult, rules: RuleSet) -> list[str]:
     why = [alert.summary for alert in alerts]
     if result.reason and result.reason not in result.conditions:
         unwatched = f"The heart is not being watched: {result.reason.replace('_', ' ')}."
-        why.append(_OF_A_LONE_WORKER.get(result.reason, unwatched))
+        why.append(_WHY_NO_RATE.get(result.reason, unwatched))
     fired = [rule for rule in rules.fuzzy if result.rules.get(rule.name, 0) >= 1]
     return why + [rule.says for rule in sorted(fired, key=lambda r: -result.rules[r.name])]
