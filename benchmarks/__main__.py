@@ -1,4 +1,4 @@
-"""Run every benchmark in a fresh process. Each also runs alone: `python -m benchmarks.NAME`."""
+"""Run every benchmark of speed in a fresh process. One alone: `python -m benchmarks.NAME`."""
 
 import subprocess
 import sys
@@ -6,11 +6,12 @@ import sys
 for name, *options in (
     ["stages"],
     ["files"],
-    ["fleet", "--wearers=50", "--seconds=60"],
-    ["fleet", "--wearers=400", "--seconds=240"],
-    ["fleet", "--wearers=500", "--seconds=600"],
-    ["fleet", "--wearers=1000", "--seconds=60"],
+    ["fleet", "--wearers=10", "--seconds=100", "--light"],
+    ["fleet", "--wearers=500", "--seconds=240"],
+    ["fleet", "--wearers=800", "--seconds=1500"],
+    ["fleet", "--wearers=1600", "--seconds=60"],
     ["backfill"],
+    ["backfill", "--divers=10", "--others=10"],
     ["console"],
     ["reports"],
 ):

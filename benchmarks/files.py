@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from buddyline import SimulatedWearer
+from buddyline.offline.precompile import wait_until_compiled
 
 from .peer import RATE_HZ, neurokit_cpu_s_per_s
 
@@ -63,6 +64,13 @@ def main() -> None:
                 f"| {cost.peak_mb:.0f} |"
             )
         cost = run("analyze", *[folder / f"{4 * 3600}.csv"] * 4, *out)
+        os.environ["NUMBA_CACHE_DIR"] = str(folder / "empty")  # As after an installation.
+        began_s = time.perf_counter()
+        first = run("analyze", folder / "60.csv", *out)
+        wait_until_compiled()
+        print(f"\nA first minute: {first.wall_s:.1f} s")
+        print(f"All is compiled after {time.perf_counter() - began_s:.0f} s")
+        print(f"A later minute: {run('analyze', folder / '60.csv', *out).wall_s:.1f} s")
     print(f"\nFour files: {cost.cpu_s / cost.wall_s:.2f} of {os.cpu_count()} cores in use")
     print(f"--help: {min(run('--help').wall_s for _ in range(5)):.2f} s")
 

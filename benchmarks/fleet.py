@@ -42,6 +42,7 @@ class Reading(NamedTuple):
 
 def read_stack(processes: list[Any], simulator_pid: int) -> Reading:
     pids = {process.name: process.pid for process in processes} | {"simulator": simulator_pid}
+    pids["supervisor"] = psutil.Process(processes[0].pid).ppid()
     cpu_s = {name: sum(psutil.Process(pid).cpu_times()[:2]) for name, pid in pids.items()}
     memory_mb = {
         name: psutil.Process(pid).memory_full_info().pss / 1e6 for name, pid in pids.items()
@@ -107,7 +108,7 @@ def report(readings: list[Reading], wearers: int, peer_s: float, timed: Any) -> 
     print(
         f"NeuroKit2, ECG alone: {peer_s * 1e6:.0f} µs; ours is {total_us / peer_s / 1e6:.0%} of it"
     )
-    print(f"With the simulator: {cores(first, last):.2f} cores")
+    print(f"Cores: {total_us * wearers / 1e6:.2f}, and with the simulator {cores(first, last):.2f}")
     print("Memory, MB:", *(f"{each:.0f}" for each in memory_mb))
     print("Lag, messages:", *(f"{reading.lag:.0f}" for reading in readings))
     received_s, latency_s = timed
@@ -128,11 +129,16 @@ def main() -> None:
     parser.add_argument("--wearers", type=int, default=500)
     parser.add_argument("--seconds", type=int, default=600)
     parser.add_argument("--settle", type=int, default=20, help="seconds before CPU is counted")
+    parser.add_argument("--light", action="store_true", help="as if without TensorFlow")
     options = parser.parse_args()
     peer_s = neurokit_cpu_s_per_s()
     with tempfile.TemporaryDirectory() as name:
         home = Path(name)
         environ["BUDDYLINE_CONTACTS"] = str(serve_contact(home / "contacts.toml"))
+        if options.light:
+            (home / "hidden").mkdir()
+            (home / "hidden" / "tensorflow.py").write_text("raise ImportError('hidden')")
+            environ["PYTHONPATH"] = str(home / "hidden")
         began_s = time.time()
         start_stack(load_settings(home), lambda _: None, detach=False)
         print(f"Ready after {time.time() - began_s:.0f} s\n")
