@@ -20,7 +20,7 @@ import numpy as np
 import uvicorn
 from buddyline.services.console.app import create_app
 from buddyline.services.console.console import Console
-from buddyline.services.recorder.main import GATHER_MS
+from buddyline.services.recorder.main import GATHER_S
 from buddyline.services.recorder.recorder import Recorder
 from playwright.sync_api import Browser, Page, sync_playwright
 
@@ -36,7 +36,7 @@ WEARERS = 500
 STATUS_EVERY_S = 3
 SCROLL_S = 10
 HOURS = 8
-FETCH_S = GATHER_MS // 1000
+FETCH_S = round(GATHER_S)
 ANALYSED_S = 120
 """This much passes through the stages, and is repeated to fill the hours."""
 
