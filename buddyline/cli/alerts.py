@@ -176,6 +176,9 @@ def test(
     team: Annotated[str, typer.Option(metavar="NAME", help="Default: every team.")] = "",
 ) -> None:
     """Raise a test alert. It sounds, calls contacts and escalates until it is acknowledged."""
+    from buddyline.paging.contacts import load_contacts
+    from buddyline.paging.store import PagingStore
+    from buddyline.settings import load_settings
     from buddyline.stage.wearer import PLATFORM
     from buddyline.v1.risk_pb2 import Alert
 
@@ -187,6 +190,9 @@ def test(
 
     _ask(PLATFORM, "REPORT", is_done, alert=Alert(condition="test", team=team))
     print(f"A test alert is sounding. End it with `buddyline alerts acknowledge {PLATFORM} test`.")
+    settings = load_settings()
+    if not PagingStore(settings).load().with_file(load_contacts(settings.contacts)).contacts:
+        print("It calls nobody, as there are no contacts. Add some on the console's Contacts page.")
 
 
 def _statuses(wearer_id: str | None) -> "dict[str, Status]":

@@ -196,6 +196,7 @@ def _nights(found: Findings) -> Iterator[str]:
     if rows:
         titles = ("From", "Asleep", "Light", "Deep", "REM", "Unknown", "Awakenings")
         yield _table(titles, rows, "nights.csv")
+        yield "<p>Do not rely on REM: most is missed, and most of what is found is not REM.</p>"
     if rows and found.wearer.profile != "sleeper":
         yield "<p>These stages hold only if the wearer was in bed. Quiet rest looks like sleep.</p>"
 

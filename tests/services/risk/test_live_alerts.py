@@ -83,6 +83,13 @@ def test_a_stopped_device_and_a_stopped_cardiac_service_are_unknown_and_alerted_
         status_when(stack, bob, lambda s: s.updated_us > stopped_us + 10e6 and s.level == "normal")
 
 
+def test_a_test_alert_says_when_it_calls_nobody(stack):
+    said = stack.run("alerts", "test").stdout
+    stack.run("alerts", "acknowledge", "_platform", "test")
+
+    assert "It calls nobody" in said
+
+
 def test_a_test_alert_reaches_a_contact_and_so_does_its_answer(stack, tmp_path):
     with (
         Receiver() as receiver,
