@@ -16,6 +16,7 @@ from buddyline.evaluation.labelled import load_labelled
 from buddyline.simulator import Scenario
 from buddyline.store.accounts import Accounts
 from buddyline.store.audit import Audit
+from buddyline.store.history import History
 
 NAME = "<b>=1+1"
 PASSWORD = "correct horse"
@@ -82,6 +83,12 @@ def test_an_emergency_is_seen_acknowledged_replayed_with_a_video_coded_and_expor
         expect(page.get_by_text("No new baseline yet")).to_be_visible()
         expect(page.get_by_role("img", name="Events")).to_be_visible()
 
+    def is_recorded():  # The player shows the history as it is when it opens.
+        history = History(stack.settings.history_folder)
+        alerts = wearer_id in history.wearers() and history.open(wearer_id).table("alerts")
+        return alerts and "cleared" in alerts["state"].to_pylist()
+
+    wait_for(is_recorded, "the recorder")
     page.get_by_role("link", name="Replay").click()
     answer = re.compile(f"Asystole at.*Acknowledged by {user}.*Medic sent")
     page.get_by_role("button", name=answer).first.click()
