@@ -73,7 +73,9 @@ def select(player, start, end):
 
 
 def has_focus(page):
-    return page.evaluate("document.activeElement !== document.body")
+    """A dialog hands the focus back a moment after the page has changed."""
+    is_held = "document.activeElement !== document.body"
+    return wait_for(lambda: page.evaluate(is_held), "an element to have the focus")
 
 
 def choose(page, name, content):
