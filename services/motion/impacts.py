@@ -29,7 +29,6 @@ class Impact(NamedTuple):
 
     at: int
     """Its index in the window."""
-    peak_g: float
     shock_g: float
     """The peak plus the largest change between two samples."""
     drop_m_s: float
@@ -109,8 +108,8 @@ def _gain_m_s(surplus_g: NDArray[np.float64]) -> float:
     return fastest
 
 
-@jit("UniTuple(float64, 7)(float32[:, ::1], int64)")
-def _measure(samples: Floats, at: int) -> tuple[float, float, float, float, float, float, float]:
+@jit("UniTuple(float64, 6)(float32[:, ::1], int64)")
+def _measure(samples: Floats, at: int) -> tuple[float, float, float, float, float, float]:
     before = direction_before(samples, at)
     last = mean_vector(samples, at + 38, at + 50)
     # Sizes count in the gravity that the sensor reads, so that its gain does not matter.
@@ -120,7 +119,6 @@ def _measure(samples: Floats, at: int) -> tuple[float, float, float, float, floa
     last_deg = angle_deg(before, last)
     straightened_deg = angle_deg(before, mean_vector(samples, at + 18, at + 30)) - last_deg
     return (
-        sizes[at] * gravity,
         sizes[at] + jolt,
         _gain_m_s(1 - sizes[at - 30 : at]),
         _gain_m_s(sizes[at - 10 : at + 12] - 1),
