@@ -98,10 +98,10 @@ def probe_stack(home: Path) -> list[Process] | None:
 def unapplied_settings(home: Path) -> str:
     """A warning if the running stack was started with other settings than this process has."""
     written = read_processes(home)
+    if not (written and (supervisor := written.supervisor.find())):
+        return ""
     try:
-        started = (
-            supervisor.environ() if written and (supervisor := written.supervisor.find()) else {}
-        )
+        started = supervisor.environ()
     except psutil.Error:
         return ""
     names = [f"BUDDYLINE_{name.upper()}" for name in Settings.model_fields if name != "home"]
