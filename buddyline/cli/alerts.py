@@ -191,7 +191,12 @@ def test(
     _ask(PLATFORM, "REPORT", is_done, alert=Alert(condition="test", team=team))
     print(f"A test alert is sounding. End it with `buddyline alerts acknowledge {PLATFORM} test`.")
     settings = load_settings()
-    if not PagingStore(settings).load().with_file(load_contacts(settings.contacts)).contacts:
+    try:
+        contacts = PagingStore(settings).load().with_file(load_contacts(settings.contacts))
+    except BuddylineError as error:
+        print(f"Whom it calls is not known. {error}")
+        return
+    if not contacts.contacts:
         print("It calls nobody, as there are no contacts. Add some on the console's Contacts page.")
 
 

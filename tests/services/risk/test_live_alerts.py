@@ -3,6 +3,7 @@ import threading
 import time
 from contextlib import contextmanager
 
+import pytest
 from rigs.webhook_receiver import Receiver
 
 from buddyline.client.operator import Operator
@@ -83,11 +84,17 @@ def test_a_stopped_device_and_a_stopped_cardiac_service_are_unknown_and_alerted_
         status_when(stack, bob, lambda s: s.updated_us > stopped_us + 10e6 and s.level == "normal")
 
 
-def test_a_test_alert_says_when_it_calls_nobody(stack):
+@pytest.mark.parametrize(
+    ("contacts", "words"), [(None, "It calls nobody"), ("[broken", "Whom it calls is not known")]
+)
+def test_a_test_alert_says_when_it_may_call_nobody(stack, tmp_path, monkeypatch, contacts, words):
+    if contacts:
+        (tmp_path / "contacts.toml").write_text(contacts)
+        monkeypatch.setenv("BUDDYLINE_CONTACTS", str(tmp_path / "contacts.toml"))
     said = stack.run("alerts", "test").stdout
     stack.run("alerts", "acknowledge", "_platform", "test")
 
-    assert "It calls nobody" in said
+    assert words in said
 
 
 def test_a_test_alert_reaches_a_contact_and_so_does_its_answer(stack, tmp_path):
