@@ -16,6 +16,8 @@ from buddyline.settings import ADDRESSES_FILE, Settings
 ADDRESSES_VERSION = 1
 PORTS = range(20_000, 32_000)
 """Below the ports that outgoing connections take, so that none is lost during a restart."""
+LISTENERS = [n for n in Settings.model_fields if n.endswith("_port") and n != "health_port"]
+SERVER_PORTS = ("kafka", "controller", "redis", "models")
 _OWN_SERVERS = ("BUDDYLINE_KAFKA", "BUDDYLINE_REDIS_URL", "BUDDYLINE_REGISTRY_URL")
 
 
@@ -30,15 +32,13 @@ def write_addresses(settings: Settings, services: Iterable[str]) -> dict[str, An
     before = json.loads(path.read_text()) if path.exists() else {}
     if before.get("version", 1) > ADDRESSES_VERSION:
         raise BuddylineError(f"{path} was written by a newer release of Buddyline.")
-    listeners = [name for name in Settings.model_fields if name.endswith("_port")]
-    listeners.remove("health_port")
     ports: dict[str, int] = {}
-    for name in listeners:
+    for name in LISTENERS:
         if os.environ.get(f"BUDDYLINE_{name.upper()}"):
             ports[name] = getattr(settings, name)
             if not _is_free(ports[name]):
                 raise BuddylineError(f"BUDDYLINE_{name.upper()}: port {ports[name]} is in use.")
-    for name in (*listeners, "kafka", "controller", "redis", "models", *services):
+    for name in (*LISTENERS, *SERVER_PORTS, *services):
         port = before.get("ports", {}).get(name)
         while name not in ports:
             if port and port not in ports.values() and _is_free(port):
@@ -54,7 +54,7 @@ def write_addresses(settings: Settings, services: Iterable[str]) -> dict[str, An
         "models": f"127.0.0.1:{ports['models']}",
         "services": ",".join(services),
         "partitions": 3,  # Each costs every service a little, and one machine needs no more.
-        **{name: ports[name] for name in listeners},
+        **{name: ports[name] for name in LISTENERS},
         "ports": ports,
         "redis_password": password,
         "cluster_id": before.get("cluster_id") or _new_cluster_id(),

@@ -20,7 +20,8 @@ from kafka.admin import (
 from kafka.errors import KafkaError
 from rigs.failover import replicated_redis
 from rigs.fault_run import Outcome, compare, read_back
-from rigs.live_stack import LiveStack, free_port, wait_for
+from rigs.live_stack import LiveStack, wait_for
+from rigs.ports import free_port
 from rigs.power_cut import Button
 from rigs.webhook_receiver import Receiver
 

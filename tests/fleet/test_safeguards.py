@@ -10,7 +10,8 @@ from pathlib import Path
 
 import pytest
 from rigs.fault_run import Outcome, compare, read_back
-from rigs.live_stack import PATIENCE_S, LiveStack, free_port, wait_for
+from rigs.live_stack import PATIENCE_S, LiveStack, wait_for
+from rigs.ports import free_port
 
 from buddyline import Publisher, SimulatedWearer
 from buddyline.client.replay import enrol_with_device

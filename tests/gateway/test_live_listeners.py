@@ -11,8 +11,9 @@ import paho.mqtt.client as paho
 import pytest
 from rigs.device_rigs import S, TcpDevice, enrolled, frame, prefixed
 from rigs.fault_run import read_back
-from rigs.live_stack import free_port, wait_for
+from rigs.live_stack import wait_for
 from rigs.mqtt_broker import Mosquitto, accepts, running_mosquitto
+from rigs.ports import free_port
 
 from buddyline import Publisher
 from buddyline.client.operator import Operator

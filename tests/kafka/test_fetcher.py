@@ -17,7 +17,8 @@ import pytest
 from aiokafka import TopicPartition
 from kafka import KafkaAdminClient, KafkaProducer
 from kafka.errors import InvalidReplicationAssignmentError
-from rigs.live_stack import PATIENCE_S, LiveStack, free_port, wait_for
+from rigs.live_stack import PATIENCE_S, LiveStack, wait_for
+from rigs.ports import free_port
 from typer.testing import CliRunner
 
 from buddyline.cli import alerts

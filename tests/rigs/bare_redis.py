@@ -7,8 +7,8 @@ from buddyline.settings import Settings
 from buddyline.stack.programs import find_programs
 from buddyline.stack.status import is_ready
 from buddyline.store.connections import connect_redis
-from rigs.containers import free_port
 from rigs.live_stack import wait_for
+from rigs.ports import free_port
 
 
 @contextmanager

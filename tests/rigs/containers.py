@@ -3,11 +3,9 @@ move under one root, and hosts and ports become free ports of this machine."""
 
 import json
 import os
-import random
 import re
 import shlex
 import shutil
-import socket
 import subprocess
 import sys
 import time
@@ -18,6 +16,7 @@ import pytest
 import yaml
 
 from buddyline.settings import Settings
+from rigs.ports import free_port
 
 ROOT = Path(__file__).parents[2]
 IMAGE = "buddyline:0.1.0"
@@ -61,16 +60,6 @@ def image_variables():
     text = (ROOT / "deploy/Dockerfile").read_text().replace("\\\n", " ")
     pairs = (word.split("=", 1) for word in shlex.split(re.search(r"^ENV (.*)", text, re.M)[1]))
     return {name: value for name, value in pairs if not name.startswith(("PATH", "NUMBA"))}
-
-
-def free_port():
-    while True:
-        with socket.socket() as probe:
-            try:
-                probe.bind(("127.0.0.1", port := random.randrange(10_000, 20_000)))
-            except OSError:
-                continue
-            return port
 
 
 @dataclass

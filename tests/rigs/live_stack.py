@@ -4,7 +4,6 @@ import json
 import os
 import secrets
 import signal
-import socket
 import subprocess
 import sys
 import time
@@ -14,10 +13,13 @@ import pytest
 
 from buddyline.client.operator import Operator
 from buddyline.client.subscribe import subscribe, subscribe_rows
-from buddyline.settings import load_settings
+from buddyline.settings import ADDRESSES_FILE, load_settings
+from buddyline.stack.addresses import LISTENERS, SERVER_PORTS
 from buddyline.stack.control import start_stack, stop_stack
 from buddyline.stack.status import probe_stack, read_processes
+from buddyline.stage.service import installed_services
 from buddyline.store.registry import Registry
+from rigs.ports import free_port
 
 PATIENCE_S = 90
 
@@ -31,9 +33,12 @@ def wait_for(find, what, timeout_s=PATIENCE_S):
     return found
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+def _choose_ports(home):
+    """Left to themselves, two stacks that start at once may choose the same port."""
+    if not (path := home / ADDRESSES_FILE).exists():
+        names = (*LISTENERS, *SERVER_PORTS, *installed_services())
+        home.mkdir(mode=0o700, parents=True, exist_ok=True)
+        path.write_text(json.dumps({"ports": {name: free_port() for name in names}}))
 
 
 class LiveStack:
@@ -44,6 +49,7 @@ class LiveStack:
     @contextmanager
     def started(cls, home, **variables):
         """A stack of its own, which ends with the block. `variables` lack the BUDDYLINE_ prefix."""
+        _choose_ports(home)
         with pytest.MonkeyPatch.context() as patch:
             for name, value in variables.items():
                 patch.setenv(f"BUDDYLINE_{name.upper()}", str(value))

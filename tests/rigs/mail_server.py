@@ -7,7 +7,8 @@ from queue import Queue
 
 from aiosmtpd.controller import Controller
 
-from rigs.live_stack import PATIENCE_S, free_port
+from rigs.live_stack import PATIENCE_S
+from rigs.ports import free_port
 
 
 class Mail:

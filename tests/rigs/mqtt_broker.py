@@ -6,7 +6,8 @@ from contextlib import contextmanager, suppress
 from importlib.resources import files
 
 from rigs.device_rigs import program
-from rigs.live_stack import free_port, wait_for
+from rigs.live_stack import wait_for
+from rigs.ports import free_port
 
 _CERTIFICATE = (
     "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 1 -subj /CN=test "

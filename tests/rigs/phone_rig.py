@@ -19,9 +19,10 @@ from buddyline.stack.https import open_to_network
 from buddyline.stage.channels import channel_values
 from buddyline.v1.frames_pb2 import KIND_ECG
 from rigs.browser_rig import press
-from rigs.live_stack import LiveStack, free_port, wait_for
+from rigs.live_stack import LiveStack, wait_for
 from rigs.motion_signals import HZ
 from rigs.mqtt_broker import accepts
+from rigs.ports import free_port
 
 PLACE = {"latitude": 60.39299, "longitude": 5.32415, "accuracy": 8}
 _PORTS = ("gateway_port", "gateway_http_port", "gateway_tcp_port", "console_port")

@@ -2,7 +2,7 @@ from datetime import timedelta
 
 import pytest
 from rigs.bare_redis import empty_stack
-from rigs.containers import free_port
+from rigs.ports import free_port
 
 from buddyline.settings import Settings
 from buddyline.store.connections import connect_redis
