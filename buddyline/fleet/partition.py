@@ -1,6 +1,5 @@
 """The wearers of one partition: their drivers, and what has to be saved of them."""
 
-import time
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -55,7 +54,8 @@ class Partition:
         """`buddyline erase` is waiting for the next snapshot."""
         self.must_restate = True
         """Kafka may have lost the last outputs, which the next tick tells the stage."""
-        self.saved_at = 0.0
+        self.checkpointed_at = 0.0
+        """Its last turn to save and commit. A save that cannot wait commits nothing, so is none."""
         self._service = service
         self._number = number
         self._stage = stage
@@ -201,7 +201,6 @@ class Partition:
 
     def save(self) -> bool:
         """Write what has changed, with the offsets. False if the partition has another owner."""
-        self.saved_at = time.monotonic()
         verdict = self._save(self._unsaved, whole=False)
         if verdict == "wiped":
             self._saved_records.clear()

@@ -160,7 +160,7 @@ class Runner:
             self._advance()
         await self._delivery.deliver(o for p in self._partitions.values() for o in p.take_outputs())
         await self._save_what_cannot_wait()
-        await self._checkpoint_if_due()
+        await self._checkpoint_if_due(fetch)
         self._skipped = self._input_topics.review(fetch, time.monotonic())
         self._report_health(fetch)
 
@@ -245,13 +245,13 @@ class Runner:
                 await self._delivery.deliver(Outgoing(*item) for item in partition.progress.outbox)
                 partition.progress.outbox = []
 
-    async def _checkpoint_if_due(self) -> None:
+    async def _checkpoint_if_due(self, fetch: Fetch) -> None:
         """One partition at a time, because results wait while a snapshot is taken."""
         now = time.monotonic()
-        is_busy = now - self._fetched_at > BUSY_CYCLES * self._cycle_s
+        is_busy = fetch.records and now - self._fetched_at > BUSY_CYCLES * self._cycle_s
         every_s = self._snapshot_s * (BUSY_SNAPSHOTS if is_busy else 1)
         if (now - self._saved_at) * len(self._placed) >= every_s:
-            oldest = min(self._placed, key=lambda number: self._partitions[number].saved_at)
+            oldest = min(self._placed, key=lambda number: self._partitions[number].checkpointed_at)
             await self._checkpoint([oldest])
 
     async def _checkpoint(self, numbers: list[int]) -> None:
@@ -259,6 +259,7 @@ class Runner:
         self._saved_at = time.monotonic()
         saved: Places = {}
         for number in numbers:
+            self._partitions[number].checkpointed_at = self._saved_at
             if self._save(number):
                 places = self._partitions[number].places().items()
                 saved |= {tp: place for tp, place in places if place.offset != BEYOND}

@@ -26,7 +26,7 @@ async def deliver_or_linger(self, outgoing):
         await deliver(self, outgoing)
 
 
-async def save_and_die(self):
+async def save_and_die(self, fetch):
     if wearer_id in wearers_with_results:
         await self._checkpoint(list(self._placed))
         os.kill(os.getpid(), signal.SIGKILL)

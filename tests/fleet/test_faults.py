@@ -1,17 +1,25 @@
 """Nothing acknowledged is lost, whatever is killed, frozen, scaled or wiped."""
 
 import shutil
+from contextlib import closing
+from itertools import cycle
 
 import pytest
 from buddyline.gateway.limits import MAX_FRAMES_PER_S
+from kafka import TopicPartition
 from rigs.fault_run import Outcome, make_fleet, plan_faults, run_faults
 from rigs.live_stack import wait_for
-from rigs.power_cut import SHORT, run_power_cut
+from rigs.power_cut import SHORT, Button, open_sos, run_power_cut
 
 from buddyline import Publisher, SimulatedWearer
+from buddyline.client.operator import Operator
 from buddyline.client.replay import enrol_with_device
+from buddyline.client.subscribe import open_consumer
+from buddyline.kafka.admin import kafka_admin
 from buddyline.simulator.situation import Scenario
+from buddyline.stage.streams import topic
 from buddyline.store.connections import connect_redis
+from buddyline.v1.commands_pb2 import Command
 from buddyline.wall_clock import now_us
 
 
@@ -24,6 +32,28 @@ def test_the_fault_run_loses_nothing(stack):
     assert outcome.results - outcome.degraded > 5 * outcome.frames
     assert outcome.emergencies == 3
     assert 0 < outcome.flood_per_s < 1.2 * MAX_FRAMES_PER_S
+
+
+def test_a_partition_whose_alerts_keep_changing_is_committed_too(stack):
+    button = Button(stack, "busy", partition=0)
+    button.send(1, sos=True)
+    frames = TopicPartition(topic("frames"), 0)
+    with closing(open_consumer(stack.settings)) as consumer:
+        end = consumer.end_offsets([frames])[frames]
+    actions = cycle([Command.ACTION_SHELVE, Command.ACTION_UNSHELVE])
+
+    with Operator("mate", stack.settings) as operator, kafka_admin(stack.settings) as admin:
+
+        def is_committed():
+            operator.send(button.id, next(actions), condition="sos", note="Again.")
+            at = admin.list_group_offsets(["buddyline.risk"])["buddyline.risk"]
+            return frames in at and at[frames].offset >= end
+
+        wait_for(lambda: open_sos(stack, [button]), "the SOS")
+        wait_for(is_committed, "risk's commit")
+        alert = open_sos(stack, [button])[button.id]
+        operator.send(button.id, Command.ACTION_ACKNOWLEDGE, alert_id=alert.alert_id)
+    stack.end_watch(button.id)
 
 
 def test_after_a_power_cut_a_new_sos_alerts_and_no_old_one_does(stack):
