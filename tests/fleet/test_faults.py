@@ -49,9 +49,8 @@ def test_a_partition_whose_alerts_keep_changing_is_committed_too(stack):
             at = admin.list_group_offsets(["buddyline.risk"])["buddyline.risk"]
             return frames in at and at[frames].offset >= end
 
-        wait_for(lambda: open_sos(stack, [button]), "the SOS")
+        alert = wait_for(lambda: open_sos(stack, [button]), "the SOS")[button.id]
         wait_for(is_committed, "risk's commit")
-        alert = open_sos(stack, [button])[button.id]
         operator.send(button.id, Command.ACTION_ACKNOWLEDGE, alert_id=alert.alert_id)
     stack.end_watch(button.id)
 

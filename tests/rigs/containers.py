@@ -16,15 +16,14 @@ import pytest
 import yaml
 
 from buddyline.settings import Settings
+from buddyline.stack import addresses
 from rigs.ports import free_port
 
 ROOT = Path(__file__).parents[2]
 IMAGE = "buddyline:0.1.0"
 HEALTH_PORT = 9400
 LISTENERS = {
-    f"BUDDYLINE_{name.upper()}": definition.default
-    for name, definition in Settings.model_fields.items()
-    if name.endswith("_port") and definition.default
+    f"BUDDYLINE_{name.upper()}": Settings.model_fields[name].default for name in addresses.LISTENERS
 }
 _PORTS = (*LISTENERS.values(), 1883, 6379, 8500, 8883, 9092, 9093, 9094, 9095)
 _HOSTS = r"\b(kafka|redis|models|gateway|mosquitto)(?=:\d)|0\.0\.0\.0"
